@@ -1,0 +1,6 @@
+class Infeasible(Exception):
+    """The task is well formed, but has no plan or no funnel."""
+
+
+class BadPlan(ValueError):
+    """A file that cannot be read as a plan."""

@@ -1,0 +1,135 @@
+"""The funnel LP (section V-B of the paper): polytopes Y_i = x̄_i + G_i [−1, 1]ⁿ, and their laws θ_i.
+
+Volume is not linear, and the trace of G_i rewards flat polytopes. So the LP writes G_i = T_i D_i for
+fixed frames T_i, and maximises by how much each D_i is diagonally dominant. That is linear, and any
+dominance above zero proves that G_i has full rank.
+"""
+
+import ecos
+import numpy as np
+from scipy import sparse
+
+from ..errors import Infeasible
+from ..pwa import PiecewiseAffine, Rows
+from ..task import Task
+from .linearise import tangents
+
+LEAST_DOMINANCE = 1e-4
+NARROWEST_WEIGHT = 0.2  # the reward for the narrowest width anywhere, against 1 for the mean width
+SAFETY = 1e-3  # the share of each limit's room that is kept back for the solver's round-off
+
+
+def build_funnel(task: Task, x: np.ndarray, model: PiecewiseAffine) -> tuple[np.ndarray, np.ndarray]:
+    """G (N+1 × n × n) and θ (N × m × n), with G_{i+1} = A_i G_i + B_i θ_i in the nominal mode."""
+    A, B, u_scale = model.A[0], model.B[0], task.scales[1]
+    frames = _frames(tangents(task.funnel_coordinates, x)[1], A, B * u_scale)
+    D, theta = _solve(model, frames, u_scale * 0.01)
+
+    # The solver meets equalities only to its tolerance. Least-norm corrections make them exact.
+    G = frames @ D
+    for i in range(len(A)):
+        theta[i] += (
+            np.linalg.pinv(B[i] * u_scale) * u_scale[:, None] @ (G[i + 1] - A[i] @ G[i] - B[i] @ theta[i])
+        )
+        G[i + 1] = A[i] @ G[i] + B[i] @ theta[i]
+    return G, theta
+
+
+def _frames(to_unit: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    """Frames that follow the dynamics, and stay as near as they can to a turned unit cube.
+
+    A velocity error shears a fixed frame flat within a few steps, since it keeps moving the position.
+    A frame that turns in each position-velocity plane, as an oscillator does, keeps its volume.
+    """
+    frames = [np.linalg.inv(to_unit[0])]
+    for S, a, b in zip(to_unit[1:], A, B, strict=True):
+        drifted = S @ a @ frames[-1]
+        steerable = S @ b @ np.linalg.pinv(S @ b)
+        reached = drifted
+        for _ in range(30):
+            left, _, right = np.linalg.svd(reached)
+            cube = left @ right
+            reached = drifted + steerable @ (cube - drifted)
+        frames.append(np.linalg.solve(S, cube))
+    return np.array(frames)
+
+
+def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """D and θ. The unknowns are one tall matrix Z of n columns, D_0 … D_N above θ_0 … θ_{N−1}."""
+    steps, n, m = model.B.shape[1:]
+    pick = sparse.eye_array((steps + 1) * n + steps * m, format="csr")
+    D, law = pick[: (steps + 1) * n], pick[(steps + 1) * n :]
+    D_now, D_next = D[:-n], D[n:]
+
+    def each(matrices: np.ndarray) -> sparse.csr_array:
+        return sparse.csr_array(sparse.block_diag(list(np.where(abs(matrices) > 1e-12, matrices, 0))))
+
+    into_next = np.linalg.inv(T[1:])
+    evolution = (
+        each(into_next @ model.A[0] @ T[:-1]) @ D_now + each(into_next @ model.B[0] * u_unit) @ law - D_next
+    )
+
+    states, inputs = _per_room(model.states.at(0)), _per_room(model.inputs.at(0))
+    limits = sparse.vstack([
+        each(states @ T) @ D,
+        each(inputs[..., :n] @ T[:-1]) @ D_now + each(inputs[..., n:] * u_unit) @ law,
+        sparse.csr_array(_per_room(model.goal) @ T[-1]) @ D[-n:],
+    ])  # fmt: skip
+
+    Z = _widest(evolution, limits, D, n)
+    return (D @ Z).reshape(-1, n, n), (law @ Z).reshape(-1, m, n) * u_unit[:, None]
+
+
+def _per_room(rows: Rows) -> np.ndarray:
+    """Rows scaled so that a polytope G, being symmetric, obeys one exactly when ‖row @ G‖₁ ≤ 1."""
+    room = np.minimum(-rows.low, rows.high)
+    if room.min() <= 0:
+        raise Infeasible("no funnel: the plan touches a limit that has neither a margin nor a tolerance")
+    return rows.C / room[..., None]
+
+
+def _widest(evolution: sparse.sparray, limits: sparse.sparray, D: sparse.sparray, n: int) -> np.ndarray:
+    """Maximise the dominance of D Z, given evolution Z = 0 and a 1-norm of at most 1 in each row of limits Z."""
+
+    def flat(matrix: sparse.sparray) -> sparse.csr_array:
+        return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(n)))
+
+    def row_sums(rows: int, width: int) -> sparse.sparray:
+        return sparse.kron(sparse.eye_array(rows), np.ones((1, width)))
+
+    eye, widths = sparse.eye_array, D.shape[0]
+    on_diagonal = np.tile(np.eye(n, dtype=bool).ravel(), widths // n)
+    diagonal, off, bounded = flat(D)[on_diagonal], flat(D)[~on_diagonal], flat(limits)
+    one = np.ones((widths, 1))
+
+    # Columns: Z, |limits Z|, |off-diagonals|, the dominance of each row, the least dominance.
+    inequalities = [
+        ([bounded, -eye(bounded.shape[0]), None, None, None], 0),
+        ([-bounded, -eye(bounded.shape[0]), None, None, None], 0),
+        ([None, row_sums(limits.shape[0], n), None, None, None], 1 - SAFETY),
+        ([off, None, -eye(off.shape[0]), None, None], 0),
+        ([-off, None, -eye(off.shape[0]), None, None], 0),
+        ([-diagonal, None, row_sums(widths, n - 1), eye(widths), None], 0),
+        ([None, None, None, eye(widths), None], 1),
+        ([None, None, None, -eye(widths), one], 0),
+    ]
+    left = sparse.csc_matrix(sparse.block_array([blocks for blocks, _ in inequalities]))
+    right = np.concatenate([
+        np.full(next(b for b in blocks if b is not None).shape[0], float(bound)) for blocks, bound in inequalities
+    ])  # fmt: skip
+    equalities = sparse.csc_matrix(flat(evolution))
+    unknowns = equalities.shape[1]
+    equalities.resize(equalities.shape[0], left.shape[1])
+    cost = np.zeros(left.shape[1])
+    cost[-widths - 1 : -1], cost[-1] = -1, -NARROWEST_WEIGHT * widths
+
+    result = ecos.solve(
+        cost, left, right, {"l": len(right)}, equalities, np.zeros(equalities.shape[0]),
+        verbose=False, reltol=1e-3, abstol=1e-3, feastol=1e-7,
+    )  # fmt: skip
+    if result["info"]["exitFlag"] not in (0, 10):  # optimal, or close to it
+        raise Infeasible(f"no funnel: ECOS says {result['info']['infostring']!r}")
+    if result["x"][-1] < LEAST_DOMINANCE:
+        node = int(np.argmin(result["x"][-widths - 1 : -1])) // n
+        raise Infeasible(f"no funnel of full rank: the limits squeeze it flat at node {node}")
+    return result["x"][:unknowns].reshape(-1, n)

@@ -1,0 +1,76 @@
+"""Direct transcription (section IV of the paper), solved by IPOPT with exact derivatives from JAX."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..errors import Infeasible
+from ..task import Array, Limit, Task, equals
+from .nlp import Block, minimise
+
+# The paper's cost leaves the forces and the last degrees free. These small terms pick the
+# gentle, smooth motion among the equally cheap ones.
+EFFORT, SMOOTHNESS = 1e-4, 1e-2
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    x: np.ndarray
+    u: np.ndarray
+    cost: float
+
+
+def optimise(task: Task) -> Trajectory:
+    """The task's cheapest trajectory in the nominal mode, with every margin kept."""
+    (steps, _), (x_scale, u_scale) = task.horizon, task.scales
+    n, m = len(task.states), len(task.inputs)
+    x_at = np.arange((steps + 1) * n).reshape(-1, n)
+    u_at = x_at.size + np.arange(steps * m).reshape(-1, m)
+    scale = np.r_[np.tile(x_scale, steps + 1), np.tile(u_scale, steps)]
+    guess = np.concatenate([part.ravel() for part in task.guess()])
+
+    def dynamics(z: Array) -> list[Limit]:
+        defect = z[n + m :] - task.step(z[:n], z[n : n + m])
+        return [equals(f"dynamics of {name}", defect[k]) for k, name in enumerate(task.states)]
+
+    def objective(z: Array) -> Array:
+        x, u, x_next = z[:n], z[n : n + m], z[n + m :]
+        effort, change = jnp.sum((u / u_scale) ** 2), jnp.sum(((x_next - x) / x_scale) ** 2)
+        return task.cost(x_next) + EFFORT * effort + SMOOTHNESS * change
+
+    step_at = np.c_[x_at[:-1], u_at, x_at[1:]]
+    blocks = [
+        _block(dynamics, step_at, guess),
+        _block(lambda z: task.input_limits(z[:n], z[n:]), np.c_[x_at[:-1], u_at], guess),
+        _block(task.state_limits, x_at, guess),
+        _block(task.start, x_at[:1], guess),
+        _block(task.goal, x_at[-1:], guess),
+    ]
+    solution = minimise(objective, step_at, blocks, guess, scale)
+    if solution.failure:
+        raise Infeasible(f"no feasible plan for {task}: {solution.failure}")
+    x, u = solution.z[x_at], solution.z[u_at]
+    return Trajectory(x, u, float(jax.vmap(task.cost)(x).sum()))
+
+
+def _block(limits: Callable[[Array], list[Limit]], at: np.ndarray, guess: np.ndarray) -> Block:
+    """Turn limits into rows that are zero (equalities) or not negative (the rest, less their margins)."""
+
+    def rows(z: Array) -> list[tuple[str, bool, Array]]:
+        found = []
+        for limit in limits(z):
+            if limit.low == limit.high:
+                found.append((limit.name, True, limit.value - limit.low))
+                continue
+            if limit.low > -inf:
+                found.append((limit.name, False, limit.value - limit.low - limit.margin))
+            if limit.high < inf:
+                found.append((limit.name, False, limit.high - limit.margin - limit.value))
+        return found
+
+    names, is_equality, _ = zip(*rows(guess[at[0]]), strict=True)
+    return Block(lambda z: jnp.stack([value for *_, value in rows(z)]), at, names, np.array(is_equality))

@@ -1,0 +1,1 @@
+"""From a plan and a measured state to a command, with NumPy and one small LP."""

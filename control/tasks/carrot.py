@@ -1,0 +1,159 @@
+"""The paper's task: roll a half-cylinder a quarter turn, into the grasp of a parallel gripper.
+
+x points right and y up. θ is the flat face's angle to the table and φ the fingers', both anticlockwise.
+The left fingertip presses on the flat face, and the side of the right finger touches the round one.
+"""
+
+from dataclasses import dataclass
+from math import inf, pi, radians
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Gt
+
+from ..task import Array, Limit, Task, equals
+
+GRAVITY = 9.8
+FINGER_THICKNESS = 0.015
+GAP_TOLERANCE = 0.002  # how far a measured state may be from rolling or touching, and still count
+
+
+@dataclass(frozen=True)
+class Carrot(Task):
+    name = "carrot"
+    states = ("x", "y", "theta", "x_dot", "y_dot", "theta_dot", "phi", "w")
+    inputs = ("F_N", "F_t", "F_1", "F_1t", "F_2", "F_2t", "phi_dot", "w_dot")
+    contacts = ("right", "left")
+    positions = ("x", "y", "theta")
+
+    radius: Annotated[float, Gt(0)] = 0.036
+    mass: Annotated[float, Gt(0)] = 0.006565
+    friction_table: Annotated[float, Ge(0)] = 0.5
+    friction_finger: Annotated[float, Ge(0)] = 0.2
+    steps: Annotated[int, Ge(2)] = 100
+    dt: Annotated[float, Gt(0)] = 0.01
+
+    @property
+    def c(self) -> float:
+        """From the middle of the flat face to the centre of mass."""
+        return 4 * self.radius / (3 * pi)
+
+    @property
+    def d(self) -> float:
+        """From the middle of the flat face to the left fingertip."""
+        return self.radius / 2
+
+    @property
+    def horizon(self) -> tuple[int, float]:
+        return self.steps, self.dt
+
+    @property
+    def scales(self) -> tuple[np.ndarray, np.ndarray]:
+        r, weight = self.radius, self.mass * GRAVITY
+        return np.array([r, r, 1, r, r, 1, 1, r]), np.array([*[weight] * 6, 1, r])
+
+    @property
+    def weights(self) -> np.ndarray:
+        # Execution is by position, and a measured velocity is noisy, so velocities count for little.
+        return np.array([0.3, 0.3, 1, 0.001, 0.001, 0.001, 0.3, 0.1]) / self.scales[0]
+
+    def centre(self, x: Array) -> Array:
+        """The middle of the flat face, which is the centre of the round one."""
+        xp = x.__array_namespace__()
+        return x[:2] - self.c * xp.stack([xp.sin(x[2]), -xp.cos(x[2])])
+
+    def fingertip(self, x: Array) -> Array:
+        """Where the left fingertip belongs."""
+        xp = x.__array_namespace__()
+        return self.centre(x) - self.d * xp.stack([xp.cos(x[2]), xp.sin(x[2])])
+
+    def slip(self, x: Array) -> Array:
+        """How far the object is along the table from where rolling alone would have taken it."""
+        return self.centre(x)[0] + self.radius * x[2]
+
+    def gap(self, x: Array) -> Array:
+        """Between the right finger and the round face."""
+        return x[7] - self.radius - self.d * x.__array_namespace__().sin(x[6] - x[2])
+
+    def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
+        xp = x.__array_namespace__()
+        theta, phi = x[2], x[6]
+        face, finger = xp.stack([xp.cos(theta), xp.sin(theta)]), xp.stack([xp.cos(phi), xp.sin(phi)])
+        into_face, into_round = xp.stack([face[1], -face[0]]), xp.stack([-finger[1], finger[0]])
+
+        pushes = [(self.centre(x) - xp.asarray([0, self.radius]), xp.stack([u[1], u[0]]))]
+        if not self.is_open("left", mode):
+            pushes.append((self.fingertip(x), u[2] * into_face + u[3] * face))
+        if not self.is_open("right", mode):
+            pushes.append((self.centre(x) - self.radius * into_round, u[4] * into_round + u[5] * finger))
+
+        force = xp.asarray([0, -self.mass * GRAVITY]) + sum(push for _, push in pushes)
+        torque = sum((at[0] - x[0]) * push[1] - (at[1] - x[1]) * push[0] for at, push in pushes)
+        inertia = self.mass * (self.radius**2 / 2 - self.c**2)
+        return xp.concat([x[3:6], force / self.mass, xp.stack([torque / inertia]), u[6:]])
+
+    def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
+        theta, theta_dot, phi, w = x[2], x[5], x[6], x[7]
+        right_tip = self.fingertip(x)[1] - (w + FINGER_THICKNESS) * x.__array_namespace__().cos(phi)
+        widest_gap = inf if self.is_open("right", mode) else 0
+        return [
+            equals("rolling without slip", self.slip(x), tolerance=GAP_TOLERANCE),
+            equals("rolling on the table", self.centre(x)[1], self.radius, tolerance=GAP_TOLERANCE),
+            Limit("right finger on the round face", self.gap(x), 0, widest_gap, tolerance=GAP_TOLERANCE),
+            Limit("right finger above the table", right_tip, 0, margin=0.002),
+            Limit("finger angle", phi, radians(75), radians(120), margin=radians(3)),
+            Limit("fingers ahead of the face", phi - theta, 0, pi / 2, tolerance=radians(5)),
+            Limit("turning forwards", theta_dot, 0, tolerance=0.5),
+            Limit("turning speed", theta_dot, high=2, margin=0.3),
+        ]
+
+    def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
+        weight = self.mass * GRAVITY
+        # Every push turns the object forwards, and only its weight resists, with a lever of c sin θ.
+        # So the fingers can barely press at first, and their margins grow with that lever.
+        room = weight * (0.003 + 0.05 * x.__array_namespace__().sin(x[2]) ** 2)
+
+        def cone(name: str, normal: Array, tangent: Array, friction: float, touching: bool) -> list[Limit]:
+            return [
+                Limit(f"{name} normal force", normal, 0, 20 * weight if touching else 0, margin=room),
+                Limit(f"{name} friction, forwards", friction * normal - tangent, 0, margin=friction * room),
+                Limit(f"{name} friction, backwards", friction * normal + tangent, 0, margin=friction * room),
+            ]
+
+        return [
+            *cone("table", u[0], u[1], self.friction_table, True),
+            *cone("left finger", u[2], u[3], self.friction_finger, not self.is_open("left", mode)),
+            *cone("right finger", u[4], u[5], self.friction_finger, not self.is_open("right", mode)),
+            Limit("finger turning speed", u[6], -radians(200), radians(200), margin=0.5),
+            Limit("finger closing speed", u[7], -0.5, 0.5, margin=0.1),
+        ]
+
+    def start(self, x: Array) -> list[Limit]:
+        return [equals(f"{self.states[k]} starts at zero", x[k]) for k in (2, 3, 4, 5)]
+
+    def goal(self, x: Array) -> list[Limit]:
+        return [
+            equals("object upright", x[2], pi / 2, tolerance=radians(3)),
+            equals("fingers upright", x[6], pi / 2, tolerance=radians(3)),
+            equals("object at rest", x[5], tolerance=0.5),
+        ]
+
+    def cost(self, x: Array) -> Array:
+        return x[6] - x[2]  # the paper's |φ − θ|, since the limits keep φ ≥ θ
+
+    def guess(self) -> tuple[np.ndarray, np.ndarray]:
+        theta = np.linspace(0, pi / 2, self.steps + 1)
+        phi = np.maximum(theta, radians(80))
+        pose = np.c_[
+            self.c * np.sin(theta) - self.radius * theta, self.radius - self.c * np.cos(theta), theta
+        ]
+        w = self.radius + self.d * np.sin(phi - theta)
+        forces = self.mass * GRAVITY * np.array([1.2, 0, 0.3, 0, 0.1, 0, 0, 0])
+        return np.c_[pose, np.gradient(pose, self.dt, axis=0), phi, w], np.tile(forces, (self.steps, 1))
+
+    def funnel_coordinates(self, x: Array) -> Array:
+        xp = x.__array_namespace__()
+        slip_rate = x[3] + (self.radius - self.c * xp.cos(x[2])) * x[5]
+        lift_rate = x[4] - self.c * xp.sin(x[2]) * x[5]
+        coordinates = [self.slip(x), self.centre(x)[1], x[2], slip_rate, lift_rate, x[5], x[6], self.gap(x)]
+        return xp.stack(coordinates) / xp.asarray([0.001, 0.001, 0.025, 0.012, 0.012, 0.3, 0.04, 0.0015])
