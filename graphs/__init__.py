@@ -1,0 +1,1 @@
+"""The graph files that ship with the package."""

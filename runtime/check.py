@@ -1,0 +1,89 @@
+"""Checking a graph file against the actors that it names, before anything is launched."""
+
+from .documents import Node
+from .graph import DEFAULT_QUEUE, ActorSpec, Edge, Graph
+from .graphfile import Entry
+from .interface import Envelope, Interface, inspect_actor
+from .loading import load_actor
+from .params import to_plain
+from .problems import BadInput, Problems, unknown
+from .schema import difference
+
+
+def check_graph(entries: dict[str, Entry]) -> Graph:
+    """Raises BadInput with every mistake that it finds."""
+    problems = Problems()
+    interfaces: dict[str, Interface] = {}
+    specs: dict[str, ActorSpec] = {}
+    for name, entry in entries.items():
+        with problems.gather():
+            use = entry.settings["use"]
+            interfaces[name] = inspect_actor(load_actor(use.text("use"), use.where.folder, use.where))
+            specs[name] = _spec(name, entry, interfaces[name])
+
+    topics = {
+        f"{name}/{port}": out.schema for name in interfaces for port, out in interfaces[name].outputs.items()
+    }
+    edges: list[Edge] = []
+    for name, interface in interfaces.items():
+        entry = entries[name]
+        for port, source in entry.inputs.items():
+            with problems.gather():
+                if port not in interface.inputs:
+                    raise BadInput(source.where, f"{name}: {unknown('input', port, interface.inputs)}")
+                edge = _edge(name, port, source)
+                _check_source(edge, source, entries, interfaces)
+                edges.append(edge)
+        for port, expected in interface.inputs.items():
+            if expected.kind is Envelope:
+                edges += [Edge(topic, name, port, DEFAULT_QUEUE) for topic in topics]
+            elif port not in entry.inputs and not expected.optional:
+                fits = [topic for topic, schema in topics.items() if schema == expected.schema]
+                fix = f"Add `{port}: {fits[0] if fits else 'ACTOR/PORT'}` to its inputs."
+                problems.add(BadInput(entry.where, f"the input {port!r} of {name} is not connected. {fix}"))
+    problems.raise_any()
+    return Graph(specs, edges, topics)
+
+
+def _spec(name: str, entry: Entry, interface: Interface) -> ActorSpec:
+    actor = interface.create(name, entry.params, entry.where)
+    use, process = entry.settings["use"], entry.settings.get("process")
+    return ActorSpec(
+        use=use.value,
+        folder=str(use.where.folder),
+        params={param: to_plain(getattr(actor, param)) for param in entry.params},
+        process=process.text("process") if process else f"/{name}",
+    )
+
+
+def _edge(consumer: str, port: str, source: Node) -> Edge:
+    what = f"the input {port!r} of {consumer}"
+    keys = source.entries(what, ("from", "queue")) if isinstance(source.value, dict) else {"from": source}
+    if "from" not in keys or not isinstance(topic := keys["from"].value, str) or topic.count("/") != 1:
+        raise BadInput(source.where, f"write {what} as ACTOR/PORT, or as {{from: ACTOR/PORT, queue: latest}}")
+    queue = keys.get("queue", Node("lossless", source.where))
+    if type(queue.value) is int and queue.value > 0:
+        return Edge(topic, consumer, port, queue.value)
+    if queue.value not in ("lossless", "latest"):
+        choices = unknown("queue", queue.plain(), ("lossless", "latest"))
+        raise BadInput(queue.where, f"{choices}, or a length above zero")
+    return Edge(topic, consumer, port, DEFAULT_QUEUE if queue.value == "lossless" else None)
+
+
+def _check_source(
+    edge: Edge, source: Node, entries: dict[str, Entry], interfaces: dict[str, Interface]
+) -> None:
+    producer, port = edge.topic.split("/")
+    if producer not in entries:
+        raise BadInput(source.where, unknown("actor", producer, entries))
+    if producer not in interfaces:
+        return  # it does not import, which has been said
+    outputs = interfaces[producer].outputs
+    if port not in outputs:
+        raise BadInput(source.where, f"{producer}: {unknown('output', port, outputs)}")
+    if mismatch := difference(outputs[port].schema, interfaces[edge.consumer].inputs[edge.port].schema):
+        raise BadInput(
+            source.where,
+            f"{edge.topic} does not fit the input {edge.port!r} of {edge.consumer}: {mismatch}. "
+            "Use one message type at both ends.",
+        )

@@ -1,0 +1,59 @@
+"""A graph that has passed its checks, as plain data that any process can read."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+DEFAULT_QUEUE = 256
+
+
+@dataclass(frozen=True)
+class ActorSpec:
+    use: str
+    folder: str  # where `use` was written
+    params: dict[str, Any]
+    process: str
+
+
+@dataclass(frozen=True)
+class Edge:
+    topic: str  # ACTOR/PORT
+    consumer: str
+    port: str
+    queue: int | None  # its length, or None for `latest`
+
+    @property
+    def producer(self) -> str:
+        return self.topic.partition("/")[0]
+
+
+@dataclass(frozen=True)
+class Graph:
+    actors: dict[str, ActorSpec]
+    edges: list[Edge]
+    topics: dict[str, dict[str, Any]]  # each output's schema
+    clock: Literal["real", "sim"] = "real"
+    seed: int = 0
+
+    def processes(self) -> list[list[str]]:
+        """The actors of each process."""
+        groups: dict[str, list[str]] = {}
+        for name, spec in self.actors.items():
+            groups.setdefault(spec.process, []).append(name)
+        return list(groups.values())
+
+    def upstream_first(self, head: str | None) -> list[str]:
+        """The actors, each before those it sends to. A cycle has no such order: it is opened at `head`."""
+        seen: set[str] = set()
+        order: list[str] = []
+
+        def visit(name: str) -> None:
+            if name not in seen:
+                seen.add(name)
+                for edge in self.edges:
+                    if edge.producer == name:
+                        visit(edge.consumer)
+                order.append(name)
+
+        for name in [head, *self.actors] if head else self.actors:
+            visit(name)
+        return order[::-1]

@@ -1,0 +1,96 @@
+"""Graph files as written: finding one, what it extends, and `--set`. Nothing here imports an actor."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .documents import Node, parse_yaml, read_text
+from .problems import BadInput, Problems, Where, unknown
+
+ACTOR_KEYS = ("use", "params", "inputs", "process")
+
+
+@dataclass
+class Entry:
+    """One actor of a graph file."""
+
+    where: Where
+    settings: dict[str, Node] = field(default_factory=dict)  # its keys other than the next two
+    params: dict[str, Node] = field(default_factory=dict)
+    inputs: dict[str, Node] = field(default_factory=dict)
+
+
+def find_graph(name: str, where: Where, library: Path) -> Path:
+    """`name` is a path, or a graph in the library."""
+    beside = where.source.parent if isinstance(where.source, Path) else Path()
+    for path in (beside / Path(name).expanduser(), library / f"{name}.yaml"):
+        if path.is_file():
+            return path
+    known = [path.stem for path in sorted(library.glob("*.yaml"))]
+    known += [str(Path(name).parent / path.name) for path in sorted((beside / name).parent.glob("*.y*ml"))]
+    raise BadInput(where, f"no such file, and an {unknown('graph', name, known)}")
+
+
+def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Entry]:
+    root = parse_yaml(read_text(path), path)
+    top = root.entries("a graph file", ("actors", "extends"))
+    entries: dict[str, Entry] = {}
+    if "extends" in top:
+        base = find_graph(top["extends"].text("extends"), top["extends"].where, library)
+        chain = (*extended_by, path.resolve())
+        if base.resolve() in chain:
+            raise BadInput(top["extends"].where, f"{base} ends up extending itself. Remove one `extends`.")
+        entries = read_graph(base, library, chain)
+
+    problems = Problems()
+    for name, node in top.get("actors", Node(None, root.where)).entries("actors").items():
+        with problems.gather():
+            if node.value is None and name in entries:
+                del entries[name]
+            else:
+                _merge(entries.setdefault(name, Entry(node.where)), name, node)
+    problems.raise_any()
+    if not entries:
+        raise BadInput(root.where, "the graph has no actors. List them under `actors:`.")
+    return entries
+
+
+def _merge(entry: Entry, name: str, node: Node) -> None:
+    if not re.fullmatch(r"\w[\w-]*", name):
+        raise BadInput(node.where, f"{name!r} cannot name an actor. Use letters, digits, _ and -.")
+    keys = node.entries(f"actor {name!r}", ACTOR_KEYS)
+    if "use" in keys:  # other code has other parameters
+        entry.where, entry.params = node.where, {}
+    elif "use" not in entry.settings:
+        raise BadInput(node.where, f"actor {name!r} has no `use`. Add `use: file.py:Class`.")
+    for key, value in keys.items():
+        if key == "params":
+            entry.params |= value.entries(f"the params of {name!r}")
+        elif key == "inputs":
+            entry.inputs |= value.entries(f"the inputs of {name!r}")
+        else:
+            entry.settings[key] = value
+    entry.inputs = {port: source for port, source in entry.inputs.items() if source.value is not None}
+
+
+def parse_setting(setting: str, form: str) -> tuple[str, Node]:
+    """Split the NAME=YAML of a `--set`."""
+    name, equals, text = setting.partition("=")
+    if not equals:
+        raise BadInput(f"--set {setting}", f"write it as {form}")
+    return name.strip(), parse_yaml(text, f"--set {setting}")
+
+
+def apply_setting(entries: dict[str, Entry], setting: str) -> None:
+    """ACTOR.PARAM=YAML. Further dots reach into a mapping."""
+    name, value = parse_setting(setting, "ACTOR.PARAM=VALUE")
+    actor, *keys = name.split(".")
+    if not keys:
+        raise BadInput(value.where, "write it as ACTOR.PARAM=VALUE")
+    if actor not in entries:
+        raise BadInput(value.where, unknown("actor", actor, entries))
+    params = entries[actor].params
+    for key in keys[:-1]:
+        params[key] = Node(dict(params[key].entries(key)) if key in params else {}, value.where)
+        params = params[key].value
+    params[keys[-1]] = value

@@ -1,0 +1,67 @@
+"""Bad input, said so that the user can mend it: the place, the cause and the likely fix."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Where:
+    """A line of a file, or a command-line argument."""
+
+    source: Path | str
+    line: int | None = None
+
+    @property
+    def folder(self) -> Path:
+        """What a relative path written here starts from."""
+        return self.source.absolute().parent if isinstance(self.source, Path) else Path.cwd()
+
+    def __str__(self) -> str:
+        return f"{self.source}:{self.line}" if self.line else str(self.source)
+
+
+class BadInput(Exception):
+    """One or more mistakes in what the user gave, a line each."""
+
+    def __init__(self, where: Where | Path | str, cause: str) -> None:
+        self.problems = [f"{where}: {cause}"]
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class Problems:
+    """Gathers mistakes, so that one run of `check` shows them all."""
+
+    def __init__(self) -> None:
+        self._first: BadInput | None = None
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        try:
+            yield
+        except BadInput as error:
+            self.add(error)
+
+    def add(self, error: BadInput) -> None:
+        if self._first is None:
+            self._first = error
+        else:
+            self._first.problems += error.problems
+
+    def raise_any(self) -> None:
+        if self._first is not None:
+            raise self._first
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Says that a name is unknown, with the nearest known one and the list."""
+    known = list(known)
+    if not known:
+        return f"unknown {kind} {name!r}: there are none"
+    nearest = get_close_matches(str(name), known, n=1)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"unknown {kind} {name!r}. {guess}Choose from: {', '.join(known)}"
