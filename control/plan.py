@@ -19,7 +19,7 @@ VERSION = 1
 _ROWS = ("states", "inputs", "goal")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     task: Task
     x: np.ndarray  # N+1 × n

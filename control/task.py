@@ -93,6 +93,36 @@ class Task(ABC):
     def funnel_coordinates(self, x: Array) -> Array:
         """n independent functions of the state, scaled so that a funnel of ±1 in each is wide enough."""
 
+    # What joins the model to a camera and a robot. These see NumPy arrays only.
+
+    @abstractmethod
+    def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        """The state, from the object's (x, y, θ), the rates of those, and the robot's position."""
+
+    @abstractmethod
+    def grip(self, x: np.ndarray, squeeze: float) -> np.ndarray:
+        """The robot's position in a state, reaching `squeeze` into the object."""
+
+    @abstractmethod
+    def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        """The distance across each of `contacts`."""
+
+    @abstractmethod
+    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+        """The grips to pass through from `origin`: clear of the object at `x`, then into contact at `node`."""
+
+    def offset(self, x: np.ndarray) -> np.ndarray:
+        """How far to move the plan to meet this state, in directions on which the task does not depend."""
+        return np.zeros(len(x))
+
+    def reached(self, x: np.ndarray, mode: int) -> bool:
+        """The goal region at run time, which may be wider than the planner's."""
+        return all(g.low - g.tolerance <= g.value <= g.high + g.tolerance for g in self.goal(x))
+
+    def hopeless(self, x: np.ndarray) -> str | None:
+        """Why no approach can save the task from this state, if none can."""
+        return None
+
     def is_open(self, contact: str, mode: int) -> bool:
         return bool(mode >> self.contacts.index(contact) & 1)
 

@@ -7,7 +7,7 @@ import types
 from collections.abc import Collection
 from enum import Enum
 from pathlib import Path
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -47,6 +47,8 @@ def convert(node: Node, kind: Any, what: str) -> Any:
     def wrong(expected: str, fix: str = "") -> BadInput:
         return BadInput(node.where, f"{what} must be {expected}, not {node.plain()!r}{fix}")
 
+    if origin is Final:
+        return convert(node, arguments[0], what)
     if origin is Annotated:
         result = convert(node, arguments[0], what)
         for note in arguments[1:]:  # the Gt, Ge, Lt and Le of `annotated_types`

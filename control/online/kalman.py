@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+FASTEST = np.array([0.6, 0.6, 20.0])  # m/s and rad/s
+
 
 @dataclass(frozen=True)
 class Belief:
@@ -33,6 +35,16 @@ class PoseFilter:
         Q = np.array([[tau**2 * (2 * dt / tau - 3 + 4 * a - a**2), cross], [cross, 1 - a**2]])
         covariance = F @ belief.covariance @ F.T + self.speed[:, None, None] ** 2 * Q
         return Belief(belief.time + dt, belief.mean @ F.T, covariance)
+
+    def expect(self, belief: Belief, time: float) -> np.ndarray:
+        """The mean of `predict`, for less work."""
+        a = np.exp(-max(time - belief.time, 0.0) / self.memory)
+        return belief.mean @ np.array([[1, 0], [self.memory * (1 - a), a]])
+
+    def is_outlier(self, belief: Belief, time: float, measured: np.ndarray) -> bool:
+        """Further from the belief than even a falling object could have gone."""
+        reach = FASTEST * max(time - belief.time, 0.0)
+        return bool((np.abs(measured - belief.mean[:, 0]) > reach + 10 * self.noise).any())
 
     def correct(self, belief: Belief | None, time: float, measured: np.ndarray) -> Belief:
         if belief is None:

@@ -157,3 +157,40 @@ class Carrot(Task):
         lift_rate = x[4] - self.c * xp.sin(x[2]) * x[5]
         coordinates = [self.slip(x), self.centre(x)[1], x[2], slip_rate, lift_rate, x[5], x[6], self.gap(x)]
         return xp.stack(coordinates) / xp.asarray([0.001, 0.001, 0.025, 0.012, 0.012, 0.3, 0.04, 0.0015])
+
+    def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        """A pose is that of the flat face's middle. A grip is the left fingertip, φ and w."""
+        sin, cos = np.sin(pose[2]), np.cos(pose[2])
+        position = pose + self.c * np.array([sin, -cos, 0])
+        return np.concatenate([position, rates + self.c * rates[2] * np.array([cos, sin, 0]), grip[2:]])
+
+    def grip(self, x: np.ndarray, squeeze: float) -> np.ndarray:
+        return np.array([*self.fingertip(x), x[6], x[7] - squeeze])
+
+    def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        centre = self.centre(x)
+        theta, phi, to_tip, radius = x[2], grip[2], grip[:2] - centre, self._measured_radius(centre)
+        across, along = np.array([np.sin(phi), -np.cos(phi)]), np.array([np.cos(theta), np.sin(theta)])
+        above_face, past_edge = to_tip @ [-along[1], along[0]], abs(to_tip @ along) - radius
+        return np.array([to_tip @ across + grip[3] - radius, max(above_face, past_edge)])
+
+    def offset(self, x: np.ndarray) -> np.ndarray:
+        """The plan follows the object along the table, and a thicker object needs a wider grip."""
+        excess = self._measured_radius(self.centre(x)) - self.radius
+        return np.array([self.slip(x), excess, 0, 0, 0, 0, 0, excess])
+
+    def reached(self, x: np.ndarray, mode: int) -> bool:
+        return mode == 0 and x[2] > radians(78) and abs(x[6] - x[2]) < radians(3)
+
+    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+        near = self.grip(node, -0.008) + np.array([0, 0.002, 0, 0])
+        clear = 2 * self.radius + 0.015
+        up = np.array([origin[0], max(origin[1], clear), origin[2], origin[3]])
+        return [up, np.array([near[0], clear, *near[2:]]), near]
+
+    def hopeless(self, x: np.ndarray) -> str | None:
+        return "the object has fallen flat side down without a grasp" if np.cos(x[2]) < -0.9 else None
+
+    def _measured_radius(self, centre: np.ndarray) -> float:
+        """The height of the centre of a rolling object."""
+        return min(max(centre[1], 0.85 * self.radius), 1.15 * self.radius)

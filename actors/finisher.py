@@ -1,0 +1,39 @@
+"""The second quarter turn of the carrot."""
+
+from ..control.online.second_turn import SecondTurn
+from ..runtime import Actor, Output, State, on
+from .messages import Command, Ending, Estimate, Retry
+
+
+class Finisher(Actor):
+    """Passes the tracker's commands on until the grasp. Then it turns the object over, and watches it."""
+
+    turn = State[SecondTurn | None](None)
+    latest = State[Estimate | None](None)
+    retrying = State(False)
+
+    command = Output(Command)
+    retry = Output(Retry)
+    ending = Output(Ending)
+
+    @on
+    async def estimate(self, estimate: Estimate) -> None:
+        self.latest = estimate
+
+    @on
+    async def tracking(self, command: Command) -> None:
+        if not command.at_goal:
+            self.turn, self.retrying = None, False
+        if not command.at_goal or self.retrying or (now := self.latest) is None:
+            await self.command.send(command)
+            return
+        if self.turn is None:
+            self.turn = SecondTurn.begin(now.time, command.grip, now.x)
+            self.log.info("turning it over")
+        before = self.turn.outcome
+        await self.command.send(Command(self.turn.step(now.time, now.x, now.grip), now.seen, at_goal=True))
+        if self.turn.outcome == "slipped":
+            self.retrying = True
+            await self.retry.send(Retry("the object slipped from the grasp"))
+        elif self.turn.outcome == "flipped" != before:
+            await self.ending.send(Ending(False, "the object lies flat side down"))

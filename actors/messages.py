@@ -1,0 +1,123 @@
+"""What the actors say to each other, in SI units. Times are on the run's clock.
+
+The task frame has the motion in its x-y plane, with angles anticlockwise about z. A grip is the
+robot's position in the task's own terms: for the carrot, the left fingertip (x, y), φ and w.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .vision.lens import Lens
+
+
+@dataclass(frozen=True)
+class PlanFile:
+    data: bytes  # the .npz
+
+
+@dataclass(frozen=True)
+class CameraInfo:
+    lens: Lens
+    rotation: np.ndarray  # with `translation`, from the task frame to the camera's
+    translation: np.ndarray
+
+
+@dataclass(frozen=True)
+class Frame:
+    time: float  # of capture
+    image: np.ndarray
+
+
+@dataclass(frozen=True)
+class Pose:
+    time: float  # of the frame's capture
+    x: float
+    y: float
+    theta: float
+
+
+@dataclass(frozen=True)
+class Grip:
+    time: float
+    position: np.ndarray
+
+
+@dataclass(frozen=True)
+class Estimate:
+    time: float
+    seen: float  # when the newest frame behind it was captured
+    x: np.ndarray  # the task's state
+    grip: np.ndarray
+
+
+@dataclass(frozen=True)
+class Situation:
+    estimate: Estimate
+    mode: int  # bit k is set while the task's contact k is open
+    gaps: np.ndarray
+
+
+@dataclass(frozen=True)
+class Decision:
+    branch: str
+    index: int
+    mode: int
+    x: np.ndarray  # the state, moved to where the plan is
+    u: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Command:
+    grip: np.ndarray
+    seen: float
+    at_goal: bool = False
+
+
+@dataclass(frozen=True)
+class Retry:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The controller has nothing more to do. Whether it succeeded is for the referee to say."""
+
+    gave_up: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Prism:
+    """A convex outline in a body's x-y plane, drawn out along z to either side."""
+
+    name: str
+    outline: np.ndarray
+    half_depth: float
+
+
+@dataclass(frozen=True)
+class Scene:
+    prisms: list[Prism]  # the object first
+    tag_at: np.ndarray  # in the object's frame
+    upright: bool  # the table is y = 0. Otherwise it is z = 0, seen from above.
+
+
+@dataclass(frozen=True)
+class Truth:
+    time: float
+    theta: float  # unwrapped
+    positions: np.ndarray  # of each prism, k × 3
+    rotations: np.ndarray  # k × 3 × 3
+    speed: float
+    spin: float
+    grip: np.ndarray
+    touching: list[bool]  # whether each finger touches the object
+    disturbed: bool
+
+
+@dataclass(frozen=True)
+class Disturbed:
+    kind: str
+    began: float
+    achieved: float  # degrees for a push, metres otherwise

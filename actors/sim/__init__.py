@@ -1,0 +1,1 @@
+"""The simulated world. It shares no equation and no parameter with the controller."""

@@ -1,0 +1,90 @@
+"""The simulated camera."""
+
+from typing import Annotated, Final
+
+import numpy as np
+from annotated_types import Ge, Gt
+
+from ...runtime import Actor, Output, State, on
+from ..messages import CameraInfo, Frame, Scene, Truth
+from ..vision.lens import Lens
+from ..vision.opencv import cv2
+from ..vision.tags import draw_tag
+from .render import Renderer
+
+WIDTH, HEIGHT, FOCAL_LENGTH = 640, 480, 600.0
+EARLY = 1e-6  # times that differ by round-off count as equal
+
+
+class Camera(Actor):
+    """Grey frames of the world. Its calibration is exact: the lens has no distortion."""
+
+    rate: Annotated[float, Gt(0)] = 30.0
+    noise: Annotated[float, Ge(0)] = 2.0  # grey levels, one standard deviation
+    latency: Annotated[float, Ge(0)] = 0.03
+    blackouts: list[tuple[float, Annotated[float, Ge(0)]]] = []  # (start, seconds) of black frames
+    position: Final[tuple[float, float, float]] = (-0.03, 0.17, 0.54)
+    looks_at: Final[tuple[float, float, float]] = (-0.03, 0.04, 0.055)
+    dictionary: Final[str] = "DICT_4X4_50"
+    tag_id: Final[int] = 0
+    tag_size: Final[Annotated[float, Gt(0)]] = 0.03
+
+    layout = State[Scene | None](None)
+    exposed = State[list[Truth]]([])  # moments that were captured, and are not yet delivered
+    next_shot = State(0.0)
+
+    info = Output(CameraInfo, retain=True)
+    frame = Output(Frame)
+
+    _renderer: Renderer | None = None
+
+    def validate(self) -> None:
+        draw_tag(self.dictionary, self.tag_id, 1)
+
+    async def setup(self) -> None:
+        self._info = look_at(np.array(self.position), np.array(self.looks_at))
+        # Drawing fresh noise takes longer than all the rest. Each frame takes a random stretch of this.
+        self._bank = np.random.default_rng(0).standard_normal(4 * WIDTH * HEIGHT, np.float32)
+        self._scaled = (0.0, np.zeros(len(self._bank), np.int8))
+
+    async def start(self) -> None:
+        await self.info.send(self._info)
+
+    @on
+    async def scene(self, scene: Scene) -> None:
+        self.layout, self._renderer = scene, None
+
+    @on
+    async def truth(self, truth: Truth) -> None:
+        if self.layout and truth.time + EARLY >= self.next_shot:
+            self.next_shot = max(self.next_shot + 1 / self.rate, truth.time)
+            self.exposed.append(truth)
+        while self.exposed and truth.time + EARLY >= self.exposed[0].time + self.latency:
+            shot = self.exposed.pop(0)
+            await self.frame.send(Frame(shot.time, self._add_noise(self._draw(shot))))
+
+    def _draw(self, truth: Truth) -> np.ndarray:
+        assert self.layout is not None
+        if any(start <= truth.time < start + seconds for start, seconds in self.blackouts):
+            return np.zeros((HEIGHT, WIDTH), np.uint8)
+        if self._renderer is None:
+            self._renderer = Renderer(self._info, self.layout, self.dictionary, self.tag_id, self.tag_size)
+        return self._renderer.draw(truth)
+
+    def _add_noise(self, image: np.ndarray) -> np.ndarray:
+        if self._scaled[0] != self.noise:
+            self._scaled = self.noise, np.clip(np.rint(self._bank * self.noise), -127, 127).astype(np.int8)
+        start = self.rng.integers(len(self._bank) - image.size)
+        return cv2.add(
+            image, self._scaled[1][start : start + image.size].reshape(image.shape), dtype=cv2.CV_8U
+        )
+
+
+def look_at(position: np.ndarray, target: np.ndarray) -> CameraInfo:
+    """A camera that has the task frame's y upwards in its image."""
+    forward = (target - position) / np.linalg.norm(target - position)
+    right = np.cross(forward, [0, 1, 0])
+    right /= np.linalg.norm(right)
+    rotation = np.array([right, np.cross(forward, right), forward])
+    matrix = np.array([[FOCAL_LENGTH, 0, (WIDTH - 1) / 2], [0, FOCAL_LENGTH, (HEIGHT - 1) / 2], [0, 0, 1]])
+    return CameraInfo(Lens(matrix, np.zeros(4), size=(WIDTH, HEIGHT)), rotation, -rotation @ position)

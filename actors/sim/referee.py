@@ -1,0 +1,86 @@
+"""The judge of a simulated run."""
+
+from math import cos, degrees, radians
+from typing import Annotated, Any
+
+import numpy as np
+from annotated_types import Gt
+
+from ...runtime import Actor, State, on
+from ..messages import Disturbed, Ending, Truth
+
+AT_REST_SPEED, AT_REST_SPIN, AT_REST_FOR = 0.002, 0.05, 0.25
+
+
+class Referee(Actor):
+    """Success is the object at its goal, at rest and released. It goes by the truth alone."""
+
+    goal_degrees: float = 180.0
+    within_degrees: Annotated[float, Gt(0)] = 3.0
+    goal_position: tuple[float, float] | None = None
+    within_metres: Annotated[float, Gt(0)] = 0.01
+    needs_grasp: bool = True
+    timeout: Annotated[float, Gt(0)] = 30.0
+
+    grasped_at = State[float | None](None)
+    resting_since = State(0.0)
+    latest = State[Truth | None](None)
+    disturbances = State[list[dict[str, Any]]]([])
+    reported = State((0.0, 0.0))  # the time and angle of the last line of progress
+
+    @on
+    async def truth(self, truth: Truth) -> None:
+        self.latest = truth
+        if self.needs_grasp and self.grasped_at is None and is_grasped(truth):
+            self.grasped_at = truth.time
+            self.log.info("grasped at %.0f°", degrees(truth.theta))
+        if truth.time > self.reported[0] + 0.2 and abs(truth.theta - self.reported[1]) > radians(20):
+            self.reported = truth.time, truth.theta
+            self.log.info("θ = %.0f°", degrees(truth.theta))
+
+        if truth.speed > AT_REST_SPEED or truth.spin > AT_REST_SPIN or any(truth.touching) or truth.disturbed:
+            self.resting_since = truth.time
+        if truth.time >= self.resting_since + AT_REST_FOR and self._is_at_goal(truth):
+            if self.needs_grasp and self.grasped_at is None:
+                self._rule(truth, "it fell over without being grasped")
+            else:
+                self._rule(truth, None)
+        elif truth.time >= self.timeout:
+            self._rule(truth, f"not done within {self.timeout:g} s")
+
+    @on(optional=True)
+    async def disturbed(self, disturbed: Disturbed) -> None:
+        self.disturbances.append(vars(disturbed))
+
+    @on(optional=True)
+    async def ending(self, ending: Ending) -> None:
+        if ending.gave_up and self.latest:
+            self._rule(self.latest, f"the controller gave up: {ending.reason}")
+
+    def _is_at_goal(self, truth: Truth) -> bool:
+        goal = radians(self.goal_degrees)
+        is_turned = truth.rotations[0, :2, 0] @ [np.cos(goal), np.sin(goal)] >= cos(
+            radians(self.within_degrees)
+        )
+        is_level = truth.rotations[0, 2, 2] >= cos(radians(45))
+        miss = (
+            0 if self.goal_position is None else np.linalg.norm(truth.positions[0, :2] - self.goal_position)
+        )
+        return bool(is_turned and is_level and miss <= self.within_metres)
+
+    def _rule(self, truth: Truth, failure: str | None) -> None:
+        self.finish(
+            ok=failure is None,
+            grasped=self.grasped_at is not None,
+            final_theta_deg=degrees(truth.theta),
+            final_position=truth.positions[0, :2].tolist(),
+            seconds=round(truth.time, 3),
+            seconds_to_grasp=self.grasped_at and round(self.grasped_at, 3),
+            disturbances=self.disturbances,
+            failure=failure,
+        )
+
+
+def is_grasped(truth: Truth) -> bool:
+    """Between both fingers, with the flat face along the left one: the paper's wider goal region."""
+    return all(truth.touching) and truth.theta > radians(60) and abs(truth.grip[2] - truth.theta) < radians(5)

@@ -1,0 +1,68 @@
+"""Drawing what a camera sees, with OpenCV alone: a fresh machine may have no OpenGL driver."""
+
+import numpy as np
+
+from ..messages import CameraInfo, Scene, Truth
+from ..vision.opencv import cv2
+from ..vision.pose import SQUARE
+from ..vision.tags import draw_tag
+
+WALL, TABLE, OBJECT, FINGER = 190, 140, 110, 70  # grey levels
+SUBPIXEL_BITS = 4
+CELL = 8  # pixels of the tag's texture
+
+
+class Renderer:
+    def __init__(
+        self, camera: CameraInfo, scene: Scene, dictionary: str, tag_id: int, tag_size: float
+    ) -> None:
+        assert camera.lens.size is not None
+        self._projection = camera.lens.matrix @ np.c_[camera.rotation, camera.translation]
+        self._vertices = [
+            np.vstack(
+                [np.c_[prism.outline, np.full(len(prism.outline), z * prism.half_depth)] for z in (1, -1)]
+            )
+            for prism in scene.prisms
+        ]
+        self._depths = np.array([prism.half_depth for prism in scene.prisms])
+
+        self._backdrop = np.full(camera.lens.size[::-1], WALL if scene.upright else TABLE, np.uint8)
+        if scene.upright:
+            table = np.array([[-1, 0, 0.2], [1, 0, 0.2], [1, 0, -0.3], [-1, 0, -0.3]])
+            _fill(self._backdrop, self._project(table), TABLE)
+
+        card, cells = draw_tag(dictionary, tag_id, CELL)
+        self._card = cv2.GaussianBlur(cv2.convertScaleAbs(card, alpha=0.8, beta=25), (0, 0), 0.8)
+        self._card_pixels = np.float32((SQUARE * [1, -1] + 0.5) * len(card) - 0.5)
+        self._card_corners = scene.tag_at + np.c_[SQUARE * tag_size * (cells + 2) / cells, np.zeros(4)]
+
+    def draw(self, truth: Truth) -> np.ndarray:
+        """Far bodies first, so that a finger hides the tag when it comes in front."""
+        image = self._backdrop.copy()
+        for k in np.argsort(truth.positions[:, 2] + self._depths, kind="stable"):
+            turn, position = truth.rotations[k], truth.positions[k]
+            pixels, grey = self._project(self._vertices[k] @ turn.T + position), FINGER if k else OBJECT
+            _fill(image, pixels, grey - 20)
+            _fill(image, pixels[: len(pixels) // 2], grey)
+            if k == 0:
+                self._paste_card(image, self._project(self._card_corners @ turn.T + position))
+        return image
+
+    def _project(self, points: np.ndarray) -> np.ndarray:
+        projected = points @ self._projection[:, :3].T + self._projection[:, 3]
+        return np.clip(projected[:, :2] / np.maximum(projected[:, 2:], 1e-3), -1e4, 1e4)
+
+    def _paste_card(self, image: np.ndarray, corners: np.ndarray) -> None:
+        left, top = np.maximum(corners.min(axis=0), 0).astype(int)
+        right, bottom = np.maximum(corners.max(axis=0) + 2, 0).astype(int)
+        window = image[top:bottom, left:right]
+        if window.size and cv2.contourArea(np.float32(corners), oriented=True) > 1:  # it faces the camera
+            warp = cv2.getPerspectiveTransform(self._card_pixels, np.float32(corners - (left, top)))
+            window[:] = cv2.warpPerspective(
+                self._card, warp, window.shape[::-1], window.copy(), borderMode=cv2.BORDER_TRANSPARENT
+            )
+
+
+def _fill(image: np.ndarray, pixels: np.ndarray, grey: int) -> None:
+    hull = cv2.convexHull(np.int32(pixels * 2**SUBPIXEL_BITS))
+    cv2.fillConvexPoly(image, hull, grey, cv2.LINE_8, SUBPIXEL_BITS)

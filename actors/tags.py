@@ -1,0 +1,87 @@
+"""The camera tracker."""
+
+from math import cos, sin
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Gt
+
+from ..runtime import Actor, Output, State, on
+from ..runtime.problems import BadInput
+from .messages import CameraInfo, Frame, Pose
+from .vision.pose import PlaneFit, fit_in_plane, rays
+from .vision.tags import Tag, advise_dictionary, draw_tag, find_near, find_tags
+
+WORST_MISFIT, WORST_SIZE_ERROR = 0.1, 0.15  # shares of the tag's side
+WHOLE_FRAME_EVERY = 30  # frames. Only the whole frame shows a second tag with the same id.
+ADVISE_AFTER = 45  # frames without a pose
+
+
+class Tags(Actor):
+    """From a frame to the object's pose in the task's plane. A doubtful frame gives no pose."""
+
+    dictionary: str = "DICT_4X4_50"
+    tag_id: int = 0
+    tag_size: Annotated[float, Gt(0)] = 0.03  # the side of the black square
+    tag_at: tuple[float, float, float] = (0.0, -0.015, 0.055)  # x and y on the object, z in the task frame
+
+    calibration = State[CameraInfo | None](None)
+    last = State[Tag | None](None)
+    hits = State(0)  # frames in a row with a pose
+    misses = State(0)
+
+    pose = Output(Pose)
+
+    def validate(self) -> None:
+        draw_tag(self.dictionary, self.tag_id, 1)
+        if self.tag_size > 0.5:
+            raise ValueError(
+                f"tag_size is in metres, and {self.tag_size:g} is too large. For 30 mm write 0.03."
+            )
+
+    @on
+    async def info(self, info: CameraInfo) -> None:
+        self.calibration = info
+
+    @on
+    async def frame(self, frame: Frame) -> None:
+        if (camera := self.calibration) is None:
+            return
+        if mismatch := camera.lens.mismatch(frame.image):
+            raise BadInput("the camera", mismatch)
+        if self.last and self.hits % WHOLE_FRAME_EVERY:
+            tags = find_near(frame.image, self.dictionary, self.last)
+        else:
+            tags = find_tags(frame.image, self.dictionary)
+        ours = [tag for tag in tags if tag.id == self.tag_id]
+        fits = [
+            fit_in_plane(rays(camera.lens, tag.corners), camera.rotation, camera.translation, self.tag_at[2])
+            for tag in ours
+        ]
+        if doubt := self._doubt(fits, tags):
+            self.hits, self.misses = 0, self.misses + 1
+            if self.misses == ADVISE_AFTER:
+                never_seen = not tags and not self.last
+                advice = advise_dictionary(frame.image, self.dictionary) if never_seen else ""
+                self.log.warning("no pose: %s. %s", doubt, advice)
+            return
+        self.last, self.hits, self.misses = ours[0], self.hits + 1, 0
+        angle = fits[0].angle
+        x, y = (
+            fits[0].centre - np.array([[cos(angle), -sin(angle)], [sin(angle), cos(angle)]]) @ self.tag_at[:2]
+        )
+        await self.pose.send(Pose(frame.time, float(x), float(y), angle))
+
+    def _doubt(self, fits: list[PlaneFit], tags: list[Tag]) -> str | None:
+        """The comparisons are written so that a NaN fails them."""
+        if not fits:
+            others = f", only {sorted(tag.id for tag in tags)}" if tags else ""
+            return f"no tag {self.tag_id} of {self.dictionary} is in view{others}"
+        if len(fits) > 1:
+            return f"{len(fits)} tags have the id {self.tag_id}. Cover all but the object's"
+        if not abs(fits[0].side / self.tag_size - 1) < WORST_SIZE_ERROR:
+            return (
+                f"the tag measures {fits[0].side:.3g} m, but tag_size is {self.tag_size:g}. "
+                "Check its unit, tag_at and the camera's pose"
+            )
+        return None if fits[0].misfit < WORST_MISFIT else "the tag does not lie in the task's plane"

@@ -1,0 +1,47 @@
+"""The LP tracker."""
+
+from typing import Annotated, Literal
+
+from annotated_types import Ge, Gt
+
+from ..control.online.controller import Controller, Memory, Settings
+from ..control.online.policies import make_policy
+from ..runtime import Output, State, on
+from .messages import Command, Decision, Ending, Retry, Situation
+from .tasks import PlanUser
+
+
+class Tracker(PlanUser):
+    """Algorithm 1, with an approach before it and a fresh one whenever contact is lost for good."""
+
+    policy: Literal["funnel", "open_loop", "nearest", "tvlqr"] = "funnel"
+    aim: Literal["node", "polytope"] = "node"  # outside the funnel: LP (5) or LP (4)
+    lead: Annotated[int, Ge(0)] = 4  # nodes by which commands run ahead, since position servos lag
+    squeeze: float = 0.0005  # how far commands reach into the object
+    blind_after: Annotated[float, Gt(0)] = 0.25  # hold still once the newest frame is this old
+    regrasps: Annotated[int, Ge(0)] = 6
+
+    memory = State(Memory())
+
+    decision = Output(Decision)
+    command = Output(Command)
+    ending = Output(Ending)
+
+    @on
+    async def situation(self, situation: Situation) -> None:
+        if (plan := self.current_plan) is None:
+            return
+        settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps)
+        controller = Controller(make_policy(plan, self.policy, self.aim == "polytope"), settings, self.memory)
+        now, mode = situation.estimate, situation.mode
+        action = controller.step(now.time, now.time - now.seen, now.x, now.grip, mode)
+        if action.news:
+            self.log.info("%s", action.news)
+        await self.command.send(Command(action.grip, now.seen, at_goal=action.branch == "goal"))
+        await self.decision.send(Decision(action.branch, self.memory.index, mode, action.x, action.u))
+        if action.branch == "gave_up" and action.news:
+            await self.ending.send(Ending(True, action.news))
+
+    @on(optional=True)
+    async def retry(self, retry: Retry) -> None:
+        self.memory.lose(retry.reason)

@@ -1,0 +1,1 @@
+"""Cameras and tags: calibration files, detection, pose, and drawing the simulated scene."""

@@ -1,0 +1,142 @@
+"""Around a policy: make contact, follow the plan, and start afresh when contact is lost for good."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .policies import Policy
+
+LOST_FOR = 0.5  # seconds out of contact, or without a solution, before backing off
+STUCK_FOR = 5.0  # seconds without reaching a later node
+BLIND_FOR = 5.0  # seconds without a frame, before giving up
+LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, though something is in the way
+SETTLE_FOR = 0.1
+
+
+@dataclass(frozen=True)
+class Settings:
+    lead: int
+    squeeze: float
+    blind_after: float
+    regrasps: int
+
+
+@dataclass
+class Memory:
+    phase: Literal["lost", "approach", "track", "goal", "gave_up"] = "lost"
+    reason: str = ""  # why the object was last lost
+    approaches: int = 0
+    since: float = 0.0  # when this leg of the approach began, or else this phase
+    leg: int = 0
+    index: int = 0
+    furthest: int = 0
+    advanced_at: float = 0.0
+    touched_at: float = 0.0
+    origin: np.ndarray | None = None  # the grip from which the approach began
+    offset: np.ndarray | None = None  # from the plan to the object
+    command: np.ndarray | None = None
+
+    def lose(self, reason: str) -> None:
+        if self.phase != "gave_up":
+            self.phase, self.reason = "lost", reason
+
+
+@dataclass(frozen=True)
+class Action:
+    branch: str
+    grip: np.ndarray
+    x: np.ndarray  # the state, moved to where the plan is
+    u: np.ndarray | None
+    news: str | None  # what a person would want to be told
+
+
+class Controller:
+    def __init__(self, policy: Policy, settings: Settings, memory: Memory) -> None:
+        self.policy, self.settings, self.memory = policy, settings, memory
+        self.plan, self.task = policy.plan, policy.plan.task
+        self._u: np.ndarray | None = None
+        self._news: str | None = None
+
+    def step(self, time: float, age: float, x: np.ndarray, grip: np.ndarray, mode: int) -> Action:
+        """`age` is that of the newest frame. Whenever there is no new command, the last one holds."""
+        memory = self.memory
+        is_open_loop = memory.phase == "track" and not self.policy.has_feedback
+        if memory.offset is None or not is_open_loop:
+            memory.offset = self.task.offset(x)
+        if memory.command is None:
+            memory.command = grip
+        if memory.phase == "lost":
+            self._start_again(time, grip)
+
+        x = x - memory.offset
+        if memory.phase in ("goal", "gave_up"):
+            branch = memory.phase
+        elif age > self.settings.blind_after and not is_open_loop:
+            branch = self._wait_for_sight(time, age, grip)
+        elif memory.phase == "approach":
+            branch = self._approach(time, x, memory.offset, grip)
+        else:
+            branch = self._track(time, x, memory.offset, grip, mode)
+        return Action(branch, memory.command, x, self._u, self._news)
+
+    def _start_again(self, time: float, grip: np.ndarray) -> None:
+        memory = self.memory
+        if memory.approaches > (self.settings.regrasps if self.policy.has_feedback else 0):
+            self._give_up(f"{memory.reason}, after {memory.approaches} of {memory.approaches} attempts")
+            return
+        if memory.approaches:
+            self._news = f"{memory.reason}: backing off to approach again"
+        memory.phase, memory.origin, memory.leg, memory.since = "approach", grip, 0, time
+        memory.approaches += 1
+
+    def _give_up(self, reason: str) -> str:
+        self.memory.phase, self._news = "gave_up", reason
+        return "gave_up"
+
+    def _wait_for_sight(self, time: float, age: float, grip: np.ndarray) -> str:
+        self.memory.touched_at = time
+        return self._give_up(f"the tag has not been seen for {BLIND_FOR:g} s") if age > BLIND_FOR else "blind"
+
+    def _approach(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray) -> str:
+        """Follow the task's legs to the node that is nearest to the object's own pose."""
+        memory, task = self.memory, self.task
+        assert memory.origin is not None
+        weights = task.weights * np.isin(task.states, task.positions)
+        memory.index = int(np.argmin(np.square((x - self.plan.x[:-1]) * weights).sum(axis=1)))
+        legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, x + offset)
+        memory.command = legs[memory.leg]
+        if np.abs(grip - memory.command).max() < 0.002 or time > memory.since + LEG_TIME:
+            if memory.leg == 1 and (reason := task.hopeless(x + offset)):
+                return self._give_up(reason)
+            memory.leg, memory.since = memory.leg + 1, time
+            if memory.leg == len(legs):
+                memory.phase, memory.furthest = "track", memory.index
+                memory.touched_at = memory.advanced_at = time
+        return "approach"
+
+    def _track(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, mode: int) -> str:
+        memory, plan, last = self.memory, self.plan, len(self.plan.u)
+        step = self.policy.step(x, mode, time - memory.since)
+        memory.index, self._u = step.index, step.u
+        if self.task.reached(x, mode) if self.policy.has_feedback else step.index == last - 1:
+            memory.phase, self._news = "goal", "the goal region is reached"
+            return "goal"
+
+        if step.next_state is None:
+            if memory.touched_at >= time - 0.015:
+                self._news = f"the LP has no solution at node {step.index} in mode {mode}: holding"
+        else:
+            ahead = plan.x[min(step.index + 1 + self.settings.lead, last)] - plan.x[step.index + 1]
+            memory.command = self.task.grip(step.next_state + ahead + offset, self.settings.squeeze)
+            if mode == 0:
+                memory.touched_at = time
+        if step.index > memory.furthest:
+            memory.furthest, memory.advanced_at = step.index, time
+
+        if self.policy.has_feedback and self.settings.regrasps:
+            if time > memory.touched_at + LOST_FOR:
+                memory.lose("contact is lost")
+            elif time > memory.advanced_at + STUCK_FOR:
+                memory.lose("the object does not follow")
+        return step.branch
