@@ -7,7 +7,7 @@ from ..control.errors import BadPlan, Infeasible
 from ..control.planning import get_plan
 from ..runtime import Actor, Output
 from ..runtime.documents import Node
-from ..runtime.problems import BadInput, Where
+from ..runtime.problems import BadInput, Refused, Where
 from .messages import PlanFile
 from .tasks import make_task, read_plan
 
@@ -33,7 +33,7 @@ class Builder(Actor):
         try:
             self._data = (self._stored or get_plan(self._task, self.log.info)).to_bytes()
         except (Infeasible, BadPlan) as error:
-            raise BadInput(self.task, str(error)) from None
+            raise Refused(str(error)) from None
 
     async def start(self) -> None:
         await self.plan.send(PlanFile(self._data))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..runtime import Actor, Output, State, on
+from ..runtime import Actor, Output, State, deadline, on
 from .messages import Command, Grip
 
 LONGEST_STEP = 0.02  # seconds of motion that one command may cause, however late it is
@@ -51,3 +51,10 @@ class Robot(Actor):
         needed = np.abs(move / self.speeds).max()
         self.position = self.position + move * min(1, self.pace * seconds / max(needed, 1e-12))
         await self.target.send(Grip(now, self.position))
+
+    @deadline("command", "stale_after")
+    async def hold(self) -> None:
+        """The last target stands. When commands return, the speed rises from nothing."""
+        if self.pace:
+            self.log.warning("no command for %g s: holding position", self.stale_after)
+        self.pace = 0.0

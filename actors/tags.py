@@ -10,7 +10,7 @@ from ..runtime import Actor, Output, State, on
 from ..runtime.problems import BadInput
 from .messages import CameraInfo, Frame, Pose
 from .vision.pose import PlaneFit, fit_in_plane, rays
-from .vision.tags import Tag, advise_dictionary, draw_tag, find_near, find_tags
+from .vision.tags import Tag, advise_dictionary, check_size, draw_tag, find_near, find_tags
 
 WORST_MISFIT, WORST_SIZE_ERROR = 0.1, 0.15  # shares of the tag's side
 WHOLE_FRAME_EVERY = 30  # frames. Only the whole frame shows a second tag with the same id.
@@ -34,10 +34,7 @@ class Tags(Actor):
 
     def validate(self) -> None:
         draw_tag(self.dictionary, self.tag_id, 1)
-        if self.tag_size > 0.5:
-            raise ValueError(
-                f"tag_size is in metres, and {self.tag_size:g} is too large. For 30 mm write 0.03."
-            )
+        check_size(self.tag_size)
 
     @on
     async def info(self, info: CameraInfo) -> None:

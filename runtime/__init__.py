@@ -1,9 +1,10 @@
-"""An actor runtime: typed ports, graph files, lossless edges, two clocks and recordings.
+"""An actor runtime: typed ports, graph files, lossless edges, two clocks, swaps and recordings.
 
-The names exported here are the public surface. The modules behind them may change.
+The names exported here and by `testing` are the public surface. The modules behind them may change.
 """
 
-from .actor import Actor, Output, State, every, on
-from .recorder import Recorder
+from .actor import Actor, Output, State, deadline, every, on
+from .recording.reader import Recording
+from .recording.recorder import Recorder
 
-__all__ = ["Actor", "Output", "Recorder", "State", "every", "on"]
+__all__ = ["Actor", "Output", "Recorder", "Recording", "State", "deadline", "every", "on"]

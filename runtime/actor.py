@@ -1,23 +1,25 @@
 """What an actor is written with."""
 
+from __future__ import annotations
+
 import logging
+import zlib
 from collections.abc import Awaitable, Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, overload
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar, overload
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[None]])
-MARK = "_funnelflow_mark"  # the attribute in which `on` and `every` leave their mark on a method
+MARK = "_funnelflow_mark"  # the attribute in which the decorators leave their mark on a method
 
 
 class Context(Protocol):
-    """Whatever runs an actor."""
-
-    rng: np.random.Generator
-    log: logging.Logger
+    """Whatever runs an actor: a live graph, a replay or a test."""
 
     def now(self) -> float: ...
     def finish(self, ok: bool, result: dict[str, Any]) -> None: ...
@@ -27,7 +29,11 @@ class Context(Protocol):
 class Actor:
     """Annotated class attributes are parameters. One actor's handlers never overlap."""
 
-    _context: Context
+    owns_device: ClassVar[bool] = False  # if so, it is never replayed or shadowed
+
+    _flow_context: Context
+    _flow_name: str
+    _flow_seed: int
 
     def validate(self) -> None:
         """Raise ValueError if the parameters make no sense together. `check` calls this: touch no device."""
@@ -36,22 +42,36 @@ class Actor:
         """Slow preparation, such as loading a model. The clock starts once every actor has done it."""
 
     async def start(self) -> None:
-        """Runs when every edge is connected, before this actor's first message or timer."""
+        """Runs when every edge is connected, before this actor's first message or timer. Open devices here."""
 
     async def stop(self) -> None:
         """Runs last, also after a crash."""
 
+    def migrate(self, state: dict[str, Any]) -> dict[str, Any]:
+        """In a swap, turn the old actor's state into this one's. Raise an error to refuse the swap."""
+        return state
+
     def now(self) -> float:
         """Seconds since the run began, on the run's clock."""
-        return self._context.now()
+        return self._flow_context.now()
 
     def finish(self, ok: bool = True, **result: Any) -> None:
         """End the run with this result. Messages already on their way are still handled."""
-        self._context.finish(bool(ok), result)
+        self._flow_context.finish(bool(ok), result)
 
-    if TYPE_CHECKING:
-        rng: np.random.Generator  # seeded from the run's seed and this actor's name
-        log: logging.Logger  # its lines carry the time and this actor's name
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Seeded from the run's seed and this actor's name."""
+        import numpy as np  # a tenth of a second, which many actors never need
+
+        return np.random.default_rng([self._flow_seed, zlib.crc32(self._flow_name.encode())])
+
+    @cached_property
+    def log(self) -> logging.Logger:
+        """Its lines carry the time and this actor's name."""
+        log = logging.getLogger(f"actor.{self._flow_name}")
+        log.setLevel(logging.INFO)
+        return log
 
 
 class State(Generic[T]):
@@ -82,22 +102,21 @@ class Output(Generic[T]):
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, actor: Actor | None, owner: type | None = None) -> "Sender[T]":
+    def __get__(self, actor: Actor | None, owner: type | None = None) -> Sender[T]:
         if actor is None:
             return self  # pyright: ignore[reportReturnType]
-        return vars(actor).setdefault(self.name, Sender(self, actor._context))
+        return vars(actor).setdefault(self.name, Sender(self, actor))
 
 
 class Sender(Generic[T]):
-    def __init__(self, port: Output[T], context: Context) -> None:
-        self._port, self._context = port, context
+    def __init__(self, port: Output[T], actor: Actor) -> None:
+        self._name, self._kind, self._actor = port.name, port.kind.__name__, actor
 
     async def send(self, message: T) -> None:
         """Waits while the queue of any lossless edge from this port is full."""
-        port = self._port
-        if type(message).__name__ != port.kind.__name__:
-            raise TypeError(f"output {port.name!r} sends {port.kind.__name__}, not {type(message).__name__}")
-        await self._context.publish(port.name, message)
+        if type(message).__name__ != self._kind:
+            raise TypeError(f"output {self._name!r} sends {self._kind}, not {type(message).__name__}")
+        await self._actor._flow_context.publish(self._name, message)
 
 
 @dataclass(frozen=True)
@@ -106,8 +125,9 @@ class InputMark:
 
 
 @dataclass(frozen=True)
-class TimerMark:
-    period: float | str
+class AlarmMark:
+    seconds: float | str
+    input: str | None  # the one whose silence it measures. A timer has none.
 
 
 @overload
@@ -124,10 +144,15 @@ def every(period: float | str) -> Callable[[Handler], Handler]:
     """Make a method a timer. The period is in seconds, or is the name of the parameter that holds it."""
     if not isinstance(period, int | float | str):
         raise TypeError("@every needs a period in seconds, as in @every(0.01)")
-    return _marking(TimerMark(period))
+    return _marking(AlarmMark(period, None))
 
 
-def _marking(mark: InputMark | TimerMark) -> Callable[[Handler], Handler]:
+def deadline(input: str, seconds: float | str) -> Callable[[Handler], Handler]:
+    """Call a method once whenever an input has been silent this long. `seconds` may name a parameter."""
+    return _marking(AlarmMark(seconds, input))
+
+
+def _marking(mark: InputMark | AlarmMark) -> Callable[[Handler], Handler]:
     def apply(handler: Handler) -> Handler:
         setattr(handler, MARK, mark)
         return handler

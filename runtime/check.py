@@ -1,12 +1,16 @@
 """Checking a graph file against the actors that it names, before anything is launched."""
 
+import math
+from typing import Any, Literal
+
 from .documents import Node
-from .graph import DEFAULT_QUEUE, ActorSpec, Edge, Graph
+from .graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge, Graph
 from .graphfile import Entry
-from .interface import Envelope, Interface, inspect_actor
-from .loading import load_actor
-from .params import to_plain
+from .interface import Interface, inspect_actor
+from .loading import is_installed, load_actor
+from .params import convert, to_plain
 from .problems import BadInput, Problems, unknown
+from .recording.recorder import Batch
 from .schema import difference
 
 
@@ -24,6 +28,9 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
     topics = {
         f"{name}/{port}": out.schema for name in interfaces for port, out in interfaces[name].outputs.items()
     }
+    recorded = [
+        name for name, it in interfaces.items() if all(p.kind is not Batch for p in it.inputs.values())
+    ]
     edges: list[Edge] = []
     for name, interface in interfaces.items():
         entry = entries[name]
@@ -35,8 +42,8 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
                 _check_source(edge, source, entries, interfaces)
                 edges.append(edge)
         for port, expected in interface.inputs.items():
-            if expected.kind is Envelope:
-                edges += [Edge(topic, name, port, DEFAULT_QUEUE) for topic in topics]
+            if expected.kind is Batch:
+                edges += [Edge(f"{other}/{JOURNAL}", name, port, DEFAULT_QUEUE) for other in recorded]
             elif port not in entry.inputs and not expected.optional:
                 fits = [topic for topic, schema in topics.items() if schema == expected.schema]
                 fix = f"Add `{port}: {fits[0] if fits else 'ACTOR/PORT'}` to its inputs."
@@ -47,13 +54,27 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
 
 def _spec(name: str, entry: Entry, interface: Interface) -> ActorSpec:
     actor = interface.create(name, entry.params, entry.where)
-    use, process = entry.settings["use"], entry.settings.get("process")
+    use = entry.settings["use"]
     return ActorSpec(
         use=use.value,
-        folder=str(use.where.folder),
+        folder="" if is_installed(use.value, use.where.folder) else str(use.where.folder),
         params={param: to_plain(getattr(actor, param)) for param in entry.params},
-        process=process.text("process") if process else f"/{name}",
+        owns_device=interface.cls.owns_device,
+        **{key: _setting(name, key, node) for key, node in entry.settings.items() if key != "use"},
     )
+
+
+def _setting(name: str, key: str, node: Node) -> Any:
+    what = f"the {key} of {name}"
+    if key == "process":
+        return str(node.value) if type(node.value) is int else node.text(what)
+    if key == "on_failure":
+        return convert(node, Literal["stop", "restart"], what)
+    if key == "hang_after" and node.value in (None, "never", math.inf):
+        return None
+    if (value := convert(node, int if key == "max_restarts" else float, what)) <= 0:
+        raise BadInput(node.where, f"{what} must be above zero, not {value}")
+    return value
 
 
 def _edge(consumer: str, port: str, source: Node) -> Edge:

@@ -6,43 +6,108 @@ from collections.abc import Callable
 from enum import Enum
 from functools import cache
 from pathlib import PurePath
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import msgpack
-import numpy as np
+
+from .arrays import is_array, is_array_scalar, numpy
 
 ARRAY = "__ndarray__"  # the key that marks a map as an array, and holds its dtype
+LARGE_ARRAY = 64 * 1024  # bytes from which an array travels beside its message
+LARGEST_MESSAGE = 64 * 1024**2
+
+
+class Parcel:
+    """A message whose large arrays are kept apart, as flat arrays of bytes."""
+
+    def __init__(self, skeleton: bytes, parts: list[Any]) -> None:
+        self.skeleton, self.parts = skeleton, parts
+
+    def __len__(self) -> int:
+        return len(self.skeleton) + sum(map(len, self.parts))
+
+
+Payload = bytes | Parcel
+P = TypeVar("P", bound=Payload)
+
+
+class Encoder:
+    """Makes parcels of messages that have large arrays. The parts are views of the sender's arrays."""
+
+    def __init__(self) -> None:
+        self._pack = msgpack.Packer(default=self._simplify).pack
+        self._parts: list[Any] = []
+
+    def encode(self, message: Any) -> Payload:
+        self._parts = parts = []
+        skeleton = self._pack(message)
+        return Parcel(skeleton, parts) if parts else skeleton
+
+    def _simplify(self, value: Any) -> Any:
+        if names := _FIELDS.get(type(value)):
+            return {name: getattr(value, name) for name in names}
+        if is_array(value) and value.nbytes >= LARGE_ARRAY and value.dtype.kind not in "OV":
+            self._parts.append(value.ravel().view("u1"))
+            return {ARRAY: value.dtype.str, "shape": value.shape, "part": len(self._parts) - 1}
+        return _simplify(value)
 
 
 def encode(message: Any) -> bytes:
     return msgpack.packb(message, default=_simplify)  # pyright: ignore[reportReturnType]
 
 
-def decode(payload: bytes) -> Any:
+def decode(payload: Payload) -> Any:
     """Plain dicts, lists and arrays. `builder` turns them into a message type."""
-    return msgpack.unpackb(payload, object_hook=_restore_array, strict_map_key=False)
+    if not isinstance(payload, Parcel):
+        return msgpack.unpackb(payload, object_hook=_restore_array, strict_map_key=False)
+
+    def restore(entries: dict[Any, Any]) -> Any:
+        if ARRAY in entries and "part" in entries:
+            return payload.parts[entries["part"]].view(entries[ARRAY]).reshape(entries["shape"])
+        return _restore_array(entries)
+
+    return msgpack.unpackb(payload.skeleton, object_hook=restore, strict_map_key=False)
+
+
+def flatten(payload: Payload) -> bytes:
+    return encode(decode(payload)) if isinstance(payload, Parcel) else payload
+
+
+def check_size(port: str, payload: P) -> P:
+    if len(payload) > LARGEST_MESSAGE:
+        size, limit = len(payload) / 1024**2, LARGEST_MESSAGE // 1024**2
+        raise ValueError(
+            f"a message of {size:.1f} MiB on {port!r} is past the limit of {limit} MiB. Send it in parts."
+        )
+    return payload
+
+
+_FIELDS: dict[type, tuple[str, ...]] = {}
 
 
 def _simplify(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        return {name: getattr(value, name) for name in field_types(type(value))}
-    if isinstance(value, np.ndarray):
+    kind = type(value)
+    if kind not in _FIELDS and dataclasses.is_dataclass(kind):
+        _FIELDS[kind] = tuple(field.name for field in dataclasses.fields(kind))
+    if kind in _FIELDS:
+        return {name: getattr(value, name) for name in _FIELDS[kind]}
+    if is_array(value):
         if value.dtype.kind in "OV":
             raise TypeError(f"cannot send an array of dtype {value.dtype}: use numbers, booleans or strings")
         return {ARRAY: value.dtype.str, "shape": value.shape, "data": value.tobytes()}
-    if isinstance(value, np.generic):
+    if is_array_scalar(value):
         return value.item()
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, PurePath):
         return str(value)
-    raise TypeError(f"cannot send a value of type {type(value).__name__}: {value!r:.80}")
+    raise TypeError(f"cannot send a value of type {kind.__name__}: {value!r:.80}")
 
 
 def _restore_array(entries: dict[Any, Any]) -> Any:
     if ARRAY not in entries:
         return entries
-    return np.frombuffer(entries["data"], entries[ARRAY]).reshape(entries["shape"]).copy()
+    return numpy().frombuffer(entries["data"], entries[ARRAY]).reshape(entries["shape"]).copy()
 
 
 @cache
@@ -84,8 +149,11 @@ def _dataclass_builder(kind: type) -> Callable[[dict[str, Any]], Any]:
     def build(entries: dict[str, Any]) -> Any:
         # The sender's constructor has run already. Running it again could change the fields.
         message = object.__new__(kind)
+        for name, inner in nested.items():
+            if name in entries:
+                entries[name] = inner(entries[name])
         for name, value in entries.items():
-            object.__setattr__(message, name, nested[name](value) if name in nested else value)
+            object.__setattr__(message, name, value)
         return message
 
     return build

@@ -1,17 +1,28 @@
 """A graph that has passed its checks, as plain data that any process can read."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 DEFAULT_QUEUE = 256
+JOURNAL = "~journal"  # the output on which each actor's process tells the logger what it did
 
 
 @dataclass(frozen=True)
 class ActorSpec:
     use: str
-    folder: str  # where `use` was written
+    folder: str  # where `use` was written. Empty for an installed module.
     params: dict[str, Any]
-    process: str
+    process: str = ""
+    host: str = ""
+    owns_device: bool = False
+    on_failure: Literal["stop", "restart"] = "stop"
+    hang_after: float | None = 10.0
+    max_restarts: int = 5
+
+    @property
+    def path(self) -> Path | None:
+        return Path(self.folder) if self.folder else None
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,10 @@ class Edge:
     @property
     def producer(self) -> str:
         return self.topic.partition("/")[0]
+
+    @property
+    def output(self) -> str:
+        return self.topic.partition("/")[2]
 
 
 @dataclass(frozen=True)
@@ -38,8 +53,14 @@ class Graph:
         """The actors of each process."""
         groups: dict[str, list[str]] = {}
         for name, spec in self.actors.items():
-            groups.setdefault(spec.process, []).append(name)
+            groups.setdefault(spec.process or f"/{name}", []).append(name)
         return list(groups.values())
+
+    def outputs(self, actor: str) -> list[str]:
+        return [topic.partition("/")[2] for topic in self.topics if topic.startswith(f"{actor}/")]
+
+    def loggers(self) -> set[str]:
+        return {edge.consumer for edge in self.edges if edge.output == JOURNAL}
 
     def upstream_first(self, head: str | None) -> list[str]:
         """The actors, each before those it sends to. A cycle has no such order: it is opened at `head`."""

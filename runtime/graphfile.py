@@ -7,7 +7,7 @@ from pathlib import Path
 from .documents import Node, parse_yaml, read_text
 from .problems import BadInput, Problems, Where, unknown
 
-ACTOR_KEYS = ("use", "params", "inputs", "process")
+ACTOR_KEYS = ("use", "params", "inputs", "process", "on_failure", "hang_after", "max_restarts")
 
 
 @dataclass

@@ -10,23 +10,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, get_origin, get_type_hints
 
-from .actor import MARK, Actor, InputMark, Output, State, TimerMark
+from .actor import MARK, Actor, AlarmMark, InputMark, Output, State
 from .documents import Node
 from .params import convert_all
 from .problems import BadInput, Where, unknown
 from .schema import Schema, describe
 
-RESERVED = ("validate", "setup", "start", "stop", "now", "finish", "rng", "log")
-
-
-@dataclass(frozen=True)
-class Envelope:
-    """A message as it was sent. An input of this type hears every output of the graph."""
-
-    topic: str
-    sequence: int
-    time_ns: int
-    payload: bytes
+RESERVED = ("now", "finish", "rng")
+ASYNC_HOOKS = ("setup", "start", "stop")
+HOOKS = (*ASYNC_HOOKS, "validate", "migrate")
+Schedule = dict[str, tuple[float, str | None]]  # by method: the seconds, and the input if it is a deadline
 
 
 @dataclass(frozen=True)
@@ -43,68 +36,101 @@ class Interface:
     params: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, Port] = field(default_factory=dict)
     outputs: dict[str, Port] = field(default_factory=dict)
-    timers: dict[str, float | str] = field(default_factory=dict)
+    alarms: dict[str, AlarmMark] = field(default_factory=dict)
     state: list[str] = field(default_factory=list)
+    hooks: set[str] = field(default_factory=set)  # those of HOOKS that the class defines
 
-    def create(self, name: str, given: dict[str, Node], where: Where) -> Actor:
-        """An actor with these parameters, checked. It has no context yet."""
-        required = [param for param in self.params if not hasattr(self.cls, param)]
-        values = convert_all(given, self.params, required, name, where)
+    def create(
+        self, name: str, given: dict[str, Node], where: Where, others: dict[str, Any] | None = None
+    ) -> Actor:
+        """An actor with these parameters, checked. `others` stand in for the defaults."""
+        defaults = {p: getattr(self.cls, p) for p in self.params if _has_default(self.cls, p)} | (
+            others or {}
+        )
+        values = convert_all(given, self.params, self.params.keys() - defaults.keys(), name, where)
         try:
             actor = self.cls()
             for param in self.params:
-                setattr(actor, param, values[param] if param in values else deepcopy(getattr(actor, param)))
-            self.periods(actor)
-            actor.validate()
+                setattr(actor, param, values[param] if param in values else deepcopy(defaults[param]))
+            self.schedule(actor)
+            if "validate" in self.hooks:
+                actor.validate()
         except BadInput:
             raise
         except Exception as error:
             cause = error if isinstance(error, ValueError) else f"creating it raised {error!r}"
-            raise BadInput(where, f"{name}: {cause}") from None
+            raise BadInput(
+                next(iter(given.values())).where if len(given) == 1 else where, f"{name}: {cause}"
+            ) from None
         return actor
 
-    def periods(self, actor: Actor) -> dict[str, float]:
-        periods = {name: getattr(actor, p) if isinstance(p, str) else p for name, p in self.timers.items()}
-        for name, period in periods.items():
-            if not 1e-9 <= period < math.inf:
-                raise ValueError(f"the period of timer {name!r} must be above zero, not {period}")
-        return periods
+    def schedule(self, actor: Actor) -> Schedule:
+        schedule = {}
+        for name, mark in self.alarms.items():
+            seconds = getattr(actor, mark.seconds) if isinstance(mark.seconds, str) else mark.seconds
+            if not 1e-9 <= seconds < math.inf:
+                raise ValueError(f"the period of {name!r} must be above zero, not {seconds}")
+            schedule[name] = (seconds, mark.input)
+        return schedule
+
+    def ports(self) -> dict[str, Schema]:
+        """What must agree for one actor to take the place of another."""
+        inputs = {f"input {name!r}": port.schema for name, port in self.inputs.items()}
+        return inputs | {f"output {name!r}": port.schema for name, port in self.outputs.items()}
 
 
 def inspect_actor(cls: type[Actor]) -> Interface:
     found = Interface(cls)
     with _blaming(cls, cls.__name__):
         hints = get_type_hints(cls, include_extras=True)
-    members = {name: value for base in reversed(cls.__mro__[:-1]) for name, value in vars(base).items()}
+    own = [base for base in reversed(cls.__mro__) if base not in (Actor, object)]
+    members = {name: value for base in own for name, value in vars(base).items()}
     for name, hint in hints.items():
         is_other = isinstance(members.get(name), State | Output) or ClassVar in (hint, get_origin(hint))
         if not name.startswith("_") and not is_other:
             found.params[name] = hint
 
     for name, member in members.items():
-        mark = getattr(member, MARK, None)
-        is_handler = isinstance(mark, InputMark | TimerMark)
         with _blaming(member if inspect.isfunction(member) else cls, f"{cls.__name__}.{name}"):
-            if name in RESERVED and (
-                is_handler or isinstance(member, State | Output) or name in found.params
-            ):
-                raise TypeError("every actor uses this name already. Choose another.")
-            if (is_handler or name in ("setup", "start", "stop")) and not inspect.iscoroutinefunction(member):
-                raise TypeError("write it as `async def`")
-            if isinstance(member, State):
-                found.state.append(name)
-            elif isinstance(member, Output):
-                found.outputs[name] = Port(member.kind, _message_schema(member.kind), retain=member.retain)
-            elif isinstance(mark, InputMark):
-                kind = _message_type(member)
-                found.inputs[name] = Port(kind, _message_schema(kind), optional=mark.optional)
-            elif isinstance(mark, TimerMark):
-                if isinstance(mark.period, str) and mark.period not in found.params:
-                    raise TypeError(unknown("parameter", mark.period, found.params))
-                if len(inspect.signature(member).parameters) != 1:
-                    raise TypeError("a timer takes only self")
-                found.timers[name] = mark.period
+            _add_member(found, name, member)
+    for name, mark in found.alarms.items():
+        if mark.input is not None and mark.input not in found.inputs:
+            with _blaming(members[name], f"{cls.__name__}.{name}"):
+                raise TypeError(unknown("input", mark.input, found.inputs))
     return found
+
+
+def _add_member(found: Interface, name: str, member: Any) -> None:
+    mark = getattr(member, MARK, None)
+    is_handler = isinstance(mark, InputMark | AlarmMark)
+    is_hook = name in HOOKS and inspect.isfunction(member) and not is_handler
+    if name in RESERVED and (is_handler or isinstance(member, State | Output) or name in found.params):
+        raise TypeError("every actor uses this name already. Choose another.")
+    if is_handler and name in ASYNC_HOOKS:
+        raise TypeError(f"the runtime calls {name}() itself. Give this handler another name.")
+    if (is_handler or (is_hook and name in ASYNC_HOOKS)) and not inspect.iscoroutinefunction(member):
+        raise TypeError("write it as `async def`")
+    if is_hook:
+        if name not in ASYNC_HOOKS and inspect.iscoroutinefunction(member):
+            raise TypeError("write it as a plain `def`")
+        found.hooks.add(name)
+    elif isinstance(member, State):
+        found.state.append(name)
+    elif isinstance(member, Output):
+        found.outputs[name] = Port(member.kind, _message_schema(member.kind), retain=member.retain)
+    elif isinstance(mark, InputMark):
+        kind = _message_type(member)
+        found.inputs[name] = Port(kind, _message_schema(kind), optional=mark.optional)
+    elif isinstance(mark, AlarmMark):
+        if isinstance(mark.seconds, str) and mark.seconds not in found.params:
+            raise TypeError(unknown("parameter", mark.seconds, found.params))
+        if len(inspect.signature(member).parameters) != 1:
+            raise TypeError("a timer or deadline takes only self")
+        found.alarms[name] = mark
+
+
+def _has_default(cls: type, param: str) -> bool:
+    return any(param in vars(base) for base in cls.__mro__ if base is not Actor)
 
 
 def _message_type(handler: Any) -> type:

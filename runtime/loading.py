@@ -2,44 +2,71 @@
 
 import importlib
 import importlib.util
+import inspect
 import sys
 import traceback
 import zlib
 from contextlib import redirect_stdout
-from importlib.machinery import SourceFileLoader
+from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, FileFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
+from typing import TypeVar
 
 from .actor import Actor
 from .documents import read_text
 from .problems import BadInput, Where, unknown
 
+T = TypeVar("T")
 _folders: list[Path] = []  # those put on the import path so far
 
 
-def load_actor(use: str, folder: Path, where: Where) -> type[Actor]:
+def load_actor(use: str, folder: Path | None, where: Where) -> type[Actor]:
+    return load_class(use, Actor, folder, where)
+
+
+def load_class(use: str, base: type[T], folder: Path | None, where: Where) -> type[T]:
     """Import the class. A relative file, and a module that is not installed, are sought in `folder`."""
     source, _, name = use.rpartition(":")
     if not source or not name:
         raise BadInput(where, f"cannot use {use!r}: write file.py:Class or package.module:Class")
-    path = (folder / Path(source).expanduser()).resolve() if source.endswith(".py") else None
+    path = ((folder or Path()) / Path(source).expanduser()).resolve() if source.endswith(".py") else None
     if path and not path.is_file():
         beside = sorted(file.name for file in path.parent.glob("*.py"))
         raise BadInput(where, f"in {path.parent}, {unknown('file', path.name, beside)}")
     try:
         with redirect_stdout(sys.stderr):
-            _search_first(path.parent if path else folder)
+            if home := path.parent if path else folder:
+                _search_first(home)
             module = _import_file(path) if path else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         raise BadInput(where, f"{source} does not import: {_explain(error)}") from None
 
-    classes = {k: v for k, v in vars(module).items() if isinstance(v, type) and issubclass(v, Actor)}
-    classes.pop("Actor", None)
+    classes = {k: v for k, v in vars(module).items() if isinstance(v, type) and issubclass(v, base)}
+    classes.pop(base.__name__, None)
     if name in classes:
         return classes[name]
     if hasattr(module, name):
-        raise BadInput(where, f"{name} in {source} is not an actor. Make it a subclass of Actor.")
-    raise BadInput(where, f"in {source}, {unknown('actor class', name, classes)}")
+        raise BadInput(where, f"{name} in {source} is not a subclass of {base.__name__}. Make it one.")
+    raise BadInput(where, f"in {source}, {unknown(f'{base.__name__.lower()} class', name, classes)}")
+
+
+def is_installed(use: str, folder: Path) -> bool:
+    """Whether `use` can be found without `folder`."""
+    source = use.rpartition(":")[0]
+    top = folder / source.partition(".")[0]
+    return not (source.endswith(".py") or any(top.glob("*.py")) or Path(f"{top}.py").is_file())
+
+
+def source_files(cls: type) -> list[Path]:
+    """The file that defines the class, then the files beside it that this process has imported."""
+    own = Path(inspect.getfile(cls))
+    if own.parent not in _folders:
+        return [own]
+    files = {
+        Path(file) for module in list(sys.modules.values()) if (file := getattr(module, "__file__", None))
+    }
+    helpers = {file for file in files if file.parent == own.parent and file.stem in sys.modules}
+    return [own, *sorted(helpers - {own})]
 
 
 class _SourceLoader(SourceFileLoader):
@@ -74,10 +101,13 @@ def _search_first(folder: Path) -> None:
         file = getattr(module, "__file__", None)
         if file and (folder / f"{name}.py").is_file() and Path(file).parent in set(_folders) - {folder}:
             del sys.modules[name]
-    if folder in _folders:
+    if folder in _folders and str(folder) in sys.path:
         sys.path.remove(str(folder))
     _folders.append(folder)
     sys.path.insert(0, str(folder))
+    sys.path_importer_cache[str(folder)] = FileFinder(
+        str(folder), (ExtensionFileLoader, EXTENSION_SUFFIXES), (_SourceLoader, [".py"])
+    )
 
 
 def _explain(error: BaseException) -> str:

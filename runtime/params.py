@@ -9,8 +9,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin, get_type_hints
 
-import numpy as np
-
+from .arrays import is_array, is_array_type, numpy
 from .documents import Node
 from .problems import BadInput, Problems, Where, unknown
 
@@ -75,9 +74,9 @@ def convert(node: Node, kind: Any, what: str) -> Any:
         raise wrong(_NAMES[kind], ". Put it in quotes." if kind is str else "")
     if kind is Path:
         return node.where.folder / Path(node.text(what)).expanduser()
-    if origin is np.ndarray:
+    if is_array_type(origin):
         try:
-            return np.array(node.plain(), dtype=float)
+            return numpy().array(node.plain(), dtype=float)
         except (TypeError, ValueError):
             raise wrong("an array of numbers, with rows of one length") from None
     if origin in (list, tuple):
@@ -148,8 +147,30 @@ def to_plain(value: Any) -> Any:
         return {to_plain(key): to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
-    if isinstance(value, np.ndarray):
+    if is_array(value):
         return value.tolist()
     if isinstance(value, Enum):
         return value.name
     return str(value) if isinstance(value, Path) else value
+
+
+def nest_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """From {"a.b.c": 1} to {"a": {"b": {".": {"c": 1}}}}. The dot marks a mapping that is changed only in part."""
+    actors: dict[str, Any] = {}
+    for name, value in settings.items():
+        if "." not in name:
+            raise BadInput(f"--set {name}", "write it as ACTOR.PARAM=VALUE")
+        actor, *keys, last = name.split(".")
+        params = actors.setdefault(actor, {})
+        for key in keys:
+            params = params.setdefault(key, {}).setdefault(".", {})
+        params[last] = value
+    return actors
+
+
+def merge_setting(old: Any, new: Any) -> Any:
+    """Apply one parameter of `nest_settings`."""
+    if isinstance(new, dict) and list(new) == ["."]:
+        old = old if isinstance(old, dict) else {}
+        return old | {key: merge_setting(old.get(key), value) for key, value in new["."].items()}
+    return new

@@ -26,11 +26,15 @@ class Where:
 class BadInput(Exception):
     """One or more mistakes in what the user gave, a line each."""
 
-    def __init__(self, where: Where | Path | str, cause: str) -> None:
-        self.problems = [f"{where}: {cause}"]
+    def __init__(self, where: Where | Path | str | None, cause: str) -> None:
+        self.problems = [f"{where}: {cause}" if where else cause]
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class Refused(Exception):
+    """A request that made sense, but to which the answer is no."""
 
 
 class Problems:

@@ -5,8 +5,7 @@ import types
 from enum import Enum
 from typing import Any, Literal, Union, get_args, get_origin
 
-import numpy as np
-
+from .arrays import is_array_type
 from .codec import field_types
 
 Schema = dict[str, Any]
@@ -18,7 +17,6 @@ _SCALARS: dict[Any, Schema] = {
     str: {"title": "str", "type": "string"},
     bytes: {"title": "bytes", "type": "string", "contentEncoding": "base64"},
     type(None): {"title": "None", "type": "null"},
-    np.ndarray: {"title": "ndarray"},
     Any: {"title": "Any"},
 }
 
@@ -27,15 +25,17 @@ def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
     """Raises TypeError for a type that cannot be sent."""
     origin, arguments = get_origin(kind) or kind, get_args(kind)
     origin = getattr(origin, "__value__", origin)  # NDArray[...] is an alias
-    if (get_origin(origin) or origin) in _SCALARS:
-        return _SCALARS[get_origin(origin) or origin]
+    if is_array_type(get_origin(origin) or origin):
+        return {"title": "ndarray"}
+    if origin in _SCALARS:
+        return _SCALARS[origin]
     if origin is Literal:
         return {"title": f"one of {list(arguments)}", "enum": list(arguments)}
     parts = [describe(argument, inside) for argument in arguments if argument is not ...]
     titles = [part["title"] for part in parts]
     if origin in (Union, types.UnionType):
         present = [option for option in arguments if option is not type(None)]
-        if len(present) > 1 and not all(option in _SCALARS for option in present):
+        if len(present) > 1 and not all(option in _SCALARS or is_array_type(option) for option in present):
             raise TypeError(
                 f"a receiver cannot tell {' from '.join(titles)}. Give each its own optional field."
             )

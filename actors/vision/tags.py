@@ -34,6 +34,13 @@ def get_dictionary(name: str) -> Any:
     return cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, name))
 
 
+def check_size(metres: float) -> None:
+    if not 0.002 <= metres <= 0.9:
+        raise ValueError(
+            f"a tag's size is in metres, so {metres:g} is in the wrong unit. For 30 mm write 0.03."
+        )
+
+
 def draw_tag(dictionary: str, tag_id: int, cell_pixels: int) -> tuple[np.ndarray, int]:
     """The tag with a white margin of one cell, and the number of cells across its black square."""
     codes = get_dictionary(dictionary)

@@ -4,40 +4,53 @@ All packets pass through here, in rounds. What is sent in one round is delivered
 graph's order of senders. So what an actor sees depends neither on timing nor on which processes there are.
 """
 
-from collections.abc import Callable
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from .post import Packet, Post
 
 
 class Rounds:
     def __init__(
-        self,
-        post: Post,
-        routes: dict[str, str],
-        report: Callable[[Packet], None],
-        at_rest: Callable[[], None],
+        self, post: Post, routes: dict[str, str], until_ns: int | None, at_rest: Callable[[], None]
     ) -> None:
-        """`report` takes the packets meant for the launcher. `at_rest` is called when nothing is left to do."""
-        self._post, self._routes, self._report, self._at_rest = post, routes, report, at_rest
+        """`at_rest` is called when nothing is left to do before `until_ns`."""
+        self._post, self._routes, self._at_rest = post, routes, at_rest
         self._rank = {name: k for k, name in enumerate(routes)}
         self._next: list[tuple[str, Packet]] = []
         self._sent: list[tuple[str, str | None, Packet]] = []
         self._working: set[str] = set()
-        self._alarms: dict[str, int | None] = {}
-        self.time_ns = 0
-        self.until_ns: int | None = None
+        self._alarms: dict[str, int] = {}
+        self._holds = 0
+        self.time_ns, self.until_ns = 0, until_ns
 
     def send(self, actor: str, packet: Packet) -> None:
         """Goes out with the next round."""
         self._next.append((actor, packet))
+        asyncio.get_running_loop().call_soon(self._advance)
 
     def idle(self, address: str, sent: list[tuple[str, str | None, Packet]], alarm: int | None) -> None:
+        """A process has ended its round, or has died."""
         self._sent += sent
-        self._alarms[address] = alarm
+        if alarm is None:
+            self._alarms.pop(address, None)
+        else:
+            self._alarms[address] = alarm
         self._working.discard(address)
-        self.advance()
+        self._advance()
 
-    def advance(self) -> None:
+    @contextmanager
+    def hold(self) -> Iterator[None]:
+        """Rounds go on, but time does not."""
+        self._holds += 1
+        try:
+            yield
+        finally:
+            self._holds -= 1
+            asyncio.get_running_loop().call_soon(self._advance)
+
+    def _advance(self) -> None:
         """Start the next round, unless one is under way."""
         if self._working:
             return
@@ -45,25 +58,23 @@ class Rounds:
         self._next += [(receiver, packet) for _, receiver, packet in sent if receiver]
         for _, receiver, packet in sent:
             if receiver is None:
-                self._report(packet)
-        if not self._next and not self._jump():
+                self._post.dispatch(packet)
+        self._next = [(actor, packet) for actor, packet in self._next if actor in self._routes]
+        if not self._next and not self._holds and not self._jump():
             self._at_rest()
 
         batches: dict[str, list[Packet]] = {
-            address: []
-            for address, alarm in self._alarms.items()
-            if alarm is not None and alarm <= self.time_ns
+            address: [] for address, alarm in self._alarms.items() if alarm <= self.time_ns
         }
         for actor, packet in self._next:
-            if actor in self._routes:
-                batches.setdefault(self._routes[actor], []).append(packet)
+            batches.setdefault(self._routes[actor], []).append(packet)
         self._next, self._working = [], set(batches)
         for address, packets in batches.items():
             self._post.send(address, ("round", self.time_ns, packets))
 
     def _jump(self) -> bool:
-        soonest = min((alarm for alarm in self._alarms.values() if alarm is not None), default=None)
-        if soonest is None:
+        if not self._alarms:
             return False
+        soonest = max(min(self._alarms.values()), self.time_ns)
         self.time_ns = soonest if self.until_ns is None else min(soonest, self.until_ns)
         return self.time_ns == soonest

@@ -6,13 +6,18 @@ import itertools
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from pathlib import Path
 
 from .post import Packet, Post
 
 
 class Host(ABC):
-    def __init__(self, post: Post, launcher: str, deliver: Callable[[Packet], None]) -> None:
-        self.post, self.launcher, self.deliver = post, launcher, deliver
+    journal_period_ns: int  # how long a journal's entries may wait for company
+
+    def __init__(self, post: Post, launcher: str) -> None:
+        self.post, self.launcher = post, launcher
+        self.folder = Path(launcher.removeprefix("ipc://")).parent
+        self.loop = asyncio.get_running_loop()
         self.routes: dict[str, str] = {}  # each actor's inbox
         self.epoch_ns: int | None = None  # the monotonic time at which the run began
 
@@ -29,6 +34,10 @@ class Host(ABC):
     def set_busy(self, actor: str, busy: bool) -> None:
         """An actor is busy unless it waits for a message, a timer or room in a queue."""
 
+    @abstractmethod
+    def suggest_time(self, time_ns: int) -> None:
+        """For a process that takes no part in the sim clock's rounds yet."""
+
     def report(self, sender: str, packet: Packet) -> None:
         """Tell the launcher."""
         self.post.send(self.launcher, packet)
@@ -37,28 +46,35 @@ class Host(ABC):
 class RealHost(Host):
     """Packets go straight from process to process."""
 
+    journal_period_ns = 20_000_000
+
     def now_ns(self) -> int:
         return 0 if self.epoch_ns is None else time.monotonic_ns() - self.epoch_ns
 
     def call_at(self, time_ns: int, callback: Callable[[], None]) -> None:
-        asyncio.get_running_loop().call_later((time_ns - self.now_ns()) / 1e9, callback)
+        self.loop.call_at(((self.epoch_ns or 0) + time_ns) / 1e9, callback)
 
     def send(self, sender: str, receiver: str, packet: Packet) -> None:
         address = self.routes[receiver]
         if address == self.post.address:
-            self.deliver(packet)
+            self.post.dispatch(packet)
         else:
             self.post.send(address, packet)
 
     def set_busy(self, actor: str, busy: bool) -> None:
         pass
 
+    def suggest_time(self, time_ns: int) -> None:
+        pass
+
 
 class SimHost(Host):
     """Works in the launcher's rounds: take a batch of packets, run until idle, hand back what was sent."""
 
-    def __init__(self, post: Post, launcher: str, deliver: Callable[[Packet], None]) -> None:
-        super().__init__(post, launcher, deliver)
+    journal_period_ns = 100_000_000
+
+    def __init__(self, post: Post, launcher: str) -> None:
+        super().__init__(post, launcher)
         self._time_ns = 0
         self._alarms: list[tuple[int, int, Callable[[], None]]] = []
         self._order = itertools.count()
@@ -85,10 +101,13 @@ class SimHost(Host):
             self._busy.discard(actor)
             self._end_round_if_idle()
 
+    def suggest_time(self, time_ns: int) -> None:
+        self._time_ns = time_ns
+
     def run_round(self, time_ns: int, packets: list[Packet]) -> None:
         self._time_ns = time_ns
         for packet in packets:
-            self.deliver(packet)
+            self.post.dispatch(packet)
         while self._alarms and self._alarms[0][0] <= time_ns:
             heapq.heappop(self._alarms)[2]()
         self._in_round = True

@@ -1,0 +1,1 @@
+"""A running graph: its processes, the edges between them, swaps and supervision."""

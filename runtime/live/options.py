@@ -1,0 +1,14 @@
+"""How a graph is to be run. Apart from the launcher, so that the command line can load it without ZeroMQ."""
+
+from dataclasses import dataclass
+
+PROBATION, TIMEOUT = 1.0, 10.0  # of a swap, in seconds
+
+
+@dataclass(frozen=True)
+class Options:
+    name: str | None = None  # with none, the run cannot be looked into
+    exact_name: bool = False
+    duration: float | None = None
+    watch: bool = False
+    single_process: bool = False  # every actor in the launcher's own process

@@ -1,0 +1,107 @@
+"""All the edges of one actor."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import msgpack
+import zmq
+
+from ..codec import Parcel, Payload, flatten
+from ..graph import JOURNAL, Edge, Graph
+from .edges import Inlet, Outlet
+from .gauges import Gauges
+from .hosts import Host
+from .slabs import SlabPool
+
+TAP_QUEUE = 64  # messages that a slow watcher may fall behind, before it misses some
+
+
+class Ports:
+    def __init__(self, graph: Graph, name: str, host: Host, gauges: Gauges, retained: set[str]) -> None:
+        self._host, self.retained, self._slabs = host, retained, SlabPool()
+        send, edges = partial(host.send, name), dict(enumerate(graph.edges))
+        self.inlets = {k: Inlet(k, edges[k], send, counts) for k, counts in gauges.taken.items()}
+        self.outlets = {
+            port: Outlet(
+                {k: edge for k, edge in edges.items() if edge.topic == f"{name}/{port}"}, send, count
+            )
+            for port, count in gauges.sent.items()
+        }
+        self.journal = self.outlets[JOURNAL]
+        self._links = {
+            link.edge_id: (outlet, link) for outlet in self.outlets.values() for link in outlet.links
+        }
+        self._taps: dict[str, tuple[str, zmq.Socket[bytes]]] = {}  # by the watcher's address
+
+    def publish(self, port: str, payload: Payload) -> int:
+        outlet = self.outlets[port]
+        sequence = outlet.publish(self._slabs.store(payload) if isinstance(payload, Parcel) else payload)
+        for tapped, socket in self._taps.values():
+            if tapped == port:
+                self._show(socket, outlet)
+        return sequence
+
+    def acknowledge(self, edge_id: int, sequence: int) -> None:
+        if edge_id in self._links:
+            outlet, link = self._links[edge_id]
+            outlet.acknowledge(link, sequence)
+
+    def moved(self, actor: str) -> None:
+        """Whatever was on its way to the actor's old process may be lost."""
+        for inlet in self.inlets.values():
+            if inlet.edge.producer == actor:
+                inlet.acknowledge(again=True)
+        for outlet, link in self._links.values():
+            if link.edge.consumer == actor:
+                link.resend(outlet.last)
+
+    def cut(self, order: list[str]) -> None:
+        """Drop the edges that run against `order`, or that touch an actor missing from it."""
+        rank = {name: k for k, name in enumerate(order)}
+
+        def is_cut(edge: Edge) -> bool:
+            return rank.get(edge.producer, len(order)) >= rank.get(edge.consumer, -1)
+
+        for inlet in self.inlets.values():
+            inlet.ended |= is_cut(inlet.edge)
+        for outlet in self.outlets.values():
+            outlet.links = [link for link in outlet.links if not is_cut(link.edge)]
+
+    def export(self) -> dict[str, Any]:
+        """What the next process needs, beyond the gauges. Inputs come again from their producers."""
+        return {
+            "last": {port: (out.last[0], flatten(out.last[1])) for port, out in self.outlets.items()},
+            "unacknowledged": {
+                edge_id: [(sequence, flatten(payload)) for sequence, payload in link.unacknowledged]
+                for edge_id, (_, link) in self._links.items()
+                if link.edge.queue
+            },
+        }
+
+    def resume(self, exported: dict[str, Any]) -> None:
+        for port, (sequence, payload) in exported["last"].items():
+            self.outlets[port].last = sequence, payload
+        for edge_id, (outlet, link) in self._links.items():
+            for sequence, payload in exported["unacknowledged"].get(edge_id, []):
+                link.push((sequence, payload))
+            if not link.edge.queue:
+                link.resend(outlet.last)
+
+    def tap(self, address: str, port: str | None, with_retained: bool) -> None:
+        """Copy a port's messages to a watcher, or with no port stop doing so. A watcher never slows it."""
+        if address in self._taps:
+            self._taps.pop(address)[1].close(linger=0)
+        if port is not None:
+            socket = self._host.post.context.socket(zmq.PUSH)
+            is_large = len(self.outlets[port].last[1]) > 4096
+            socket.sndhwm = TAP_QUEUE if is_large else 16 * TAP_QUEUE
+            socket.connect(address)
+            self._taps[address] = port, socket
+            if with_retained and port in self.retained and self.outlets[port].last[0]:
+                self._show(socket, self.outlets[port])
+
+    def _show(self, socket: "zmq.Socket[bytes]", outlet: Outlet) -> None:
+        sequence, payload = outlet.last
+        with suppress(zmq.Again):
+            socket.send(msgpack.packb((sequence, self._host.now_ns(), flatten(payload))), zmq.NOBLOCK)

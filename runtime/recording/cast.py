@@ -1,0 +1,102 @@
+"""Which code plays an actor in a replay."""
+
+import importlib.util
+import os
+import sys
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from .. import codec
+from ..actor import Actor
+from ..graph import ActorSpec
+from ..interface import inspect_actor
+from ..loading import is_installed, load_actor
+from ..params import merge_setting
+from ..problems import BadInput, Where
+from ..runner import Runner
+from ..schema import difference
+from .reader import Recording
+
+Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by file name
+
+
+@dataclass
+class Cast:
+    """The code on disk plays the part, so that a replay tests it.
+
+    Only a version whose file was edited and swapped during the run comes from the recording itself.
+    """
+
+    recording: Recording
+    name: str
+    use: str | None = None
+    params: dict[str, Any] = field(default_factory=dict)
+    last_sources: dict[str, str] = field(default_factory=dict)
+
+    def make(self, version: Version) -> Runner:
+        spec = codec.builder(ActorSpec)({key: value for key, value in version.items() if key != "sources"})
+        if self.use:
+            cls = load_actor(self.use, Path.cwd(), Where(f"--use {self.name}={self.use}"))
+        elif any(self.last_sources.get(file, text) != text for file, text in version["sources"].items()):
+            cls = _load_stored(spec.use, version["sources"])
+        else:
+            cls = self._load_current(spec)
+        if cls.owns_device:
+            raise BadInput(self.recording.path, f"{self.name} owns a device, which a replay never opens")
+        interface = inspect_actor(cls)
+        params = {key: value for key, value in spec.params.items() if key in interface.params or not self.use}
+        params |= {key: merge_setting(params.get(key), value) for key, value in self.params.items()}
+        runner = Runner.load(self.name, replace(spec, params=params), self.recording.graph.seed, cls)
+        self._check_inputs(runner)
+        return runner
+
+    def _load_current(self, spec: ActorSpec) -> type[Actor]:
+        source, here = spec.use.rpartition(":")[0], self.recording.path.resolve().parent
+        folders: list[Any] = [spec.path]
+        if spec.path:
+            moved = here / os.path.relpath(spec.path, self.recording.header["saved_in"] or here)
+            folders = [moved.resolve(), spec.path, here, Path.cwd()]
+        for folder in folders:
+            if folder is None or (
+                (folder / source).is_file() if source.endswith(".py") else not is_installed(spec.use, folder)
+            ):
+                return load_actor(spec.use, folder, Where(self.recording.path))
+        if not source.endswith(".py"):
+            return load_actor(spec.use, None, Where(self.recording.path))
+        fix = f"Put it beside the recording, or name it with --use {self.name}=FILE.py:Class."
+        raise BadInput(
+            self.recording.path, f"{self.name} ran {source}, which is no longer in {spec.folder}. {fix}"
+        )
+
+    def _check_inputs(self, runner: Runner) -> None:
+        graph = self.recording.graph
+        for edge in graph.edges:
+            if edge.consumer == self.name:
+                port = runner.interface.inputs.get(edge.port)
+                if (
+                    mismatch := difference(graph.topics[edge.topic], port.schema)
+                    if port
+                    else "it has no such input"
+                ):
+                    cause = f"{self.name} cannot take the recorded {edge.topic} at {edge.port!r}: {mismatch}"
+                    raise BadInput(self.recording.path, cause)
+
+
+def _load_stored(use: str, sources: dict[str, str]) -> type[Actor]:
+    source, _, name = use.rpartition(":")
+    own_file, own_text = next(iter(sources.items()))
+    with tempfile.TemporaryDirectory() as folder:
+        for file, text in sources.items():
+            (Path(folder) / Path(file).name).write_text(text, "utf-8")
+        if source.endswith(".py") or "." not in source:
+            return load_actor(f"{Path(own_file).name}:{name}", Path(folder), Where("the recording's code"))
+        # A module of a package: its relative imports reach the installed package.
+        spec = importlib.util.spec_from_file_location(
+            f"{source}_{abs(hash(own_text))}", Path(folder) / Path(own_file).name
+        )
+        assert spec and spec.loader
+        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return getattr(module, name)

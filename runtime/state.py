@@ -1,0 +1,117 @@
+"""An actor's `State` as bytes, for swaps, restarts and snapshots. Types are kept, and nothing is pickled."""
+
+import dataclasses
+import sys
+from collections import Counter, OrderedDict, defaultdict, deque
+from collections.abc import Mapping
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from .arrays import is_array, is_array_scalar, numpy
+
+_SEQUENCES = {kind.__name__: kind for kind in (tuple, set, frozenset, bytearray)}
+_MAPPINGS = {kind.__name__: kind for kind in (Counter, OrderedDict)}
+_FACTORIES = {kind.__name__: kind for kind in (int, float, str, list, dict, set)}
+
+
+def pack(value: Any) -> bytes:
+    """Raises TypeError for a value that cannot be kept."""
+    return msgpack.packb(value, default=_tag, strict_types=True)  # pyright: ignore[reportReturnType]
+
+
+def unpack(data: bytes, namespace: Mapping[str, Any]) -> Any:
+    """Classes are found by name: in `namespace`, or else in a module that is imported already."""
+
+    def untag(_: int, inner: bytes) -> Any:
+        tag, *parts = unpack(inner, namespace)
+        return _rebuild(tag, parts, namespace)
+
+    return msgpack.unpackb(data, ext_hook=untag, strict_map_key=False)
+
+
+def _tag(value: Any) -> msgpack.ExtType:
+    return msgpack.ExtType(0, pack(_take_apart(value)))
+
+
+def _take_apart(value: Any) -> list[Any]:
+    kind = type(value)
+    if (is_array(value) or is_array_scalar(value)) and value.dtype.kind not in "OV":
+        return ["array" if is_array(value) else "scalar", value.dtype.str, list(value.shape), value.tobytes()]
+    if dataclasses.is_dataclass(kind):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(kind)}
+        return ["record", kind.__module__, kind.__qualname__, fields]
+    if isinstance(value, tuple) and hasattr(kind, "_asdict"):
+        return ["record", kind.__module__, kind.__qualname__, kind._asdict(value)]  # pyright: ignore
+    if isinstance(value, Enum):
+        return ["enum", kind.__module__, kind.__qualname__, value.value]
+    if kind in _SEQUENCES.values():
+        return [kind.__name__, list(value)]
+    if kind in _MAPPINGS.values():
+        return [kind.__name__, dict(value)]
+    if kind is deque:
+        return ["deque", list(value), value.maxlen]
+    if kind is defaultdict and value.default_factory in _FACTORIES.values():
+        return ["defaultdict", value.default_factory.__name__, dict(value)]
+    if kind in (int, complex) or isinstance(value, Path):  # an int comes here if it is past 64 bits
+        return ["path" if isinstance(value, Path) else kind.__name__, str(value)]
+    raise TypeError(
+        f"a {kind.__name__} cannot be kept as State. Use numbers, text, arrays, containers and dataclasses, "
+        "or make it a plain attribute that start() creates."
+    )
+
+
+def _rebuild(tag: str, parts: list[Any], namespace: Mapping[str, Any]) -> Any:
+    match tag, parts:
+        case "array" | "scalar", [dtype, shape, data]:
+            array = numpy().frombuffer(data, dtype).reshape(shape).copy()
+            return array if tag == "array" else array[()]
+        case "record", [module, name, fields]:
+            return _rebuild_record(_find_class(module, name, namespace), fields)
+        case "enum", [module, name, value]:
+            kind = _find_class(module, name, namespace)
+            return value if kind is None else kind(value)
+        case "deque", [items, maxlen]:
+            return deque(items, maxlen)
+        case "defaultdict", [factory, items]:
+            return defaultdict(_FACTORIES[factory], items)
+    return {**_SEQUENCES, **_MAPPINGS, "int": int, "complex": complex, "path": Path}[tag](parts[0])
+
+
+def _find_class(module: str, name: str, namespace: Mapping[str, Any]) -> Any:
+    first, *rest = name.split(".")
+    nearby = [namespace, *(vars(value) for value in namespace.values() if type(value) is type(sys))]
+    known = [vars(sys.modules[module])] if module in sys.modules else []
+    kind = next((scope[first] for scope in known + nearby if isinstance(scope.get(first), type)), None)
+    for part in rest:
+        kind = getattr(kind, part, None)
+    return kind
+
+
+def _rebuild_record(kind: Any, values: dict[str, Any]) -> Any:
+    """New fields take their defaults. If the class is gone or needs more, `migrate` gets a dict."""
+    if hasattr(kind, "_fields"):
+        return kind(**{name: values[name] for name in kind._fields if name in values})
+    if not dataclasses.is_dataclass(kind):
+        return Unmatched(values)
+    record = object.__new__(kind)  # pyright: ignore[reportArgumentType]
+    for field in dataclasses.fields(kind):
+        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        if (value := values.get(field.name, default)) is dataclasses.MISSING:
+            return Unmatched(values)
+        object.__setattr__(record, field.name, value)
+    return record
+
+
+class Unmatched(dict[str, Any]):
+    """The fields of a dataclass that the new code lacks, or has given a field with no default."""
+
+
+def holds_unmatched(value: Any) -> bool:
+    if isinstance(value, dict):
+        return isinstance(value, Unmatched) or any(map(holds_unmatched, value.values()))
+    if dataclasses.is_dataclass(value):
+        return any(holds_unmatched(getattr(value, field.name)) for field in dataclasses.fields(value))
+    return isinstance(value, list | tuple | deque) and any(map(holds_unmatched, value))

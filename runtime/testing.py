@@ -1,0 +1,68 @@
+"""Driving one actor in a test, with no sockets and no processes."""
+
+from collections import defaultdict
+from typing import Any, Generic, TypeVar
+
+from . import codec
+from .actor import Actor
+from .documents import Node
+from .interface import inspect_actor
+from .params import to_plain
+from .problems import Where, unknown
+from .runner import Runner
+
+A = TypeVar("A", bound=Actor)
+
+
+class Harness(Generic[A]):
+    """`async with` starts and stops the actor. Messages go through the codec, and time moves only when told."""
+
+    def __init__(self, actor: type[A], /, seed: int = 0, **params: Any) -> None:
+        name, interface, where = actor.__name__, inspect_actor(actor), Where("Harness")
+        created = interface.create(name, Node.of(to_plain(params), where).value, where)
+        self._runner = Runner(name, interface, created, seed)
+        self._runner.attach(self)
+        self._schedule = interface.schedule(created)
+        self._due = {method: round(seconds * 1e9) for method, (seconds, _) in self._schedule.items()}
+        self._time_ns = 0
+        self.actor: A = created  # pyright: ignore[reportAttributeAccessIssue]
+        self.sent: dict[str, list[Any]] = defaultdict(list)  # by output
+        self.result: dict[str, Any] | None = None  # what it gave to finish(), with `ok`
+
+    async def __aenter__(self) -> "Harness[A]":
+        await self._runner.call("setup")
+        await self._runner.call("start")
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        await self._runner.call("stop")
+
+    async def send(self, port: str, message: Any) -> None:
+        if port not in self._runner.interface.inputs:
+            raise ValueError(unknown("input", port, self._runner.interface.inputs))
+        for method, (seconds, watched) in self._schedule.items():
+            if watched == port:
+                self._due[method] = self._time_ns + round(seconds * 1e9)
+        await self._runner.call(port, codec.encode(message))
+
+    async def advance(self, seconds: float) -> None:
+        """Let time pass, and run the timers and deadlines that fall due."""
+        end_ns = self._time_ns + round(seconds * 1e9)
+        while self._due and self._due[method := min(self._due, key=self._due.__getitem__)] <= end_ns:
+            self._time_ns, (period, watched) = self._due.pop(method), self._schedule[method]
+            if watched is None:
+                self._due[method] = self._time_ns + round(period * 1e9)
+            await self._runner.call(method)
+        self._time_ns = end_ns
+
+    # The actor's context.
+
+    def now(self) -> float:
+        return self._time_ns / 1e9
+
+    def finish(self, ok: bool, result: dict[str, Any]) -> None:
+        self.result = self.result or {"ok": ok, **codec.decode(codec.encode(result))}
+
+    async def publish(self, port: str, message: Any) -> None:
+        build = codec.builder(self._runner.interface.outputs[port].kind)
+        self.sent[port].append(build(codec.decode(codec.encode(message))))

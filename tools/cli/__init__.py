@@ -1,0 +1,43 @@
+"""The `funnelflow` command. Each command imports what it needs when it runs, so that all start quickly."""
+
+import os
+import sys
+
+import typer
+
+from ...runtime.problems import BadInput, Refused
+from . import graphs, live, logs, plans, vision
+from .output import emit, keep_stdout_for_json
+
+app = typer.Typer(
+    help="Run, swap and replay graphs of actors, and plan for the controller that runs on them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for panel, commands in {
+    "Graphs": [graphs.run, graphs.check, graphs.graph],
+    "A running graph": [live.status, live.echo, live.swap, live.set_params, live.stop],
+    "Recordings": [logs.replay],
+    "Plans": [plans.plan],
+    "Cameras": [vision.track],
+}.items():
+    for command in commands:
+        app.command(command.__name__.partition("_")[0], rich_help_panel=panel)(command)
+app.add_typer(logs.log, name="log", rich_help_panel="Recordings")
+
+
+def main() -> None:
+    """Exit 0: done. Exit 1: it ran, and the answer is no. Exit 2: bad input."""
+    wants_json = "--json" in sys.argv
+    if wants_json:
+        keep_stdout_for_json()
+    try:
+        app(prog_name="funnelflow")
+    except (BadInput, Refused) as error:
+        print(error, file=sys.stderr)
+        if wants_json:
+            emit({"ok": False, "error": str(error)})
+        sys.exit(2 if isinstance(error, BadInput) else 1)
+    except BrokenPipeError:  # as after `| head`
+        os._exit(0)

@@ -1,0 +1,158 @@
+"""status, echo, swap, set and stop: the commands that talk to a running graph."""
+
+import time
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...runtime import codec
+from ...runtime.compare import describe
+from ...runtime.live.options import PROBATION, TIMEOUT
+from ...runtime.problems import BadInput, Refused
+from .output import Json, Name, Settings, brief, by_actor, conclude, emit, say, table
+
+
+def _client(name: str | None) -> Any:
+    from ...runtime.live.client import Client
+
+    return Client(name)
+
+
+def status(
+    name: Name = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep it up to date.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show each actor's state, rates, queues, drops, handler times and restarts."""
+    client = _client(name)
+    if as_json or not watch:
+        answer = client.request("status")
+        return conclude(as_json, answer, _status_table(answer))
+    from rich.live import Live
+    from rich.text import Text
+
+    with Live(auto_refresh=False) as live, suppress(Refused):
+        while True:
+            text = _status_table(client.request("status"))
+            live.update(Text(text), refresh=True) if live.console.is_terminal else print(text, flush=True)
+            time.sleep(0.5)
+
+
+def _status_table(answer: dict[str, Any]) -> str:
+    rows = [
+        (
+            name,
+            actor["state"] + (" (shadowed)" if actor["shadowed"] else ""),
+            actor["pid"],
+            sum(port["depth"] for port in actor["inputs"].values()),
+            sum(port["dropped"] for port in actor["inputs"].values()) + actor["unrecorded"],
+            "{mean:.2f} / {max:.1f}".format(**actor["handler_ms"]),
+            actor["restarts"],
+            actor["swaps"],
+            ", ".join(f"{port} {output['rate']:.0f}" for port, output in actor["outputs"].items()),
+        )
+        for name, actor in answer["actors"].items()
+    ]
+    head = (
+        "actor",
+        "state",
+        "pid",
+        "queued",
+        "dropped",
+        "handler ms (mean / max)",
+        "restarts",
+        "swaps",
+        "rates (Hz)",
+    )
+    return f"{answer['name']} at {answer['time']:.1f} s, {answer['clock']} clock\n{table(head, rows)}"
+
+
+def echo(
+    topic: Annotated[str, typer.Argument(metavar="ACTOR/PORT")],
+    count: Annotated[int | None, typer.Option("--count", "-n", min=1, help="End after this many.")] = None,
+    name: Name = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each message.")] = False,
+) -> None:
+    """Print an output's messages as they are sent. This never slows the graph."""
+    last = None
+    for sequence, sent_at, payload in islice(_client(name).listen(topic), count):
+        if last is not None and sequence > last + 1:
+            say(f"({sequence - last - 1} messages went by too fast to show)")
+        last = sequence
+        if as_json:
+            emit({"topic": topic, "sequence": sequence, "time": sent_at, "value": codec.decode(payload)})
+        else:
+            print(f"{sent_at:9.3f}  {brief(codec.decode(payload))}", flush=True)
+
+
+def swap(
+    actor: str,
+    use: Annotated[
+        str | None, typer.Argument(help="file.py:Class. With none, the actor's file is reloaded.")
+    ] = None,
+    settings: Settings = None,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Run it beside the incumbent, and compare.")
+    ] = False,
+    promote: Annotated[bool, typer.Option("--promote", help="Make the shadow live.")] = False,
+    discard: Annotated[bool, typer.Option("--discard", help="End the shadow.")] = False,
+    duration: Annotated[
+        float, typer.Option(min=0, help="Seconds to compare before the shadow's report.")
+    ] = 2.0,
+    probation: Annotated[
+        float, typer.Option(min=0, help="Seconds in which a crash brings the old one back.")
+    ] = PROBATION,
+    timeout: Annotated[
+        float, typer.Option(min=0, help="Seconds after which the new code counts as hung.")
+    ] = TIMEOUT,
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Replace an actor while the graph runs. Its state moves over, and no message is lost."""
+    if shadow + promote + discard > 1 or ((promote or discard) and (use or settings)):
+        raise BadInput(
+            "swap", "--promote and --discard act on a running shadow, and take no USE, --set or --shadow"
+        )
+    client = _client(name)
+    change = {"use": use, "folder": str(Path.cwd()), "params": by_actor(settings, actor).get(actor, {})}
+    try:
+        if shadow:
+            answer = client.request("shadow", actor, change, duration, timeout)
+            ending = f"The shadow runs on. End it with `funnelflow swap {actor} --promote` or `--discard`."
+        elif discard:
+            answer, ending = client.request("discard", actor), "the shadow is discarded"
+        else:
+            request = (
+                ("promote", actor, probation) if promote else ("swap", actor, change, probation, timeout)
+            )
+            answer = client.request(*request)
+            ending = f"{actor} is swapped, with a pause of {answer['pause_ms']:.1f} ms"
+    except Refused as refusal:
+        raise Refused(f"the swap of {actor} is refused, and its old code stays: {refusal}") from None
+    findings = [describe(answer, "incumbent", "shadow")] if "identical" in answer else []
+    conclude(as_json, answer, "\n".join([*findings, ending]))
+
+
+def set_params(
+    settings: Annotated[list[str], typer.Argument(metavar="ACTOR.PARAM=YAML...")],
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Change parameters of running actors, between two messages."""
+    client = _client(name)
+    for actor, params in by_actor(settings).items():
+        client.request("set", actor, params, " ".join(["set", *settings]))
+    conclude(as_json, {}, "")
+
+
+def stop(name: Name = None, as_json: Json = False) -> None:
+    """End a running graph in good order, and wait until it is gone."""
+    client = _client(name)
+    with suppress(Refused):
+        client.request("stop")
+    while client.is_alive:
+        time.sleep(0.02)
+    conclude(as_json, {}, "stopped")

@@ -1,0 +1,200 @@
+"""replay, and the `log` commands."""
+
+import asyncio
+import json
+import logging
+from itertools import islice
+from math import inf
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from ...runtime.compare import Comparison, describe
+from ...runtime.live.speech import log_with_names
+from ...runtime.problems import BadInput
+from ...runtime.recording import analysis
+from ...runtime.recording.export import export_csv, export_mcap, jsonable
+from ...runtime.recording.reader import Message, Recording
+from .output import Force, Json, Settings, brief, by_actor, conclude, emit, new_file, say, table
+
+log = typer.Typer(help="Read, compare, export and mend recordings.", no_args_is_help=True)
+
+Log = Annotated[Path, typer.Argument(metavar="LOG", help="A recording.")]
+Topics = Annotated[list[str] | None, typer.Option("--topic", metavar="ACTOR/PORT", help="By default, all.")]
+Start = Annotated[float, typer.Option("--from", min=0, help="Seconds into the run.")]
+End = Annotated[float, typer.Option("--to", min=0, show_default=False, help="Seconds into the run.")]
+Atol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this much.")]
+Rtol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this share.")]
+Ignore = Annotated[
+    list[str] | None, typer.Option(metavar="[TOPIC.]FIELD", help="Leave out. * matches anything.")
+]
+
+
+def was_cut(*recordings: Recording) -> dict[str, bool]:
+    """Says so, if any is cut short."""
+    for recording in recordings:
+        if recording.is_cut_short:
+            say(
+                f"{recording.path} is cut short: its end is missing. `funnelflow log recover` makes it a valid MCAP."
+            )
+    return {"cut_short": any(recording.is_cut_short for recording in recordings)}
+
+
+def _line(message: Message) -> str:
+    return f"{message.time:9.3f}  {message.topic}  {brief(message.value)}"
+
+
+def replay(
+    path: Log,
+    actors: Annotated[
+        list[str] | None, typer.Option("--actor", help="By default, all that own no device.")
+    ] = None,
+    use: Annotated[list[str] | None, typer.Option(metavar="ACTOR=USE", help="Replay other code.")] = None,
+    settings: Settings = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if anything differs.")] = False,
+    start: Start = 0.0,
+    end: End = inf,
+    rate: Annotated[
+        float | None, typer.Option(min=1e-6, help="Play in time, at this many times real speed.")
+    ] = None,
+    echo: Annotated[
+        list[str] | None, typer.Option(metavar="ACTOR/PORT", help="Print what is said here.")
+    ] = None,
+    atol: Atol = 0.0,
+    rtol: Rtol = 0.0,
+    ignore: Ignore = None,
+    as_json: Json = False,
+) -> None:
+    """Run actors on their recorded inputs, and compare what they say. This runs code that the recording names."""
+    from ...runtime.recording.replay import Replay
+
+    if bad := [item for item in use or () if "=" not in item]:
+        raise BadInput(f"--use {bad[0]}", "write it as ACTOR=file.py:Class")
+    recording, uses = Recording(path), dict(item.split("=", 1) for item in use or ())
+    shown, comparison = recording.check_topics(echo or ()), Comparison(atol, rtol, ignore or ())
+    run = Replay(recording, actors or (), uses, by_actor(settings), start, end, rate, comparison)
+    run.hear = lambda message: print(_line(message), flush=True) if message.topic in shown else None
+    log_with_names(lambda: run.time).setLevel(logging.INFO if rate else logging.ERROR)
+    names = asyncio.run(run.run())
+    for note in run.notes:
+        say(note)
+    answer = comparison.report() | {"actors": names, "notes": run.notes} | was_cut(recording)
+    text = f"replayed {', '.join(names)}\n{describe(answer, 'recorded', 'replayed')}"
+    conclude(as_json, answer, text, comparison.identical or not check)
+
+
+@log.command()
+def info(path: Log, as_json: Json = False) -> None:
+    """Show a recording's topics, events and result."""
+    recording = Recording(path)
+    about = analysis.summarise(recording)
+    rows = [(name, t["type"], t["count"], f"{t['bytes'] / 1e3:.1f}") for name, t in about["topics"].items()]
+    lines = [
+        f"{about['seconds']:.2f} s, {about['clock']} clock, seed {about['seed']}, format {about['version']}"
+    ]
+    lines += [table(("topic", "type", "count", "kB"), rows)]
+    lines += [f"left out: {', '.join(about['excluded'])}"] if about["excluded"] else []
+    lines += [f"{about['gaps']} gaps, where the logger could not keep up"] if about["gaps"] else []
+    for event in about["events"]:
+        lines.append(
+            f"{event['time']:9.3f}  {event['kind']} of {event['actor']}  {event.get('use', '')} {brief(event.get('params', {}))}"
+        )
+    lines += [f"finish: {brief(about['finish'])}"] if about["finish"] else []
+    conclude(as_json, about | was_cut(recording), "\n".join(lines))
+
+
+@log.command()
+def cat(
+    path: Log,
+    named: Annotated[list[str] | None, typer.Argument(metavar="[ACTOR/PORT]...")] = None,
+    topics: Topics = None,
+    start: Start = 0.0,
+    end: End = inf,
+    count: Annotated[int | None, typer.Option("--count", "-n", min=1, help="End after this many.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Print messages in order of time."""
+    recording = Recording(path)
+    wanted = recording.check_topics([*(named or ()), *(topics or ())])
+    messages = islice((m for m in recording.messages(*wanted) if start <= m.time <= end), count)
+    if not as_json:
+        for message in messages:
+            print(_line(message))
+        was_cut(recording)
+        return
+    emit('{"messages": [', raw=True)  # one object, though never whole in memory
+    for k, m in enumerate(messages):
+        row: Any = jsonable({"topic": m.topic, "sequence": m.sequence, "time": m.time, "value": m.value})
+        emit(("," if k else "") + json.dumps(row), raw=True)
+    emit(f'], "ok": true, "cut_short": {json.dumps(was_cut(recording)["cut_short"])}}}', raw=True)
+
+
+@log.command()
+def diff(
+    first: Path,
+    second: Path,
+    topics: Topics = None,
+    atol: Atol = 0.0,
+    rtol: Rtol = 0.0,
+    ignore: Ignore = None,
+    as_json: Json = False,
+) -> None:
+    """Compare two recordings, message by message. Exit with 1 if they differ."""
+    recordings, comparison = (Recording(first), Recording(second)), Comparison(atol, rtol, ignore or ())
+    analysis.diff(*recordings, topics or [], comparison)
+    answer = comparison.report() | was_cut(*recordings)
+    conclude(as_json, answer, describe(answer, str(first), str(second)), comparison.identical)
+
+
+@log.command()
+def export(
+    path: Log,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="FILE.mcap, FILE.csv for one topic, or a folder.")
+    ],
+    topics: Topics = None,
+    form: Annotated[
+        Literal["csv", "mcap"] | None, typer.Option("--format", help="By default, by the suffix.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write CSV, or JSON-encoded MCAP with schemas, which Foxglove reads."""
+    recording, counts = Recording(path), {}
+    topics = list(recording.check_topics(topics or ()))
+    if output.resolve() == path.resolve():
+        raise BadInput(output, "this is the recording itself. Choose another name.")
+    if form == "mcap" or (form is None and output.suffix.lower() == ".mcap"):
+        with new_file(output, force) as file:
+            counts[output] = export_mcap(recording, topics, file)
+    else:
+        topics, is_file = topics or recording.topics, output.suffix.lower() == ".csv"
+        if is_file and len(topics) != 1:
+            raise BadInput(
+                output, f"a CSV file holds one topic. Give a folder, or a --topic from: {', '.join(topics)}"
+            )
+        for topic in topics:
+            target = output if is_file else output / f"{topic.replace('/', '.')}.csv"
+            with new_file(target, force, text=True) as file:
+                counts[target] = export_csv(recording, topic, file)
+    text = "\n".join(f"{target}: {count} messages" for target, count in counts.items())
+    conclude(as_json, {"files": counts} | was_cut(recording), text)
+
+
+@log.command()
+def recover(
+    path: Log,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="By default, LOG.recovered.mcap.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Rewrite a recording that is cut short as a valid MCAP file. The original stays."""
+    recording, output = Recording(path), output or path.with_suffix(".recovered.mcap")
+    with new_file(output, force) as file:
+        count = analysis.recover(recording, file)
+    answer = {"output": output, "messages": count, "cut_short": recording.is_cut_short}
+    state = "was cut short" if recording.is_cut_short else "was whole"
+    conclude(as_json, answer, f"{path} {state}. {count} messages are now in {output}")

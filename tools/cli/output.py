@@ -1,0 +1,114 @@
+"""What the commands share: options, and how an answer is given."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Annotated, Any
+
+import typer
+
+from ...runtime.arrays import is_array
+from ...runtime.graphfile import parse_setting
+from ...runtime.params import nest_settings
+from ...runtime.problems import BadInput
+from ...runtime.recording.export import jsonable
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Name = Annotated[str | None, typer.Option(help="The running graph, if there are several.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="ACTOR.PARAM=YAML", help="Set a parameter.")
+]
+
+_json_stream = sys.stdout
+
+
+def keep_stdout_for_json() -> None:
+    """Whatever else is printed, by actors, their processes or C libraries, goes to standard error."""
+    global _json_stream
+    _json_stream = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+
+
+def emit(answer: Any, raw: bool = False) -> None:
+    print(answer if raw else json.dumps(jsonable(answer)), file=_json_stream, flush=True)
+
+
+def conclude(as_json: bool, answer: dict[str, Any], text: str, ok: bool = True) -> None:
+    if as_json:
+        emit({"ok": ok} | answer)
+    elif text:
+        print(text)
+    if not ok:
+        raise typer.Exit(1)
+
+
+def say(text: str) -> None:
+    """Progress and warnings."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [list(map(str, row)) for row in (head, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def brief(value: Any) -> str:
+    """A message on one line, with its bulk left out."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {brief(item)}" for key, item in value.items()) + "}"
+    if is_array(value):
+        return (
+            brief(value.tolist())
+            if value.size <= 32
+            else f"<{value.dtype} {'×'.join(map(str, value.shape))}>"
+        )
+    if isinstance(value, list):
+        return "[" + ", ".join(map(brief, value)) + "]"
+    if isinstance(value, bytes):
+        return f"<{len(value)} bytes>"
+    return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def by_actor(settings: list[str] | None, actor: str | None = None) -> dict[str, dict[str, Any]]:
+    """The values of `--set`. Where the command names the actor, a setting need not."""
+    plain = {}
+    for setting in settings or ():
+        name, node = parse_setting(setting, "ACTOR.PARAM=VALUE")
+        plain[name if actor is None or name.startswith(f"{actor}.") else f"{actor}.{name}"] = node.plain()
+    return nest_settings(plain)
+
+
+def check_writable(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise BadInput(path, "this is a folder. Name a file in it.")
+    if path.is_file() and not force:
+        raise BadInput(path, "this file exists. Choose another name, or overwrite it with --force.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInput(path, f"cannot make its folder: {error.strerror}. Choose another place.") from None
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise BadInput(path, "you may not write here. Choose another place.")
+
+
+@contextmanager
+def new_file(path: Path, force: bool, text: bool = False) -> Iterator[IO[Any]]:
+    """The file appears whole, or not at all."""
+    check_writable(path, force)
+    is_special = path.exists() and not path.is_file()
+    partial = path if is_special else path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with partial.open("w", encoding="utf-8", newline="") if text else partial.open("wb") as file:
+            yield file
+        if not is_special:
+            partial.replace(path)
+    except OSError as error:
+        raise BadInput(path, f"cannot write it: {error.strerror}. Choose another place.") from None
+    finally:
+        if not is_special:
+            partial.unlink(missing_ok=True)

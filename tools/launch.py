@@ -1,0 +1,102 @@
+"""From a graph's name and settings to a finished run. `run`, `trials` and `bench` all start here."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from itertools import count
+from pathlib import Path
+from typing import Any, Literal
+
+from .. import graphs
+from ..runtime.check import check_graph
+from ..runtime.documents import Node
+from ..runtime.graph import Graph
+from ..runtime.graphfile import Entry, apply_setting, find_graph, read_graph
+from ..runtime.live.options import Options
+from ..runtime.problems import BadInput, Where, unknown
+
+LIBRARY = Path(graphs.__file__).parent
+RECORDER = "funnelflow.runtime:Recorder"
+STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def read(name: str, settings: Iterable[str] = (), record: Path | bool = True) -> dict[str, Entry]:
+    """`record` is a file, which adds a logger if there is none, or whether to keep the graph's own."""
+    entries = read_graph(find_graph(name, Where("GRAPH"), LIBRARY), LIBRARY)
+    loggers = [actor for actor, entry in entries.items() if entry.settings["use"].value == RECORDER]
+    if isinstance(record, Path) and not loggers:
+        loggers = ["logger" if "logger" not in entries else "recorder"]
+        where = Where("--record")
+        entries[loggers[0]] = Entry(where, {"use": Node(RECORDER, where)})
+    for setting in settings:
+        apply_setting(entries, setting)
+    if isinstance(record, Path):
+        entries[loggers[0]].params["path"] = Node(str(record), Where("--record"))
+    return {actor: entry for actor, entry in entries.items() if record or actor not in loggers}
+
+
+def resolve(entries: dict[str, Entry], clock: Literal["real", "sim"] = "real", seed: int = 0) -> Graph:
+    graph = replace(check_graph(entries), clock=clock, seed=seed)
+    for name in graph.loggers():
+        for pattern in graph.actors[name].params.get("exclude", ()):
+            if not any(fnmatchcase(topic, pattern) for topic in graph.topics):
+                raise BadInput(entries[name].params["exclude"].where, unknown("topic", pattern, graph.topics))
+    return graph
+
+
+def name_recordings(graph: Graph, stem: str, overwrite: bool) -> list[tuple[Path, bool]]:
+    """Give each logger a file, if it has none. Returns each file, and whether it may be overwritten."""
+    found = []
+    for name in sorted(graph.loggers()):
+        params = graph.actors[name].params
+        if params.get("path") is None:
+            params["path"] = str(
+                _reserve(Path("recordings").absolute(), f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
+            )
+            params["overwrite"] = True
+        params["overwrite"] = overwrite or params.get("overwrite", False)
+        found.append((Path(params["path"]), params["overwrite"]))
+    return found
+
+
+def _reserve(folder: Path, stem: str) -> Path:
+    for k in count(1):
+        path = folder / (f"{stem}.mcap" if k == 1 else f"{stem}-{k}.mcap")
+        try:
+            folder.mkdir(exist_ok=True)
+            path.touch(exist_ok=False)
+            return path
+        except OSError as error:
+            if not path.exists():
+                raise BadInput(folder, f"cannot record here: {error.strerror}. Give --record FILE.") from None
+    raise AssertionError
+
+
+async def launch(
+    make_graph: Callable[[], Graph], options: Options, workers: int = 0, signals: list[int] | None = None
+) -> Any:
+    """The first `workers` start while `make_graph` checks. Signals that stop the run are added to `signals`."""
+    from ..runtime.live.processes import Processes
+
+    processes = Processes()
+    try:
+        spare = [processes.spawn() for _ in range(workers)]
+        graph = make_graph()
+    except BaseException:
+        await processes.close(grace=0)
+        raise
+    from ..runtime.live.launcher import Launcher
+    from ..runtime.live.speech import log_with_names
+
+    launcher = Launcher(graph, options, processes, spare)
+    if signals is not None:
+        log_with_names(lambda: launcher.troupe.now() if launcher.troupe.epoch_ns else None)
+        for number in STOPPING_SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # as under nohup
+                asyncio.get_running_loop().add_signal_handler(
+                    number, lambda n=number: (signals.append(n), launcher.stop())
+                )
+    return await launcher.run()
