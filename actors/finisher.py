@@ -28,10 +28,10 @@ class Finisher(Actor):
             await self.command.send(command)
             return
         if self.turn is None:
-            self.turn = SecondTurn.begin(now.time, command.grip, now.x)
+            self.turn = SecondTurn.begin(now.time, command.grip)
             self.log.info("turning it over")
         before = self.turn.outcome
-        await self.command.send(Command(self.turn.step(now.time, now.x, now.grip), now.seen, at_goal=True))
+        await self.command.send(Command(self.turn.step(now.time, now.x[2], now.grip), now.seen, at_goal=True))
         if self.turn.outcome == "slipped":
             self.retrying = True
             await self.retry.send(Retry("the object slipped from the grasp"))

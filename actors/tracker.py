@@ -20,6 +20,7 @@ class Tracker(PlanUser):
     squeeze: float = 0.0005  # how far commands reach into the object
     blind_after: Annotated[float, Gt(0)] = 0.25  # hold still once the newest frame is this old
     regrasps: Annotated[int, Ge(0)] = 6
+    patience: Annotated[float, Gt(0)] = 1.0  # raise it for a slow robot, so that it is not taken to be stuck
 
     memory = State(Memory())
 
@@ -31,7 +32,7 @@ class Tracker(PlanUser):
     async def situation(self, situation: Situation) -> None:
         if (plan := self.current_plan) is None:
             return
-        settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps)
+        settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience)
         controller = Controller(make_policy(plan, self.policy, self.aim == "polytope"), settings, self.memory)
         now, mode = situation.estimate, situation.mode
         action = controller.step(now.time, now.time - now.seen, now.x, now.grip, mode)

@@ -1,10 +1,11 @@
 """Getting a task's plan: from the cache, or else from the offline half."""
 
+import fcntl
 import hashlib
 import inspect
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .errors import BadPlan
@@ -15,17 +16,28 @@ from .task import Task
 def get_plan(task: Task, progress: Callable[[str], None]) -> Plan:
     """Raises Infeasible. A cache that is damaged or cannot be written only costs time."""
     path = cache_path(task)
-    with suppress(OSError, BadPlan):
-        plan = Plan.from_bytes(path.read_bytes())
-        progress("using the cached plan")
+    with _alone(path.with_suffix(".lock")):
+        with suppress(OSError, BadPlan):
+            plan = Plan.from_bytes(path.read_bytes())
+            progress("using the cached plan")
+            return plan
+        plan = _compute(task, progress)
+        try:
+            plan.save(path)
+        except OSError as error:
+            progress(f"cannot cache the plan in {path.parent}: {error.strerror}")
         return plan
-    plan = _compute(task, progress)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        plan.save(path)
-    except OSError as error:
-        progress(f"cannot cache the plan in {path.parent}: {error.strerror}")
-    return plan
+
+
+@contextmanager
+def _alone(lock: Path) -> Iterator[None]:
+    """Of several processes that want one plan, the first makes it and the others wait."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(lock.open("w")), fcntl.LOCK_EX)
+            stack.callback(lock.unlink, missing_ok=True)
+        yield
 
 
 def cache_path(task: Task) -> Path:

@@ -20,6 +20,7 @@ class Settings:
     squeeze: float
     blind_after: float
     regrasps: int
+    patience: float  # stretches the times above, for a slow robot
 
 
 @dataclass
@@ -106,7 +107,10 @@ class Controller:
         memory.index = int(np.argmin(np.square((x - self.plan.x[:-1]) * weights).sum(axis=1)))
         legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, x + offset)
         memory.command = legs[memory.leg]
-        if np.abs(grip - memory.command).max() < 0.002 or time > memory.since + LEG_TIME:
+        if (
+            np.abs(grip - memory.command).max() < 0.002
+            or time > memory.since + self.settings.patience * LEG_TIME
+        ):
             if memory.leg == 1 and (reason := task.hopeless(x + offset)):
                 return self._give_up(reason)
             memory.leg, memory.since = memory.leg + 1, time
@@ -135,8 +139,8 @@ class Controller:
             memory.furthest, memory.advanced_at = step.index, time
 
         if self.policy.has_feedback and self.settings.regrasps:
-            if time > memory.touched_at + LOST_FOR:
+            if time > memory.touched_at + self.settings.patience * LOST_FOR:
                 memory.lose("contact is lost")
-            elif time > memory.advanced_at + STUCK_FOR:
+            elif time > memory.advanced_at + self.settings.patience * STUCK_FOR:
                 memory.lose("the object does not follow")
         return step.branch

@@ -10,50 +10,54 @@ SQUEEZE = 0.002
 RELEASE_AT = radians(130)  # the object tips flat past 113°
 LIFT = 0.004  # keeps its lower edge clear of the table
 SLIPPED = radians(25)  # between the fingers and the flat face, while they should be together
+LAG = np.array([0.015, 0.015, radians(10), 0.015])  # a robot this far behind the path slows it down
+SLOWED = 0.1
+SETTLE = 0.6  # seconds for the object to fall flat, before it is judged
 
 
 @dataclass
 class SecondTurn:
-    """A timed path of grips. The object is watched, but does not steer it."""
+    """A path of grips. The object is watched, but does not steer it."""
 
-    times: np.ndarray
+    times: np.ndarray  # along the path, for a robot that keeps up
     grips: np.ndarray
+    stepped_at: float
+    progress: float = 0.0
     outcome: Literal["", "slipped", "flipped"] = ""
 
     @classmethod
-    def begin(cls, time: float, grip: np.ndarray, x: np.ndarray) -> "SecondTurn":
-        tip, phi, radius = grip[:2], grip[2], grip[3]
+    def begin(cls, time: float, grip: np.ndarray) -> "SecondTurn":
+        """In the grasp, the fingers are a radius apart."""
+        x, y, phi, radius = grip
         d, w = radius / 2, radius - SQUEEZE
 
-        def turned(angle: float, lift: float) -> list[float]:
-            """The lower edge of the flat face, d beyond the fingertip, stays where it would rest."""
-            return [tip[0] + d * (cos(angle) - cos(phi)), lift + d * sin(angle) + rest(angle), angle, w]
+        def turned(angle: float, lift: float) -> np.ndarray:
+            """The object turns about the lower edge of its flat face, which is d beyond the fingertip."""
+            return np.array(
+                [x + d * (cos(angle) - cos(phi)), y + lift + d * (sin(angle) - sin(phi)), angle, w]
+            )
 
-        def rest(angle: float) -> float:
-            return max(radius * (1 - sin(angle)), 0) if angle < radians(90) else 0
-
-        held = turned(RELEASE_AT, LIFT)
-        along, across = (
-            np.array([cos(RELEASE_AT), sin(RELEASE_AT)]),
-            np.array([-sin(RELEASE_AT), cos(RELEASE_AT)]),
-        )
-        down = np.array(turned(RELEASE_AT, 0.001))
-        opened = np.array([*down[:2], RELEASE_AT, w + 0.025])
-        withdrawn = opened + np.r_[0.07 * along, 0, 0]
+        down = turned(RELEASE_AT, 0.001)
+        opened = down + np.array([0, 0, 0, 0.025])
         path = [
             (0.0, grip),
-            (0.1, [*tip, phi, w]),
+            (0.1, turned(phi, 0)),
             *((0.1, turned(angle, LIFT)) for angle in np.linspace(phi, RELEASE_AT, 5)[1:]),
             (0.05, down),
             (0.1, opened),
-            (0.4, withdrawn),
+            (0.4, opened + 0.07 * np.array([cos(RELEASE_AT), sin(RELEASE_AT), 0, 0])),
         ]
-        return cls(time + np.cumsum([seconds for seconds, _ in path]), np.array([point for _, point in path]))
+        return cls(np.cumsum([seconds for seconds, _ in path]), np.array([point for _, point in path]), time)
 
-    def step(self, time: float, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        theta = x[2]
-        if time < self.times[-3] and grip[2] - theta > SLIPPED:
+    def step(self, time: float, theta: float, grip: np.ndarray) -> np.ndarray:
+        pace = SLOWED if (np.abs(grip - self._command()) > LAG).any() else 1
+        self.progress += pace * min(time - self.stepped_at, 0.05)
+        self.stepped_at = time
+        if self.progress < self.times[-3] and grip[2] - theta > SLIPPED:
             self.outcome = "slipped"
-        elif time > self.times[-1] + 0.5 and not self.outcome:
+        elif self.progress > self.times[-1] + SETTLE and not self.outcome:
             self.outcome = "flipped" if theta > radians(150) else "slipped"
-        return np.array([np.interp(time, self.times, column) for column in self.grips.T])
+        return self._command()
+
+    def _command(self) -> np.ndarray:
+        return np.array([np.interp(self.progress, self.times, column) for column in self.grips.T])
