@@ -39,7 +39,8 @@ class Tracker(PlanUser):
         if action.news:
             self.log.info("%s", action.news)
         await self.command.send(Command(action.grip, now.seen, at_goal=action.branch == "goal"))
-        await self.decision.send(Decision(action.branch, self.memory.index, mode, action.x, action.u))
+        if action.news or action.branch not in ("goal", "gave_up"):
+            await self.decision.send(Decision(action.branch, self.memory.index, mode, action.x, action.u))
         if action.branch == "gave_up" and action.news:
             await self.ending.send(Ending(True, action.news))
 

@@ -20,15 +20,15 @@ class Entry:
     inputs: dict[str, Node] = field(default_factory=dict)
 
 
-def find_graph(name: str, where: Where, library: Path) -> Path:
-    """`name` is a path, or a graph in the library."""
+def find_file(kind: str, name: str, where: Where, library: Path) -> Path:
+    """`name` is a path, or that of a file in the library."""
     beside = where.source.parent if isinstance(where.source, Path) else Path()
     for path in (beside / Path(name).expanduser(), library / f"{name}.yaml"):
         if path.is_file():
             return path
     known = [path.stem for path in sorted(library.glob("*.yaml"))]
     known += [str(Path(name).parent / path.name) for path in sorted((beside / name).parent.glob("*.y*ml"))]
-    raise BadInput(where, f"no such file, and an {unknown('graph', name, known)}")
+    raise BadInput(where, f"no such file, and an {unknown(kind, name, known)}")
 
 
 def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Entry]:
@@ -36,7 +36,7 @@ def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) ->
     top = root.entries("a graph file", ("actors", "extends"))
     entries: dict[str, Entry] = {}
     if "extends" in top:
-        base = find_graph(top["extends"].text("extends"), top["extends"].where, library)
+        base = find_file("graph", top["extends"].text("extends"), top["extends"].where, library)
         chain = (*extended_by, path.resolve())
         if base.resolve() in chain:
             raise BadInput(top["extends"].where, f"{base} ends up extending itself. Remove one `extends`.")
@@ -82,8 +82,11 @@ def parse_setting(setting: str, form: str) -> tuple[str, Node]:
 
 
 def apply_setting(entries: dict[str, Entry], setting: str) -> None:
-    """ACTOR.PARAM=YAML. Further dots reach into a mapping."""
-    name, value = parse_setting(setting, "ACTOR.PARAM=VALUE")
+    set_parameter(entries, *parse_setting(setting, "ACTOR.PARAM=VALUE"))
+
+
+def set_parameter(entries: dict[str, Entry], name: str, value: Node) -> None:
+    """`name` is ACTOR.PARAM. Further dots reach into a mapping."""
     actor, *keys = name.split(".")
     if not keys:
         raise BadInput(value.where, "write it as ACTOR.PARAM=VALUE")

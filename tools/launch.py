@@ -14,7 +14,7 @@ from .. import graphs
 from ..runtime.check import check_graph
 from ..runtime.documents import Node
 from ..runtime.graph import Graph
-from ..runtime.graphfile import Entry, apply_setting, find_graph, read_graph
+from ..runtime.graphfile import Entry, apply_setting, find_file, read_graph
 from ..runtime.live.options import Options
 from ..runtime.problems import BadInput, Where, unknown
 
@@ -25,7 +25,7 @@ STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 def read(name: str, settings: Iterable[str] = (), record: Path | bool = True) -> dict[str, Entry]:
     """`record` is a file, which adds a logger if there is none, or whether to keep the graph's own."""
-    entries = read_graph(find_graph(name, Where("GRAPH"), LIBRARY), LIBRARY)
+    entries = read_graph(find_file("graph", name, Where("GRAPH"), LIBRARY), LIBRARY)
     loggers = [actor for actor, entry in entries.items() if entry.settings["use"].value == RECORDER]
     if isinstance(record, Path) and not loggers:
         loggers = ["logger" if "logger" not in entries else "recorder"]

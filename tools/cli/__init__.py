@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ...runtime.problems import BadInput, Refused
-from . import graphs, live, logs, plans, vision
+from . import graphs, live, logs, plans, studies, vision
 from .output import emit, keep_stdout_for_json
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ for panel, commands in {
     "Graphs": [graphs.run, graphs.check, graphs.graph],
     "A running graph": [live.status, live.echo, live.swap, live.set_params, live.stop],
     "Recordings": [logs.replay],
+    "Studies": [studies.trials, studies.report],
     "Plans": [plans.plan],
     "Cameras": [vision.track],
 }.items():

@@ -1,0 +1,1 @@
+"""Seeded trials of a whole graph, and what they add up to."""

@@ -1,0 +1,99 @@
+"""Suite files, and the trials that they stand for."""
+
+import hashlib
+import json
+import random
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+from annotated_types import Ge, Gt
+
+from ...runtime.documents import Node, parse_yaml, read_text
+from ...runtime.graph import Graph
+from ...runtime.graphfile import apply_setting, find_file, set_parameter
+from ...runtime.params import convert
+from ...runtime.problems import BadInput, Where, unknown
+from .. import launch
+
+
+@dataclass(frozen=True)
+class Trial:
+    condition: str
+    number: int
+    graph: Graph
+    drawn: dict[str, object]  # the suite's settings, as they fell out for this trial
+
+    def key(self, code: str) -> str:
+        """Equal for trials that must give equal results."""
+        what = [code, self.condition, self.number, asdict(self.graph)]
+        return hashlib.sha256(json.dumps(what, default=repr).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Suite:
+    name: str
+    graph: Path
+    trials: int
+    seed: int
+    common: dict[str, Node]
+    conditions: dict[str, dict[str, Node]]
+
+    @classmethod
+    def read(cls, name: str) -> "Suite":
+        path = find_file("suite", name, Where("SUITE"), launch.LIBRARY / "suites")
+        root = parse_yaml(read_text(path), path)
+        top = root.entries("a suite", ("graph", "trials", "seed", "set", "conditions"))
+
+        def get(key: str, default: object = None) -> Node:
+            return top.get(key, Node(default, root.where))
+
+        if "graph" not in top:
+            raise BadInput(root.where, "the suite names no graph. Add `graph: carrot`, or a graph file.")
+        conditions = get("conditions").entries("conditions")
+        if not conditions:
+            raise BadInput(root.where, "the suite has no conditions. Add `conditions: {undisturbed: {}}`.")
+        return cls(
+            name=path.stem,
+            graph=find_file("graph", top["graph"].text("graph"), top["graph"].where, launch.LIBRARY),
+            trials=convert(get("trials", 10), Annotated[int, Gt(0)], "trials"),
+            seed=convert(get("seed", 0), Annotated[int, Ge(0)], "seed"),
+            common=get("set").entries("set"),
+            conditions={name: node.entries(f"the condition {name!r}") for name, node in conditions.items()},
+        )
+
+    def expand(self, count: int | None, only: Sequence[str], settings: Sequence[str]) -> Iterator[Trial]:
+        """Each trial is checked. Its seed and draws depend on the suite's seed, its condition and its number."""
+        for name in only:
+            if name not in self.conditions:
+                raise BadInput("--condition", unknown("condition", name, self.conditions))
+        base = launch.read(str(self.graph), record=Path("trial.mcap"))
+        for number in range(count or self.trials):
+            for condition in only or self.conditions:
+                entries, stream, drawn = deepcopy(base), f"{self.seed}/{condition}/{number}", {}
+                for name, node in (self.common | self.conditions[condition]).items():
+                    value = _draw(node, random.Random(f"{stream}/{name}"))
+                    set_parameter(entries, name, value)
+                    drawn[name] = value.plain()
+                for setting in settings:
+                    apply_setting(entries, setting)
+                graph = launch.resolve(entries, "sim", random.Random(stream).getrandbits(31))
+                for logger in graph.loggers():
+                    graph.actors[logger].params["path"] = None
+                yield Trial(condition, number, graph, drawn)
+
+
+def _draw(node: Node, rng: random.Random) -> Node:
+    """Replace each {uniform: [low, high]} by a number."""
+    if isinstance(node.value, list):
+        return Node([_draw(item, rng) for item in node.value], node.where)
+    if not isinstance(node.value, dict):
+        return node
+    if list(node.value) == ["uniform"]:
+        low, high = convert(node.value["uniform"], tuple[float, float], "uniform")
+        if low > high:
+            raise BadInput(node.where, f"uniform is [low, high]. Write [{high:g}, {low:g}].")
+        return Node(rng.uniform(low, high), node.where)
+    return Node({key: _draw(item, rng) for key, item in node.value.items()}, node.where)
