@@ -1,39 +1,39 @@
 """The funnel builder."""
 
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, Literal
 
-from ..control.errors import BadPlan, Infeasible
-from ..control.planning import get_plan
 from ..runtime import Actor, Output
 from ..runtime.documents import Node
-from ..runtime.problems import BadInput, Refused, Where
+from ..runtime.problems import BadInput, Where
 from .messages import PlanFile
-from .tasks import make_task, read_plan
+from .tasks import make_plan, make_task, pick_from_library, read_plan
 
 
 class Builder(Actor):
     """Plans, or loads the cached plan, and publishes it."""
 
-    task: Final[str] = "carrot"
+    task: Final[Literal["carrot", "carrot-sliding", "pivot", "push"] | Path] = "carrot"  # or FILE.py:Class
     params: Final[dict[str, Any]] = {}  # the task's, as the controller believes them to be
-    file: Final[Path | None] = None  # a stored plan, to use in place of planning
+    file: Final[Path | None] = None  # a stored plan to use instead, or a folder of them to choose from
 
     plan = Output(PlanFile, retain=True)
 
     def validate(self) -> None:
-        where = Where("builder")
+        where, name = Where("builder"), str(self.task)
         try:
-            self._task = make_task(self.task, Node.of(self.params, where).value, where)
+            self._task = make_task(name, Node.of(self.params, where).value, where)
+            if self.file and self.file.is_dir():
+                self._stored = pick_from_library(self.file, name, self.params)
+            else:
+                self._stored = self.file and read_plan(self.file, name)
         except BadInput as error:
             raise ValueError(str(error).removeprefix("builder: ")) from None
-        self._stored = read_plan(self.file, self._task) if self.file else None
 
     async def setup(self) -> None:
-        try:
-            self._data = (self._stored or get_plan(self._task, self.log.info)).to_bytes()
-        except (Infeasible, BadPlan) as error:
-            raise Refused(str(error)) from None
+        if self._stored:
+            self.log.info("using the stored plan for %s", self._stored.task)
+        self._data = (self._stored or make_plan(str(self.task), self._task, self.log.info)).to_bytes()
 
     async def start(self) -> None:
         await self.plan.send(PlanFile(self._data))

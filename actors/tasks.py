@@ -1,33 +1,92 @@
 """Tasks and plans as the user names them, and as the actors keep them."""
 
+import dataclasses
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
-from ..control.errors import BadPlan
+import numpy as np
+
+from ..control.errors import BadPlan, BadTask, Infeasible
 from ..control.plan import Plan
+from ..control.planning import get_plan
 from ..control.task import Task
 from ..control.tasks import TASKS
 from ..runtime import Actor, State, on
 from ..runtime.documents import Node, read_bytes
+from ..runtime.loading import load_class
 from ..runtime.params import convert_dataclass
-from ..runtime.problems import BadInput, Where, unknown
+from ..runtime.problems import BadInput, Refused, Where, unknown
 from .messages import PlanFile
+
+FURTHEST_ENTRY = 0.15  # the share by which a library's nearest entry may differ in a parameter
 
 
 def make_task(name: str, params: dict[str, Node], where: Where) -> Task:
-    if name not in TASKS:
-        raise BadInput(where, unknown("task", name, TASKS))
-    return convert_dataclass(Node(params, where), TASKS[name], name)
+    """`name` is that of a shipped task, or FILE.py:Class."""
+    if ":" not in name and name not in TASKS:
+        raise BadInput(where, f"{unknown('task', Path(name).name, TASKS)}, or write FILE.py:Class")
+    kind = TASKS.get(name) or load_class(name, Task, None, where)
+    if missing := sorted(kind.__abstractmethods__):
+        raise BadInput(name, f"the task lacks {', '.join(missing)}. Define each in the class.")
+    if "__dataclass_fields__" not in vars(kind):
+        kind = dataclasses.dataclass(frozen=True)(kind)
+    return convert_dataclass(Node(params, where), kind, getattr(kind, "name", kind.__name__))
 
 
-def read_plan(path: Path, task: Task) -> Plan:
+def make_plan(name: str, task: Task, progress: Callable[[str], None]) -> Plan:
+    """The plan remembers the file of a task that is not shipped. Raises Refused if there is no plan."""
     try:
-        plan = Plan.from_bytes(read_bytes(path))
+        plan = get_plan(task, progress)
+    except BadTask as error:
+        raise BadInput(name, str(error)) from None
+    except Infeasible as error:
+        raise Refused(str(error)) from None
+    source = "" if name in TASKS else str(Path(name).absolute()) if ".py:" in name else name
+    return dataclasses.replace(plan, source=source)
+
+
+def read_plan(path: Path, task: str | None = None) -> Plan:
+    """With `task`, it must be a plan for that one, whose code is then used in place of what the plan names."""
+
+    def make(stored: str, params: dict[str, Any]) -> Task:
+        where = Where(str(path))
+        if task is None:
+            return make_task(stored, Node.of(params, where).value, where)
+        if Path(stored).name.rpartition(":")[2] != Path(task).name.rpartition(":")[2]:
+            raise BadPlan(f"it is a plan for the task {stored!r}, not {task!r}. Plan again.")
+        return make_task(task, Node.of(params, where).value, where)
+
+    try:
+        plan = Plan.from_bytes(read_bytes(path), make)
     except BadPlan as error:
         raise BadInput(path, str(error)) from None
-    if plan.task.name != task.name:
-        raise BadInput(path, f"this plan is for the task {plan.task.name!r}, not {task.name!r}. Plan again.")
-    return plan
+    return dataclasses.replace(plan, source=task) if task and plan.source else plan
+
+
+def pick_from_library(folder: Path, task: str, wanted: dict[str, Any]) -> Plan:
+    """The entry whose parameters are nearest, by ratio, to those that are given."""
+
+    def distance(plan: Plan) -> float:
+        pairs = [
+            (np.asarray(getattr(plan.task, name), float), np.asarray(value, float))
+            for name, value in wanted.items()
+        ]
+        return max((float((abs(a - b) / np.maximum(abs(b), 1e-12)).max()) for a, b in pairs), default=0.0)
+
+    plans = [read_plan(path, task) for path in sorted(folder.glob("*.npz"))]
+    if not plans or not wanted:
+        cause = (
+            "it holds no plans. Fill it with `plan --range`."
+            if wanted
+            else "set builder.params, to choose by."
+        )
+        raise BadInput(folder, cause)
+    if distance(best := min(plans, key=distance)) > FURTHEST_ENTRY:
+        nearest = {name: getattr(best.task, name) for name in wanted}
+        raise BadInput(folder, f"no plan is near {wanted}: the nearest has {nearest}. Plan a wider range.")
+    return best
 
 
 class PlanUser(Actor):
@@ -44,4 +103,7 @@ class PlanUser(Actor):
         return _open_plan(self.plan_data) if self.plan_data else None
 
 
-_open_plan = lru_cache(maxsize=2)(Plan.from_bytes)
+@lru_cache(maxsize=2)
+def _open_plan(data: bytes) -> Plan:
+    where = Where("the plan")
+    return Plan.from_bytes(data, lambda name, params: make_task(name, Node.of(params, where).value, where))

@@ -14,9 +14,9 @@ from .tasks import PlanUser
 class Tracker(PlanUser):
     """Algorithm 1, with an approach before it and a fresh one whenever contact is lost for good."""
 
-    policy: Literal["funnel", "open_loop", "nearest", "tvlqr"] = "funnel"
+    policy: Literal["funnel", "open_loop", "nearest", "tvlqr", "mpc"] = "funnel"
     aim: Literal["node", "polytope"] = "node"  # outside the funnel: LP (5) or LP (4)
-    lead: Annotated[int, Ge(0)] = 4  # nodes by which commands run ahead, since position servos lag
+    lead: Annotated[int, Ge(0)] = 7  # the most nodes that commands run ahead, since position servos lag
     squeeze: float = 0.0005  # how far commands reach into the object
     blind_after: Annotated[float, Gt(0)] = 0.25  # hold still once the newest frame is this old
     regrasps: Annotated[int, Ge(0)] = 6

@@ -1,1 +1,9 @@
-"""The mathematics of Han and Tedrake: tasks, plans, funnels and policies. No sockets, no asyncio."""
+"""The mathematics of Han and Tedrake: tasks, plans, funnels and policies. No sockets, no asyncio.
+
+The names exported here, with which a task is written, are the public surface.
+"""
+
+from .limits import Array, Complement, Limit, equals, friction_cone, vector
+from .task import Task
+
+__all__ = ["Array", "Complement", "Limit", "Task", "equals", "friction_cone", "vector"]

@@ -4,3 +4,7 @@ class Infeasible(Exception):
 
 class BadPlan(ValueError):
     """A file that cannot be read as a plan."""
+
+
+class BadTask(ValueError):
+    """A task whose definition is wrong."""

@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 import zlib
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -19,6 +20,15 @@ VERSION = 1
 _ROWS = ("states", "inputs", "goal")
 
 
+@dataclass(frozen=True)
+class Sequences:
+    """For the MPC variant: states off the nominal mode, and the modes that lead each back to the plan."""
+
+    states: np.ndarray  # M × n
+    modes: np.ndarray  # M × H
+    advance: np.ndarray  # M: how many nodes past its nearest one each is best aimed
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     task: Task
@@ -26,23 +36,24 @@ class Plan:
     u: np.ndarray  # N × m
     G: np.ndarray  # N+1 × n × n, equation (1)
     theta: np.ndarray  # N × m × n, equation (2)
+    a: np.ndarray  # N+1, the scales of Proposition 1
     model: PiecewiseAffine
+    sequences: Sequences
     cost: float
+    source: str = ""  # FILE.py:Class, for a task that is not shipped
 
     def to_bytes(self) -> bytes:
         model, file = self.model, io.BytesIO()
-        rows = {
-            f"{name}_{part}": array for name in _ROWS for part, array in vars(getattr(model, name)).items()
-        }
+        groups = {name: getattr(model, name) for name in _ROWS} | {"sequences": self.sequences}
         np.savez_compressed(
             file,
             allow_pickle=False,
             version=VERSION,
-            task=self.task.name,
-            params=json.dumps(asdict(self.task)),
-            x=self.x, u=self.u, G=self.G, theta=self.theta, cost=self.cost,
+            task=self.task.name, source=self.source, params=json.dumps(asdict(self.task), default=np.ndarray.tolist),
+            state_names=list(self.task.states), state_units=list(self.task.states.values()),
+            x=self.x, u=self.u, G=self.G, theta=self.theta, a=self.a, cost=self.cost,
             A=model.A, B=model.B, c=model.c,
-            **rows,
+            **{f"{name}_{part}": array for name, group in groups.items() for part, array in vars(group).items()},
         )  # fmt: skip
         return file.getvalue()
 
@@ -56,18 +67,35 @@ class Plan:
             partial.unlink(missing_ok=True)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Plan":
+    def from_bytes(
+        cls, data: bytes, make_task: Callable[[str, dict[str, object]], Task] | None = None
+    ) -> "Plan":
+        """`make_task` gets the task's name, or else its source, and its parameters. Shipped tasks need none."""
         try:
             with np.load(io.BytesIO(data), allow_pickle=False) as file:
-                if file["version"] > VERSION:
+                if (version := int(file["version"])) > VERSION:
                     raise BadPlan(
-                        f"its format is version {file['version']}, newer than {VERSION}. Upgrade Funnelflow."
+                        f"its format is version {version}, newer than {VERSION}. Upgrade Funnelflow."
                     )
-                task = TASKS[str(file["task"])](**json.loads(str(file["params"])))
                 rows = [Rows(*(file[f"{name}_{part}"] for part in ("C", "low", "high"))) for name in _ROWS]
                 model = PiecewiseAffine(file["A"], file["B"], file["c"], *rows)
-                return cls(task, file["x"], file["u"], file["G"], file["theta"], model, float(file["cost"]))
+                sequences = Sequences(*(file[f"sequences_{part}"] for part in ("states", "modes", "advance")))
+                x, u, G, theta, a = (file[name] for name in ("x", "u", "G", "theta", "a"))
+                name, source, params = str(file["task"]), str(file["source"]), json.loads(str(file["params"]))
+                cost = float(file["cost"])
         except BadPlan:
             raise
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise BadPlan("it is not a plan, or it is damaged. Make one with `funnelflow plan`.") from None
+        task = make_task(source or name, params) if make_task else TASKS[name](**params)
+        steps, n, m = task.horizon[0], len(task.states), len(task.inputs)
+        if task.name != name:
+            raise BadPlan(f"it is a plan for the task {name!r}, not {task.name!r}. Plan again.")
+        if (x.shape, u.shape, G.shape, theta.shape) != (
+            (steps + 1, n),
+            (steps, m),
+            (steps + 1, n, n),
+            (steps, m, n),
+        ):
+            raise BadPlan(f"its shapes are not those of the task {name!r} as it is now. Plan again.")
+        return cls(task, x, u, G, theta, a, model, sequences, cost, source)

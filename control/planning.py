@@ -4,21 +4,26 @@ import fcntl
 import hashlib
 import inspect
 import os
+import re
+import sys
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from .errors import BadPlan
+from .errors import BadPlan, BadTask
+from .inspection import inspect_task
 from .plan import Plan
 from .task import Task
 
 
 def get_plan(task: Task, progress: Callable[[str], None]) -> Plan:
-    """Raises Infeasible. A cache that is damaged or cannot be written only costs time."""
+    """Raises BadTask or Infeasible. A cache that is damaged or cannot be written only costs time."""
+    inspect_task(task)
     path = cache_path(task)
     with _alone(path.with_suffix(".lock")):
         with suppress(OSError, BadPlan):
-            plan = Plan.from_bytes(path.read_bytes())
+            plan = Plan.from_bytes(path.read_bytes(), lambda *_: task)
             progress("using the cached plan")
             return plan
         plan = _compute(task, progress)
@@ -43,22 +48,54 @@ def _alone(lock: Path) -> Iterator[None]:
 def cache_path(task: Task) -> Path:
     """Named by the task's parameters, its code and the planner's code."""
     here = Path(__file__).parent
-    code = [Path(inspect.getfile(type(task))), *sorted(here.glob("*.py")), *sorted(here.glob("offline/*.py"))]
+    modules = {
+        inspect.getmodule(item)
+        for item in [*type(task).__mro__[:-2], *vars(sys.modules[type(task).__module__]).values()]
+    }
+    own = Path(inspect.getfile(type(task)))
+    files = {Path(file) for module in modules if (file := getattr(module, "__file__", None))}
+    code = [
+        own,
+        *sorted(file for file in files if file.parent == own.parent),
+    ]  # and the files beside it that it uses
+    code += [*sorted(here.glob("*.py")), *sorted(here.glob("offline/*.py")), here / "online" / "mpc.py"]
     digest = hashlib.sha256(b"".join([repr(task).encode(), *(file.read_bytes() for file in code)]))
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "funnelflow" / "plans" / f"{task.name}-{digest.hexdigest()[:20]}.npz"
+    return (
+        cache
+        / "funnelflow"
+        / "plans"
+        / f"{re.sub('[^A-Za-z0-9-]', '_', task.name)}-{digest.hexdigest()[:20]}.npz"
+    )
 
 
 def _compute(task: Task, progress: Callable[[str], None]) -> Plan:
     # Imported here, so that a cached plan needs neither JAX nor IPOPT.
+    from jax.errors import JAXTypeError
+
+    from .offline.certificate import find_scales
     from .offline.funnel import build_funnel
     from .offline.linearise import linearise
+    from .offline.sequences import find_sequences
     from .offline.trajectory import optimise
 
-    progress("optimising the trajectory (IPOPT)")
-    trajectory = optimise(task)
-    progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
-    model = linearise(task, trajectory.x, trajectory.u)
-    progress("building the funnel (ECOS)")
-    G, theta = build_funnel(task, trajectory.x, model)
-    return Plan(task, trajectory.x, trajectory.u, G, theta, model, trajectory.cost)
+    try:
+        progress("optimising the trajectory (IPOPT)")
+        trajectory = optimise(task)
+        x, u = trajectory.x, trajectory.u
+        progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
+        model = linearise(task, x, u)
+        progress("building the funnel (ECOS)")
+        G, theta = build_funnel(task, x, u, model)
+    except JAXTypeError as error:
+        own = [
+            f for f in traceback.extract_tb(error.__traceback__) if f.filename == inspect.getfile(type(task))
+        ]
+        raise BadTask(
+            f"JAX cannot differentiate {f'line {own[-1].lineno}' if own else 'it'}. Take functions from "
+            "`x.__array_namespace__()`, not from NumPy or math, and do not branch on a state."
+        ) from None
+    progress("sizing it for the nonlinear dynamics (jaxopt)")
+    a = find_scales(task, x, u, G, theta, model)
+    progress("finding mode sequences (HiGHS)")
+    return Plan(task, x, u, G, theta, a, model, find_sequences(task, x, u, model), trajectory.cost)

@@ -19,6 +19,10 @@ class Rows:
     def at(self, *index: int | slice) -> "Rows":
         return Rows(self.C[index], self.low[index], self.high[index])
 
+    def hold(self, deviation: np.ndarray) -> bool:
+        value = self.C @ deviation
+        return bool(((self.low <= value) & (value <= self.high)).all())
+
 
 @dataclass(frozen=True)
 class PiecewiseAffine:

@@ -1,35 +1,12 @@
-"""What the planner, the funnel builder and the policy need to know about a manipulation task."""
+"""What the planner, the funnel builder and the tracker need to know about a manipulation task."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from math import inf
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-# A NumPy or JAX array. A task takes its functions from `x.__array_namespace__()`, so JAX can
-# differentiate the very code that the control loop runs without JAX.
-Array = Any
-
-
-@dataclass(frozen=True)
-class Limit:
-    """The constraint `low <= value <= high`, an equality where the two bounds agree.
-
-    A funnel needs room around its plan. Either the plan stays `margin` inside the bounds, or,
-    where it has to touch them, the funnel and the online LPs may pass them by `tolerance`.
-    """
-
-    name: str
-    value: Array
-    low: float = -inf
-    high: float = inf
-    margin: Array = 0.0
-    tolerance: float = 0.0
-
-
-def equals(name: str, value: Array, target: float = 0.0, tolerance: float = 0.0) -> Limit:
-    return Limit(name, value, target, target, tolerance=tolerance)
+from .limits import Array, Complement, Limit
 
 
 @dataclass(frozen=True)
@@ -41,37 +18,23 @@ class Task(ABC):
     """
 
     name: ClassVar[str]
-    states: ClassVar[tuple[str, ...]]
-    inputs: ClassVar[tuple[str, ...]]
-    contacts: ClassVar[tuple[str, ...]]
-    positions: ClassVar[tuple[str, ...]]  # the states whose rate is another state
+    states: ClassVar[dict[str, str]]  # each one's name and unit
+    inputs: ClassVar[dict[str, str]]
+    contacts: ClassVar[tuple[str, ...]] = ()  # those that may open by accident
+    positions: ClassVar[tuple[str, ...]] = ()  # the states that give the object's pose
+
+    # Set this where an error can only be mended over many steps, as a car's offset from its lane. The online
+    # LPs then measure their miss by the cost-to-go of an LQR with this price on inputs, not by `weights` alone.
+    effort: ClassVar[float | None] = None
 
     @property
     @abstractmethod
     def horizon(self) -> tuple[int, float]:
         """The number of steps N, and their length dt."""
 
-    @property
-    @abstractmethod
-    def scales(self) -> tuple[np.ndarray, np.ndarray]:
-        """A typical size for each state and each input, to condition the solvers."""
-
-    @property
-    @abstractmethod
-    def weights(self) -> np.ndarray:
-        """The cost of a unit error in each state: the norm of Algorithm 1, and α of LP (4) and (5)."""
-
     @abstractmethod
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         """The rate of the state, f_j(x, u)."""
-
-    @abstractmethod
-    def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
-        """The constraints that hold at every node."""
-
-    @abstractmethod
-    def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
-        """The constraints that hold on every step."""
 
     @abstractmethod
     def start(self, x: Array) -> list[Limit]:
@@ -85,31 +48,58 @@ class Task(ABC):
     def cost(self, x: Array) -> Array:
         """The cost of one node. It must be smooth wherever the limits hold."""
 
+    def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
+        """The constraints that hold at every node."""
+        return []
+
     @abstractmethod
+    def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
+        """The constraints that hold on every step."""
+
+    def complements(self, x: Array, u: Array) -> list[Complement]:
+        """The contacts for which the planner chooses between sticking, sliding and parting."""
+        return []
+
+    @property
+    def scales(self) -> tuple[np.ndarray, np.ndarray]:
+        """A typical size for each state and each input, to condition the solvers."""
+        return np.ones(len(self.states)), np.ones(len(self.inputs))
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The cost of a unit error in each state: the norm of Algorithm 1, and α of LP (4) and (5)."""
+        return 1 / self.scales[0]
+
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
         """States (N+1 × n) and inputs (N × m) for the optimiser to start from."""
+        steps, _ = self.horizon
+        return np.zeros((steps + 1, len(self.states))), np.zeros((steps, len(self.inputs)))
 
-    @abstractmethod
     def funnel_coordinates(self, x: Array) -> Array:
         """n independent functions of the state, scaled so that a funnel of ±1 in each is wide enough."""
+        return x / (0.05 * self.scales[0])
 
-    # What joins the model to a camera and a robot. These see NumPy arrays only.
+    # What joins the model to a camera and a robot. These see NumPy arrays only, and `plan` needs none of them.
 
-    @abstractmethod
     def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
         """The state, from the object's (x, y, θ), the rates of those, and the robot's position."""
+        raise NotImplementedError(f"to be tracked, the task {self.name} needs observe()")
 
-    @abstractmethod
-    def grip(self, x: np.ndarray, squeeze: float) -> np.ndarray:
-        """The robot's position in a state, reaching `squeeze` into the object."""
+    def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
+        """The robot's position in a state, reaching `squeeze` into the object. `u` is the plan's input there."""
+        raise NotImplementedError(f"to be tracked, the task {self.name} needs grip()")
 
-    @abstractmethod
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         """The distance across each of `contacts`."""
+        raise NotImplementedError(f"to be tracked, the task {self.name} needs gaps()")
 
-    @abstractmethod
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
         """The grips to pass through from `origin`: clear of the object at `x`, then into contact at `node`."""
+        raise NotImplementedError(f"to be tracked, the task {self.name} needs approach()")
+
+    def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
+        """The pose once the robot has moved from `grip` to `later`, if the object must have moved with it."""
+        return None
 
     def offset(self, x: np.ndarray) -> np.ndarray:
         """How far to move the plan to meet this state, in directions on which the task does not depend."""
@@ -118,6 +108,10 @@ class Task(ABC):
     def reached(self, x: np.ndarray, mode: int) -> bool:
         """The goal region at run time, which may be wider than the planner's."""
         return all(g.low - g.tolerance <= g.value <= g.high + g.tolerance for g in self.goal(x))
+
+    def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        """Where the robot goes from `grip`, once the goal is reached."""
+        return grip
 
     def hopeless(self, x: np.ndarray) -> str | None:
         """Why no approach can save the task from this state, if none can."""
@@ -132,7 +126,8 @@ class Task(ABC):
         Under explicit Euler the next position would not depend on `u`, and a one-step LP could not steer.
         """
         _, dt = self.horizon
-        is_position = np.isin(self.states, self.positions)
+        is_position = np.array([state in self.positions for state in self.states])
         explicit = x + dt * self.dynamics(x, u, mode)
-        moved = x + dt * self.dynamics(explicit, u, mode)
-        return x.__array_namespace__().where(is_position, moved, explicit)
+        if not is_position.any():
+            return explicit
+        return x.__array_namespace__().where(is_position, x + dt * self.dynamics(explicit, u, mode), explicit)

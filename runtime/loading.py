@@ -97,10 +97,10 @@ def _import_file(path: Path) -> ModuleType:
 
 def _search_first(folder: Path) -> None:
     """Let imports find this folder's files, even where another actor's folder has files of the same name."""
-    for name, module in list(sys.modules.items()):
-        file = getattr(module, "__file__", None)
-        if file and (folder / f"{name}.py").is_file() and Path(file).parent in set(_folders) - {folder}:
-            del sys.modules[name]
+    if others := set(_folders) - {folder}:
+        for name in {file.stem for file in folder.glob("*.py")} & sys.modules.keys():
+            if (file := getattr(sys.modules[name], "__file__", None)) and Path(file).parent in others:
+                del sys.modules[name]
     if folder in _folders and str(folder) in sys.path:
         sys.path.remove(str(folder))
     _folders.append(folder)

@@ -44,8 +44,8 @@ class Camera(Actor):
     async def setup(self) -> None:
         self._info = look_at(np.array(self.position), np.array(self.looks_at))
         # Drawing fresh noise takes longer than all the rest. Each frame takes a random stretch of this.
-        self._bank = np.random.default_rng(0).standard_normal(4 * WIDTH * HEIGHT, np.float32)
-        self._scaled = (0.0, np.zeros(len(self._bank), np.int8))
+        self._bank = np.random.default_rng(0).standard_normal(2 * WIDTH * HEIGHT, np.float32)
+        self._scaled = (-1.0, [])
 
     async def start(self) -> None:
         await self.info.send(self._info)
@@ -73,11 +73,17 @@ class Camera(Actor):
 
     def _add_noise(self, image: np.ndarray) -> np.ndarray:
         if self._scaled[0] != self.noise:
-            self._scaled = self.noise, np.clip(np.rint(self._bank * self.noise), -127, 127).astype(np.int8)
+            noise = self._bank * np.float32(
+                self.noise
+            )  # split by sign, since OpenCV adds bytes to bytes fastest
+            self._scaled = (
+                self.noise,
+                [cv2.convertScaleAbs(np.maximum(side, 0)).ravel() for side in (noise, -noise)],
+            )
         start = self.rng.integers(len(self._bank) - image.size)
-        return cv2.add(
-            image, self._scaled[1][start : start + image.size].reshape(image.shape), dtype=cv2.CV_8U
-        )
+        for apply, noise in zip((cv2.add, cv2.subtract), self._scaled[1], strict=True):
+            apply(image, noise[start : start + image.size].reshape(image.shape), image)
+        return image
 
 
 def look_at(position: np.ndarray, target: np.ndarray) -> CameraInfo:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from math import atan2, pi, remainder
+from math import atan2, hypot, pi, remainder
 from pathlib import Path
 from string import Template
 from typing import Any, ClassVar
@@ -35,8 +35,9 @@ class Physics(ABC):
     robot_file: ClassVar[str]
     fingers: ClassVar[tuple[str, ...]]  # the names of their geoms
 
-    def __init__(self, solid: Solid, home: np.ndarray, upright: bool = True) -> None:
-        self.solid, self.upright = solid, upright
+    def __init__(self, solid: Solid, home: np.ndarray, upright: bool = True, **robot: object) -> None:
+        """`robot` fills in the $names of the robot's file."""
+        self.solid, self.upright, self._robot = solid, upright, robot
         self.model = mujoco.MjModel.from_xml_string(self._describe())
         self.data = mujoco.MjData(self.model)
         self._object = self.data.body("object")
@@ -90,10 +91,10 @@ class Physics(ABC):
         return Truth(
             time=self.time,
             theta=self.theta,
-            positions=np.vstack([self._object.xpos, data.geom_xpos[geoms]]),
-            rotations=np.vstack([self._object.xmat, data.geom_xmat[geoms]]).reshape(-1, 3, 3),
-            speed=float(np.linalg.norm(data.qvel[:3])),
-            spin=float(np.linalg.norm(data.qvel[3:6])),
+            positions=np.concatenate([self._object.xpos[None], data.geom_xpos[geoms]]),
+            rotations=np.concatenate([self._object.xmat[None], data.geom_xmat[geoms]]).reshape(-1, 3, 3),
+            speed=hypot(*data.qvel[:3].tolist()),
+            spin=hypot(*data.qvel[3:6].tolist()),
             grip=self.grip,
             touching=[geom in touched for geom in geoms],
             disturbed=disturbed,
@@ -130,7 +131,9 @@ class Physics(ABC):
         arrays = {"vertices": vertices, "start": solid.start, "up": up, "gravity": -9.81 * up}
         return Template(Path(__file__).with_name("common.xml").read_text().split("-->", 1)[1]).substitute(
             {name: " ".join(map(str, np.ravel(array))) for name, array in arrays.items()},
-            robot=Path(__file__).with_name(self.robot_file).read_text(),
+            robot=Template(Path(__file__).with_name(self.robot_file).read_text()).safe_substitute(
+                self._robot
+            ),
             timestep=TIMESTEP,
             mass=solid.mass,
             friction_table=solid.friction_table,

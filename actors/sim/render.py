@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..messages import CameraInfo, Scene, Truth
+from ..messages import CameraInfo, Prism, Scene, Truth
 from ..vision.opencv import cv2
 from ..vision.pose import SQUARE
 from ..vision.tags import draw_tag
@@ -18,12 +18,7 @@ class Renderer:
     ) -> None:
         assert camera.lens.size is not None
         self._projection = camera.lens.matrix @ np.c_[camera.rotation, camera.translation]
-        self._vertices = [
-            np.vstack(
-                [np.c_[prism.outline, np.full(len(prism.outline), z * prism.half_depth)] for z in (1, -1)]
-            )
-            for prism in scene.prisms
-        ]
+        self._vertices = [_vertices(prism) for prism in scene.prisms]
         self._depths = np.array([prism.half_depth for prism in scene.prisms])
 
         self._backdrop = np.full(camera.lens.size[::-1], WALL if scene.upright else TABLE, np.uint8)
@@ -50,7 +45,7 @@ class Renderer:
 
     def _project(self, points: np.ndarray) -> np.ndarray:
         projected = points @ self._projection[:, :3].T + self._projection[:, 3]
-        return np.clip(projected[:, :2] / np.maximum(projected[:, 2:], 1e-3), -1e4, 1e4)
+        return projected[:, :2] / np.maximum(projected[:, 2:], 0.02)
 
     def _paste_card(self, image: np.ndarray, corners: np.ndarray) -> None:
         left, top = np.maximum(corners.min(axis=0), 0).astype(int)
@@ -63,6 +58,12 @@ class Renderer:
             )
 
 
+def _vertices(prism: Prism) -> np.ndarray:
+    """The near end, then the far one, without the facets that are too fine to see."""
+    outline = cv2.approxPolyDP(prism.outline.astype("f4"), 2e-4, closed=True).reshape(-1, 2)
+    return np.vstack([np.c_[outline, np.full(len(outline), z * prism.half_depth)] for z in (1, -1)])
+
+
 def _fill(image: np.ndarray, pixels: np.ndarray, grey: int) -> None:
-    hull = cv2.convexHull(np.int32(pixels * 2**SUBPIXEL_BITS))
+    hull = cv2.convexHull((pixels * 2**SUBPIXEL_BITS).astype("i4"))
     cv2.fillConvexPoly(image, hull, grey, cv2.LINE_8, SUBPIXEL_BITS)

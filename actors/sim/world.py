@@ -59,8 +59,9 @@ class World(Actor):
             physics.command(goal)
             physics.step(steps)
         self.saved = physics.save()
-        await self.truth.send(physics.truth(disturbed=self.episode is not None))
-        await self.reading.send(Grip(physics.time, physics.grip))
+        truth = physics.truth(disturbed=self.episode is not None)
+        await self.truth.send(truth)
+        await self.reading.send(Grip(truth.time, truth.grip))
 
     def _begin_disturbance(self) -> None:
         physics = self._physics

@@ -5,6 +5,8 @@ fixed frames T_i, and maximises by how much each D_i is diagonally dominant. Tha
 dominance above zero proves that G_i has full rank.
 """
 
+from typing import Any
+
 import ecos
 import numpy as np
 from scipy import sparse
@@ -12,15 +14,19 @@ from scipy import sparse
 from ..errors import Infeasible
 from ..pwa import PiecewiseAffine, Rows
 from ..task import Task
-from .linearise import tangents
+from . import inside
+from .linearise import step_limits, tangents
 
-LEAST_DOMINANCE = 1e-4
+LEAST_DOMINANCE, NO_ROOM = 1e-4, 1e-6
 NARROWEST_WEIGHT = 0.2  # the reward for the narrowest width anywhere, against 1 for the mean width
 SAFETY = 1e-3  # the share of each limit's room that is kept back for the solver's round-off
 
 
-def build_funnel(task: Task, x: np.ndarray, model: PiecewiseAffine) -> tuple[np.ndarray, np.ndarray]:
+def build_funnel(
+    task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine
+) -> tuple[np.ndarray, np.ndarray]:
     """G (N+1 × n × n) and θ (N × m × n), with G_{i+1} = A_i G_i + B_i θ_i in the nominal mode."""
+    _check_room(task, x, u, model)
     A, B, u_scale = model.A[0], model.B[0], task.scales[1]
     frames = _frames(tangents(task.funnel_coordinates, x)[1], A, B * u_scale)
     D, theta = _solve(model, frames, u_scale * 0.01)
@@ -33,6 +39,20 @@ def build_funnel(task: Task, x: np.ndarray, model: PiecewiseAffine) -> tuple[np.
         )
         G[i + 1] = A[i] @ G[i] + B[i] @ theta[i]
     return G, theta
+
+
+def _check_room(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine) -> None:
+    for rows, limits, first in (
+        (model.states.at(0), task.state_limits(x[0]), 0),
+        (model.inputs.at(0), step_limits(task, x[0], u[0], 0), 0),
+        (model.goal, task.goal(x[-1]), len(u)),
+    ):
+        room = np.atleast_2d(np.minimum(-rows.low, rows.high))
+        for node, row in np.argwhere(~(room > NO_ROOM))[:1]:
+            raise Infeasible(
+                f"no funnel of full rank: the plan touches {limits[row].name!r} at node {first + node}. "
+                "Give that limit a margin or a tolerance."
+            )
 
 
 def _frames(to_unit: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
@@ -57,11 +77,11 @@ def _frames(to_unit: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
 def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """D and θ. The unknowns are one tall matrix Z of n columns, D_0 … D_N above θ_0 … θ_{N−1}."""
     steps, n, m = model.B.shape[1:]
-    pick = sparse.eye_array((steps + 1) * n + steps * m, format="csr")
+    pick: Any = sparse.eye_array((steps + 1) * n + steps * m, format="csr")
     D, law = pick[: (steps + 1) * n], pick[(steps + 1) * n :]
     D_now, D_next = D[:-n], D[n:]
 
-    def each(matrices: np.ndarray) -> sparse.csr_array:
+    def each(matrices: np.ndarray) -> Any:
         return sparse.csr_array(sparse.block_diag(list(np.where(abs(matrices) > 1e-12, matrices, 0))))
 
     into_next = np.linalg.inv(T[1:])
@@ -82,19 +102,16 @@ def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray) -> tuple[n
 
 def _per_room(rows: Rows) -> np.ndarray:
     """Rows scaled so that a polytope G, being symmetric, obeys one exactly when ‖row @ G‖₁ ≤ 1."""
-    room = np.minimum(-rows.low, rows.high)
-    if room.min() <= 0:
-        raise Infeasible("no funnel: the plan touches a limit that has neither a margin nor a tolerance")
-    return rows.C / room[..., None]
+    return rows.C / np.minimum(-rows.low, rows.high)[..., None]
 
 
-def _widest(evolution: sparse.sparray, limits: sparse.sparray, D: sparse.sparray, n: int) -> np.ndarray:
-    """Maximise the dominance of D Z, given evolution Z = 0 and a 1-norm of at most 1 in each row of limits Z."""
+def _widest(evolution: Any, limits: Any, D: Any, n: int) -> np.ndarray:
+    """Maximise the dominance of D Z, where evolution Z = 0 and no row of limits Z has a 1-norm above 1."""
 
-    def flat(matrix: sparse.sparray) -> sparse.csr_array:
+    def flat(matrix: Any) -> Any:
         return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(n)))
 
-    def row_sums(rows: int, width: int) -> sparse.sparray:
+    def row_sums(rows: int, width: int) -> Any:
         return sparse.kron(sparse.eye_array(rows), np.ones((1, width)))
 
     eye, widths = sparse.eye_array, D.shape[0]
@@ -117,19 +134,22 @@ def _widest(evolution: sparse.sparray, limits: sparse.sparray, D: sparse.sparray
     right = np.concatenate([
         np.full(next(b for b in blocks if b is not None).shape[0], float(bound)) for blocks, bound in inequalities
     ])  # fmt: skip
-    equalities = sparse.csc_matrix(flat(evolution))
+    equalities: Any = sparse.csc_matrix(flat(evolution))
     unknowns = equalities.shape[1]
     equalities.resize(equalities.shape[0], left.shape[1])
     cost = np.zeros(left.shape[1])
     cost[-widths - 1 : -1], cost[-1] = -1, -NARROWEST_WEIGHT * widths
 
-    result = ecos.solve(
-        cost, left, right, {"l": len(right)}, equalities, np.zeros(equalities.shape[0]),
-        verbose=False, reltol=1e-3, abstol=1e-3, feastol=1e-7,
-    )  # fmt: skip
+    with inside("ECOS"):
+        result = ecos.solve(
+            cost, left, right, {"l": len(right)}, equalities, np.zeros(equalities.shape[0]),
+            verbose=False, reltol=1e-3, abstol=1e-3, feastol=1e-7,
+        )  # fmt: skip
     if result["info"]["exitFlag"] not in (0, 10):  # optimal, or close to it
         raise Infeasible(f"no funnel: ECOS says {result['info']['infostring']!r}")
     if result["x"][-1] < LEAST_DOMINANCE:
         node = int(np.argmin(result["x"][-widths - 1 : -1])) // n
-        raise Infeasible(f"no funnel of full rank: the limits squeeze it flat at node {node}")
+        raise Infeasible(
+            f"no funnel of full rank: the limits squeeze it flat at node {node}. Widen them there."
+        )
     return result["x"][:unknowns].reshape(-1, n)

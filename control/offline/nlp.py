@@ -9,10 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..task import Array
+from ..limits import Array
+from . import inside, jit
 
 OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 600, "tol": 1e-8, "mu_strategy": "adaptive"}
 SOLVED = (0, 1)  # IPOPT's Solve_Succeeded and Solved_To_Acceptable_Level
+RELAXATIONS = (1e-1, 1e-2, 1e-3, 1e-4)  # ε of P·Q ≤ ε. Each solve starts from the one before.
 FEASIBLE_WITHIN = 1e-6  # in scaled rows
 
 
@@ -24,6 +26,7 @@ class Block:
     at: np.ndarray
     names: Sequence[str]
     is_equality: np.ndarray
+    is_relaxed: bool = False  # its rows may fall below zero by the ε of the moment
 
 
 @dataclass(frozen=True)
@@ -44,19 +47,20 @@ def minimise(
     ends = np.cumsum([nodes * rows for nodes, rows in shapes])
     row_at = [np.arange(end - k * r, end).reshape(k, r) for end, (k, r) in zip(ends, shapes, strict=True)]
 
-    @jax.jit
-    def objective(z: Array) -> Array:
+    def total(z: Array) -> Array:
         return jax.vmap(cost)(z[cost_at]).sum()
 
-    @jax.jit
+    objective, gradient = jit(total), jit(jax.grad(total))
+
+    @jit
     def constraints(z: Array) -> Array:
         return jnp.concatenate([jax.vmap(block.rows)(z[block.at]).ravel() for block in blocks])
 
-    @jax.jit
+    @jit
     def jacobian(z: Array) -> Array:
         return jnp.concatenate([jax.vmap(jax.jacfwd(block.rows))(z[block.at]).ravel() for block in blocks])
 
-    @jax.jit
+    @jit
     def hessian(z: Array, multipliers: Array, cost_factor: float) -> Array:
         parts = [cost_factor * jax.vmap(jax.hessian(cost))(z[cost_at])]
         for block, rows in zip(blocks, row_at, strict=True):
@@ -75,31 +79,46 @@ def minimise(
     row_scale = 1 / np.where(steepest > 0, steepest, 1)
     is_equality = np.concatenate([np.tile(block.is_equality, len(block.at)) for block in blocks])
 
-    free = np.full(len(guess), np.inf)
-    problem = ipyopt.Problem(
-        len(guess), -free, free,
-        int(ends[-1]), np.zeros(ends[-1]), np.where(is_equality, 0, np.inf),
-        (jacobian_rows, jacobian_columns),
-        (hessian_rows[lower_triangle], hessian_columns[lower_triangle]),
-        lambda z: float(objective(z)),
-        _filling(jax.jit(jax.grad(objective))),
-        _filling(constraints),
-        _filling(jacobian),
-        _filling(lambda *arguments: np.asarray(hessian(*arguments))[lower_triangle]),
-        ipopt_options=OPTIONS,
-    )  # fmt: skip
-    problem.set_problem_scaling(1.0, 1 / scale, row_scale)
-    z, _, status = problem.solve(guess.copy())
+    is_relaxed = np.concatenate(
+        [np.full(k * r, b.is_relaxed) for b, (k, r) in zip(blocks, shapes, strict=True)]
+    )
+    row_scale[is_relaxed] = 1  # the task has scaled them, and their gradient vanishes where both sides do
 
-    values = np.asarray(constraints(z)) * row_scale
-    violation = np.where(is_equality, np.abs(values), -values)
+    free, z, status = np.full(len(guess), np.inf), guess.copy(), 0
+    (
+        hessian(z, np.zeros(ends[-1]), 1.0),
+        constraints(z),
+        objective(z),
+        gradient(z),
+    )  # compile before the clock runs
+    for epsilon in RELAXATIONS if is_relaxed.any() else (0.0,):
+        problem = ipyopt.Problem(
+            len(guess), -free, free,
+            int(ends[-1]), -epsilon * is_relaxed, np.where(is_equality, 0, np.inf),
+            (jacobian_rows, jacobian_columns),
+            (hessian_rows[lower_triangle], hessian_columns[lower_triangle]),
+            lambda z: float(objective(z)),
+            _filling(gradient),
+            _filling(constraints),
+            _filling(jacobian),
+            _filling(lambda *arguments: np.asarray(hessian(*arguments))[lower_triangle]),
+            ipopt_options=OPTIONS,
+        )  # fmt: skip
+        problem.set_problem_scaling(1.0, 1 / scale, row_scale)
+        with inside("IPOPT"):
+            z, _, status = problem.solve(z)
+        if status not in SOLVED:
+            break
+
+    values = np.asarray(constraints(z)) * row_scale + RELAXATIONS[-1] * is_relaxed
+    violation = np.nan_to_num(np.where(is_equality, np.abs(values), -values), nan=np.inf)
     if status in SOLVED and violation.max() < FEASIBLE_WITHIN:
         return Solution(z, None)
     worst = int(np.argmax(violation))
     k = int(np.searchsorted(ends, worst, side="right"))
     node, row = np.argwhere(row_at[k] == worst)[0]
     where = f" at node {node}" if len(blocks[k].at) > 1 else ""
-    return Solution(z, f'IPOPT gave up (status {status}), furthest from "{blocks[k].names[row]}"{where}')
+    return Solution(z, f'"{blocks[k].names[row]}" cannot be met{where} (IPOPT ended with status {status})')
 
 
 def _pairs(rows: list[np.ndarray], columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,15 +1,15 @@
 """Direct transcription (section IV of the paper), solved by IPOPT with exact derivatives from JAX."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ..errors import Infeasible
-from ..task import Array, Limit, Task, equals
+from ..limits import Array, Limit, equals
+from ..task import Task
 from .nlp import Block, minimise
 
 # The paper's cost leaves the forces and the last degrees free. These small terms pick the
@@ -42,19 +42,28 @@ def optimise(task: Task) -> Trajectory:
         effort, change = jnp.sum((u / u_scale) ** 2), jnp.sum(((x_next - x) / x_scale) ** 2)
         return task.cost(x_next) + EFFORT * effort + SMOOTHNESS * change
 
-    step_at = np.c_[x_at[:-1], u_at, x_at[1:]]
+    def sides(z: Array) -> list[Limit]:
+        return [Limit(c.name, side, 0) for c in task.complements(z[:n], z[n:]) for side in (c.p, c.q)]
+
+    def products(z: Array) -> list[Limit]:
+        return [Limit(c.name, c.p * c.q, high=0) for c in task.complements(z[:n], z[n:])]
+
+    step_at, input_at = np.c_[x_at[:-1], u_at, x_at[1:]], np.c_[x_at[:-1], u_at]
     blocks = [
         _block(dynamics, step_at, guess),
-        _block(lambda z: task.input_limits(z[:n], z[n:]), np.c_[x_at[:-1], u_at], guess),
+        _block(lambda z: task.input_limits(z[:n], z[n:]) + sides(z), input_at, guess),
+        replace(_block(products, input_at, guess), is_relaxed=True),
         _block(task.state_limits, x_at, guess),
         _block(task.start, x_at[:1], guess),
         _block(task.goal, x_at[-1:], guess),
     ]
-    solution = minimise(objective, step_at, blocks, guess, scale)
+    solution = minimise(objective, step_at, [block for block in blocks if block.names], guess, scale)
     if solution.failure:
-        raise Infeasible(f"no feasible plan for {task}: {solution.failure}")
+        raise Infeasible(
+            f"no feasible plan for {task}: {solution.failure}. Bring the goal nearer, or loosen a limit."
+        )
     x, u = solution.z[x_at], solution.z[u_at]
-    return Trajectory(x, u, float(jax.vmap(task.cost)(x).sum()))
+    return Trajectory(x, u, float(sum(map(task.cost, x))))
 
 
 def _block(limits: Callable[[Array], list[Limit]], at: np.ndarray, guess: np.ndarray) -> Block:
@@ -72,5 +81,5 @@ def _block(limits: Callable[[Array], list[Limit]], at: np.ndarray, guess: np.nda
                 found.append((limit.name, False, limit.high - limit.margin - limit.value))
         return found
 
-    names, is_equality, _ = zip(*rows(guess[at[0]]), strict=True)
+    names, is_equality = ([row[k] for row in rows(guess[at[0]])] for k in (0, 1))
     return Block(lambda z: jnp.stack([value for *_, value in rows(z)]), at, names, np.array(is_equality))

@@ -11,7 +11,7 @@ LOST_FOR = 0.5  # seconds out of contact, or without a solution, before backing 
 STUCK_FOR = 5.0  # seconds without reaching a later node
 BLIND_FOR = 5.0  # seconds without a frame, before giving up
 LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, though something is in the way
-SETTLE_FOR = 0.1
+PASSING, ARRIVING = 0.012, 0.004  # how near the robot must come to a waypoint, and to the last one
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class Memory:
     since: float = 0.0  # when this leg of the approach began, or else this phase
     leg: int = 0
     index: int = 0
+    aim: float = 0.0  # the node that commands are for, between whole ones
+    stepped_at: float = 0.0
+    is_failing: bool = False
     furthest: int = 0
     advanced_at: float = 0.0
     touched_at: float = 0.0
@@ -79,6 +82,7 @@ class Controller:
             branch = self._approach(time, x, memory.offset, grip)
         else:
             branch = self._track(time, x, memory.offset, grip, mode)
+        memory.stepped_at = time
         return Action(branch, memory.command, x, self._u, self._news)
 
     def _start_again(self, time: float, grip: np.ndarray) -> None:
@@ -103,36 +107,38 @@ class Controller:
         """Follow the task's legs to the node that is nearest to the object's own pose."""
         memory, task = self.memory, self.task
         assert memory.origin is not None
-        weights = task.weights * np.isin(task.states, task.positions)
+        weights = task.weights * [state in task.positions for state in task.states]
         memory.index = int(np.argmin(np.square((x - self.plan.x[:-1]) * weights).sum(axis=1)))
         legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, x + offset)
-        memory.command = legs[memory.leg]
+        memory.command, near = legs[memory.leg], ARRIVING if memory.leg == len(legs) - 1 else PASSING
         if (
-            np.abs(grip - memory.command).max() < 0.002
+            np.abs(grip - memory.command).max() < near
             or time > memory.since + self.settings.patience * LEG_TIME
         ):
             if memory.leg == 1 and (reason := task.hopeless(x + offset)):
                 return self._give_up(reason)
             memory.leg, memory.since = memory.leg + 1, time
             if memory.leg == len(legs):
-                memory.phase, memory.furthest = "track", memory.index
+                memory.phase, memory.furthest, memory.aim = "track", memory.index, memory.index
                 memory.touched_at = memory.advanced_at = time
         return "approach"
 
     def _track(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, mode: int) -> str:
-        memory, plan, last = self.memory, self.plan, len(self.plan.u)
+        memory, (last, dt) = self.memory, self.task.horizon
         step = self.policy.step(x, mode, time - memory.since)
         memory.index, self._u = step.index, step.u
-        if self.task.reached(x, mode) if self.policy.has_feedback else step.index == last - 1:
+        if self.task.reached(x, mode) if self.policy.has_feedback else time - memory.since > last * dt + 0.05:
             memory.phase, self._news = "goal", "the goal region is reached"
+            assert memory.command is not None
+            memory.command = self.task.rest(x + offset, memory.command)
             return "goal"
 
+        was_failing, memory.is_failing = memory.is_failing, step.next_state is None
         if step.next_state is None:
-            if memory.touched_at >= time - 0.015:
+            if not was_failing:
                 self._news = f"the LP has no solution at node {step.index} in mode {mode}: holding"
         else:
-            ahead = plan.x[min(step.index + 1 + self.settings.lead, last)] - plan.x[step.index + 1]
-            memory.command = self.task.grip(step.next_state + ahead + offset, self.settings.squeeze)
+            self._command(time, step.index, step.next_state + offset)
             if mode == 0:
                 memory.touched_at = time
         if step.index > memory.furthest:
@@ -144,3 +150,16 @@ class Controller:
             elif time > memory.advanced_at + self.settings.patience * STUCK_FOR:
                 memory.lose("the object does not follow")
         return step.branch
+
+    def _command(self, time: float, index: int, next_state: np.ndarray) -> None:
+        """Position servos lag, so the predicted state is carried some nodes further along the plan.
+
+        That aim advances at the plan's own speed, up to `lead` nodes ahead. A fixed lead would feed
+        every error of the estimate back into the speed, and the state would shake itself out of the funnel.
+        """
+        memory, x, (last, dt) = self.memory, self.plan.x, self.task.horizon
+        paced = max(memory.aim + (time - memory.stepped_at) / dt, index + 1)
+        memory.aim = min(paced, index + 1 + self.settings.lead, last)
+        node = min(int(memory.aim), last - 1)
+        ahead = x[node] + (memory.aim - node) * (x[node + 1] - x[node]) - x[index + 1]
+        memory.command = self.task.grip(next_state + ahead, self.plan.u[node], self.settings.squeeze)

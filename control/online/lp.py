@@ -6,6 +6,9 @@ import daqp
 import numpy as np
 
 from ..plan import Plan
+from .riccati import solve_riccati
+
+FAR = 1e30  # DAQP's infinity
 
 
 @dataclass(frozen=True)
@@ -18,48 +21,68 @@ class LinearProgram:
     high: np.ndarray
 
 
-def tracking_lp(
-    plan: Plan, x: np.ndarray, node: int, mode: int, target: int, polytope: bool
-) -> LinearProgram:
-    """The unknowns are (u − ū_i) in the task's scale, then γ, then p if the target is a polytope."""
-    model, weights, u_scale = plan.model, plan.task.weights, plan.task.scales[1]
-    n, m = len(x), len(u_scale)
-    drifted = model.step(node, mode, x, plan.u[node])
-    B = model.B[mode, node] * u_scale
-    inputs, states, states_now = (
-        model.inputs.at(mode, node),
-        model.states.at(mode, node + 1),
-        model.states.at(mode, node),
-    )
+class TrackingLp:
+    """For one node and mode. Only the bounds depend on the state, and they do so affinely.
 
-    # One step cannot mend every measured violation. A limit that is broken now must only get no worse.
-    value_now = states_now.C @ (x - plan.x[node])
-    below, above = np.maximum(states_now.low - value_now, 0), np.maximum(value_now - states_now.high, 0)
-    state_value, input_value = states.C @ (drifted - plan.x[node + 1]), inputs.C[:, :n] @ (x - plan.x[node])
-    limits = np.vstack([inputs.C[:, n:] * u_scale, states.C @ B])
-    low = np.concatenate([inputs.low - input_value, states.low - below - state_value])
-    high = np.concatenate([inputs.high - input_value, states.high + above - state_value])
-    size = np.abs(limits).max(axis=1)
-    steerable = size > 0
+    The unknowns are (u − ū_i) in the task's scale, then γ, then p if the target is a polytope.
+    """
 
-    # The weighted δ is `miss - weights * (B u - G p)`, and −γ ≤ δ ≤ γ.
-    miss, eye, free = weights * (plan.x[target] - drifted), np.eye(n), np.full(n, np.inf)
-    k, extra = int(steerable.sum()), n if polytope else 0
-    A = np.zeros((k + 2 * n + extra, m + n + extra))
-    A[:k, :m] = limits[steerable] / size[steerable, None]
-    A[k : k + 2 * n, :m] = np.tile(weights[:, None] * B, (2, 1))
-    A[k : k + 2 * n, m : m + n] = np.vstack([eye, -eye])
-    if polytope:
-        A[k:, m + n :] = np.vstack([np.tile(-weights[:, None] * plan.G[target], (2, 1)), eye])
-    return LinearProgram(
-        cost=np.concatenate([np.zeros(m), np.full(n, 1000.0), np.zeros(extra)]),
-        A=A,
-        low=np.concatenate([low[steerable] / size[steerable], miss, -free, -np.ones(extra)]),
-        high=np.concatenate([high[steerable] / size[steerable], free, miss, np.ones(extra)]),
-    )
+    def __init__(self, plan: Plan, node: int, mode: int, metric: np.ndarray, polytope: bool) -> None:
+        model, u_scale = plan.model, plan.task.scales[1]
+        n, m, A, B = len(metric), len(u_scale), model.A[mode, node], model.B[mode, node] * u_scale
+        drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]
+        inputs, after, now = (
+            model.inputs.at(mode, node),
+            model.states.at(mode, node + 1),
+            model.states.at(mode, node),
+        )
+
+        limits = np.vstack([inputs.C[:, n:] * u_scale, after.C @ B])
+        size = np.abs(limits).max(axis=1)
+        per_size = np.diag(1 / np.maximum(size, 1e-12))[size > 1e-12]  # drops the rows that no input moves
+        k, extra = len(per_size), n if polytope else 0
+
+        # The weighted δ is the miss at u = ū, less `metric @ (B u - G p)`, and −γ ≤ δ ≤ γ.
+        rows, eye, miss, free = (
+            np.zeros((k + 2 * n + extra, m + n + extra)),
+            np.eye(n),
+            -metric @ drift,
+            np.full(n, FAR),
+        )
+        rows[:k, :m] = per_size @ limits
+        rows[k : k + 2 * n, : m + n] = np.block([[metric @ B, eye], [metric @ B, -eye]])
+        if polytope:
+            rows[k:, m + n :] = np.vstack([*[-metric @ plan.G[node + 1]] * 2, eye])
+        low, high = (
+            per_size
+            @ np.clip(np.r_[getattr(inputs, side), getattr(after, side) - after.C @ drift], -FAR, FAR)
+            for side in ("low", "high")
+        )
+        self._rows, self._cost = rows, np.r_[np.zeros(m), np.full(n, 1000.0), np.zeros(extra)]
+        self._low = np.maximum(np.r_[low, miss, -free, -np.ones(extra)], -FAR)
+        self._high = np.minimum(np.r_[high, free, miss, np.ones(extra)], FAR)
+        self._slope = np.vstack(
+            [per_size @ np.vstack([inputs.C[:, :n], after.C @ A]), *[metric @ A] * 2, np.zeros((extra, n))]
+        )
+        self._now, self._excuse = now, np.zeros((len(rows), len(now.C)))
+        self._excuse[:k] = per_size[:, len(inputs.C) :]
+
+    def at(self, deviation: np.ndarray) -> LinearProgram:
+        """One step cannot mend every measured violation. A limit that is broken now must only get no worse."""
+        shift, value = self._slope @ deviation, self._now.C @ deviation
+        below = self._excuse @ np.maximum(self._now.low - value, 0)
+        above = self._excuse @ np.maximum(value - self._now.high, 0)
+        return LinearProgram(self._cost, self._rows, self._low - shift - below, self._high - shift + above)
+
+
+def metrics(plan: Plan) -> np.ndarray:
+    """For each node, the matrix by which a miss is weighted before its 1-norm is taken."""
+    if plan.task.effort is None:
+        return np.broadcast_to(np.diag(plan.task.weights), plan.G.shape)
+    return np.linalg.cholesky(solve_riccati(plan, plan.task.effort)[1]).swapaxes(1, 2)
 
 
 def solve(lp: LinearProgram) -> np.ndarray | None:
     """The optimum, or None. Every solve starts cold, so the answer depends on the LP alone."""
-    z, _, status, _ = daqp.solve(None, lp.cost, lp.A, np.minimum(lp.high, 1e30), np.maximum(lp.low, -1e30))
-    return z if status > 0 and np.isfinite(z).all() else None
+    z, cost, status, _ = daqp.solve(None, lp.cost, lp.A, lp.high, lp.low)  # pyright: ignore
+    return z if status > 0 and np.isfinite(z.sum()) else None

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from ..plan import Plan
-from .lp import solve, tracking_lp
+from .lp import TrackingLp, metrics, solve
+from .mpc import HORIZON, sequence_lp
+from .riccati import solve_riccati
 
 
 @dataclass(frozen=True)
@@ -22,39 +24,60 @@ class Policy(ABC):
     has_feedback = True
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+        self.plan, self._weights, self._u_scale = plan, plan.task.weights, plan.task.scales[1]
+        self._weighted = plan.x[:-1] * self._weights
+        self._half_norms = (self._weighted**2).sum(axis=1) / 2
 
     @abstractmethod
     def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
         """`elapsed` is the time since the motion began."""
 
     def nearest(self, x: np.ndarray) -> int:
-        return int(np.argmin(np.square((x - self.plan.x[:-1]) * self.plan.task.weights).sum(axis=1)))
+        return int((self._half_norms - self._weighted @ (self._weights * x)).argmin())
+
+    def _apply(self, branch: str, i: int, mode: int, x: np.ndarray, z: np.ndarray | None) -> Step:
+        """`z` is an LP's solution, which begins with the change of input."""
+        if z is None:
+            return Step("failed", i)
+        u = self.plan.u[i] + z[: len(self._u_scale)] * self._u_scale
+        return Step(branch, i, u, self.plan.model.step(i, mode, x, u))
 
 
 class FunnelPolicy(Policy):
     def __init__(self, plan: Plan, aim_at_polytope: bool = False) -> None:
         """Outside the funnel, aim at the next polytope with LP (4), or at the next node with LP (5)."""
         super().__init__(plan)
-        self._aim_at_polytope = aim_at_polytope
-        self._into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
+        into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
+        self._into_cube = into_cube.swapaxes(0, 1).reshape(-1, plan.x.shape[1])
+        self._centres = np.einsum("iab,ib->ai", into_cube, plan.x[:-1]).copy()
+        metric = metrics(plan)
+        self.lp = cache(lambda node, mode: TrackingLp(plan, node, mode, metric[node + 1], aim_at_polytope))
 
     def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
         plan = self.plan
         if mode == 0:  # the only mode in which the funnel's laws hold
             # Equation (3). Every G_i has full rank, so p(x) needs no LP.
-            p = np.einsum("iab,ib->ia", self._into_cube, x - plan.x[:-1])
-            if len(holding := np.flatnonzero(np.abs(p).max(axis=1) <= 1)):
+            p = (self._into_cube @ x).reshape(self._centres.shape) - self._centres
+            if len(holding := (np.abs(p).max(axis=0) <= 1).nonzero()[0]):
                 i = int(holding[-1])
-                u = plan.u[i] + plan.theta[i] @ p[i]
+                u = plan.u[i] + plan.theta[i] @ p[:, i]
                 return Step("funnel", i, u, plan.model.step(i, mode, x, u))
+        return self._outside(x, self.nearest(x), mode)
 
-        i = self.nearest(x)
-        z = solve(tracking_lp(plan, x, i, mode, i + 1, self._aim_at_polytope))
-        if z is None:
-            return Step("failed", i)
-        u = plan.u[i] + z[: plan.u.shape[1]] * plan.task.scales[1]
-        return Step("lp", i, u, plan.model.step(i, mode, x, u))
+    def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
+        return self._apply("lp", i, mode, x, solve(self.lp(i, mode).at(x - self.plan.x[i])))
+
+
+class MpcPolicy(FunnelPolicy):
+    """Outside the funnel, plan several steps through the modes that served the nearest sample."""
+
+    def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
+        stored, modes, advance = self.plan.sequences, np.zeros(HORIZON, int), HORIZON
+        if mode and len(stored.states):
+            k = np.square((stored.states - x) * self._weights).sum(axis=1).argmin()
+            modes, advance = stored.modes[k].copy(), int(stored.advance[k])
+        modes[0] = mode
+        return self._apply("mpc", i, mode, x, solve(sequence_lp(self.plan, x, i, modes, advance)))
 
 
 class OpenLoop(Policy):
@@ -83,12 +106,7 @@ class Tvlqr(Policy):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        Q, R = np.diag(plan.task.weights**2), np.diag(self.EFFORT / plan.task.scales[1] ** 2)
-        S, self._gains = Q, []
-        for A, B in zip(plan.model.A[0, ::-1], plan.model.B[0, ::-1], strict=True):
-            K = np.linalg.solve(R + B.T @ S @ B, B.T @ S @ A)
-            S = Q + K.T @ R @ K + (A - B @ K).T @ S @ (A - B @ K)
-            self._gains.insert(0, K)
+        self._gains, _ = solve_riccati(plan, plan.task.effort or self.EFFORT)
 
     def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
         i = self.nearest(x)
@@ -100,4 +118,4 @@ class Tvlqr(Policy):
 def make_policy(plan: Plan, name: str, aim_at_polytope: bool = False) -> Policy:
     if name == "funnel":
         return FunnelPolicy(plan, aim_at_polytope)
-    return {"open_loop": OpenLoop, "nearest": Nearest, "tvlqr": Tvlqr}[name](plan)
+    return {"mpc": MpcPolicy, "open_loop": OpenLoop, "nearest": Nearest, "tvlqr": Tvlqr}[name](plan)

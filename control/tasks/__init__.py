@@ -2,5 +2,8 @@
 
 from ..task import Task
 from .carrot import Carrot
+from .carrot_sliding import SlidingCarrot
+from .pivot import Pivot
+from .push import Push
 
-TASKS: dict[str, type[Task]] = {Carrot.name: Carrot}
+TASKS: dict[str, type[Task]] = {task.name: task for task in (Carrot, SlidingCarrot, Pivot, Push)}

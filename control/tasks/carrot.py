@@ -5,13 +5,14 @@ The left fingertip presses on the flat face, and the side of the right finger to
 """
 
 from dataclasses import dataclass
-from math import inf, pi, radians
+from math import cos, inf, pi, radians, sin
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Gt
 
-from ..task import Array, Limit, Task, equals
+from ..limits import Array, Limit, equals, friction_cone, vector
+from ..task import Task
 
 GRAVITY = 9.8
 FINGER_THICKNESS = 0.015
@@ -21,10 +22,17 @@ GAP_TOLERANCE = 0.002  # how far a measured state may be from rolling or touchin
 @dataclass(frozen=True)
 class Carrot(Task):
     name = "carrot"
-    states = ("x", "y", "theta", "x_dot", "y_dot", "theta_dot", "phi", "w")
-    inputs = ("F_N", "F_t", "F_1", "F_1t", "F_2", "F_2t", "phi_dot", "w_dot")
+    states = {
+        "x": "m", "y": "m", "theta": "rad", "x_dot": "m/s", "y_dot": "m/s", "theta_dot": "rad/s", "phi": "rad", "w": "m",
+    }  # fmt: skip
+    inputs = dict.fromkeys(("F_N", "F_t", "F_1", "F_1t", "F_2", "F_2t"), "N") | {
+        "phi_dot": "rad/s",
+        "w_dot": "m/s",
+    }
     contacts = ("right", "left")
     positions = ("x", "y", "theta")
+    # Execution is by position, and a measured velocity is noisy, so velocities count for little.
+    WEIGHTS = (0.3, 0.3, 1, 0.001, 0.001, 0.001, 0.3, 0.1)
 
     radius: Annotated[float, Gt(0)] = 0.036
     mass: Annotated[float, Gt(0)] = 0.006565
@@ -38,9 +46,8 @@ class Carrot(Task):
         """From the middle of the flat face to the centre of mass."""
         return 4 * self.radius / (3 * pi)
 
-    @property
-    def d(self) -> float:
-        """From the middle of the flat face to the left fingertip."""
+    def reach(self, x: Array) -> Array:
+        """The paper's d: from the middle of the flat face to the left fingertip."""
         return self.radius / 2
 
     @property
@@ -54,18 +61,17 @@ class Carrot(Task):
 
     @property
     def weights(self) -> np.ndarray:
-        # Execution is by position, and a measured velocity is noisy, so velocities count for little.
-        return np.array([0.3, 0.3, 1, 0.001, 0.001, 0.001, 0.3, 0.1]) / self.scales[0]
+        return np.array(self.WEIGHTS) / self.scales[0]
 
     def centre(self, x: Array) -> Array:
         """The middle of the flat face, which is the centre of the round one."""
         xp = x.__array_namespace__()
-        return x[:2] - self.c * xp.stack([xp.sin(x[2]), -xp.cos(x[2])])
+        return vector(x[0] - self.c * xp.sin(x[2]), x[1] + self.c * xp.cos(x[2]))
 
     def fingertip(self, x: Array) -> Array:
         """Where the left fingertip belongs."""
         xp = x.__array_namespace__()
-        return self.centre(x) - self.d * xp.stack([xp.cos(x[2]), xp.sin(x[2])])
+        return self.centre(x) - self.reach(x) * vector(xp.cos(x[2]), xp.sin(x[2]))
 
     def slip(self, x: Array) -> Array:
         """How far the object is along the table from where rolling alone would have taken it."""
@@ -73,7 +79,7 @@ class Carrot(Task):
 
     def gap(self, x: Array) -> Array:
         """Between the right finger and the round face."""
-        return x[7] - self.radius - self.d * x.__array_namespace__().sin(x[6] - x[2])
+        return x[7] - self.radius - self.reach(x) * x.__array_namespace__().sin(x[6] - x[2])
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         xp = x.__array_namespace__()
@@ -90,7 +96,7 @@ class Carrot(Task):
         force = xp.asarray([0, -self.mass * GRAVITY]) + sum(push for _, push in pushes)
         torque = sum((at[0] - x[0]) * push[1] - (at[1] - x[1]) * push[0] for at, push in pushes)
         inertia = self.mass * (self.radius**2 / 2 - self.c**2)
-        return xp.concat([x[3:6], force / self.mass, xp.stack([torque / inertia]), u[6:]])
+        return xp.concat([x[3:6], force / self.mass, xp.stack([torque / inertia]), u[6:8]])
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         theta, theta_dot, phi, w = x[2], x[5], x[6], x[7]
@@ -114,11 +120,8 @@ class Carrot(Task):
         room = weight * (0.003 + 0.05 * x.__array_namespace__().sin(x[2]) ** 2)
 
         def cone(name: str, normal: Array, tangent: Array, friction: float, touching: bool) -> list[Limit]:
-            return [
-                Limit(f"{name} normal force", normal, 0, 20 * weight if touching else 0, margin=room),
-                Limit(f"{name} friction, forwards", friction * normal - tangent, 0, margin=friction * room),
-                Limit(f"{name} friction, backwards", friction * normal + tangent, 0, margin=friction * room),
-            ]
+            pressing = Limit(f"{name} normal force", normal, 0, 20 * weight if touching else 0, margin=room)
+            return [pressing, *friction_cone(name, normal, [tangent], friction, margin=room)]
 
         return [
             *cone("table", u[0], u[1], self.friction_table, True),
@@ -129,7 +132,7 @@ class Carrot(Task):
         ]
 
     def start(self, x: Array) -> list[Limit]:
-        return [equals(f"{self.states[k]} starts at zero", x[k]) for k in (2, 3, 4, 5)]
+        return [equals(f"{list(self.states)[k]} starts at zero", x[k]) for k in (2, 3, 4, 5)]
 
     def goal(self, x: Array) -> list[Limit]:
         return [
@@ -147,7 +150,7 @@ class Carrot(Task):
         pose = np.c_[
             self.c * np.sin(theta) - self.radius * theta, self.radius - self.c * np.cos(theta), theta
         ]
-        w = self.radius + self.d * np.sin(phi - theta)
+        w = self.radius + self.radius / 2 * np.sin(phi - theta)
         forces = self.mass * GRAVITY * np.array([1.2, 0, 0.3, 0, 0.1, 0, 0, 0])
         return np.c_[pose, np.gradient(pose, self.dt, axis=0), phi, w], np.tile(forces, (self.steps, 1))
 
@@ -160,31 +163,62 @@ class Carrot(Task):
 
     def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
         """A pose is that of the flat face's middle. A grip is the left fingertip, φ and w."""
-        sin, cos = np.sin(pose[2]), np.cos(pose[2])
-        position = pose + self.c * np.array([sin, -cos, 0])
-        return np.concatenate([position, rates + self.c * rates[2] * np.array([cos, sin, 0]), grip[2:]])
+        (x, y, theta), (x_dot, y_dot, spin) = pose.tolist(), rates.tolist()
+        across, down = self.c * sin(theta), self.c * cos(theta)
+        return np.array(
+            [x + across, y - down, theta, x_dot + spin * down, y_dot + spin * across, spin, *grip[2:]]
+        )
 
-    def grip(self, x: np.ndarray, squeeze: float) -> np.ndarray:
+    def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
         return np.array([*self.fingertip(x), x[6], x[7] - squeeze])
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         centre = self.centre(x)
-        theta, phi, to_tip, radius = x[2], grip[2], grip[:2] - centre, self._measured_radius(centre)
-        across, along = np.array([np.sin(phi), -np.cos(phi)]), np.array([np.cos(theta), np.sin(theta)])
-        above_face, past_edge = to_tip @ [-along[1], along[0]], abs(to_tip @ along) - radius
-        return np.array([to_tip @ across + grip[3] - radius, max(above_face, past_edge)])
+        (dx, dy), radius = (grip[:2] - centre).tolist(), self._measured_radius(centre)
+        theta, phi = float(x[2]), float(grip[2])
+        above_face, past_edge = (
+            dy * cos(theta) - dx * sin(theta),
+            abs(dx * cos(theta) + dy * sin(theta)) - radius,
+        )
+        return np.array([dx * sin(phi) - dy * cos(phi) + grip[3] - radius, max(above_face, past_edge)])
+
+    def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
+        """While both fingers touch, the object rolls as far as the left fingertip goes along its arc."""
+        (x, y, theta), (tip_x, tip_y, phi, w), (dx, dy, turn, dw) = (
+            pose.tolist(),
+            grip.tolist(),
+            (later - grip).tolist(),
+        )
+        left = (tip_y - y) * cos(theta) - (tip_x - x) * sin(theta)
+        right = (tip_x - x) * sin(phi) - (tip_y - y) * cos(phi) + w - y
+        d, roll = (x - tip_x) * cos(theta) + (y - tip_y) * sin(theta), 0.0
+        for _ in range(2):
+            arc_x, arc_y = d * sin(theta + roll / 2) - y, -d * cos(theta + roll / 2)
+            roll = (dx * arc_x + dy * arc_y) / max(arc_x**2 + arc_y**2, 1e-6)
+        parted = right + dw - d * (sin(phi + turn - theta - roll) - sin(phi - theta))
+        if (
+            max(abs(left), abs(right), abs(parted)) > GAP_TOLERANCE * 1.5
+            or not 0 < d < 0.8 * y
+            or theta > pi / 2
+        ):
+            return None
+        return np.array([x - y * roll, y, theta + roll])
 
     def offset(self, x: np.ndarray) -> np.ndarray:
         """The plan follows the object along the table, and a thicker object needs a wider grip."""
-        excess = self._measured_radius(self.centre(x)) - self.radius
-        return np.array([self.slip(x), excess, 0, 0, 0, 0, 0, excess])
+        centre, offset = self.centre(x), np.zeros(len(x))
+        offset[0], offset[[1, 7]] = (
+            centre[0] + self.radius * x[2],
+            self._measured_radius(centre) - self.radius,
+        )
+        return offset
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
         return mode == 0 and x[2] > radians(78) and abs(x[6] - x[2]) < radians(3)
 
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
-        near = self.grip(node, -0.008) + np.array([0, 0.002, 0, 0])
-        clear = 2 * self.radius + 0.015
+        near = self.grip(node, np.zeros(0), -0.005) + np.array([0, 0.002, 0, 0])
+        clear = 2 * self.radius + 0.008
         up = np.array([origin[0], max(origin[1], clear), origin[2], origin[3]])
         return [up, np.array([near[0], clear, *near[2:]]), near]
 

@@ -116,5 +116,5 @@ class SimHost(Host):
     def _end_round_if_idle(self) -> None:
         if self._in_round and not self._busy:
             alarm = self._alarms[0][0] if self._alarms else None
-            self.post.send(self.launcher, ("idle", self.post.address, self._outbox, alarm))
-            self._in_round, self._outbox = False, []
+            sent, self._in_round, self._outbox = self._outbox, False, []
+            self.post.hand(self.launcher, ("idle", self.post.address, sent, alarm))

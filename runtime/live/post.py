@@ -57,6 +57,10 @@ class Post:
         elif not self._inbox.closed:
             self.connect(address).send(self._pack(packet))
 
+    def hand(self, address: str, packet: Packet) -> None:
+        """As `send`, but an inbox of this process deals with the packet before this returns."""
+        _here[address].dispatch(packet) if address in _here else self.send(address, packet)
+
     def forget(self, address: str, reason: str = "it is gone") -> None:
         """Close the socket to an inbox, and refuse the questions that it has not answered."""
         if peer := self._peers.pop(address, None):

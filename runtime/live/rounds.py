@@ -22,7 +22,7 @@ class Rounds:
         self._sent: list[tuple[str, str | None, Packet]] = []
         self._working: set[str] = set()
         self._alarms: dict[str, int] = {}
-        self._holds = 0
+        self._holds, self._is_advancing = 0, False
         self.time_ns, self.until_ns = 0, until_ns
 
     def send(self, actor: str, packet: Packet) -> None:
@@ -52,8 +52,14 @@ class Rounds:
 
     def _advance(self) -> None:
         """Start the next round, unless one is under way."""
-        if self._working:
+        if self._working or self._is_advancing:
             return
+        self._is_advancing = True
+        while self._start_round() and not self._working:  # a round in this process may end at once
+            pass
+        self._is_advancing = False
+
+    def _start_round(self) -> bool:
         sent, self._sent = sorted(self._sent, key=lambda item: self._rank[item[0]]), []
         self._next += [(receiver, packet) for _, receiver, packet in sent if receiver]
         for _, receiver, packet in sent:
@@ -70,7 +76,8 @@ class Rounds:
             batches.setdefault(self._routes[actor], []).append(packet)
         self._next, self._working = [], set(batches)
         for address, packets in batches.items():
-            self._post.send(address, ("round", self.time_ns, packets))
+            self._post.hand(address, ("round", self.time_ns, packets))
+        return bool(batches)
 
     def _jump(self) -> bool:
         if not self._alarms:

@@ -20,7 +20,7 @@ for panel, commands in {
     "A running graph": [live.status, live.echo, live.swap, live.set_params, live.stop],
     "Recordings": [logs.replay],
     "Studies": [studies.trials, studies.report],
-    "Plans": [plans.plan],
+    "Plans": [plans.plan, plans.verify],
     "Cameras": [vision.track],
 }.items():
     for command in commands:

@@ -1,41 +1,104 @@
-"""plan."""
+"""plan and verify."""
 
 import time
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...runtime.graphfile import parse_setting
-from ...runtime.problems import Refused, Where
-from .output import Json, check_writable, conclude, new_file, say
+from ...runtime.problems import BadInput, Refused, Where
+from .output import Json, check_writable, conclude, new_file, say, table
 
 
 def plan(
-    task: Annotated[str, typer.Argument(help="The name of a shipped task.")],
+    task: Annotated[str, typer.Argument(help="FILE.py:Class, or the name of a shipped task.")],
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="PARAM=YAML", help="Set a parameter.")
     ] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write the plan here.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="FILE.npz, or a folder for a range.")
+    ] = None,
+    spread: Annotated[
+        str | None, typer.Option("--range", metavar="PARAM=LOW:HIGH:COUNT", help="Plan a library.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="For a range. By default, one for each core.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Optimise a task's trajectory, and build its funnel."""
-    from ...actors.tasks import make_task
-    from ...control.errors import Infeasible
-    from ...control.planning import cache_path, get_plan
+    from ...actors.tasks import make_plan, make_task
+    from ...control.planning import cache_path
+    from .. import library
 
-    began = time.perf_counter()
-    chosen = make_task(
-        task, dict(parse_setting(setting, "PARAM=VALUE") for setting in settings or ()), Where("TASK")
+    began, params = (
+        time.perf_counter(),
+        dict(parse_setting(setting, "PARAM=VALUE") for setting in settings or ()),
     )
+    chosen = make_task(task, params, Where("TASK"))
+    if spread:
+        if output is None:
+            raise BadInput("--range", "a library needs a folder. Add -o FOLDER.")
+        entries = library.build(task, params, spread, output, jobs, say)
+        costs = [entry["cost"] for entry in entries if "cost" in entry]
+        answer = {"cost": costs, "seconds": time.perf_counter() - began, "plans": entries}
+        return conclude(
+            as_json,
+            answer,
+            f"{len(costs)} of {len(entries)} plans are in {output}",
+            len(costs) == len(entries),
+        )
     if output:
-        check_writable(output, force=True)
-    try:
-        made = get_plan(chosen, say)
-    except Infeasible as error:
-        raise Refused(str(error)) from None
+        check_writable(output, force=output.suffix == ".npz")
+    made = make_plan(task, chosen, say)
     if output:
         with new_file(output, force=True) as file:
             file.write(made.to_bytes())
     answer = {"cost": made.cost, "seconds": time.perf_counter() - began, "path": output or cache_path(chosen)}
     conclude(as_json, answer, "cost {cost:.2f}, in {seconds:.1f} s\nplan: {path}".format(**answer))
+
+
+def verify(
+    path: Annotated[Path, typer.Argument(metavar="PLAN", help="A file that `plan` wrote.")],
+    task: Annotated[
+        str | None, typer.Option(help="The task that it must be for, or where its file now is.")
+    ] = None,
+    rollouts: Annotated[int, typer.Option(min=1)] = 10_000,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    inflate: Annotated[float, typer.Option(min=1e-6, help="Widen the funnel by this factor first.")] = 1.0,
+    as_json: Json = False,
+) -> None:
+    """Test a plan's funnel on the nonlinear dynamics. This is numerical evidence, not a proof."""
+    import numpy as np
+
+    from ...actors.tasks import read_plan
+    from ...control.offline import certificate
+
+    stored = read_plan(path, task)
+    stored = replace(stored, a=stored.a * inflate)
+    try:
+        verdict = certificate.verify(stored, rollouts, seed)
+    except np.linalg.LinAlgError:
+        raise Refused(f"{path}: one of its polytopes is flat, so it is no funnel. Plan again.") from None
+    reach = stored.a[:, None] * np.abs(stored.G).sum(axis=2)
+    widths = {
+        name: {"unit": unit, "first": column[0], "median": np.median(column), "last": column[-1]}
+        for (name, unit), column in zip(stored.task.states.items(), reach.T, strict=True)
+    }
+    rows = [
+        (name, *(f"±{w[key]:.2g} {w['unit']}" for key in ("first", "median", "last")))
+        for name, w in widths.items()
+    ]
+    lines = [
+        table(("half-width", "first node", "median", "last node"), rows),
+        f"{rollouts} rollouts from inside the funnel (a_0 = {stored.a[0]:.3g}): "
+        f"{verdict.escapes} escaped, and {verdict.violations} violated a constraint.",
+        f"It fails. First, {verdict.first}."
+        if verdict.first
+        else "It passes. This is numerical evidence, not a proof.",
+    ]
+    conclude(
+        as_json, asdict(verdict) | {"half_widths": widths, "a": stored.a}, "\n".join(lines), not verdict.first
+    )

@@ -24,18 +24,28 @@ def trials(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from ..parallel import in_parallel
     from ..trials import results, running
     from ..trials.suite import Suite
 
     chosen = Suite.read(suite)
     planned = list(chosen.expand(count, only or (), settings or ()))
-    code, store = results.fingerprint(t.graph for t in planned), results.Results(output or Path("trials", chosen.name))
+    code, store = (
+        results.fingerprint(t.graph for t in planned),
+        results.Results(output or Path("trials", chosen.name)),
+    )
     to_do = [trial for trial in planned if fresh or trial.key(code) not in store.done]
     if resumed := len(planned) - len(to_do):
         say(f"resuming: {resumed} of {len(planned)} trials are in {store.folder} already")
     if to_do:
-        ran = running.run_on_cluster(to_do, scheduler) if scheduler else running.run_locally(to_do, jobs)
-        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
+        ran = (
+            running.run_on_cluster(to_do, scheduler)
+            if scheduler
+            else in_parallel(running.run_trial, to_do, jobs)
+        )
+        with Progress(
+            *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
+        ) as bar:
             for trial, (result, recording) in bar.track(ran, len(planned), resumed, description="trials"):
                 store.add(trial.key(code), result, recording)
 
@@ -53,8 +63,12 @@ def trials(
 
 
 def report(
-    source: Annotated[Path, typer.Argument(metavar="LOG", help="A recording, or the folder of a suite's results.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="FILE.html, or FILE.gif for the animation alone.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A recording, or the folder of a suite's results.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="FILE.html, or FILE.gif for the animation alone.")
+    ],
     as_json: Json = False,
 ) -> None:
     """Write one self-contained page about a run or a suite."""
@@ -69,7 +83,11 @@ def report(
         content = pages.suite_page(source).encode()
     else:
         recording = Recording(source)
-        content = pages.animation(recording) if output.suffix.lower() == ".gif" else pages.run_page(recording).encode()
+        content = (
+            pages.animation(recording)
+            if output.suffix.lower() == ".gif"
+            else pages.run_page(recording).encode()
+        )
         answer |= was_cut(recording)
     with new_file(output, force=True) as file:
         file.write(content)

@@ -2,20 +2,15 @@
 
 import asyncio
 import logging
-import multiprocessing
-import os
-import signal
 import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...runtime.live.options import Options
-from ...runtime.live.processes import ONE_THREAD
 from ...runtime.problems import BadInput
 from ...runtime.recording.export import jsonable
 from ...runtime.recording.reader import Recording
@@ -34,11 +29,17 @@ def run_trial(trial: Trial) -> Ran:
         # Frames take longer to compress than to simulate. The seed brings them back.
         frames = [topic for topic, schema in trial.graph.topics.items() if schema["title"] == "Frame"]
         for name in trial.graph.loggers():
-            actors[name] = replace(actors[name], params={"exclude": frames} | actors[name].params | {"path": str(path)})
+            actors[name] = replace(
+                actors[name], params={"exclude": frames} | actors[name].params | {"path": str(path)}
+            )
         graph = replace(trial.graph, actors=actors)
         outcome = asyncio.run(launch.launch(lambda: graph, Options(duration=LONGEST, single_process=True)))
         success = outcome.ok and outcome.reason == "finished"
-        failure = outcome.errors[0] if outcome.errors else outcome.result.get("failure") or f"it ended: {outcome.reason}"
+        failure = (
+            outcome.errors[0]
+            if outcome.errors
+            else outcome.result.get("failure") or f"it ended: {outcome.reason}"
+        )
         result = {
             "condition": trial.condition,
             "number": trial.number,
@@ -59,34 +60,14 @@ def _count_branches(path: Path) -> dict[str, int]:
     return {branch: count for branch, count in branches.items() if branch not in ("goal", "gave_up")}
 
 
-def run_locally(trials: list[Trial], jobs: int | None) -> Iterator[tuple[Trial, Ran]]:
-    os.environ.update(ONE_THREAD | os.environ)
-    jobs = min(jobs or len(os.sched_getaffinity(0)), len(trials))
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
-    try:
-        futures = {pool.submit(run_trial, trial): trial for trial in trials}
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _end_with_parent() -> None:
-    def watch() -> None:
-        assert (parent := multiprocessing.parent_process())
-        parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def run_on_cluster(trials: list[Trial], scheduler: str) -> Iterator[tuple[Trial, Ran]]:
     """Its workers need the same Funnelflow, and the graph's own files at the same paths."""
     try:
         import distributed
     except ImportError:
-        raise BadInput("--scheduler", "Dask is not installed. Install Funnelflow with its `dask` extra.") from None
+        raise BadInput(
+            "--scheduler", "Dask is not installed. Install Funnelflow with its `dask` extra."
+        ) from None
     try:
         client = distributed.Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:

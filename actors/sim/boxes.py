@@ -1,0 +1,73 @@
+"""The worlds of the two box tasks: a box, and one finger."""
+
+from typing import Annotated, Final
+
+import numpy as np
+from annotated_types import Gt
+
+from ..messages import Prism
+from .disturbances import Open
+from .physics import Physics, Solid, rectangle
+from .world import World
+
+Positive = Annotated[float, Gt(0)]
+SERVO_LAG = 0.035
+
+
+class Finger(Physics):
+    """A grip is the middle of the fingertip."""
+
+    robot_file = "finger.xml"
+    fingers = ("finger",)
+
+    def command(self, grip: np.ndarray, forced_width: float | None = None) -> None:
+        self.data.ctrl[:] = grip
+
+    @property
+    def grip(self) -> np.ndarray:
+        return self.data.qpos[7:].copy()
+
+    def turned_back(self, pose: np.ndarray, angle: float) -> np.ndarray:
+        """An upright box turns about its lower left edge, and one seen from above about its middle."""
+        arm = -complex(*self.solid.shape.outline[0]) * self.upright
+        move = arm * (np.exp(1j * (pose[2] - angle)) - np.exp(1j * pose[2]))
+        return pose + np.array([move.real, move.imag, -angle])
+
+
+class BoxWorld(World):
+    def validate(self) -> None:
+        if any(isinstance(disturbance, Open) for disturbance in self.disturbances):
+            raise ValueError("one finger has no gripper to open. Use a push or a shove.")
+
+
+class PivotWorld(BoxWorld):
+    width: Final[Positive] = 0.07
+    height: Final[Positive] = 0.05
+    mass: Final[Positive] = 0.5
+
+    def build(self, placement: float) -> Physics:
+        shape, start = (
+            Prism("box", rectangle(self.width, self.height), 0.04),
+            (placement + self.width / 2, self.height / 2, 0),
+        )
+        box = Solid(shape, start, (0, 0, 0.04), self.mass, self.friction_table, self.friction_finger)
+        finger = {"finger_z": 0, "finger_size": "0.004 0.015", "stiffness": 500, "damping": 500 * SERVO_LAG}
+        return Finger(box, np.array([self.width + 0.05, 0.04]), upright=True, **finger)
+
+
+class PushWorld(BoxWorld):
+    side: Final[Positive] = 0.08
+    mass: Final[Positive] = 0.2
+
+    def build(self, placement: float) -> Physics:
+        shape = Prism("box", rectangle(self.side, self.side), 0.02)
+        box = Solid(
+            shape, (0, placement, 0.02), (0, 0, 0.02), self.mass, self.friction_table, self.friction_finger
+        )
+        finger = {
+            "finger_z": 0.016,
+            "finger_size": "0.005 0.004",
+            "stiffness": 2000,
+            "damping": 2000 * SERVO_LAG,
+        }
+        return Finger(box, np.array([-self.side / 2 - 0.03, 0]), upright=False, **finger)

@@ -1,0 +1,86 @@
+"""Finding the mistakes in a task's definition, before a solver trips over them."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .errors import BadTask
+from .limits import Complement, Limit
+from .task import Task
+
+
+def inspect_task(task: Task) -> None:
+    """Evaluates everything along the task's own guess. Raises BadTask."""
+    for attribute in ("name", "states", "inputs"):
+        if not getattr(task, attribute, None):
+            raise BadTask(f"the task has no `{attribute}`. Set it in the class.")
+    if strangers := set(task.positions) - set(task.states):
+        raise BadTask(f"`positions` names {strangers.pop()!r}, which is not one of the states")
+    steps, n, m = _call("horizon", lambda: task.horizon[0]), len(task.states), len(task.inputs)
+    x_scale, u_scale = _call("scales", lambda: tuple(task.scales))
+    xs, us = _call("guess()", task.guess)
+    _check("the states of scales", x_scale, (n,))
+    _check("the inputs of scales", u_scale, (m,))
+    _check("weights", _call("weights", lambda: task.weights), (n,))
+    _check("the states of guess()", xs, (steps + 1, n))
+    _check("the inputs of guess()", us, (steps, m))
+    with np.errstate(all="ignore"):
+        for node in np.unique(np.linspace(0, steps - 1, 25).astype(int)):
+            _inspect_node(
+                task, np.asarray(xs[node], float), np.asarray(us[node], float), f"at node {node} of the guess"
+            )
+
+
+def _inspect_node(task: Task, x: np.ndarray, u: np.ndarray, place: str) -> None:
+    _check(f"cost() {place}", _call("cost()", task.cost, x), ())
+    _check(
+        f"funnel_coordinates() {place}", _call("funnel_coordinates()", task.funnel_coordinates, x), x.shape
+    )
+    for method in ("start", "goal"):
+        _names(f"{method}()", place, getattr(task, method), x)
+    _names("complements()", place, task.complements, x, u)
+    nominal = None
+    for mode in range(2 ** len(task.contacts)):
+        rates = _call("dynamics()", task.dynamics, x, u, mode)
+        if np.shape(rates) != x.shape:
+            raise BadTask(f"dynamics() gives the shape {np.shape(rates)}, but there are {len(x)} states")
+        for state, rate in zip(task.states, rates, strict=True):
+            _check(f"the rate of {state!r} from dynamics() {place}, in mode {mode},", rate, ())
+        names = _names("state_limits()", place, task.state_limits, x, mode)
+        names += _names("input_limits()", place, task.input_limits, x, u, mode)
+        if names != (nominal := nominal or names):
+            odd = sorted(set(names) ^ set(nominal)) or names
+            raise BadTask(f"mode {mode} does not list the limits of mode 0 in their order: see {odd[0]!r}")
+
+
+def _names(what: str, place: str, method: Callable[..., Any], *arguments: Any) -> list[str]:
+    limits, kind = _call(what, method, *arguments), Complement if what == "complements()" else Limit
+    if not isinstance(limits, list | tuple) or not all(isinstance(limit, kind) for limit in limits):
+        raise BadTask(f"{what} must return a list of {kind.__name__}")
+    for limit in limits:
+        for value in [limit.value] if isinstance(limit, Limit) else [limit.p, limit.q]:
+            _check(f"the constraint {limit.name!r} {place}", value, ())
+        if isinstance(limit, Limit) and not limit.low <= limit.high:
+            raise BadTask(f"the constraint {limit.name!r} has its low bound above its high one")
+    return [limit.name for limit in limits]
+
+
+def _check(what: str, value: Any, shape: tuple[int, ...]) -> None:
+    if value is None or np.shape(value) != shape:
+        found = "is None" if value is None else f"has the shape {np.shape(value)}"
+        raise BadTask(f"{what} {found}, and must be {f'of shape {shape}' if shape else 'one number'}")
+    if not np.isfinite(value).all():
+        raise BadTask(
+            f"{what} is NaN or infinite. Look for a division by zero, or a root of a negative number."
+        )
+
+
+def _call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        line = frames[min(1, len(frames) - 1)].lineno
+        raise BadTask(f"{what} raised {type(error).__name__} at line {line}: {error}") from None

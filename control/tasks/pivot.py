@@ -1,0 +1,120 @@
+"""Pivot a box a quarter turn about its lower left edge, with one finger on its right face.
+
+x points right and y up. The finger first lifts the box, and past the point of balance holds it back.
+"""
+
+from dataclasses import dataclass
+from math import inf, pi, radians
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Gt
+
+from ..limits import Array, Limit, equals, friction_cone, vector
+from ..task import Task
+
+GRAVITY, TIP = 9.8, 0.004  # the radius of the fingertip
+Positive = Annotated[float, Gt(0)]
+
+
+@dataclass(frozen=True)
+class Pivot(Task):
+    name = "pivot"
+    states = {"edge": "m", "theta": "rad", "theta_dot": "rad/s", "gap": "m"}
+    inputs = {"F_n": "N", "F_t": "N", "gap_dot": "m/s"}
+    contacts = ("finger",)
+    positions = ("theta",)
+
+    width: Positive = 0.07
+    height: Positive = 0.05
+    mass: Positive = 0.5
+    friction_table: Positive = 0.8
+    friction_finger: Positive = 1.2
+    stiffness: Positive = 500.0  # of the finger's servo, by which a planned force becomes a position
+
+    horizon = (100, 0.02)  # pyright: ignore[reportAssignmentType]
+
+    @property
+    def scales(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([0.05, 1, 1, 0.05]), np.array([self.mass * GRAVITY, self.mass * GRAVITY, 0.05])
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.array([0, 1, 0.001, 1])
+
+    def turn(self, theta: Array, along: Array, up: Array) -> Array:
+        """From the box's axes to the table's."""
+        cos, sin = (f(theta) for f in (theta.__array_namespace__().cos, theta.__array_namespace__().sin))
+        return vector(cos * along - sin * up, sin * along + cos * up)
+
+    def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
+        push = 0 if self.is_open("finger", mode) else 0.8 * self.height * u[0] + self.width * u[1]
+        weight = self.mass * GRAVITY * self.turn(x[1], self.width / 2, self.height / 2)[0]
+        return vector(0, x[2], (push - weight) / (self.mass * (self.width**2 + self.height**2) / 3), u[2])
+
+    def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
+        return [
+            Limit("finger on the box", x[3], 0, inf if self.is_open("finger", mode) else 0, tolerance=0.002),
+            Limit("above the table", x[1], 0, pi / 2, tolerance=radians(3)),
+            Limit("turning speed", x[2], -1, 1.5, margin=0.55),
+        ]
+
+    def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
+        weight, spin_up = self.mass * GRAVITY, self.dynamics(x, u, mode)[2]
+        a, b = self.width / 2, self.height / 2
+        inertial = self.mass * self.turn(x[1], -spin_up * b - x[2] ** 2 * a, spin_up * a - x[2] ** 2 * b)
+        table = inertial - self.turn(x[1], -u[0], u[1]) + vector(0, weight)
+        is_open = self.is_open("finger", mode)
+        return [
+            Limit("finger's normal force", u[0], 0, 0 if is_open else 3 * weight, margin=0.25 * weight),
+            *friction_cone("finger", u[0], [u[1]], self.friction_finger, margin=0.08 * weight),
+            *friction_cone(
+                "table", table[1], [table[0]], self.friction_table, 0.08 * weight, weight * is_open
+            ),
+            Limit("finger's speed", u[2], -0.2, 0.2, margin=0.1),
+        ]
+
+    def start(self, x: Array) -> list[Limit]:
+        return [equals(f"{name} starts at zero", x[k]) for k, name in enumerate(list(self.states)[:3])]
+
+    def goal(self, x: Array) -> list[Limit]:
+        return [equals("box upright", x[1], pi / 2, radians(3)), equals("box at rest", x[2], 0, 0.5)]
+
+    def cost(self, x: Array) -> Array:
+        return 0.1 * x[2] ** 2
+
+    def guess(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linspace([0, 0, 0.8, 0], [0, pi / 2, 0.8, 0], 101), np.tile(
+            self.scales[1] * [0.5, 0, 0], (100, 1)
+        )
+
+    def funnel_coordinates(self, x: Array) -> Array:
+        return x / np.array([0.002, 0.03, 0.3, 0.002])
+
+    def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        """A pose is that of the box's middle. A grip is the middle of the fingertip."""
+        edge = pose[0] - self.turn(pose[2], self.width / 2, self.height / 2)[0]
+        gap = (grip - [edge, 0]) @ self.turn(pose[2], 1, 0) - self.width - TIP
+        return np.array([edge, pose[2], rates[2], gap])
+
+    def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
+        tip = np.array([self.width + TIP + x[3] - squeeze, 0.8 * self.height])
+        return [x[0], 0] + self.turn(x[1], *(tip + np.array([-u[0], u[1]]) / self.stiffness))
+
+    def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        up_the_face = (grip - [x[0], 0]) @ self.turn(x[1], 0, 1)
+        return np.array([max(x[3], up_the_face - self.height, 0.3 * self.height - up_the_face)])
+
+    def offset(self, x: np.ndarray) -> np.ndarray:
+        return np.array([x[0], 0, 0, 0])
+
+    def reached(self, x: np.ndarray, mode: int) -> bool:
+        return x[1] > radians(87)
+
+    def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        return np.array([grip[0], self.width + 0.02])
+
+    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+        outside, near = (self.grip(node * [1, 1, 0, 0], np.zeros(3), -gap) for gap in (0.03, 0.002))
+        clear = origin[1] if origin[0] > x[0] + self.width else self.width + self.height
+        return [np.array([origin[0], clear]), np.array([outside[0], clear]), outside, near]
