@@ -8,6 +8,8 @@ import numpy as np
 
 from .limits import Array, Complement, Limit
 
+Leg = tuple[np.ndarray, float]  # a grip to move to, and the least time to take over it
+
 
 @dataclass(frozen=True)
 class Task(ABC):
@@ -93,8 +95,11 @@ class Task(ABC):
         """The distance across each of `contacts`."""
         raise NotImplementedError(f"to be tracked, the task {self.name} needs gaps()")
 
-    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
-        """The grips to pass through from `origin`: clear of the object at `x`, then into contact at `node`."""
+    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
+        """The way from the grip `origin`: clear of the object at `x`, then into contact at `node`.
+
+        It is asked at every step, and must give the same number of legs for one `origin`.
+        """
         raise NotImplementedError(f"to be tracked, the task {self.name} needs approach()")
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:

@@ -66,7 +66,7 @@ def _spec(name: str, entry: Entry, interface: Interface) -> ActorSpec:
 
 def _setting(name: str, key: str, node: Node) -> Any:
     what = f"the {key} of {name}"
-    if key == "process":
+    if key in ("process", "host"):
         return str(node.value) if type(node.value) is int else node.text(what)
     if key == "on_failure":
         return convert(node, Literal["stop", "restart"], what)

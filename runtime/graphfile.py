@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .documents import Node, parse_yaml, read_text
+from .network.sites import Site
 from .problems import BadInput, Problems, Where, unknown
 
-ACTOR_KEYS = ("use", "params", "inputs", "process", "on_failure", "hang_after", "max_restarts")
+ACTOR_KEYS = ("use", "params", "inputs", "process", "host", "on_failure", "hang_after", "max_restarts")
 
 
 @dataclass
@@ -33,7 +34,7 @@ def find_file(kind: str, name: str, where: Where, library: Path) -> Path:
 
 def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Entry]:
     root = parse_yaml(read_text(path), path)
-    top = root.entries("a graph file", ("actors", "extends"))
+    top = root.entries("a graph file", ("actors", "extends", "hosts"))
     entries: dict[str, Entry] = {}
     if "extends" in top:
         base = find_file("graph", top["extends"].text("extends"), top["extends"].where, library)
@@ -53,6 +54,16 @@ def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) ->
     if not entries:
         raise BadInput(root.where, "the graph has no actors. List them under `actors:`.")
     return entries
+
+
+def read_hosts(path: Path, library: Path) -> dict[str, Site]:
+    """Those of a graph that `read_graph` has accepted, or else of the one that it extends."""
+    top = parse_yaml(read_text(path), path).value
+    if "hosts" in top:
+        return {name: Site.read(name, node) for name, node in top["hosts"].entries("hosts").items()}
+    if "extends" in top:
+        return read_hosts(find_file("graph", top["extends"].value, top["extends"].where, library), library)
+    return {}
 
 
 def _merge(entry: Entry, name: str, node: Node) -> None:

@@ -1,7 +1,5 @@
 """From a graph's name and settings to a finished run. `run`, `trials` and `bench` all start here."""
 
-import asyncio
-import signal
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -14,18 +12,22 @@ from .. import graphs
 from ..runtime.check import check_graph
 from ..runtime.documents import Node
 from ..runtime.graph import Graph
-from ..runtime.graphfile import Entry, apply_setting, find_file, read_graph
-from ..runtime.live.options import Options
+from ..runtime.graphfile import Entry, apply_setting, find_file, read_graph, read_hosts
+from ..runtime.live.options import Options, Share
+from ..runtime.network.sites import read_secret
 from ..runtime.problems import BadInput, Where, unknown
 
 LIBRARY = Path(graphs.__file__).parent
 RECORDER = "funnelflow.runtime:Recorder"
-STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def read(name: str, settings: Iterable[str] = (), record: Path | bool = True) -> dict[str, Entry]:
     """`record` is a file, which adds a logger if there is none, or whether to keep the graph's own."""
-    entries = read_graph(find_file("graph", name, Where("GRAPH"), LIBRARY), LIBRARY)
+    path = find_file("graph", name, Where("GRAPH"), LIBRARY)
+    entries, sites = read_graph(path, LIBRARY), read_hosts(path, LIBRARY)
+    for entry in entries.values():
+        if (host := entry.settings.get("host")) and str(host.value) not in sites:
+            raise BadInput(host.where, f"{unknown('host', host.value, sites)}. List hosts under `hosts:`.")
     loggers = [actor for actor, entry in entries.items() if entry.settings["use"].value == RECORDER]
     if isinstance(record, Path) and not loggers:
         loggers = ["logger" if "logger" not in entries else "recorder"]
@@ -38,6 +40,13 @@ def read(name: str, settings: Iterable[str] = (), record: Path | bool = True) ->
     return {actor: entry for actor, entry in entries.items() if record or actor not in loggers}
 
 
+def share(name: str, host: str, secret: Path | None) -> Share:
+    sites = read_hosts(find_file("graph", name, Where("GRAPH"), LIBRARY), LIBRARY)
+    if host not in sites:
+        raise BadInput("--host", unknown("host", host, sites))
+    return Share(host, sites, read_secret(host, sites[host], secret))
+
+
 def resolve(entries: dict[str, Entry], clock: Literal["real", "sim"] = "real", seed: int = 0) -> Graph:
     graph = replace(check_graph(entries), clock=clock, seed=seed)
     for name in graph.loggers():
@@ -47,10 +56,12 @@ def resolve(entries: dict[str, Entry], clock: Literal["real", "sim"] = "real", s
     return graph
 
 
-def name_recordings(graph: Graph, stem: str, overwrite: bool) -> list[tuple[Path, bool]]:
+def name_recordings(graph: Graph, stem: str, overwrite: bool, here: Share | None) -> list[tuple[Path, bool]]:
     """Give each logger a file, if it has none. Returns each file, and whether it may be overwritten."""
     found = []
     for name in sorted(graph.loggers()):
+        if here and (graph.actors[name].host or next(iter(here.sites))) != here.host:
+            continue
         params = graph.actors[name].params
         if params.get("path") is None:
             params["path"] = str(
@@ -76,9 +87,12 @@ def _reserve(folder: Path, stem: str) -> Path:
 
 
 async def launch(
-    make_graph: Callable[[], Graph], options: Options, workers: int = 0, signals: list[int] | None = None
+    make_graph: Callable[[], Graph],
+    options: Options,
+    workers: int = 0,
+    attend: Callable[[Any], None] | None = None,
 ) -> Any:
-    """The first `workers` start while `make_graph` checks. Signals that stop the run are added to `signals`."""
+    """The first `workers` start while `make_graph` checks. `attend` gets the launcher before it runs."""
     from ..runtime.live.processes import Processes
 
     processes = Processes()
@@ -89,14 +103,8 @@ async def launch(
         await processes.close(grace=0)
         raise
     from ..runtime.live.launcher import Launcher
-    from ..runtime.live.speech import log_with_names
 
     launcher = Launcher(graph, options, processes, spare)
-    if signals is not None:
-        log_with_names(lambda: launcher.troupe.now() if launcher.troupe.epoch_ns else None)
-        for number in STOPPING_SIGNALS:
-            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # as under nohup
-                asyncio.get_running_loop().add_signal_handler(
-                    number, lambda n=number: (signals.append(n), launcher.stop())
-                )
+    if attend:
+        attend(launcher)
     return await launcher.run()

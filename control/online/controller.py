@@ -7,7 +7,8 @@ import numpy as np
 
 from .policies import Policy
 
-LOST_FOR = 0.5  # seconds out of contact, or without a solution, before backing off
+LOST_FOR = 1.0  # seconds out of contact, before backing off
+UNSOLVED_FOR = 0.08  # seconds without a solution
 STUCK_FOR = 5.0  # seconds without reaching a later node
 BLIND_FOR = 5.0  # seconds without a frame, before giving up
 LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, though something is in the way
@@ -33,7 +34,7 @@ class Memory:
     index: int = 0
     aim: float = 0.0  # the node that commands are for, between whole ones
     stepped_at: float = 0.0
-    is_failing: bool = False
+    solved_at: float = 0.0
     furthest: int = 0
     advanced_at: float = 0.0
     touched_at: float = 0.0
@@ -100,7 +101,7 @@ class Controller:
         return "gave_up"
 
     def _wait_for_sight(self, time: float, age: float, grip: np.ndarray) -> str:
-        self.memory.touched_at = time
+        self.memory.touched_at = self.memory.solved_at = time
         return self._give_up(f"the tag has not been seen for {BLIND_FOR:g} s") if age > BLIND_FOR else "blind"
 
     def _approach(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray) -> str:
@@ -110,17 +111,17 @@ class Controller:
         weights = task.weights * [state in task.positions for state in task.states]
         memory.index = int(np.argmin(np.square((x - self.plan.x[:-1]) * weights).sum(axis=1)))
         legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, x + offset)
-        memory.command, near = legs[memory.leg], ARRIVING if memory.leg == len(legs) - 1 else PASSING
-        if (
-            np.abs(grip - memory.command).max() < near
-            or time > memory.since + self.settings.patience * LEG_TIME
-        ):
+        (goal, seconds), elapsed = legs[memory.leg], time - memory.since
+        start = legs[memory.leg - 1][0] if memory.leg else memory.origin
+        memory.command = goal if elapsed >= seconds else start + (goal - start) * elapsed / seconds
+        has_arrived = np.abs(grip - goal).max() < (ARRIVING if memory.leg == len(legs) - 1 else PASSING)
+        if elapsed >= seconds + (0 if has_arrived else self.settings.patience * LEG_TIME):
             if memory.leg == 1 and (reason := task.hopeless(x + offset)):
                 return self._give_up(reason)
             memory.leg, memory.since = memory.leg + 1, time
             if memory.leg == len(legs):
                 memory.phase, memory.furthest, memory.aim = "track", memory.index, memory.index
-                memory.touched_at = memory.advanced_at = time
+                memory.touched_at = memory.advanced_at = memory.solved_at = time
         return "approach"
 
     def _track(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, mode: int) -> str:
@@ -133,12 +134,12 @@ class Controller:
             memory.command = self.task.rest(x + offset, memory.command)
             return "goal"
 
-        was_failing, memory.is_failing = memory.is_failing, step.next_state is None
         if step.next_state is None:
-            if not was_failing:
+            if memory.solved_at >= memory.stepped_at:
                 self._news = f"the LP has no solution at node {step.index} in mode {mode}: holding"
         else:
             self._command(time, step.index, step.next_state + offset)
+            memory.solved_at = time
             if mode == 0:
                 memory.touched_at = time
         if step.index > memory.furthest:
@@ -147,6 +148,8 @@ class Controller:
         if self.policy.has_feedback and self.settings.regrasps:
             if time > memory.touched_at + self.settings.patience * LOST_FOR:
                 memory.lose("contact is lost")
+            elif time > memory.solved_at + self.settings.patience * UNSOLVED_FOR:
+                memory.lose("the object is too far from the plan")
             elif time > memory.advanced_at + self.settings.patience * STUCK_FOR:
                 memory.lose("the object does not follow")
         return step.branch

@@ -5,17 +5,17 @@ The left fingertip presses on the flat face, and the side of the right finger to
 """
 
 from dataclasses import dataclass
-from math import cos, inf, pi, radians, sin
+from math import cos, hypot, inf, pi, radians, sin
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Gt
 
 from ..limits import Array, Limit, equals, friction_cone, vector
-from ..task import Task
+from ..task import Leg, Task
 
 GRAVITY = 9.8
-FINGER_THICKNESS = 0.015
+FINGER_THICKNESS, WIDEST = 0.015, 0.1
 GAP_TOLERANCE = 0.002  # how far a measured state may be from rolling or touching, and still count
 
 
@@ -216,11 +216,29 @@ class Carrot(Task):
     def reached(self, x: np.ndarray, mode: int) -> bool:
         return mode == 0 and x[2] > radians(78) and abs(x[6] - x[2]) < radians(3)
 
-    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
-        near = self.grip(node, np.zeros(0), -0.005) + np.array([0, 0.002, 0, 0])
-        clear = 2 * self.radius + 0.008
-        up = np.array([origin[0], max(origin[1], clear), origin[2], origin[3]])
-        return [up, np.array([near[0], clear, *near[2:]]), near]
+    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
+        near = self.grip(node, np.zeros(0), -0.004) + np.array([0, 0.002, 0, 0])
+        radius, clear = self._measured_radius(self.centre(x)), 2 * self.radius + 0.008
+        if origin[1] > clear - 0.005:
+            return [(np.array([near[0], clear, *near[2:]]), 0), (near, 0)]
+
+        # A dropped object rocks for a long time. Lowering a fingertip onto the place where its middle will
+        # come to rest stills it. Its edge passes that place at 1.7 radii, so the finger is slowest there.
+        def still(height: float) -> np.ndarray:
+            return np.array(
+                [self.slip(x) + (radius - self.radius) * x[2] + FINGER_THICKNESS / 2, height, pi / 2, WIDEST]
+            )
+
+        slow = float(hypot(x[2], x[5] / 9) > radians(10))
+        return [
+            (np.array([origin[0], clear, *origin[2:]]), 0),
+            (still(clear), 0),
+            (still(1.9 * radius), 0),
+            (still(1.5 * radius), 0.9 * slow),
+            (still(radius), 0.9 * slow),
+            (np.array([near[0], near[1] + 0.002, near[2], WIDEST - 0.02]), 0),
+            (near, 0),
+        ]
 
     def hopeless(self, x: np.ndarray) -> str | None:
         return "the object has fallen flat side down without a grasp" if np.cos(x[2]) < -0.9 else None

@@ -11,7 +11,7 @@ import numpy as np
 from annotated_types import Gt
 
 from ..limits import Array, Limit, equals, friction_cone, vector
-from ..task import Task
+from ..task import Leg, Task
 
 GRAVITY, TIP = 9.8, 0.004  # the radius of the fingertip
 Positive = Annotated[float, Gt(0)]
@@ -114,7 +114,7 @@ class Pivot(Task):
     def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         return np.array([grip[0], self.width + 0.02])
 
-    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
         outside, near = (self.grip(node * [1, 1, 0, 0], np.zeros(3), -gap) for gap in (0.03, 0.002))
         clear = origin[1] if origin[0] > x[0] + self.width else self.width + self.height
-        return [np.array([origin[0], clear]), np.array([outside[0], clear]), outside, near]
+        return [(np.array(grip), 0) for grip in ([origin[0], clear], [outside[0], clear], outside, near)]

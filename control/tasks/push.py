@@ -12,7 +12,7 @@ import numpy as np
 from annotated_types import Gt
 
 from ..limits import Array, Complement, Limit, equals, friction_cone, vector
-from ..task import Task
+from ..task import Leg, Task
 
 TIP, SPEED = 0.005, 0.07  # the fingertip's radius, and a typical speed
 Positive = Annotated[float, Gt(0)]
@@ -111,6 +111,6 @@ class Push(Task):
     def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         return grip - self.turn(x[2], 0.02, 0)
 
-    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+    def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
         places = [(x[3], 0.012), (node[3], 0.012), (node[3], 0.002)]
-        return [self.grip(np.r_[x[:3], place], np.zeros(6), 0) for place in places]
+        return [(self.grip(np.r_[x[:3], place], np.zeros(6), 0), 0) for place in places]

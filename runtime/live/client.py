@@ -4,6 +4,7 @@ import asyncio
 import os
 import secrets
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import msgpack
@@ -15,9 +16,9 @@ from .post import Post
 
 
 class Client:
-    def __init__(self, name: str | None = None) -> None:
-        """With just one graph running, the name may be left out."""
-        self.folder = registry.find(name)
+    def __init__(self, name: str | Path | None = None) -> None:
+        """The run's name, or its folder. With just one graph running, it may be left out."""
+        self.folder = name if isinstance(name, Path) else registry.find(name)
         self._launcher = f"ipc://{self.folder}/launcher"
 
     @property

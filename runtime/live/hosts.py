@@ -47,9 +47,13 @@ class RealHost(Host):
     """Packets go straight from process to process."""
 
     journal_period_ns = 20_000_000
+    _latest_ns = 0
 
     def now_ns(self) -> int:
-        return 0 if self.epoch_ns is None else time.monotonic_ns() - self.epoch_ns
+        # On a second computer the epoch is corrected as the clocks drift. Time must not step back for that.
+        if self.epoch_ns is not None and (now := time.monotonic_ns() - self.epoch_ns) > self._latest_ns:
+            self._latest_ns = now
+        return self._latest_ns
 
     def call_at(self, time_ns: int, callback: Callable[[], None]) -> None:
         self.loop.call_at(((self.epoch_ns or 0) + time_ns) / 1e9, callback)

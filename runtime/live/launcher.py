@@ -48,13 +48,15 @@ class Launcher:
         self.troupe = Troupe(
             replace(graph, actors=dict(graph.actors)), processes, self._post, self._process_died
         )
-        self._outcome, self._finisher = Outcome(), None
+        self._outcome = Outcome()
+        self._finisher: str | None = None
         self._begun, self._ending, self._changed = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._is_halted, self._give_up_at = False, None
         self._supervisor = Supervisor(self.troupe, self._ending, self._fail)
         self._swapper = Swapper(self.troupe, self._ending)
         self._tasks: list[asyncio.Task[Any]] = []
-        self.local: Any = None  # the worker in this process, if there is one
+        self._gateway: Any = None
+        self._local: Any = None  # the worker in this process, if there is one
 
     async def run(self) -> Outcome:
         """Raises BadInput if the name is taken, or an actor's setup() does."""
@@ -84,20 +86,27 @@ class Launcher:
     # The steps.
 
     def _spawn(self) -> None:
-        troupe, homes = self.troupe, {}
+        troupe, homes, remote = self.troupe, {}, []
+        if self._options.share:
+            from ..network.gateway import Gateway
+
+            self._gateway = Gateway(troupe, self._options.share, self._ended_elsewhere, self._fail)
+            remote = self._gateway.remote
         if self._options.single_process:
             from .worker import Worker
 
-            self.local = Worker(troupe.processes.new_address(), troupe.processes.launcher)
-            here = Process(self.local.post.address, os.getpid(), asyncio.get_running_loop().create_future())
+            self._local = Worker(troupe.processes.new_address(), troupe.processes.launcher)
+            here = Process(self._local.post.address, os.getpid(), asyncio.get_running_loop().create_future())
             homes = dict.fromkeys(troupe.graph.actors, here)
         else:
             for names in troupe.graph.processes():
-                homes |= dict.fromkeys(
-                    names, troupe.watch(self._spare.pop()) if self._spare else troupe.spawn()
-                )
+                if set(names) - set(remote):
+                    homes |= dict.fromkeys(
+                        names, troupe.watch(self._spare.pop()) if self._spare else troupe.spawn()
+                    )
         for name in troupe.graph.actors:
-            troupe.enrol(name, homes[name])
+            if name not in remote:
+                troupe.enrol(name, homes[name])
 
     async def _load(self) -> bool:
         async def load(name: str) -> None:
@@ -108,8 +117,11 @@ class Launcher:
             except Refused as refusal:
                 self._fail(f"{name}: {refusal}")
 
-        loading = asyncio.gather(*(self._background(load(name)) for name in self.troupe.members))
-        loading.add_done_callback(lambda done: done.cancelled() or done.exception())
+        async def load_all() -> None:
+            await asyncio.gather(*(self._background(load(name)) for name in self.troupe.members))
+            self.troupe.epoch_ns = await self._gateway.meet() if self._gateway else time.monotonic_ns()
+
+        loading = self._background(load_all())
         await asyncio.wait([loading, self._background(self._ending.wait())], return_when="FIRST_COMPLETED")
         if loading.done():
             loading.result()
@@ -117,7 +129,6 @@ class Launcher:
 
     def _begin(self) -> None:
         troupe, duration = self.troupe, self._options.duration
-        troupe.epoch_ns = time.monotonic_ns()
         if troupe.graph.clock == "sim":
             until_ns = None if duration is None else round(duration * 1e9)
             troupe.rounds = Rounds(self._post, troupe.routes, until_ns, self._at_rest)
@@ -139,7 +150,10 @@ class Launcher:
 
     async def _wind_down(self) -> None:
         """Each actor stops once those upstream of it have, and it has handled all that they sent."""
-        while unfinished := [n for n in self._order() if self.troupe.members[n].state != "stopped"]:
+        members, routes = self.troupe.members, self.troupe.routes
+        while unfinished := [n for n in self._order() if n in members and members[n].state != "stopped"]:
+            for name in self._gateway.unreachable() if self._gateway else ():
+                self._is_halted &= routes.pop(name, None) is None
             if not self._is_halted:
                 self._halt()
             if self._give_up_at and time.monotonic() > self._give_up_at:
@@ -161,12 +175,14 @@ class Launcher:
 
     async def _clean_up(self) -> None:
         self._ending.set()
+        if self._gateway:
+            await self._gateway.close()
         self.troupe.routes.clear()
         for task in self._tasks:
             task.cancel()
-        if self.local:
-            await self.local.abort()
-            self.local.post.close()
+        if self._local:
+            await self._local.abort()
+            self._local.post.close()
         await self.troupe.processes.close(grace=1.0 if self._begun.is_set() else 0)
         self._post.close()
 
@@ -177,7 +193,19 @@ class Launcher:
             self._outcome.reason = reason
             self._ending.set()
             self._halt()
+            if self._gateway:
+                dead = [name for name in self.troupe.members if name not in self.troupe.routes]
+                self._gateway.announce_end(codec.encode(self._outcome), self._finisher, dead)
         self._changed.set()
+
+    def _ended_elsewhere(self, host: str, encoded: bytes, finisher: str | None, dead: list[str]) -> None:
+        for name in dead:
+            self._is_halted &= self.troupe.routes.pop(name, None) is None
+        self._give_up_at = self._give_up_at or time.monotonic() + 3 * STOP_WITHIN
+        if not self._ending.is_set():
+            self._outcome, self._finisher = Outcome(**codec.decode(encoded)), finisher
+            self._outcome.errors = [f"on host {host}, {error}" for error in self._outcome.errors]
+            self._end(self._outcome.reason)
 
     def _halt(self) -> None:
         """A swap or restart that is under way ends first."""
@@ -231,7 +259,8 @@ class Launcher:
         if verb not in ("status", "stop"):
             await self._begun.wait()
         handler: Callable[..., Any] = getattr(self._service, verb)
-        return await handler(*arguments)
+        answer = await handler(*arguments)
+        return answer | {"links": self._gateway.status()} if verb == "status" and self._gateway else answer
 
     def _on_goodbye(self, address: str) -> None:
         self._post.forget(address)

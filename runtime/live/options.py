@@ -2,7 +2,18 @@
 
 from dataclasses import dataclass
 
+from ..network.sites import Site
+
 PROBATION, TIMEOUT = 1.0, 10.0  # of a swap, in seconds
+
+
+@dataclass(frozen=True)
+class Share:
+    """Which of a graph's hosts this is."""
+
+    host: str
+    sites: dict[str, Site]
+    secret: bytes
 
 
 @dataclass(frozen=True)
@@ -12,3 +23,4 @@ class Options:
     duration: float | None = None
     watch: bool = False
     single_process: bool = False  # every actor in the launcher's own process
+    share: Share | None = None  # with none, every actor runs here

@@ -52,14 +52,14 @@ class Post:
     def send(self, address: str, packet: Packet) -> None:
         if peer := self._peers.get(address):
             peer.send(self._pack(packet))
-        elif address in _here and address != self.address:
+        elif self._is_here(address) and address != self.address:
             self._loop.call_soon(_here[address].dispatch, packet)
         elif not self._inbox.closed:
             self.connect(address).send(self._pack(packet))
 
     def hand(self, address: str, packet: Packet) -> None:
         """As `send`, but an inbox of this process deals with the packet before this returns."""
-        _here[address].dispatch(packet) if address in _here else self.send(address, packet)
+        _here[address].dispatch(packet) if self._is_here(address) else self.send(address, packet)
 
     def forget(self, address: str, reason: str = "it is gone") -> None:
         """Close the socket to an inbox, and refuse the questions that it has not answered."""
@@ -101,6 +101,9 @@ class Post:
         self._loop.remove_reader(self._inbox.fd)
         self.context.destroy(linger=round(linger * 1000))
         self._peers.clear()
+
+    def _is_here(self, address: str) -> bool:
+        return address in _here and _here[address]._loop is self._loop
 
     def _answer(self, ticket: int, asker: str, packet: Packet) -> None:
         try:

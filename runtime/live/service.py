@@ -73,8 +73,9 @@ class Service:
 
     async def echo(self, topic: str, address: str, pid: int) -> None:
         actor, _, port = topic.partition("/")
-        if topic not in self._troupe.graph.topics or actor not in self._troupe.members:
+        if topic not in self._troupe.graph.topics:
             raise BadInput(None, unknown("topic", topic, self._troupe.graph.topics))
+        self._troupe.member(actor)
         self._watchers[address], self._troupe.taps[address] = pid, (actor, port)
         self._troupe.post.send(
             self._troupe.members[actor].process.address, ("tap", actor, address, port, True)

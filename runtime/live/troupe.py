@@ -41,6 +41,8 @@ class Troupe:
         self.taps: dict[str, tuple[str, str]] = {}  # by the watcher's address: the actor and the port
 
     def member(self, name: str) -> Member:
+        if name not in self.members and name in self.graph.actors:
+            raise BadInput(None, f"{name} runs on another host. Give this command there.")
         if name not in self.members:
             raise BadInput(None, unknown("actor", name, self.members))
         return self.members[name]

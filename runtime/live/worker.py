@@ -83,6 +83,9 @@ class Worker:
             station.journal.event("code", "launch", version, None)
         station.begin(station.start)
 
+    def _on_epoch(self, epoch_ns: int) -> None:
+        self.host.epoch_ns = epoch_ns
+
     def _on_round(self, time_ns: int, packets: list[Packet]) -> None:
         assert isinstance(self.host, SimHost)
         self.host.run_round(time_ns, packets)

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ...runtime.problems import BadInput, Refused
-from . import graphs, live, logs, plans, studies, vision
+from . import graphs, lab, live, logs, plans, running, studies, vision
 from .output import emit, keep_stdout_for_json
 
 app = typer.Typer(
@@ -16,12 +16,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for panel, commands in {
-    "Graphs": [graphs.run, graphs.check, graphs.graph],
+    "Graphs": [running.run, graphs.check, graphs.graph, graphs.keygen],
     "A running graph": [live.status, live.echo, live.swap, live.set_params, live.stop],
     "Recordings": [logs.replay],
     "Studies": [studies.trials, studies.report],
     "Plans": [plans.plan, plans.verify],
-    "Cameras": [vision.track],
+    "The lab": [vision.tag, vision.track, vision.calibrate, lab.arm],
 }.items():
     for command in commands:
         app.command(command.__name__.partition("_")[0], rich_help_panel=panel)(command)

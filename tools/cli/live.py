@@ -67,7 +67,10 @@ def _status_table(answer: dict[str, Any]) -> str:
         "swaps",
         "rates (Hz)",
     )
-    return f"{answer['name']} at {answer['time']:.1f} s, {answer['clock']} clock\n{table(head, rows)}"
+    links = "".join(
+        f", link to {host} {'up' if it['up'] else 'cut'}" for host, it in answer.get("links", {}).items()
+    )
+    return f"{answer['name']} at {answer['time']:.1f} s, {answer['clock']} clock{links}\n{table(head, rows)}"
 
 
 def echo(

@@ -16,6 +16,7 @@ from ...runtime.params import nest_settings
 from ...runtime.problems import BadInput
 from ...runtime.recording.export import jsonable
 
+GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, or a shipped graph's name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Name = Annotated[str | None, typer.Option(help="The running graph, if there are several.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]

@@ -75,18 +75,17 @@ def report(
     from ...runtime.problems import BadInput
     from ...runtime.recording.reader import Recording
     from ..report import pages
+    from ..report.animation import animate
 
     if output.suffix.lower() not in (".html", ".htm", ".gif"):
         raise BadInput(output, "a report is a FILE.html, and an animation a FILE.gif")
     answer = {"output": output}
-    if source.is_dir():
+    if source.is_dir() or source.name == "summary.json":
         content = pages.suite_page(source).encode()
     else:
         recording = Recording(source)
         content = (
-            pages.animation(recording)
-            if output.suffix.lower() == ".gif"
-            else pages.run_page(recording).encode()
+            animate(recording) if output.suffix.lower() == ".gif" else pages.run_page(recording).encode()
         )
         answer |= was_cut(recording)
     with new_file(output, force=True) as file:

@@ -1,0 +1,128 @@
+"""run."""
+
+import asyncio
+import math
+import signal
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from ...runtime.graph import Graph
+from ...runtime.live.options import Options
+from ...runtime.live.speech import log_with_names
+from ...runtime.problems import BadInput
+from .. import launch
+from .output import Force, GraphName, Json, Settings, brief, check_writable, conclude, emit, say
+
+ENDINGS = {
+    "finished": "finished",
+    "duration": "ran for its duration",
+    "idle": "has nothing left to do",
+    "stopped": "was stopped",
+    "crashed": "failed",
+}
+
+
+def run(
+    graph: GraphName,
+    settings: Settings = None,
+    clock: Annotated[
+        Literal["real", "sim"], typer.Option(help="sim gives the same bytes every time.")
+    ] = "real",
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    duration: Annotated[float | None, typer.Option(min=0, help="End after this many seconds.")] = None,
+    record: Annotated[Path | None, typer.Option(help="Record to this file.")] = None,
+    no_record: Annotated[bool, typer.Option("--no-record", help="Leave out the graph's logger.")] = False,
+    force: Force = False,
+    name: Annotated[str | None, typer.Option(help="What `status` and `swap` know this run by.")] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Swap an actor whenever its file is saved.")] = False,
+    single_process: Annotated[bool, typer.Option("--single-process", help="For a debugger.")] = False,
+    view: Annotated[bool, typer.Option("--view", help="Show the scene in a browser.")] = False,
+    view_port: Annotated[int, typer.Option(min=0, max=65535, help="By default, a free one.")] = 0,
+    host: Annotated[str | None, typer.Option(help="Run only this host's share of the graph.")] = None,
+    secret: Annotated[Path | None, typer.Option(help="By default, beside the host's public key.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Check a graph, then run it."""
+    if (duration is not None and not math.isfinite(duration)) or seed >= 2**63:
+        raise BadInput(
+            "--duration" if seed < 2**63 else "--seed", "this is too large. Give a smaller number."
+        )
+    if host and clock == "sim":
+        raise BadInput(
+            "--host", "the sim clock runs on one computer. Leave --host out, to run every actor here."
+        )
+    entries, stem = launch.read(graph, settings or (), record or not no_record), Path(graph).stem
+    share = launch.share(graph, host, secret) if host else None
+    files: list[Path] = []
+    views: list[Any] = []
+    signals: list[int] = []
+
+    def make_graph() -> Graph:
+        checked = launch.resolve(entries, clock, seed)
+        for path, overwrite in launch.name_recordings(checked, stem, force, share):
+            check_writable(path, overwrite)
+            files.append(path)
+        if view:
+            views.append(_open_view(checked, stem, view_port))
+        return checked
+
+    def attend(launcher: Any) -> None:
+        log_with_names(lambda: launcher.troupe.now() if launcher.troupe.epoch_ns else None)
+        _stop_on_signals(launcher, signals)
+        for opened in views:
+            asyncio.get_running_loop().call_soon(opened.follow, launcher.troupe.processes.folder)
+
+    options = Options(name or stem, bool(name), duration, watch, single_process, share)
+    workers = (
+        0 if single_process or share else sum("process" not in entry.settings for entry in entries.values())
+    )
+    try:
+        outcome = asyncio.run(launch.launch(make_graph, options, workers, attend))
+    finally:
+        for path in files:
+            if path.is_file() and not path.stat().st_size:
+                path.unlink()
+    _tell(outcome, stem, next((path for path in files if path.exists()), None), as_json, signals)
+
+
+def _open_view(graph: Graph, title: str, port: int) -> Any:
+    import webbrowser
+
+    from ..report.view import View
+
+    view = View(graph, title, port)
+    say(f"view: {view.url}")
+    if sys.stderr.isatty() and webbrowser.open(view.url):
+        view.opened.wait(10)  # a flip is over before a browser has started
+    return view
+
+
+def _stop_on_signals(launcher: Any, signals: list[int]) -> None:
+    def stop(number: int) -> None:
+        signals.append(number)
+        launcher.stop()
+
+    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    for number in [signal.SIGINT, signal.SIGTERM] + [signal.SIGHUP] * (not is_under_nohup):
+        asyncio.get_running_loop().add_signal_handler(number, stop, number)
+
+
+def _tell(outcome: Any, stem: str, recording: Path | None, as_json: bool, signals: list[int]) -> None:
+    for error in outcome.errors:
+        say(error)
+    if outcome.unrecorded:
+        say(f"{outcome.unrecorded} messages could not be recorded")
+    verdict = "" if outcome.reason != "finished" else ": success" if outcome.ok else ": no success"
+    lines = [f"{stem} {ENDINGS[outcome.reason]}{verdict}"]
+    lines += [f"  {key}: {brief(value)}" for key, value in outcome.result.items() if value is not None]
+    lines += [f"  dropped at {port}: {count}" for port, count in outcome.dropped.items()]
+    lines += [f"recording: {recording}"] if recording else []
+    answer = asdict(outcome) | {"recording": recording}
+    if signals:
+        emit(answer | {"ok": False}) if as_json else print("\n".join(lines))
+        raise typer.Exit(128 + signals[0])
+    conclude(as_json, answer, "\n".join(lines), outcome.ok)

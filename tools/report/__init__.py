@@ -1,0 +1,1 @@
+"""Pages about a run or a suite, and the live view."""

@@ -1,0 +1,82 @@
+// Draws the task's plane. A frame has a pose (x, y, angle) for each outline: the object, then the fingers.
+const canvas = document.getElementById("scene");
+const caption = document.getElementById("caption");
+
+function viewOf(scene, frames) {
+  const range = (axis, margin) => {
+    const values = frames.map((frame) => frame.poses[0][axis]);
+    return [Math.min(...values) - margin, Math.max(...values) + margin];
+  };
+  const [left, right] = range(0, 0.12);
+  const [bottom, top] = scene.upright ? [-0.012, 0.17] : range(1, 0.08);
+  const scale = Math.min(canvas.width / (right - left), canvas.height / (top - bottom));
+  return { scale, x: canvas.width / 2 - (scale * (left + right)) / 2, y: canvas.height + scale * bottom };
+}
+
+function draw(scene, frame, view) {
+  const pen = canvas.getContext("2d");
+  pen.resetTransform();
+  pen.fillStyle = frame.disturbed ? "#fef3c7" : "#f9fafb";
+  pen.fillRect(0, 0, canvas.width, canvas.height);
+  pen.fillStyle = "#d6d3d1";
+  if (scene.upright) pen.fillRect(0, view.y, canvas.width, canvas.height);
+  scene.outlines.forEach((outline, k) => {
+    const [x, y, angle] = frame.poses[k];
+    pen.setTransform(view.scale, 0, 0, -view.scale, view.x, view.y);
+    pen.translate(x, y);
+    pen.rotate(angle);
+    pen.beginPath();
+    outline.forEach((point) => pen.lineTo(...point));
+    pen.fillStyle = k === 0 ? "#f97316" : frame.touching[k - 1] ? "#16a34a" : "#6b7280";
+    pen.fill();
+  });
+  const degrees = ((frame.theta * 180) / Math.PI).toFixed(0);
+  caption.textContent = [`${frame.time.toFixed(2)} s`, `θ = ${Number(degrees)}°`, frame.caption].filter(Boolean).join(" · ");
+}
+
+function playBack(scene, frames) {
+  const view = viewOf(scene, frames);
+  const scrubber = document.getElementById("scrubber");
+  const button = document.getElementById("play");
+  const show = () => draw(scene, frames[scrubber.value], view);
+  let origin = null; // the page's time at which the run began, while it plays
+
+  function setPlaying(playing) {
+    origin = playing ? performance.now() - 1000 * frames[scrubber.value].time : null;
+    button.textContent = playing ? "Pause" : "Play";
+    if (playing) requestAnimationFrame(advance);
+  }
+  function advance() {
+    if (origin === null) return;
+    const next = frames.findIndex((frame) => 1000 * frame.time >= performance.now() - origin);
+    scrubber.value = next < 0 ? scrubber.max : next;
+    show();
+    next < 0 ? setPlaying(false) : requestAnimationFrame(advance);
+  }
+  Object.assign(scrubber, { min: 0, max: frames.length - 1, value: 0 });
+  scrubber.oninput = () => (setPlaying(false), show());
+  button.onclick = () => {
+    if (scrubber.value === scrubber.max) scrubber.value = 0;
+    setPlaying(origin === null);
+  };
+  show();
+}
+
+async function watchLive() {
+  const seen = [];
+  caption.textContent = "waiting for the run to begin";
+  for (;;) {
+    let pause = 30;
+    try {
+      const { scene, frame } = await (await fetch("state")).json();
+      if (scene && frame) {
+        if (seen.push(frame) > 2000) seen.shift();
+        draw(scene, frame, viewOf(scene, seen));
+      }
+    } catch {
+      caption.textContent = caption.textContent.replace(/( · the run has ended)?$/, " · the run has ended");
+      pause = 500;
+    }
+    await new Promise((resume) => setTimeout(resume, pause));
+  }
+}
