@@ -1,6 +1,6 @@
 """The camera tracker."""
 
-from math import cos, sin
+from math import cos, isfinite, isnan, sin
 from typing import Annotated
 
 import numpy as np
@@ -42,7 +42,7 @@ class Tags(Actor):
 
     @on
     async def frame(self, frame: Frame) -> None:
-        if (camera := self.calibration) is None:
+        if (camera := self.calibration) is None or not isfinite(frame.time):
             return
         if mismatch := camera.lens.mismatch(frame.image):
             raise BadInput("the camera", mismatch)
@@ -76,6 +76,8 @@ class Tags(Actor):
             return f"no tag {self.tag_id} of {self.dictionary} is in view{others}"
         if len(fits) > 1:
             return f"{len(fits)} tags have the id {self.tag_id}. Cover all but the object's"
+        if isnan(fits[0].side):
+            return "the camera does not face the task's plane. Check its pose"
         if not abs(fits[0].side / self.tag_size - 1) < WORST_SIZE_ERROR:
             return (
                 f"the tag measures {fits[0].side:.3g} m, but tag_size is {self.tag_size:g}. "

@@ -22,8 +22,10 @@ def read_calibration(path: Path) -> Lens:
     text = read_text(path)
     if text.lstrip().startswith("<"):
         root = _parse_xml(text, path)
-    else:  # OpenCV's first line is no valid YAML, nor are the tabs of JSON or the last --- of a ROS echo
-        text = re.sub(r"^\s*%YAML.*|^---\s*\Z", "", text, flags=re.MULTILINE)
+    else:  # OpenCV's first line is no valid YAML, nor are the tabs of JSON. A ROS echo repeats itself.
+        text = re.sub(r"^\s*%YAML.*", "", text, flags=re.MULTILINE)
+        if first := re.search(r"^\s*\w+:.*?(?=^---\s*$)", text, flags=re.MULTILINE | re.DOTALL):
+            text = text[: first.end()]
         root = parse_yaml(text.replace("\t", " ") if text.lstrip().startswith("{") else text, path)
     camera = _find_camera(root)
     if camera is None:
@@ -100,7 +102,14 @@ def _is_fisheye(camera: dict[str, Node]) -> bool:
 
 
 def _distortion(camera: dict[str, Node], fisheye: bool) -> np.ndarray:
-    node = _first(camera, DISTORTION)
+    # Scripts name it as they like, and to overlook it would bend every pose.
+    node = _first(
+        camera, (*DISTORTION, *(key for key in camera if re.fullmatch(r"dist\w*(coef\w*|params)", key)))
+    )
+    if node is None and (model := camera.get("distortionmodel")) and model.value not in ("none", ""):
+        raise BadInput(
+            model.where, "there is a model but no distortion coefficients. Add them, as `D: [...]`."
+        )
     if node is None or not len(values := _numbers(node, "the distortion")):
         return np.zeros(4)
     counts = (4,) if fisheye else (4, 5, 8, 12, 14)

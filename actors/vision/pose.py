@@ -42,7 +42,10 @@ def free_pose(lens: Lens, corners: np.ndarray, size: float) -> tuple[np.ndarray,
 def fit_in_plane(directions: np.ndarray, rotation: np.ndarray, translation: np.ndarray, z: float) -> PlaneFit:
     """The square that best fits four rays, in a known plane of the task frame. This pose cannot flip."""
     eye, along = -rotation.T @ translation, directions @ rotation
-    hits = eye[:2] + along[:, :2] * ((z - eye[2]) / along[:, 2:])
+    depths = (z - eye[2]) / along[:, 2:]
+    if not (depths > 0).all():  # a plane behind the camera would give the pose upside down
+        return PlaneFit(np.full(2, np.nan), np.nan, np.nan, np.nan)
+    hits = eye[:2] + along[:, :2] * depths
     points, square = hits @ [1, 1j], SQUARE @ [1, 1j]
     centre = points.mean()
     turn = np.vdot(square, points) / np.vdot(square, square)

@@ -1,0 +1,54 @@
+"""The real camera."""
+
+from pathlib import Path
+from typing import Annotated, Final
+
+from annotated_types import Ge, Gt, Le
+
+from ...runtime import Actor, Output, every
+from ...runtime.problems import BadInput
+from ..messages import CameraInfo, Frame
+from .calibration import read_calibration
+from .camera_pose import read_camera_pose
+from .sources import Source, check_source, open_source
+
+
+class Camera(Actor):
+    """Grey frames from a device, a video file or a folder of images."""
+
+    owns_device = True
+
+    source: Final[int | Path]  # pyright: ignore[reportGeneralTypeIssues]
+    calibration: Final[Path]  # pyright: ignore[reportGeneralTypeIssues]
+    pose: Final[Path]  # pyright: ignore[reportGeneralTypeIssues]
+    rate: Final[Annotated[float, Gt(0), Le(1000)] | None] = None  # by default the source's own, or 30
+    loop: Final[bool] = False  # for a video or a folder
+    latency: Annotated[float, Ge(0), Le(1)] = 0.0  # from the exposure to the time that the driver gives it
+
+    info = Output(CameraInfo, retain=True)
+    frame = Output(Frame)
+
+    _source: Source | None = None
+
+    def validate(self) -> None:
+        self._info = CameraInfo(read_calibration(self.calibration), *read_camera_pose(self.pose))
+        check_source(self.source)
+
+    async def start(self) -> None:
+        self._source, self._trouble = open_source(self.source, self._info.lens.size, self.rate, self.loop), ""
+        await self.info.send(self._info)
+
+    async def stop(self) -> None:
+        if self._source:
+            self._source.close()
+
+    @every(0.005)
+    async def poll(self) -> None:
+        assert self._source
+        if shot := self._source.newest(self.now()):
+            if mismatch := self._info.lens.mismatch(shot[1]):
+                raise BadInput(self.calibration, mismatch)
+            await self.frame.send(Frame(shot[0] - self.latency, shot[1]))
+        if (trouble := self._source.trouble) != self._trouble:
+            self._trouble = trouble
+            self.log.warning("%s", trouble or "frames are coming again")

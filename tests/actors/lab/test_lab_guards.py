@@ -1,0 +1,242 @@
+"""The bridge against the stand-in, over LCM's in-process provider. Time moves only when the test says."""
+
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+import pytest
+from funnelflow.actors.lab.attendant import Attendant
+from funnelflow.actors.lab.drivers import ArmDriver, GripperDriver
+from funnelflow.actors.lab.iiwa import Iiwa, RobotState
+from funnelflow.actors.lab.kinematics import ARMS
+from funnelflow.actors.lab.link import Link
+from funnelflow.actors.lab.motion import PERIOD
+from funnelflow.actors.lab.standin import Failure, StandIn
+from funnelflow.actors.lab.wire import ArmCommand, ArmStatus, GripperCommand
+from funnelflow.actors.messages import Command, Ending
+from funnelflow.runtime.problems import BadInput
+from funnelflow.runtime.testing import Harness
+
+pytest.importorskip("lcm", reason="install funnelflow[lab]")
+PARAMS = {"url": "memq://", "cell": {"model": "iiwa14", "origin": [0.6, 0, 0], "tool_length": 0.2}}
+NEAR_HOME = (0, 47, 0, -83, 0, 50, 0)
+HOME = np.array(Iiwa.home)
+ASIDE = HOME + np.array([0.12, 0, 0, 0])
+
+
+class Bench:
+    """`sent` is every arm command on the wire."""
+
+    async def open(self, stack, **robot):
+        self.sent, self.tap = [], Link("memq://", ArmCommand, GripperCommand)
+        stack.callback(self.tap.close)
+        self.world = await stack.enter_async_context(Harness(StandIn, joints_degrees=NEAR_HOME, **PARAMS))
+        self.robot = await stack.enter_async_context(Harness(Iiwa, **PARAMS, **robot))
+        self.physics = self.world.actor._robot
+        return self
+
+    @property
+    def state(self):
+        return self.robot.sent["state"][-1]
+
+    async def run(self, seconds, grip=None, until=None):
+        for _ in range(round(seconds / PERIOD)):
+            if grip is not None:
+                await self.robot.send("command", Command(grip, 0.0))
+            await self.world.advance(PERIOD)
+            await self.robot.advance(PERIOD)
+            self.sent += self.tap.receive()
+            if self.state.phase == until:
+                return
+        assert until is None, self.state
+
+    async def arm(self):
+        self.robot.actor.arm_request += 1
+        await self.run(PERIOD)
+
+    async def bring_up(self):
+        await self.run(2, until="ready")
+        await self.arm()
+        await self.run(5, until="running")
+
+    def fail(self, kind, seconds):
+        self.world.actor.failures = [Failure(kind, self.world.now(), seconds)]
+
+    def joints(self):
+        return np.array([m.joint_position for m in self.sent if isinstance(m, ArmCommand)])
+
+    async def assert_latched(self, cause, seconds=0.3):
+        self.sent.clear()
+        grips = len(self.robot.sent["grip"])
+        await self.run(seconds, ASIDE)
+        assert self.state.phase == "stopped" and cause in self.state.reason
+        assert not self.sent and len(self.robot.sent["grip"]) == grips
+
+
+@pytest.fixture
+async def bench():
+    async with AsyncExitStack() as stack:
+        yield await Bench().open(stack)
+
+
+@pytest.mark.parametrize(
+    ("params", "cause"),
+    [
+        ({"cell": PARAMS["cell"]}, "needs the parameter 'url'"),
+        (PARAMS | {"url": ""}, "no LCM URL"),
+        (PARAMS | {"url": "udpm://"}, "no LCM URL"),
+        (PARAMS | {"url": "tcpq://nowhere.invalid:1", "arm_at_start": True}, "memq:// only"),
+    ],
+)
+def test_the_url_has_no_default_and_a_network_is_never_armed_from_a_file(params, cause):
+    with pytest.raises(BadInput, match=cause):
+        Harness(Iiwa, **params)  # this only checks: nothing is opened
+
+
+async def test_nothing_is_sent_until_it_is_armed_and_an_early_request_is_not_kept(bench):
+    await bench.run(0.1, ASIDE)
+    await bench.arm()
+    assert "just started" in bench.state.refusal
+    await bench.run(2, ASIDE)
+    assert bench.state.phase == "ready" and not bench.sent and not bench.robot.sent["grip"]
+
+
+async def test_it_waits_out_the_guard_begins_at_the_measured_pose_and_approaches_slowly(bench):
+    while not bench.sent:
+        await bench.arm()
+    assert bench.world.now() > 0.25 and not bench.world.actor._arm.abort
+    await bench.run(5, ASIDE, until="running")
+    joints = bench.joints()
+    assert joints[0] == pytest.approx(np.radians(NEAR_HOME), abs=1e-6)
+    assert 0 < np.abs(np.diff(joints, axis=0) / PERIOD / ARMS["iiwa14"].speeds).max() <= 0.1
+    await bench.run(0.1)
+    assert bench.physics.grip == pytest.approx(HOME, abs=2e-4)
+    assert bench.robot.sent["grip"][-1].position == pytest.approx(HOME, abs=2e-4)
+
+
+async def test_new_code_starts_disarmed_though_it_inherits_the_request(bench):
+    await bench.bring_up()
+    await bench.robot.actor.stop()
+    await bench.robot.actor.start()  # as after a swap, a swap's roll-back or a restart
+    bench.sent.clear()
+    await bench.run(1, ASIDE)
+    assert bench.state.phase == "ready" and not bench.sent
+
+
+async def test_it_holds_on_a_nan_on_a_wrong_shape_and_when_commands_end(bench):
+    await bench.bring_up()
+    for last in (ASIDE * [nan, 1, 1, 1], ASIDE[:2], None):
+        await bench.run(0.1, ASIDE)
+        await bench.run(0.5, last)
+        assert np.ptp(bench.joints()[-10:], axis=0).max() < 1e-5
+    assert np.isfinite(bench.joints()).all() and bench.state.phase == "running"
+    assert HOME[0] + 0.02 < bench.physics.grip[0] < HOME[0] + 0.04
+
+
+async def test_stale_status_latches_a_stop_that_outlasts_the_drivers_restart(bench):
+    await bench.bring_up()
+    bench.fail("arm_driver_dies", 0.3)
+    await bench.run(0.2, ASIDE, until="stopped")
+    await bench.assert_latched("arm's status is stale", seconds=2)
+    assert not bench.world.actor._arm.abort
+    await bench.arm()
+    await bench.run(5, until="running")
+
+
+async def test_a_driver_that_restarts_at_once_gets_no_command(bench):
+    await bench.bring_up()
+    bench.fail("arm_driver_dies", 0.03)
+    await bench.run(0.1, ASIDE, until="stopped")
+    await bench.assert_latched("restarted")
+
+
+async def test_an_arm_that_stops_following_is_told_to_stay_where_it_is(bench):
+    await bench.bring_up()
+    bench.fail("arm_link_drops", 60)
+    await bench.run(1, ASIDE, until="stopped")
+    assert bench.joints()[-1] == pytest.approx(bench.physics.sense_arm()[0], abs=1e-5)
+    await bench.assert_latched("the arm does not follow")
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [("gripper_dies", "gripper does not follow"), ("gripper_driver_dies", "gripper's status is stale")],
+)
+async def test_a_dead_gripper_latches_a_stop(bench, kind, cause):
+    await bench.bring_up()
+    bench.fail(kind, 60)
+    await bench.run(1, HOME * [1, 1, 1, 0], until="stopped")
+    await bench.assert_latched(cause)
+
+
+async def test_pressing_too_hard_stops_it_before_the_driver_aborts():
+    async with AsyncExitStack() as stack:
+        bench = await Bench().open(stack, limits={"give_way": 1e6, "speeds": [0.04, 0.04, 1, 1]})
+        await bench.bring_up()
+        await bench.run(3, np.array([bench.physics.pose[0], 0.01, HOME[2], HOME[3]]), until="stopped")
+        await bench.assert_latched("external torque")
+        assert not bench.world.actor._arm.abort
+
+
+async def test_it_gives_way_to_an_object_that_it_is_told_to_press_into(bench):
+    await bench.bring_up()
+    await bench.run(1.5, np.array([bench.physics.pose[0], 0.01, HOME[2], HOME[3]]))
+    assert bench.state.phase == "running" and bench.physics.grip[1] > 0.03
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"joint_position_measured": np.full(7, nan)}, "holds a NaN"),
+        ({"joint_position_ipo": np.full(7, nan)}, "not in command mode"),
+        ({"utime": 5}, "restarted"),
+        (None, "fingerprint"),
+    ],
+)
+async def test_one_unsound_status_latches_a_stop(bench, change, cause):
+    await bench.bring_up()
+    joints, still = bench.physics.sense_arm()[0], np.zeros(7)
+    status = ArmStatus(round(bench.world.now() * 1e6), joints, still, joints, joints, still, still, still)
+    bench.tap._lcm.publish(
+        status.channel, replace(status, **change).encode() if change else b"something else"
+    )
+    await bench.run(PERIOD, until="stopped")
+    assert np.isfinite(bench.joints()).all()
+    await bench.assert_latched(cause, seconds=0.6)
+
+
+def test_the_stand_ins_arm_driver_has_the_real_ones_quirks():
+    still = np.zeros(7)
+    early, driver = ArmDriver(still), ArmDriver(still)
+    assert [d.status(0, still, still, still, still).utime for d in (early, driver)] == [-1, -1]
+    early.hear(0.24, ArmCommand(0, still))
+    assert early.status(0.25, still, still, still, still) is None
+    driver.hear(0.26, ArmCommand(0, np.array([9, nan, 0, 0, 0, 0, 0])))
+    status = driver.status(60, still, still, still, still)
+    assert np.degrees(status.joint_position_commanded[:2]) == pytest.approx([169, nan], nan_ok=True)
+    assert driver.status(61, still, still, still, np.eye(7)[6] * 6.1) is None
+
+
+def test_the_stand_ins_gripper_has_a_dead_band_a_top_speed_and_a_slow_status():
+    driver, times = GripperDriver(0, 0.11), iter(np.arange(1, 1000) * PERIOD)
+
+    def run(target, force, felt, steps=100):
+        driver.hear(GripperCommand(0, target, force))
+        return [(driver.step(next(times), driver.setpoint, felt, 0), driver.setpoint) for _ in range(steps)]
+
+    statuses, openings = zip(*run(80, 20, 0, steps=300), strict=True)
+    assert (min(openings), openings[-1]) == (0, 0.08)
+    assert np.abs(np.diff(openings)).max() / PERIOD == pytest.approx(0.42)
+    assert sum(map(bool, statuses[-100:])) == 10
+    assert run(40, 20, 16)[-1][1] == 0.08
+    assert run(40, 22, 16)[-1][1] == 0.04
+
+
+async def test_the_attendant_restarts_the_tracker_after_a_stop_and_ends_the_run():
+    async with Harness(Attendant) as attendant:
+        for phase in ("ready", "running", "running", "stopped", "stopped", "approaching", "running"):
+            await attendant.send("robot", RobotState(phase, "", 0, "", None))
+        await attendant.send("tracker", Ending(True, "lost"))
+    assert len(attendant.sent["retry"]) == 1
+    assert (attendant.result["ok"], attendant.result["reason"]) == (False, "lost")

@@ -1,0 +1,136 @@
+"""The camera actor, on a folder, a video and a mock device."""
+
+import asyncio
+import json
+import queue
+import time
+
+import numpy as np
+import pytest
+from funnelflow.actors.vision import sources
+from funnelflow.actors.vision.camera import Camera
+from funnelflow.actors.vision.opencv import cv2
+from funnelflow.runtime.problems import BadInput
+from funnelflow.runtime.testing import Harness
+
+COUNT = 12
+
+
+def picture(k):
+    return np.full((48, 64, 3), 20 * k, np.uint8)
+
+
+def numbers(camera):
+    return [round(frame.image.mean() / 20) for frame in camera.sent["frame"]]
+
+
+@pytest.fixture
+def files(tmp_path):
+    lens, pose = tmp_path / "lens.json", tmp_path / "pose.yaml"
+    lens.write_text(json.dumps({"K": [60, 0, 32, 0, 60, 24, 0, 0, 1], "width": 64, "height": 48}))
+    pose.write_text("position: [0, 0.1, 0.5]\nrotation: [[1, 0, 0], [0, -1, 0], [0, 0, -1]]\n")
+    return {"calibration": lens, "pose": pose}
+
+
+@pytest.fixture(params=["folder", "video"])
+def stored(request, tmp_path):
+    if request.param == "folder":
+        for k in range(COUNT):
+            cv2.imwrite(str(tmp_path / f"{k}.png"), picture(k))
+        return tmp_path
+    video = cv2.VideoWriter(str(tmp_path / "film.avi"), cv2.VideoWriter.fourcc(*"MJPG"), 30, (64, 48))
+    for k in range(COUNT):
+        video.write(picture(k))
+    video.release()
+    return tmp_path / "film.avi"
+
+
+async def test_stored_frames_play_in_order_at_their_rate(files, stored, caplog):
+    async with Harness(Camera, source=stored, **files) as camera:
+        await camera.advance(1)
+    assert numbers(camera) == list(range(COUNT))
+    assert np.diff([frame.time for frame in camera.sent["frame"]]) == pytest.approx(1 / 30)
+    assert camera.sent["info"][0].translation == pytest.approx([0, 0.1, 0.5])
+    assert "the last frame has been played" in caplog.text
+
+
+async def test_overdue_frames_are_skipped_also_across_a_loop(files, stored):
+    async with Harness(Camera, source=stored, rate=1000, loop=True, **files) as camera:
+        await camera.advance(0.05)
+    assert numbers(camera) == [5 * k % COUNT for k in range(10)]
+
+
+async def test_frames_of_another_resolution_are_refused(files, tmp_path):
+    cv2.imwrite(str(tmp_path / "big.png"), np.zeros((96, 128), np.uint8))
+    async with Harness(Camera, source=tmp_path, **files) as camera:
+        with pytest.raises(BadInput, match=r"lens\.json: .* 64×48, but the image is 128×96"):
+            await camera.advance(0.01)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("missing.mp4", "no such file"), ("", "holds no images")])
+def test_a_source_with_no_frames_fails_the_check(files, tmp_path, name, cause):
+    with pytest.raises(BadInput, match=cause):
+        Harness(Camera, source=tmp_path / name, **files)
+
+
+class Webcam:
+    """In place of cv2.VideoCapture. A shot is a number and its age. None pulls the plug."""
+
+    def __init__(self):
+        self.is_plugged_in, self.shots = True, queue.Queue()
+
+    def isOpened(self):
+        return self.is_plugged_in
+
+    def grab(self):
+        self._shot = self.shots.get()
+        if self._shot is None:
+            self.is_plugged_in = False
+            self.shots.task_done()
+        return self.is_plugged_in
+
+    def get(self, _):
+        return 1000 * (time.monotonic() - self._shot[1])
+
+    def retrieve(self):
+        self.shots.task_done()
+        return True, picture(self._shot[0])
+
+    def set(self, *_):
+        pass
+
+    release = set
+
+
+@pytest.fixture
+def webcam(monkeypatch):
+    monkeypatch.setattr(sources, "RETRY", 0.01)
+    monkeypatch.setattr(cv2, "VideoCapture", lambda _: webcam)
+    return (webcam := Webcam())
+
+
+async def until(camera, condition):
+    while not condition():
+        await asyncio.sleep(0.002)
+        await camera.advance(0.005)
+
+
+async def test_a_device_hands_on_only_its_newest_frame_stamped_at_capture(files, webcam):
+    async with Harness(Camera, source=0, latency=0.25, **files) as camera:
+        for shot in [(1, 0.7), (2, 0.6), (3, 0.5), None]:
+            webcam.shots.put(shot)
+        webcam.shots.join()
+        await camera.advance(0.05)
+    assert numbers(camera) == [3]
+    assert camera.sent["frame"][0].time <= 0.005 - 0.75
+
+
+async def test_an_unplugged_camera_is_reported_and_picked_up_again(files, webcam, caplog):
+    async with Harness(Camera, source=0, **files) as camera:
+        webcam.shots.put((1, 0))
+        webcam.shots.put(None)
+        await until(camera, lambda: "does not open" in caplog.text)
+        webcam.is_plugged_in = True
+        webcam.shots.put((2, 0))
+        await until(camera, lambda: numbers(camera) == [1, 2] and "coming again" in caplog.text)
+        webcam.shots.put(None)

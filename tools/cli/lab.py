@@ -1,0 +1,73 @@
+"""arm, and what `run --dry-run` does."""
+
+import asyncio
+import time
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from ...runtime import codec
+from ...runtime.graph import Graph
+from ...runtime.problems import BadInput, Refused
+from .output import Json, Name, brief, conclude, say
+
+
+def arm(
+    actor: Annotated[str, typer.Argument(help="The robot's bridge.")] = "robot",
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Let the robot of a running graph move. After a stop, a swap or a restart, it must be armed again."""
+    from ...runtime.live.client import Client
+
+    client, request = Client(name), time.time_ns() // 1000
+    if "state" not in client.request("status")["actors"].get(actor, {}).get("outputs", {}):
+        raise BadInput(
+            "ACTOR", f"the graph has no bridge named {actor!r}. A simulated robot needs no arming."
+        )
+    client.request("set", actor, {"arm_request": request}, "arm")
+    for *_, payload in client.listen(f"{actor}/state"):
+        # Requests rise with time, so a later one, from someone else, ends the wait too.
+        if (state := codec.decode(payload))["request"] >= request:
+            if refusal := state["refusal"] or state["reason"]:
+                raise Refused(f"{actor} is not armed: {refusal}")
+            return conclude(as_json, {"phase": state["phase"]}, f"{actor} is armed, and {state['phase']}")
+    raise Refused("the graph has ended")
+
+
+def dry_run(graph: Graph, as_json: bool = False) -> None:
+    """Check the plan against the arm's reach and limits. It opens no device and no network."""
+    import numpy as np
+
+    from ...actors.builder import Builder
+    from ...actors.lab.dry_run import rehearse
+    from ...actors.lab.iiwa import Iiwa
+    from ...control.plan import Plan
+    from ...runtime.runner import Runner, Take
+
+    runners = [Runner.load(name, spec, graph.seed) for name, spec in graph.actors.items()]
+    robot = next((runner.actor for runner in runners if isinstance(runner.actor, Iiwa)), None)
+    builder = next((runner for runner in runners if isinstance(runner.actor, Builder)), None)
+    if robot is None or builder is None:
+        raise BadInput("--dry-run", "it is for a graph with an arm and a plan. Extend carrot-iiwa.")
+
+    async def build() -> Any:
+        builder.attach(take := Take(lambda: 0.0))
+        await builder.call("setup")
+        await builder.call("start")
+        return codec.decode(next(op[2] for op in take.collect() if op[0] == "sent"))
+
+    say("getting the plan, which takes a while if it is not cached")
+    found = rehearse(
+        Plan.from_bytes(asyncio.run(build())["data"]), robot.cell, robot.limits, np.array(robot.home)
+    )
+    lines = found.problems or [
+        "the whole motion is within reach and limits",
+        f"  joints at the start: {brief(found.start_degrees)}°",
+        f"  nearest to a joint's limit: {found.joint_margin_degrees:.0f}°",
+        f"  nearest to the table: {1000 * found.table_clearance:.1f} mm",
+        f"  fastest joint: {found.peak_joint_speed:.0%} of its rated speed",
+    ]
+    answer = {"problems": found.problems} if found.problems else asdict(found)
+    conclude(as_json, answer, "\n".join(lines), ok=not found.problems)
