@@ -17,6 +17,12 @@ def vector(*parts: Array) -> Array:
     return np.array(parts, dtype=float) if traced is None else traced.__array_namespace__().asarray(parts)
 
 
+def rotate(angle: Array, x: Array, y: Array) -> Array:
+    """The vector (x, y), turned anticlockwise."""
+    xp = vector(angle).__array_namespace__()
+    return vector(xp.cos(angle) * x - xp.sin(angle) * y, xp.sin(angle) * x + xp.cos(angle) * y)
+
+
 @dataclass(frozen=True)
 class Limit:
     """The constraint `low <= value <= high`, an equality where the two bounds agree.

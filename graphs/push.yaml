@@ -5,7 +5,7 @@ actors:
     use: funnelflow.actors.sim.boxes:PushWorld
     params: {friction_table: 0.4, friction_finger: 0.3}
   camera:
-    params: {position: [0.12, 0.07, 0.55], looks_at: [0.12, 0.07, 0]}
+    params: {position: [0.16, 0.06, 0.55], looks_at: [0.16, 0.06, 0]}
   builder:
     params: {task: push}
   estimator:
@@ -15,4 +15,4 @@ actors:
   robot:
     params: {lowest: [-0.3, -0.3], highest: [0.5, 0.3]}
   referee:
-    params: {goal_degrees: 45, within_degrees: 5, goal_position: [0.26, 0.16], within_metres: 0.01}
+    params: {goal_degrees: 30, within_degrees: 5, goal_position: [0.33, 0.12], within_metres: 0.01}

@@ -138,7 +138,7 @@ class Controller:
             if memory.solved_at >= memory.stepped_at:
                 self._news = f"the LP has no solution at node {step.index} in mode {mode}: holding"
         else:
-            self._command(time, step.index, step.next_state + offset)
+            self._command(time, step.index, step.next_state, offset)
             memory.solved_at = time
             if mode == 0:
                 memory.touched_at = time
@@ -154,15 +154,24 @@ class Controller:
                 memory.lose("the object does not follow")
         return step.branch
 
-    def _command(self, time: float, index: int, next_state: np.ndarray) -> None:
+    def _command(self, time: float, index: int, next_state: np.ndarray, offset: np.ndarray) -> None:
         """Position servos lag, so the predicted state is carried some nodes further along the plan.
 
         That aim advances at the plan's own speed, up to `lead` nodes ahead. A fixed lead would feed
         every error of the estimate back into the speed, and the state would shake itself out of the funnel.
         """
-        memory, x, (last, dt) = self.memory, self.plan.x, self.task.horizon
-        paced = max(memory.aim + (time - memory.stepped_at) / dt, index + 1)
-        memory.aim = min(paced, index + 1 + self.settings.lead, last)
-        node = min(int(memory.aim), last - 1)
-        ahead = x[node] + (memory.aim - node) * (x[node + 1] - x[node]) - x[index + 1]
-        memory.command = self.task.grip(next_state + ahead, self.plan.u[node], self.settings.squeeze)
+        memory, x, (last, dt), lead = self.memory, self.plan.x, self.task.horizon, self.settings.lead
+
+        def along(phase: float) -> np.ndarray:
+            node = min(int(phase), last - 1)
+            return x[node] + (phase - node) * (x[node + 1] - x[node])
+
+        tangent = self.policy.weights**2 * (x[index + 1] - x[index])
+        beyond = tangent @ (next_state - x[index + 1]) / max(tangent @ (x[index + 1] - x[index]), 1e-12)
+        reached = min(max(index + 1 + min(max(beyond, -2), 2), 0), last)
+        paced = max(memory.aim + (time - memory.stepped_at) / dt, reached - lead / 2)
+        memory.aim = min(paced, reached + lead, last)
+        state = next_state + along(memory.aim) - along(reached) + offset
+        memory.command = self.task.grip(
+            state, self.plan.u[min(int(memory.aim), last - 1)], self.settings.squeeze
+        )

@@ -6,7 +6,7 @@ import daqp
 import numpy as np
 
 from ..plan import Plan
-from .riccati import solve_riccati
+from ..task import Task
 
 FAR = 1e30  # DAQP's infinity
 
@@ -27,43 +27,42 @@ class TrackingLp:
     The unknowns are (u − ū_i) in the task's scale, then γ, then p if the target is a polytope.
     """
 
-    def __init__(self, plan: Plan, node: int, mode: int, metric: np.ndarray, polytope: bool) -> None:
+    def __init__(
+        self, plan: Plan, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool
+    ) -> None:
         model, u_scale = plan.model, plan.task.scales[1]
-        n, m, A, B = len(metric), len(u_scale), model.A[mode, node], model.B[mode, node] * u_scale
+        A, B = model.A[mode, node], model.B[mode, node] * u_scale
         drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]
         inputs, after, now = (
             model.inputs.at(mode, node),
             model.states.at(mode, node + 1),
             model.states.at(mode, node),
         )
+        metric, steering = _weigh(plan.task, B, cost_to_go)
+        (n, m), misses = B.shape, len(metric)
 
         limits = np.vstack([inputs.C[:, n:] * u_scale, after.C @ B])
         size = np.abs(limits).max(axis=1)
         per_size = np.diag(1 / np.maximum(size, 1e-12))[size > 1e-12]  # drops the rows that no input moves
         k, extra = len(per_size), n if polytope else 0
 
-        # The weighted δ is the miss at u = ū, less `metric @ (B u - G p)`, and −γ ≤ δ ≤ γ.
-        rows, eye, miss, free = (
-            np.zeros((k + 2 * n + extra, m + n + extra)),
-            np.eye(n),
-            -metric @ drift,
-            np.full(n, FAR),
-        )
+        # The weighted δ is the miss at u = ū, less `steering @ u - metric @ G p`, and −γ ≤ δ ≤ γ.
+        rows, eye = np.zeros((k + 2 * misses + extra, m + misses + extra)), np.eye(misses)
         rows[:k, :m] = per_size @ limits
-        rows[k : k + 2 * n, : m + n] = np.block([[metric @ B, eye], [metric @ B, -eye]])
+        rows[k : k + 2 * misses, : m + misses] = np.block([[steering, eye], [steering, -eye]])
         if polytope:
-            rows[k:, m + n :] = np.vstack([*[-metric @ plan.G[node + 1]] * 2, eye])
+            rows[k:, m + misses :] = np.vstack([*[-metric @ plan.G[node + 1]] * 2, np.eye(n)])
         low, high = (
             per_size
             @ np.clip(np.r_[getattr(inputs, side), getattr(after, side) - after.C @ drift], -FAR, FAR)
             for side in ("low", "high")
         )
-        self._rows, self._cost = rows, np.r_[np.zeros(m), np.full(n, 1000.0), np.zeros(extra)]
+        miss, free = -metric @ drift, np.full(misses, FAR)
+        self._rows, self._cost = rows, np.r_[np.zeros(m), np.full(misses, 1000.0), np.zeros(extra)]
         self._low = np.maximum(np.r_[low, miss, -free, -np.ones(extra)], -FAR)
         self._high = np.minimum(np.r_[high, free, miss, np.ones(extra)], FAR)
-        self._slope = np.vstack(
-            [per_size @ np.vstack([inputs.C[:, :n], after.C @ A]), *[metric @ A] * 2, np.zeros((extra, n))]
-        )
+        on_limits = per_size @ np.vstack([inputs.C[:, :n], after.C @ A])
+        self._slope = np.vstack([on_limits, metric @ A, metric @ A, np.zeros((extra, n))])
         self._now, self._excuse = now, np.zeros((len(rows), len(now.C)))
         self._excuse[:k] = per_size[:, len(inputs.C) :]
 
@@ -75,11 +74,16 @@ class TrackingLp:
         return LinearProgram(self._cost, self._rows, self._low - shift - below, self._high - shift + above)
 
 
-def metrics(plan: Plan) -> np.ndarray:
-    """For each node, the matrix by which a miss is weighted before its 1-norm is taken."""
-    if plan.task.effort is None:
-        return np.broadcast_to(np.diag(plan.task.weights), plan.G.shape)
-    return np.linalg.cholesky(solve_riccati(plan, plan.task.effort)[1]).swapaxes(1, 2)
+def _weigh(task: Task, B: np.ndarray, cost_to_go: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """What the LP minimises is the 1-norm of `metric @ miss + steering @ u`.
+
+    With a cost-to-go, the rows are turned so that the optimum, where no limit binds, is the LQR's input.
+    """
+    if cost_to_go is None or task.effort is None:
+        return np.diag(task.weights), task.weights[:, None] * B
+    root = np.linalg.cholesky(cost_to_go).T
+    turn, steering = np.linalg.qr(np.vstack([root @ B, np.sqrt(task.effort) * np.eye(B.shape[1])]))
+    return turn[: len(root)].T @ root, steering
 
 
 def solve(lp: LinearProgram) -> np.ndarray | None:

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ..plan import Plan
-from .lp import TrackingLp, metrics, solve
+from .lp import TrackingLp, solve
 from .mpc import HORIZON, sequence_lp
 from .riccati import solve_riccati
 
@@ -24,8 +24,8 @@ class Policy(ABC):
     has_feedback = True
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self._weights, self._u_scale = plan, plan.task.weights, plan.task.scales[1]
-        self._weighted = plan.x[:-1] * self._weights
+        self.plan, self.weights, self._u_scale = plan, plan.task.weights, plan.task.scales[1]
+        self._weighted = plan.x[:-1] * self.weights
         self._half_norms = (self._weighted**2).sum(axis=1) / 2
 
     @abstractmethod
@@ -33,7 +33,7 @@ class Policy(ABC):
         """`elapsed` is the time since the motion began."""
 
     def nearest(self, x: np.ndarray) -> int:
-        return int((self._half_norms - self._weighted @ (self._weights * x)).argmin())
+        return int((self._half_norms - self._weighted @ (self.weights * x)).argmin())
 
     def _apply(self, branch: str, i: int, mode: int, x: np.ndarray, z: np.ndarray | None) -> Step:
         """`z` is an LP's solution, which begins with the change of input."""
@@ -50,8 +50,8 @@ class FunnelPolicy(Policy):
         into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
         self._into_cube = into_cube.swapaxes(0, 1).reshape(-1, plan.x.shape[1])
         self._centres = np.einsum("iab,ib->ai", into_cube, plan.x[:-1]).copy()
-        metric = metrics(plan)
-        self.lp = cache(lambda node, mode: TrackingLp(plan, node, mode, metric[node + 1], aim_at_polytope))
+        costs = solve_riccati(plan, plan.task.effort)[1] if plan.task.effort else [None] * len(plan.x)
+        self.lp = cache(lambda node, mode: TrackingLp(plan, node, mode, costs[node + 1], aim_at_polytope))
 
     def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
         plan = self.plan
@@ -74,7 +74,7 @@ class MpcPolicy(FunnelPolicy):
     def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
         stored, modes, advance = self.plan.sequences, np.zeros(HORIZON, int), HORIZON
         if mode and len(stored.states):
-            k = np.square((stored.states - x) * self._weights).sum(axis=1).argmin()
+            k = np.square((stored.states - x) * self.weights).sum(axis=1).argmin()
             modes, advance = stored.modes[k].copy(), int(stored.advance[k])
         modes[0] = mode
         return self._apply("mpc", i, mode, x, solve(sequence_lp(self.plan, x, i, modes, advance)))

@@ -220,7 +220,7 @@ class Carrot(Task):
         near = self.grip(node, np.zeros(0), -0.004) + np.array([0, 0.002, 0, 0])
         radius, clear = self._measured_radius(self.centre(x)), 2 * self.radius + 0.008
         if origin[1] > clear - 0.005:
-            return [(np.array([near[0], clear, *near[2:]]), 0), (near, 0)]
+            return [(near + np.array([0, 0.02, 0, 0]), 0), (near, 0)]
 
         # A dropped object rocks for a long time. Lowering a fingertip onto the place where its middle will
         # come to rest stills it. Its edge passes that place at 1.7 radii, so the finger is slowest there.

@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
-from ..limits import Array, Limit, equals, friction_cone, vector
+from ..limits import Array, Limit, equals, friction_cone, rotate, vector
 from ..task import Leg, Task
 
 GRAVITY, TIP = 9.8, 0.004  # the radius of the fingertip
@@ -42,14 +42,9 @@ class Pivot(Task):
     def weights(self) -> np.ndarray:
         return np.array([0, 1, 0.001, 1])
 
-    def turn(self, theta: Array, along: Array, up: Array) -> Array:
-        """From the box's axes to the table's."""
-        cos, sin = (f(theta) for f in (theta.__array_namespace__().cos, theta.__array_namespace__().sin))
-        return vector(cos * along - sin * up, sin * along + cos * up)
-
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         push = 0 if self.is_open("finger", mode) else 0.8 * self.height * u[0] + self.width * u[1]
-        weight = self.mass * GRAVITY * self.turn(x[1], self.width / 2, self.height / 2)[0]
+        weight = self.mass * GRAVITY * rotate(x[1], self.width / 2, self.height / 2)[0]
         return vector(0, x[2], (push - weight) / (self.mass * (self.width**2 + self.height**2) / 3), u[2])
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
@@ -62,8 +57,8 @@ class Pivot(Task):
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
         weight, spin_up = self.mass * GRAVITY, self.dynamics(x, u, mode)[2]
         a, b = self.width / 2, self.height / 2
-        inertial = self.mass * self.turn(x[1], -spin_up * b - x[2] ** 2 * a, spin_up * a - x[2] ** 2 * b)
-        table = inertial - self.turn(x[1], -u[0], u[1]) + vector(0, weight)
+        inertial = self.mass * rotate(x[1], -spin_up * b - x[2] ** 2 * a, spin_up * a - x[2] ** 2 * b)
+        table = inertial - rotate(x[1], -u[0], u[1]) + vector(0, weight)
         is_open = self.is_open("finger", mode)
         return [
             Limit("finger's normal force", u[0], 0, 0 if is_open else 3 * weight, margin=0.25 * weight),
@@ -93,16 +88,16 @@ class Pivot(Task):
 
     def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
         """A pose is that of the box's middle. A grip is the middle of the fingertip."""
-        edge = pose[0] - self.turn(pose[2], self.width / 2, self.height / 2)[0]
-        gap = (grip - [edge, 0]) @ self.turn(pose[2], 1, 0) - self.width - TIP
+        edge = pose[0] - rotate(pose[2], self.width / 2, self.height / 2)[0]
+        gap = (grip - [edge, 0]) @ rotate(pose[2], 1, 0) - self.width - TIP
         return np.array([edge, pose[2], rates[2], gap])
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
         tip = np.array([self.width + TIP + x[3] - squeeze, 0.8 * self.height])
-        return [x[0], 0] + self.turn(x[1], *(tip + np.array([-u[0], u[1]]) / self.stiffness))
+        return [x[0], 0] + rotate(x[1], *(tip + np.array([-u[0], u[1]]) / self.stiffness))
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        up_the_face = (grip - [x[0], 0]) @ self.turn(x[1], 0, 1)
+        up_the_face = (grip - [x[0], 0]) @ rotate(x[1], 0, 1)
         return np.array([max(x[3], up_the_face - self.height, 0.3 * self.height - up_the_face)])
 
     def offset(self, x: np.ndarray) -> np.ndarray:

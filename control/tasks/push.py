@@ -5,13 +5,13 @@ wrench. So the finger's force counts only by its direction, and is given as the 
 """
 
 from dataclasses import dataclass
-from math import inf, radians
+from math import cos, inf, radians, sin
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt
 
-from ..limits import Array, Complement, Limit, equals, friction_cone, vector
+from ..limits import Array, Complement, Limit, equals, friction_cone, rotate, vector
 from ..task import Leg, Task
 
 TIP, SPEED = 0.005, 0.07  # the fingertip's radius, and a typical speed
@@ -25,39 +25,35 @@ class Push(Task):
     inputs = dict.fromkeys(("normal", "sideways", "downwards", "slide_left", "slide_right", "gap_dot"), "m/s")
     contacts = ("finger",)
     positions = ("x", "y", "theta")
-    effort = 0.02
+    effort = 0.08
 
     side: Positive = 0.08
     friction_finger: Positive = 0.3
-    target: tuple[float, float, float] = (0.26, 0.16, radians(45))
+    target: tuple[float, float, float] = (0.33, 0.12, radians(30))
 
     horizon = (90, 0.05)  # pyright: ignore[reportAssignmentType]
 
     @property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([0.05, 0.05, 1, 0.05, 0.05]), SPEED * np.array([1, 0.3, 0.3, 0.3, 0.3, 1])
+        return np.array([0.05, 0.05, 1, 0.05, 0.05]), SPEED * np.array([1, 0.3, 0.02, 0.02, 0.02, 1])
 
     @property
     def weights(self) -> np.ndarray:
-        return np.array([20, 20, 0.7, 4, 10])
-
-    def turn(self, theta: Array, forwards: Array, left: Array) -> Array:
-        cos, sin = (f(theta) for f in (theta.__array_namespace__().cos, theta.__array_namespace__().sin))
-        return vector(cos * forwards - sin * left, sin * forwards + cos * left)
+        return np.array([20, 20, 1, 0.01, 10])
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         # Pressing down loads the table, and so takes away from the push.
         normal, sideways = (0, 0) if self.is_open("finger", mode) else (u[0] - 0.4 * u[2], u[1])
-        lever = 0.5 * self.side  # at which the table's friction resists turning
-        velocity = self.turn(x[2], normal, sideways)
+        lever = (
+            0.5 * self.side
+        )  # at which friction resists a gentle turn, for a box that stands on its corners
+        velocity = rotate(x[2], normal, sideways)
         return vector(*velocity, -(self.side / 2 * sideways + x[3] * normal) / lever**2, u[3] - u[4], u[5])
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         return [
             Limit("finger on the box", x[4], 0, inf if self.is_open("finger", mode) else 0, tolerance=0.002),
-            Limit(
-                "finger near the middle", x[3], -0.35 * self.side, 0.35 * self.side, margin=0.2 * self.side
-            ),
+            Limit("finger near the middle", x[3], -0.4 * self.side, 0.4 * self.side, margin=0.36 * self.side),
         ]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
@@ -66,18 +62,22 @@ class Push(Task):
             Limit("pushing speed", u[0], slowest, fastest, margin=0.4 * SPEED),
             *friction_cone("finger", u[0], [u[1], u[2]], self.friction_finger, tolerance=0.05 * SPEED),
             Limit("pressing down", u[2], 0, 0, tolerance=0.02 * SPEED),
+            Limit("sliding speed", u[3] + u[4], high=SPEED, margin=0.6 * SPEED),
             Limit("finger's speed", u[5], -0.1, 0.1, margin=0.05),
         ]
 
     def complements(self, x: Array, u: Array) -> list[Complement]:
         grip, unit = self.friction_finger * u[0], 0.3 * SPEED
         return [
-            Complement("sliding left", u[3] / unit, (grip - u[1]) / unit, tolerance=0.5),
-            Complement("sliding right", u[4] / unit, (grip + u[1]) / unit, tolerance=0.5),
+            Complement("sliding left", u[3] / unit, (grip - u[1]) / unit, tolerance=1.0),
+            Complement("sliding right", u[4] / unit, (grip + u[1]) / unit, tolerance=1.0),
         ]
 
     def start(self, x: Array) -> list[Limit]:
-        return [equals(f"{name} starts at zero", x[k]) for k, name in enumerate(list(self.states)[:4])]
+        first = (0, 0, 0, 0.035 * self.side)
+        return [
+            equals(f"the start of {name}", x[k], first[k]) for k, name in enumerate(list(self.states)[:4])
+        ]
 
     def goal(self, x: Array) -> list[Limit]:
         within = {"x": 0.006, "y": 0.006, "theta": radians(4)}
@@ -86,7 +86,9 @@ class Push(Task):
         ]
 
     def cost(self, x: Array) -> Array:
-        return 0.1 * (x[2] - self.target[2]) ** 2 + 100 * x[3] ** 2  # turn early, and keep near the middle
+        """Line up with the goal early, which leaves a straight run in which to mend errors."""
+        aside = (x[1] - self.target[1]) * cos(self.target[2]) - (x[0] - self.target[0]) * sin(self.target[2])
+        return 3 * aside**2 + 0.1 * (x[2] - self.target[2]) ** 2 + 100 * x[3] ** 2
 
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
         return np.linspace(np.zeros(5), [*self.target, 0, 0], 91), np.tile([SPEED, 0, 0, 0, 0, 0], (90, 1))
@@ -95,22 +97,22 @@ class Push(Task):
         return x / np.array([0.003, 0.003, 0.03, 0.003, 0.002])
 
     def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        forwards, left = self.turn(-pose[2], *(grip - pose[:2]))
+        forwards, left = rotate(-pose[2], *(grip - pose[:2]))
         return np.array([*pose, left, -forwards - self.side / 2 - TIP])
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
-        return x[:2] + self.turn(x[2], squeeze - self.side / 2 - TIP - x[4], x[3])
+        return x[:2] + rotate(x[2], squeeze - self.side / 2 - TIP - x[4], x[3])
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        return np.array([max(x[4], -x[4] - TIP, abs(x[3]) - 0.2 * self.side)])
+        return np.array([max(x[4], -x[4] - TIP, abs(x[3]) - 0.08 * self.side)])
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
         """A push cannot be taken back, so it ends when the box draws level with the goal."""
-        return (x[:2] - self.target[:2]) @ self.turn(x[2], 1, 0) > -0.003
+        return (x[:2] - self.target[:2]) @ rotate(x[2], 1, 0) > -0.003
 
     def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        return grip - self.turn(x[2], 0.02, 0)
+        return grip - rotate(x[2], 0.02, 0)
 
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
         places = [(x[3], 0.012), (node[3], 0.012), (node[3], 0.002)]
-        return [(self.grip(np.r_[x[:3], place], np.zeros(6), 0), 0) for place in places]
+        return [(self.grip(np.r_[x[:3], place], np.zeros(6), 0), 0.15) for place in places]

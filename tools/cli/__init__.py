@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ...runtime.problems import BadInput, Refused
-from . import graphs, lab, live, logs, plans, running, studies, vision
+from . import bench, graphs, lab, live, logs, plans, running, studies, vision
 from .output import emit, keep_stdout_for_json
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ for panel, commands in {
     "Graphs": [running.run, graphs.check, graphs.graph, graphs.keygen],
     "A running graph": [live.status, live.echo, live.swap, live.set_params, live.stop],
     "Recordings": [logs.replay],
-    "Studies": [studies.trials, studies.report],
+    "Studies": [studies.trials, studies.report, bench.bench],
     "Plans": [plans.plan, plans.verify],
     "The lab": [vision.tag, vision.track, vision.calibrate, lab.arm],
 }.items():

@@ -1,5 +1,6 @@
 """plan and verify."""
 
+import sys
 import time
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -57,6 +58,8 @@ def plan(
         with new_file(output, force=True) as file:
             file.write(made.to_bytes())
     answer = {"cost": made.cost, "seconds": time.perf_counter() - began, "path": output or cache_path(chosen)}
+    if offline := sys.modules.get("funnelflow.control.offline"):  # it has not been loaded for a cached plan
+        answer["solver_seconds"] = offline.solver_seconds
     conclude(as_json, answer, "cost {cost:.2f}, in {seconds:.1f} s\nplan: {path}".format(**answer))
 
 

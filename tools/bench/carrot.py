@@ -1,0 +1,161 @@
+"""The controller: its step, its tag tracking, its planner, and the whole graph."""
+
+import asyncio
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import ecos
+import numpy as np
+from scipy import optimize, sparse
+
+from ...actors.vision.tags import find_near, find_tags
+from ...control.online.lp import FAR, LinearProgram, solve
+from ...control.online.policies import FunnelPolicy
+from ...control.plan import Plan
+from ...runtime import Recording
+from ...runtime.live.options import Options
+from .. import launch
+from ..report.story import Story
+from .common import FUNNELFLOW, PROBES, Row, Scale, running, seconds_each
+
+PUSHED = "world.disturbances=[{kind: push, at_degrees: 40, degrees: 30, hold: 4.0}]"
+
+
+def inequalities(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
+    left, right = np.vstack([lp.A, -lp.A]), np.r_[lp.high, -lp.low]
+    return left[right < FAR / 1e10], right[right < FAR / 1e10]
+
+
+def ecos_optimum(lp: LinearProgram) -> float | None:
+    left, right = inequalities(lp)
+    info = ecos.solve(lp.cost, sparse.csc_matrix(left), right, {"l": len(right)}, verbose=False)["info"]
+    return info["pcost"] if info["exitFlag"] in (0, 10) else None
+
+
+def controller(scale: Scale) -> Iterator[Row]:
+    """On the states and frames of a disturbed flip."""
+    with tempfile.TemporaryDirectory() as folder:
+        _simulate(Path(folder) / "run.mcap", single_process=True)
+        recording = Recording(Path(folder) / "run.mcap")
+        policy = FunnelPolicy(plan := Plan.from_bytes(next(recording.messages("builder/plan")).value["data"]))
+        steps = [d for m in recording.messages("tracker/decision") if (d := m.value)["branch"] == "lp"][
+            : scale.of(400)
+        ]
+        images = [m.value["image"] for m in recording.messages("camera/frame")][: scale.of(200)]
+
+    lps = [policy.lp(d["index"], d["mode"]).at(d["x"] - plan.x[d["index"]]) for d in steps]
+    forms, ours, theirs = [(lp.cost, *inequalities(lp)) for lp in lps], [], []
+    pairs, near, whole = (
+        list(zip(images[1:], (find_tags(i, "DICT_4X4_50")[0] for i in images), strict=False)),
+        [],
+        [],
+    )
+    for _ in range(scale.rounds):
+        ours += seconds_each(lambda d: policy.step(d["x"], d["mode"]), steps)
+        theirs += seconds_each(lambda form: optimize.linprog(*form, bounds=(None, None)), forms)
+        near += seconds_each(lambda pair: find_near(pair[0], "DICT_4X4_50", pair[1]), pairs)
+        whole += seconds_each(lambda pair: find_tags(pair[0], "DICT_4X4_50"), pairs)
+    gaps = [
+        abs(lp.cost @ z - best) / max(best, 1)
+        for lp in lps
+        if (z := solve(lp)) is not None and (best := ecos_optimum(lp)) is not None
+    ]
+    yield "tracker step against linprog", _ratio(ours, theirs) | {"worst_gap_to_ecos": max(gaps)}
+    yield "tag tracking against the full frame", _ratio(near, whole)
+
+
+def _ratio(ours: list[float], theirs: list[float]) -> dict[str, Any]:
+    return {
+        "median_us": 1e6 * np.median(ours),
+        "p99_us": 1e6 * np.percentile(ours, 99),
+        "ratio": np.median(ours) / np.median(theirs),
+    }
+
+
+def simulation(scale: Scale) -> Iterator[Row]:
+    """From the start of the clock to the last actor's stop, on one core."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, record, is_single in (
+                ("one process", False, True),
+                ("one process, recorded", Path(folder) / "run.mcap", True),
+                ("a process each, recorded", Path(folder) / "run.mcap", False),
+            ):
+                speeds = [_simulate(record, is_single) for _ in range(scale.rounds)]
+                yield f"carrot under the sim clock: {name}", {"x_real_time": np.median(speeds)}
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def _simulate(record: Path | bool, single_process: bool) -> float:
+    graph = launch.resolve(launch.read("carrot", [PUSHED, "logger.overwrite=true"], record), "sim")
+    launchers: list[Any] = []
+    outcome = asyncio.run(
+        launch.launch(lambda: graph, Options(single_process=single_process), attend=launchers.append)
+    )
+    return outcome.result["seconds"] / (time.monotonic() - launchers[0].troupe.epoch_ns / 1e9)
+
+
+def latency(scale: Scale) -> Iterator[Row]:
+    """Under the real clock, with the camera's own delay set to nothing, and a 1 kHz timer beside the carrot."""
+    actors = {"metronome": {"use": f"{PROBES}:Metronome"}}
+    with running(
+        actors, "--record", "run.mcap", "--set", PUSHED, "--set", "camera.latency=0", extends="carrot"
+    ) as run:
+        run.result(stop=False)
+        recording = Recording(run.folder / "run.mcap")
+        delays, ticks = (
+            np.array(Story.read(recording).latencies)[:, 1],
+            recording.arrays("metronome/out")["sent_at"],
+        )
+    yield (
+        "frame to command",
+        {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)},
+    )
+    late = ticks[1:] - np.ceil(ticks[:-1] / 0.001) * 0.001  # after the tick that was next due
+    skipped = 1 - len(ticks) / (np.ptp(ticks) / 0.001)
+    yield (
+        "1 kHz timer: lateness",
+        {"median_us": 1e6 * np.median(late), "p99_us": 1e6 * np.percentile(late, 99), "skipped": skipped},
+    )
+
+
+def planning(scale: Scale) -> Iterator[Row]:
+    took = {}
+    for steps in (100, 1000) if scale.length >= 1 else (100,):
+        with tempfile.TemporaryDirectory() as cache:
+            command, began = (
+                [
+                    *FUNNELFLOW,
+                    "plan",
+                    "carrot",
+                    "--json",
+                    "--set",
+                    f"steps={steps}",
+                    "--set",
+                    f"dt={1 / steps}",
+                ],
+                time.monotonic(),
+            )
+            done = subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": cache}, capture_output=True)
+            took[steps], answer = time.monotonic() - began, json.loads(done.stdout)
+        if not answer["ok"]:
+            yield f"cold plan, N = {steps}", {"seconds": took[steps], "error": answer["error"]}
+            continue
+        inside = answer["solver_seconds"]
+        ratios = {
+            "x_ipopt_and_ecos": took[steps] / (inside["IPOPT"] + inside["ECOS"]),
+            "x_100_steps": took[steps] / took[100],
+        }
+        yield (
+            f"cold plan, N = {steps}",
+            {"seconds": took[steps], **{f"{k}_s": v for k, v in inside.items()}, **ratios},
+        )
