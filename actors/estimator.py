@@ -51,9 +51,7 @@ class Estimator(PlanUser):
     async def grip(self, grip: Grip) -> None:
         self.readings.append(grip)
         if self.belief and (plan := self.current_plan):
-            pose, rates = (
-                self._carried(plan.task, self.belief) or self._filter().expect(self.belief, grip.time).T
-            )
+            pose, rates = self._carried(plan.task, self.belief) or self._filter().expect(self.belief, grip.time).T
             x = plan.task.observe(pose, rates, grip.position)
             await self.estimate.send(Estimate(grip.time, self.belief.time, x, grip.position))
 
@@ -62,9 +60,7 @@ class Estimator(PlanUser):
         if self.grip_then is None or len(self.readings) < 3:
             return None
         earlier, now = self.readings[-3], self.readings[-1]
-        before, pose = (
-            task.carry(belief.mean[:, 0], self.grip_then, reading.position) for reading in (earlier, now)
-        )
+        before, pose = (task.carry(belief.mean[:, 0], self.grip_then, reading.position) for reading in (earlier, now))
         if before is None or pose is None or now.time <= earlier.time:
             return None
         return pose, (pose - before) / (now.time - earlier.time)

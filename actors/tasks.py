@@ -70,18 +70,13 @@ def pick_from_library(folder: Path, task: str, wanted: dict[str, Any]) -> Plan:
 
     def distance(plan: Plan) -> float:
         pairs = [
-            (np.asarray(getattr(plan.task, name), float), np.asarray(value, float))
-            for name, value in wanted.items()
+            (np.asarray(getattr(plan.task, name), float), np.asarray(value, float)) for name, value in wanted.items()
         ]
         return max((float((abs(a - b) / np.maximum(abs(b), 1e-12)).max()) for a, b in pairs), default=0.0)
 
     plans = [read_plan(path, task) for path in sorted(folder.glob("*.npz"))]
     if not plans or not wanted:
-        cause = (
-            "it holds no plans. Fill it with `plan --range`."
-            if wanted
-            else "set builder.params, to choose by."
-        )
+        cause = "it holds no plans. Fill it with `plan --range`." if wanted else "set builder.params, to choose by."
         raise BadInput(folder, cause)
     if distance(best := min(plans, key=distance)) > FURTHEST_ENTRY:
         nearest = {name: getattr(best.task, name) for name in wanted}

@@ -35,9 +35,7 @@ def inspect_task(task: Task) -> None:
 
 def _inspect_node(task: Task, x: np.ndarray, u: np.ndarray, place: str) -> None:
     _check(f"cost() {place}", _call("cost()", task.cost, x), ())
-    _check(
-        f"funnel_coordinates() {place}", _call("funnel_coordinates()", task.funnel_coordinates, x), x.shape
-    )
+    _check(f"funnel_coordinates() {place}", _call("funnel_coordinates()", task.funnel_coordinates, x), x.shape)
     for method in ("start", "goal"):
         _names(f"{method}()", place, getattr(task, method), x)
     _names("complements()", place, task.complements, x, u)
@@ -72,9 +70,7 @@ def _check(what: str, value: Any, shape: tuple[int, ...]) -> None:
         found = "is None" if value is None else f"has the shape {np.shape(value)}"
         raise BadTask(f"{what} {found}, and must be {f'of shape {shape}' if shape else 'one number'}")
     if not np.isfinite(value).all():
-        raise BadTask(
-            f"{what} is NaN or infinite. Look for a division by zero, or a root of a negative number."
-        )
+        raise BadTask(f"{what} is NaN or infinite. Look for a division by zero, or a root of a negative number.")
 
 
 def _call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -67,16 +67,12 @@ class Plan:
             partial.unlink(missing_ok=True)
 
     @classmethod
-    def from_bytes(
-        cls, data: bytes, make_task: Callable[[str, dict[str, object]], Task] | None = None
-    ) -> "Plan":
+    def from_bytes(cls, data: bytes, make_task: Callable[[str, dict[str, object]], Task] | None = None) -> "Plan":
         """`make_task` gets the task's name, or else its source, and its parameters. Shipped tasks need none."""
         try:
             with np.load(io.BytesIO(data), allow_pickle=False) as file:
                 if (version := int(file["version"])) > VERSION:
-                    raise BadPlan(
-                        f"its format is version {version}, newer than {VERSION}. Upgrade Funnelflow."
-                    )
+                    raise BadPlan(f"its format is version {version}, newer than {VERSION}. Upgrade Funnelflow.")
                 rows = [Rows(*(file[f"{name}_{part}"] for part in ("C", "low", "high"))) for name in _ROWS]
                 model = PiecewiseAffine(file["A"], file["B"], file["c"], *rows)
                 sequences = Sequences(*(file[f"sequences_{part}"] for part in ("states", "modes", "advance")))
@@ -91,11 +87,6 @@ class Plan:
         steps, n, m = task.horizon[0], len(task.states), len(task.inputs)
         if task.name != name:
             raise BadPlan(f"it is a plan for the task {name!r}, not {task.name!r}. Plan again.")
-        if (x.shape, u.shape, G.shape, theta.shape) != (
-            (steps + 1, n),
-            (steps, m),
-            (steps + 1, n, n),
-            (steps, m, n),
-        ):
+        if (x.shape, u.shape, G.shape, theta.shape) != ((steps + 1, n), (steps, m), (steps + 1, n, n), (steps, m, n)):
             raise BadPlan(f"its shapes are not those of the task {name!r} as it is now. Plan again.")
         return cls(task, x, u, G, theta, a, model, sequences, cost, source)

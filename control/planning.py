@@ -54,19 +54,11 @@ def cache_path(task: Task) -> Path:
     }
     own = Path(inspect.getfile(type(task)))
     files = {Path(file) for module in modules if (file := getattr(module, "__file__", None))}
-    code = [
-        own,
-        *sorted(file for file in files if file.parent == own.parent),
-    ]  # and the files beside it that it uses
+    code = [own, *sorted(file for file in files if file.parent == own.parent)]  # and the files beside it that it uses
     code += [*sorted(here.glob("*.py")), *sorted(here.glob("offline/*.py")), here / "online" / "mpc.py"]
     digest = hashlib.sha256(b"".join([repr(task).encode(), *(file.read_bytes() for file in code)]))
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return (
-        cache
-        / "funnelflow"
-        / "plans"
-        / f"{re.sub('[^A-Za-z0-9-]', '_', task.name)}-{digest.hexdigest()[:20]}.npz"
-    )
+    return cache / "funnelflow" / "plans" / f"{re.sub('[^A-Za-z0-9-]', '_', task.name)}-{digest.hexdigest()[:20]}.npz"
 
 
 def _compute(task: Task, progress: Callable[[str], None]) -> Plan:
@@ -88,9 +80,7 @@ def _compute(task: Task, progress: Callable[[str], None]) -> Plan:
         progress("building the funnel (ECOS)")
         G, theta = build_funnel(task, x, u, model)
     except JAXTypeError as error:
-        own = [
-            f for f in traceback.extract_tb(error.__traceback__) if f.filename == inspect.getfile(type(task))
-        ]
+        own = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == inspect.getfile(type(task))]
         raise BadTask(
             f"JAX cannot differentiate {f'line {own[-1].lineno}' if own else 'it'}. Take functions from "
             "`x.__array_namespace__()`, not from NumPy or math, and do not branch on a state."

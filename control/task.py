@@ -118,6 +118,10 @@ class Task(ABC):
         """Where the robot goes from `grip`, once the goal is reached."""
         return grip
 
+    def astray(self, x: np.ndarray) -> bool:
+        """Whether the state is so far from any plan that the robot should back off at once."""
+        return False
+
     def hopeless(self, x: np.ndarray) -> str | None:
         """Why no approach can save the task from this state, if none can."""
         return None

@@ -25,12 +25,8 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
             interfaces[name] = inspect_actor(load_actor(use.text("use"), use.where.folder, use.where))
             specs[name] = _spec(name, entry, interfaces[name])
 
-    topics = {
-        f"{name}/{port}": out.schema for name in interfaces for port, out in interfaces[name].outputs.items()
-    }
-    recorded = [
-        name for name, it in interfaces.items() if all(p.kind is not Batch for p in it.inputs.values())
-    ]
+    topics = {f"{name}/{port}": out.schema for name in interfaces for port, out in interfaces[name].outputs.items()}
+    recorded = [name for name, it in interfaces.items() if all(p.kind is not Batch for p in it.inputs.values())]
     edges: list[Edge] = []
     for name, interface in interfaces.items():
         entry = entries[name]
@@ -91,9 +87,7 @@ def _edge(consumer: str, port: str, source: Node) -> Edge:
     return Edge(topic, consumer, port, DEFAULT_QUEUE if queue.value == "lossless" else None)
 
 
-def _check_source(
-    edge: Edge, source: Node, entries: dict[str, Entry], interfaces: dict[str, Interface]
-) -> None:
+def _check_source(edge: Edge, source: Node, entries: dict[str, Entry], interfaces: dict[str, Interface]) -> None:
     producer, port = edge.topic.split("/")
     if producer not in entries:
         raise BadInput(source.where, unknown("actor", producer, entries))

@@ -49,9 +49,7 @@ class Comparison:
         if before == after or self._ignores(topic, ""):
             return
         if before is None or after is None:
-            found = [
-                ("(message)", "", *(NOTHING if side is None else "sent" for side in (before, after)), None)
-            ]
+            found = [("(message)", "", *(NOTHING if side is None else "sent" for side in (before, after)), None)]
         else:
             found = list(self._walk(topic, "", "", codec.decode(before), codec.decode(after)))
         self.differing += bool(found)
@@ -88,7 +86,11 @@ class Comparison:
         elif isinstance(a, list) and isinstance(b, list) and len(a) == len(b):
             for k, pair in enumerate(zip(a, b, strict=True)):
                 yield from self._walk(topic, name, f"{place}[{k}]", *pair)
-        elif is_array(a) and is_array(b) and (a.shape, a.dtype) == (b.shape, b.dtype):
+        else:
+            yield from self._walk_leaves(name, place, a, b)
+
+    def _walk_leaves(self, name: str, place: str, a: Any, b: Any) -> Iterator[tuple[Any, ...]]:
+        if is_array(a) and is_array(b) and (a.shape, a.dtype) == (b.shape, b.dtype):
             yield from self._walk_arrays(name, place, a, b)
         elif type(a) in (int, float) and type(b) in (int, float):
             exact = not (self.atol or self.rtol)
@@ -104,9 +106,7 @@ class Comparison:
         if a.dtype.kind in "iufc":
             if self.atol or self.rtol:
                 differs = ~np.isclose(b * 1.0, a * 1.0, self.rtol, self.atol, equal_nan=True)
-            size = float(
-                np.nan_to_num(np.abs(a[differs] * 1.0 - b[differs]), nan=inf, posinf=inf).max(initial=0)
-            )
+            size = float(np.nan_to_num(np.abs(a[differs] * 1.0 - b[differs]), nan=inf, posinf=inf).max(initial=0))
         if differs.any():
             index = tuple(np.argwhere(differs)[0].tolist())
             yield name, f"{place}{list(index)}", a[index].item(), b[index].item(), size

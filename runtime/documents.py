@@ -109,9 +109,7 @@ def parse_yaml(text: str, source: Path | str) -> Node:
                     merged = base.entries("what << merges") | merged
             elif key.value in entries:
                 first = entries[key.value].where
-                raise BadInput(
-                    item.where, f"duplicate key {key.value!r}, first at {first}. Remove one of them."
-                )
+                raise BadInput(item.where, f"duplicate key {key.value!r}, first at {first}. Remove one of them.")
             else:
                 entries[key.value] = item
         return Node(merged | entries, where)
@@ -121,11 +119,7 @@ def parse_yaml(text: str, source: Path | str) -> Node:
         return Node(None, at(0)) if root is None else convert(root)
     except yaml.MarkedYAMLError as error:
         where = at(error.problem_mark.line if error.problem_mark else 0)
-        fix = (
-            "Indent with spaces, not tabs."
-            if "\\t" in str(error.problem)
-            else "Check indents, quotes and brackets."
-        )
+        fix = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check indents, quotes and brackets."
         raise BadInput(where, f"not valid YAML: {error.problem}. {fix}") from None
     except yaml.reader.ReaderError as error:
         where = at(text[: error.position].count("\n"))

@@ -40,13 +40,9 @@ class Interface:
     state: list[str] = field(default_factory=list)
     hooks: set[str] = field(default_factory=set)  # those of HOOKS that the class defines
 
-    def create(
-        self, name: str, given: dict[str, Node], where: Where, others: dict[str, Any] | None = None
-    ) -> Actor:
+    def create(self, name: str, given: dict[str, Node], where: Where, others: dict[str, Any] | None = None) -> Actor:
         """An actor with these parameters, checked. `others` stand in for the defaults."""
-        defaults = {p: getattr(self.cls, p) for p in self.params if _has_default(self.cls, p)} | (
-            others or {}
-        )
+        defaults = {p: getattr(self.cls, p) for p in self.params if _has_default(self.cls, p)} | (others or {})
         values = convert_all(given, self.params, self.params.keys() - defaults.keys(), name, where)
         try:
             actor = self.cls()
@@ -59,9 +55,7 @@ class Interface:
             raise
         except Exception as error:
             cause = error if isinstance(error, ValueError) else f"creating it raised {error!r}"
-            raise BadInput(
-                next(iter(given.values())).where if len(given) == 1 else where, f"{name}: {cause}"
-            ) from None
+            raise BadInput(next(iter(given.values())).where if len(given) == 1 else where, f"{name}: {cause}") from None
         return actor
 
     def schedule(self, actor: Actor) -> Schedule:

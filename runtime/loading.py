@@ -62,9 +62,7 @@ def source_files(cls: type) -> list[Path]:
     own = Path(inspect.getfile(cls))
     if own.parent not in _folders:
         return [own]
-    files = {
-        Path(file) for module in list(sys.modules.values()) if (file := getattr(module, "__file__", None))
-    }
+    files = {Path(file) for module in list(sys.modules.values()) if (file := getattr(module, "__file__", None))}
     helpers = {file for file in files if file.parent == own.parent and file.stem in sys.modules}
     return [own, *sorted(helpers - {own})]
 
@@ -74,9 +72,7 @@ class _SourceLoader(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         data = self.get_data(self.path)
-        return compile(
-            read_text(Path(self.path)) if b"\0" in data else data, self.path, "exec", dont_inherit=True
-        )
+        return compile(read_text(Path(self.path)) if b"\0" in data else data, self.path, "exec", dont_inherit=True)
 
 
 def _import_file(path: Path) -> ModuleType:

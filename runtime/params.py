@@ -1,7 +1,6 @@
 """Turning YAML values into the types that parameters declare."""
 
 import dataclasses
-import math
 import operator
 import types
 from collections.abc import Collection
@@ -65,7 +64,7 @@ def convert(node: Node, kind: Any, what: str) -> Any:
         return value
     if kind is bool and isinstance(value, str) and value.lower() in _WORDS:
         return _WORDS[value.lower()]
-    if kind in (int, float) and type(value) in (int, float) and not math.isnan(value):
+    if kind in (int, float) and type(value) in (int, float) and value == value:  # NaN is no number
         if kind is float or float(value).is_integer():
             return kind(value)
     elif kind in _NAMES and type(value) is kind and kind is not float:
@@ -107,9 +106,7 @@ def convert_dataclass(node: Node, kind: type, what: str) -> Any:
     hints = get_type_hints(kind, include_extras=True)
     fields = [field for field in dataclasses.fields(kind) if field.init]
     required = [f.name for f in fields if f.default is f.default_factory is dataclasses.MISSING]
-    values = convert_all(
-        node.entries(what), {f.name: hints[f.name] for f in fields}, required, what, node.where
-    )
+    values = convert_all(node.entries(what), {f.name: hints[f.name] for f in fields}, required, what, node.where)
     try:
         return kind(**values)
     except ValueError as error:

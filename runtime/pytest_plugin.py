@@ -21,9 +21,7 @@ from .recording.writer import RecordingWriter
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    parser.addoption(
-        "--update-recordings", action="store_true", help="accept what the replayed actors say now"
-    )
+    parser.addoption("--update-recordings", action="store_true", help="accept what the replayed actors say now")
 
 
 @pytest.fixture

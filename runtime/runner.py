@@ -17,9 +17,7 @@ from .problems import BadInput, Refused, Where
 
 Saved = dict[str, bytes]  # each State field, packed
 RNG, KINDS = "/rng", "/kinds"  # two more entries: the random generator, and the type of each field's default
-Op = tuple[
-    Any, ...
-]  # something that a handler did: ("now", t), ("sent", port, payload), ("finish", ok, result)
+Op = tuple[Any, ...]  # something that a handler did: ("now", t), ("sent", port, payload), ("finish", ok, result)
 
 
 class Runner:
@@ -84,12 +82,8 @@ class Runner:
         for field, kind in self._kinds.items():
             was = kinds.get(field, kind)
             if (was != kind and "NoneType" not in (was, kind)) or state.holds_unmatched(values.get(field)):
-                change = (
-                    f"was a {was} and is now a {kind}" if was != kind else "holds a class that has changed"
-                )
-                raise Refused(
-                    f"it rejects the state: {field!r} {change}. Convert it in migrate(self, state)."
-                )
+                change = f"was a {was} and is now a {kind}" if was != kind else "holds a class that has changed"
+                raise Refused(f"it rejects the state: {field!r} {change}. Convert it in migrate(self, state).")
         self._assign({field: value for field, value in values.items() if field not in keep}, saved)
 
     def _unpack(self, saved: Saved) -> dict[str, Any]:

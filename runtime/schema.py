@@ -36,9 +36,7 @@ def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
     if origin in (Union, types.UnionType):
         present = [option for option in arguments if option is not type(None)]
         if len(present) > 1 and not all(option in _SCALARS or is_array_type(option) for option in present):
-            raise TypeError(
-                f"a receiver cannot tell {' from '.join(titles)}. Give each its own optional field."
-            )
+            raise TypeError(f"a receiver cannot tell {' from '.join(titles)}. Give each its own optional field.")
         return {"title": " | ".join(sorted(titles)), "anyOf": sorted(parts, key=lambda part: part["title"])}
     if origin is tuple and arguments and arguments[-1] is not ...:
         return {"title": f"tuple[{', '.join(titles)}]", "type": "array", "prefixItems": parts}
@@ -49,11 +47,7 @@ def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
         key, item = parts or (_SCALARS[Any], _SCALARS[Any])
         if key.get("type") in ("array", "object"):
             raise TypeError(f"a dict's keys must be text or numbers, not {key['title']}")
-        return {
-            "title": f"dict[{key['title']}, {item['title']}]",
-            "type": "object",
-            "additionalProperties": item,
-        }
+        return {"title": f"dict[{key['title']}, {item['title']}]", "type": "object", "additionalProperties": item}
     if isinstance(kind, type) and issubclass(kind, Enum):
         return {"title": kind.__name__, "enum": sorted((member.value for member in kind), key=str)}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):

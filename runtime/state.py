@@ -37,14 +37,14 @@ def _tag(value: Any) -> msgpack.ExtType:
 
 
 def _take_apart(value: Any) -> list[Any]:
-    kind = type(value)
+    kind: Any = type(value)
     if (is_array(value) or is_array_scalar(value)) and value.dtype.kind not in "OV":
         return ["array" if is_array(value) else "scalar", value.dtype.str, list(value.shape), value.tobytes()]
     if dataclasses.is_dataclass(kind):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(kind)}
         return ["record", kind.__module__, kind.__qualname__, fields]
-    if isinstance(value, tuple) and hasattr(kind, "_asdict"):
-        return ["record", kind.__module__, kind.__qualname__, kind._asdict(value)]  # pyright: ignore
+    if hasattr(kind, "_asdict"):
+        return ["record", kind.__module__, kind.__qualname__, value._asdict()]
     if isinstance(value, Enum):
         return ["enum", kind.__module__, kind.__qualname__, value.value]
     if kind in _SEQUENCES.values():

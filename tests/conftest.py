@@ -1,3 +1,4 @@
+import asyncio
 import json
 import os
 import shutil
@@ -10,12 +11,14 @@ from pathlib import Path
 
 import pytest
 import yaml
-from hypothesis import settings
-
 from funnelflow.control.planning import get_plan
 from funnelflow.control.tasks import TASKS
+from funnelflow.runtime import Recording, codec
 from funnelflow.runtime.live import registry
 from funnelflow.runtime.live.client import Client
+from funnelflow.runtime.live.options import Options
+from funnelflow.tools import launch
+from hypothesis import settings
 
 FUNNELFLOW = str(Path(sys.executable).with_name("funnelflow"))
 pytest_plugins = ["pytester"]
@@ -82,8 +85,8 @@ class Lab:
     def json(self, *arguments, **options):
         return json.loads(self.cli(*arguments, "--json", **options).stdout)
 
-    def start(self, *arguments, name="test", wait=True):
-        self._runs.append(run := Run(self.folder, arguments, name))
+    def start(self, *arguments, name="test", wait=True, prefix=()):
+        self._runs.append(run := Run(self.folder, arguments, name, prefix))
         if wait:
             run.until(lambda actors: all(actor["state"] != "starting" for actor in actors.values()))
         return run
@@ -95,13 +98,11 @@ class Lab:
 
 
 class Run:
-    def __init__(self, folder, arguments, name):
+    def __init__(self, folder, arguments, name, prefix):
         self.name, self._log = name, folder / f"{name}.log"
-        command = [FUNNELFLOW, "run", *map(str, arguments), "--json", *(["--name", name] if name else [])]
+        command = [*prefix, FUNNELFLOW, "run", *map(str, arguments), "--json", *(["--name", name] if name else [])]
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True
-            )
+            self.process = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True)
 
     @property
     def log(self):
@@ -134,11 +135,7 @@ class Run:
         return self.until(lambda actors: actors[actor]["calls"] >= before + count)
 
     def first(self, topic, condition=lambda value: True):
-        from funnelflow.runtime import codec
-
-        return next(
-            v for *_, payload in Client(self.name).listen(topic) if condition(v := codec.decode(payload))
-        )
+        return next(v for *_, payload in Client(self.name).listen(topic) if condition(v := codec.decode(payload)))
 
     def kill(self, actor):
         os.kill(self.actors()[actor]["pid"], signal.SIGKILL)
@@ -162,3 +159,18 @@ def lab(tmp_path, monkeypatch):
         lab.sockets = Path(sockets)
         yield lab
         lab.close()
+
+
+@pytest.fixture
+def fly(tmp_path):
+    """Run a shipped graph in this process, under the sim clock. Gives the outcome and the recording."""
+
+    def run(*settings, graph="carrot", seed=0, frames=False):
+        path, exclude = tmp_path / "flight.mcap", "[]" if frames else "[camera/frame]"
+        entries = launch.read(graph, [*settings, f"logger.exclude={exclude}", "logger.overwrite=true"], path)
+        resolved = launch.resolve(entries, "sim", seed)
+        outcome = asyncio.run(launch.launch(lambda: resolved, Options(single_process=True)))
+        assert not outcome.errors
+        return outcome, Recording(path)
+
+    return run

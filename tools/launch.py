@@ -64,9 +64,7 @@ def name_recordings(graph: Graph, stem: str, overwrite: bool, here: Share | None
             continue
         params = graph.actors[name].params
         if params.get("path") is None:
-            params["path"] = str(
-                _reserve(Path("recordings").absolute(), f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
-            )
+            params["path"] = str(_reserve(Path("recordings").absolute(), f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"))
             params["overwrite"] = True
         params["overwrite"] = overwrite or params.get("overwrite", False)
         found.append((Path(params["path"]), params["overwrite"]))
@@ -87,10 +85,7 @@ def _reserve(folder: Path, stem: str) -> Path:
 
 
 async def launch(
-    make_graph: Callable[[], Graph],
-    options: Options,
-    workers: int = 0,
-    attend: Callable[[Any], None] | None = None,
+    make_graph: Callable[[], Graph], options: Options, workers: int = 0, attend: Callable[[Any], None] | None = None
 ) -> Any:
     """The first `workers` start while `make_graph` checks. `attend` gets the launcher before it runs."""
     from ..runtime.live.processes import Processes

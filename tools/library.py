@@ -15,12 +15,7 @@ Entry = tuple[str, dict[str, Node], Path]
 
 
 def build(
-    task: str,
-    params: dict[str, Node],
-    spread: str,
-    folder: Path,
-    cores: int | None,
-    say: Callable[[str], None],
+    task: str, params: dict[str, Node], spread: str, folder: Path, cores: int | None, say: Callable[[str], None]
 ) -> list[dict[str, Any]]:
     where, entries = Where(f"--range {spread}"), []
     try:

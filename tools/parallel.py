@@ -10,12 +10,11 @@ from typing import TypeVar
 
 from ..runtime.live.processes import ONE_THREAD
 
-Job, Result = TypeVar("Job"), TypeVar("Result")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 
-def in_parallel(
-    work: Callable[[Job], Result], jobs: Sequence[Job], cores: int | None
-) -> Iterator[tuple[Job, Result]]:
+def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job], cores: int | None) -> Iterator[tuple[Job, Result]]:
     """Each job with its result, as they finish."""
     os.environ.update(ONE_THREAD | os.environ)
     cores = min(cores or len(os.sched_getaffinity(0)), len(jobs))

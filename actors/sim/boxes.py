@@ -61,13 +61,6 @@ class PushWorld(BoxWorld):
 
     def build(self, placement: float) -> Physics:
         shape = Prism("box", rectangle(self.side, self.side), 0.02)
-        box = Solid(
-            shape, (0, placement, 0.02), (0, 0, 0.02), self.mass, self.friction_table, self.friction_finger
-        )
-        finger = {
-            "finger_z": 0.016,
-            "finger_size": "0.005 0.004",
-            "stiffness": 2000,
-            "damping": 2000 * SERVO_LAG,
-        }
+        box = Solid(shape, (0, placement, 0.02), (0, 0, 0.02), self.mass, self.friction_table, self.friction_finger)
+        finger = {"finger_z": 0.016, "finger_size": "0.005 0.004", "stiffness": 2000, "damping": 2000 * SERVO_LAG}
         return Finger(box, np.array([-self.side / 2 - 0.03, 0]), upright=False, **finger)

@@ -73,13 +73,8 @@ class Camera(Actor):
 
     def _add_noise(self, image: np.ndarray) -> np.ndarray:
         if self._scaled[0] != self.noise:
-            noise = self._bank * np.float32(
-                self.noise
-            )  # split by sign, since OpenCV adds bytes to bytes fastest
-            self._scaled = (
-                self.noise,
-                [cv2.convertScaleAbs(np.maximum(side, 0)).ravel() for side in (noise, -noise)],
-            )
+            noise = self._bank * np.float32(self.noise)  # split by sign, since OpenCV adds bytes to bytes fastest
+            self._scaled = (self.noise, [cv2.convertScaleAbs(np.maximum(side, 0)).ravel() for side in (noise, -noise)])
         start = self.rng.integers(len(self._bank) - image.size)
         for apply, noise in zip((cv2.add, cv2.subtract), self._scaled[1], strict=True):
             apply(image, noise[start : start + image.size].reshape(image.shape), image)

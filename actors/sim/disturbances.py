@@ -12,6 +12,7 @@ from .physics import TIMESTEP, Physics
 TURNING_SPEED, SHOVING_SPEED = radians(90), 0.1
 STRONGEST = np.array([60.0, 60.0, 2.0])  # the hand's forces and torque
 CLOSE = np.array([0.001, 0.001, radians(0.5)])
+PERSISTENCE = 3.0  # seconds for which the hand keeps trying, if it is resisted
 BANDWIDTH = 0.25 / TIMESTEP  # as stiff as an explicit force can safely be
 
 
@@ -92,7 +93,7 @@ def _hand(physics: Physics, episode: Episode, move: np.ndarray, seconds: float) 
     wrench = np.clip(spring + episode.effort - 2 * inertia * BANDWIDTH * physics.rates, -STRONGEST, STRONGEST)
     physics.push(wrench[:2], wrench[2])
 
-    is_there = (abs(error) < CLOSE)[inertia > 0].all() or physics.time > episode.began + seconds + 1
+    is_there = (abs(error) < CLOSE)[inertia > 0].all() or physics.time > episode.began + seconds + PERSISTENCE
     if episode.arrived is None and progress == 1 and is_there:
         episode.arrived = physics.time
         return True

@@ -131,9 +131,7 @@ class Physics(ABC):
         arrays = {"vertices": vertices, "start": solid.start, "up": up, "gravity": -9.81 * up}
         return Template(Path(__file__).with_name("common.xml").read_text().split("-->", 1)[1]).substitute(
             {name: " ".join(map(str, np.ravel(array))) for name, array in arrays.items()},
-            robot=Template(Path(__file__).with_name(self.robot_file).read_text()).safe_substitute(
-                self._robot
-            ),
+            robot=Template(Path(__file__).with_name(self.robot_file).read_text()).safe_substitute(self._robot),
             timestep=TIMESTEP,
             mass=solid.mass,
             friction_table=solid.friction_table,

@@ -59,13 +59,9 @@ class Referee(Actor):
 
     def _is_at_goal(self, truth: Truth) -> bool:
         goal = radians(self.goal_degrees)
-        is_turned = truth.rotations[0, :2, 0] @ [np.cos(goal), np.sin(goal)] >= cos(
-            radians(self.within_degrees)
-        )
+        is_turned = truth.rotations[0, :2, 0] @ [np.cos(goal), np.sin(goal)] >= cos(radians(self.within_degrees))
         is_level = truth.rotations[0, 2, 2] >= cos(radians(45))
-        miss = (
-            0 if self.goal_position is None else np.linalg.norm(truth.positions[0, :2] - self.goal_position)
-        )
+        miss = 0 if self.goal_position is None else np.linalg.norm(truth.positions[0, :2] - self.goal_position)
         return bool(is_turned and is_level and miss <= self.within_metres)
 
     def _rule(self, truth: Truth, failure: str | None) -> None:

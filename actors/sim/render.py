@@ -13,9 +13,7 @@ CELL = 8  # pixels of the tag's texture
 
 
 class Renderer:
-    def __init__(
-        self, camera: CameraInfo, scene: Scene, dictionary: str, tag_id: int, tag_size: float
-    ) -> None:
+    def __init__(self, camera: CameraInfo, scene: Scene, dictionary: str, tag_id: int, tag_size: float) -> None:
         assert camera.lens.size is not None
         self._projection = camera.lens.matrix @ np.c_[camera.rotation, camera.translation]
         self._vertices = [_vertices(prism) for prism in scene.prisms]

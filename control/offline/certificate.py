@@ -29,9 +29,7 @@ MOST_CORNERS, SEARCH_STEPS = 1024, 8
 SMALLEST = 1e-4
 
 
-def closed_loop(
-    task: Task, x: Array, u: Array, G: Array, theta: Array, model: Any
-) -> tuple[Callable[..., Any], Any]:
+def closed_loop(task: Task, x: Array, u: Array, G: Array, theta: Array, model: Any) -> tuple[Callable[..., Any], Any]:
     """`outcome(node, p)`, and the nodes to call it with.
 
     It gives the next p, and each limit's use of its room: 0 on the plan, and 1 at the limit.
@@ -52,9 +50,7 @@ def closed_loop(
     return outcome, (x[:-1], u, G[:-1], theta, x[1:], np.linalg.inv(G[1:]), low, high, nominal)
 
 
-def find_scales(
-    task: Task, x: np.ndarray, u: np.ndarray, G: np.ndarray, theta: np.ndarray, model: Any
-) -> np.ndarray:
+def find_scales(task: Task, x: np.ndarray, u: np.ndarray, G: np.ndarray, theta: np.ndarray, model: Any) -> np.ndarray:
     outcome, nodes = closed_loop(task, x, u, G, theta, model)
     n, corners = x.shape[1], _corners(x.shape[1])
 
@@ -94,9 +90,7 @@ def find_scales(
             fits = 2 * scales[i + 1] / (1 + np.sqrt(1 + 4 * remainder * scales[i + 1] / a**2))
             a = min(fits, a / max(use, 1), a) * (1 - 1e-4)
             if not a > SMALLEST:
-                raise Infeasible(
-                    f"no funnel holds on the nonlinear dynamics at node {i}. Try a shorter step."
-                )
+                raise Infeasible(f"no funnel holds on the nonlinear dynamics at node {i}. Try a shorter step.")
         scales[i] = a
     return scales
 
@@ -120,9 +114,7 @@ def verify(plan: Plan, rollouts: int, seed: int) -> Verdict:
     task, rng, steps = plan.task, np.random.default_rng(seed), len(plan.u)
     outcome, nodes = closed_loop(task, plan.x, plan.u, plan.G, plan.theta, plan.model)
     advance = jit(jax.vmap(outcome, (None, 0)))
-    names = [
-        limit.name for limit in [*task.state_limits(plan.x[0]), *step_limits(task, plan.x[0], plan.u[0], 0)]
-    ]
+    names = [limit.name for limit in [*task.state_limits(plan.x[0]), *step_limits(task, plan.x[0], plan.u[0], 0)]]
 
     begins, p = rng.integers(steps, size=rollouts), rng.uniform(-1, 1, (rollouts, plan.x.shape[1]))
     p[::2] = np.sign(p[::2])
@@ -135,18 +127,12 @@ def verify(plan: Plan, rollouts: int, seed: int) -> Verdict:
         left = is_going & ~(np.abs(after).max(axis=1) <= plan.a[i + 1])
         news += [f"{names[broken.sum(axis=0).argmax()]!r} is violated at node {i}"] if broken.any() else []
         news += [f"a rollout escapes between nodes {i} and {i + 1}"] if left.any() else []
-        violated, escaped, p = (
-            violated | broken.any(axis=1),
-            escaped | left,
-            np.where(is_going[:, None], after, p),
-        )
+        violated, escaped, p = (violated | broken.any(axis=1), escaped | left, np.where(is_going[:, None], after, p))
 
     ends, final = plan.x[-1] + p @ plan.G[-1].T, lambda x: [*task.goal(x), *task.state_limits(x)]
     values = np.asarray(jit(jax.vmap(lambda x: jnp.stack([limit.value for limit in final(x)])))(ends))
     for limit, value in zip(final(plan.x[-1]), values.T, strict=True):
-        missed = ~escaped & ~(
-            (limit.low - limit.tolerance <= value) & (value <= limit.high + limit.tolerance)
-        )
+        missed = ~escaped & ~((limit.low - limit.tolerance <= value) & (value <= limit.high + limit.tolerance))
         news += [f"{limit.name!r} is violated at the last node"] if missed.any() else []
         violated |= missed
     return Verdict(rollouts, int(escaped.sum()), int(violated.sum()), news[0] if news else None)

@@ -22,9 +22,7 @@ NARROWEST_WEIGHT = 0.2  # the reward for the narrowest width anywhere, against 1
 SAFETY = 1e-3  # the share of each limit's room that is kept back for the solver's round-off
 
 
-def build_funnel(
-    task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine
-) -> tuple[np.ndarray, np.ndarray]:
+def build_funnel(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine) -> tuple[np.ndarray, np.ndarray]:
     """G (N+1 × n × n) and θ (N × m × n), with G_{i+1} = A_i G_i + B_i θ_i in the nominal mode."""
     _check_room(task, x, u, model)
     A, B, u_scale = model.A[0], model.B[0], task.scales[1]
@@ -34,9 +32,7 @@ def build_funnel(
     # The solver meets equalities only to its tolerance. Least-norm corrections make them exact.
     G = frames @ D
     for i in range(len(A)):
-        theta[i] += (
-            np.linalg.pinv(B[i] * u_scale) * u_scale[:, None] @ (G[i + 1] - A[i] @ G[i] - B[i] @ theta[i])
-        )
+        theta[i] += np.linalg.pinv(B[i] * u_scale) * u_scale[:, None] @ (G[i + 1] - A[i] @ G[i] - B[i] @ theta[i])
         G[i + 1] = A[i] @ G[i] + B[i] @ theta[i]
     return G, theta
 
@@ -65,7 +61,7 @@ def _frames(to_unit: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
     for S, a, b in zip(to_unit[1:], A, B, strict=True):
         drifted = S @ a @ frames[-1]
         steerable = S @ b @ np.linalg.pinv(S @ b)
-        reached = drifted
+        reached = cube = drifted
         for _ in range(30):
             left, _, right = np.linalg.svd(reached)
             cube = left @ right
@@ -85,9 +81,7 @@ def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray) -> tuple[n
         return sparse.csr_array(sparse.block_diag(list(np.where(abs(matrices) > 1e-12, matrices, 0))))
 
     into_next = np.linalg.inv(T[1:])
-    evolution = (
-        each(into_next @ model.A[0] @ T[:-1]) @ D_now + each(into_next @ model.B[0] * u_unit) @ law - D_next
-    )
+    evolution = each(into_next @ model.A[0] @ T[:-1]) @ D_now + each(into_next @ model.B[0] * u_unit) @ law - D_next
 
     states, inputs = _per_room(model.states.at(0)), _per_room(model.inputs.at(0))
     limits = sparse.vstack([
@@ -141,7 +135,7 @@ def _widest(evolution: Any, limits: Any, D: Any, n: int) -> np.ndarray:
     cost[-widths - 1 : -1], cost[-1] = -1, -NARROWEST_WEIGHT * widths
 
     with inside("ECOS"):
-        result = ecos.solve(
+        result: Any = ecos.solve(
             cost, left, right, {"l": len(right)}, equalities, np.zeros(equalities.shape[0]),
             verbose=False, reltol=1e-3, abstol=1e-3, feastol=1e-7,
         )  # fmt: skip
@@ -149,7 +143,5 @@ def _widest(evolution: Any, limits: Any, D: Any, n: int) -> np.ndarray:
         raise Infeasible(f"no funnel: ECOS says {result['info']['infostring']!r}")
     if result["x"][-1] < LEAST_DOMINANCE:
         node = int(np.argmin(result["x"][-widths - 1 : -1])) // n
-        raise Infeasible(
-            f"no funnel of full rank: the limits squeeze it flat at node {node}. Widen them there."
-        )
+        raise Infeasible(f"no funnel of full rank: the limits squeeze it flat at node {node}. Widen them there.")
     return result["x"][:unknowns].reshape(-1, n)

@@ -35,9 +35,7 @@ def linearise(task: Task, x: np.ndarray, u: np.ndarray) -> PiecewiseAffine:
 
 def step_limits(task: Task, x: Array, u: Array, mode: int) -> list[Limit]:
     """The input limits, then both sides of each complement."""
-    sides = [
-        Limit(c.name, side, 0, tolerance=c.tolerance) for c in task.complements(x, u) for side in (c.p, c.q)
-    ]
+    sides = [Limit(c.name, side, 0, tolerance=c.tolerance) for c in task.complements(x, u) for side in (c.p, c.q)]
     return [*task.input_limits(x, u, mode), *sides]
 
 
@@ -58,8 +56,7 @@ def tangents(function: Callable[[Array], Array], points: np.ndarray) -> tuple[np
 
 def _rows(limits_by_mode: Callable[[Array], list[list[Limit]]], points: np.ndarray) -> Rows:
     values, slopes = tangents(
-        lambda z: jnp.array([[limit.value for limit in limits] for limits in limits_by_mode(z)], float),
-        points,
+        lambda z: jnp.array([[limit.value for limit in limits] for limits in limits_by_mode(z)], float), points
     )
     by_mode = limits_by_mode(points[0])
     values, slopes = values.astype(float), slopes.astype(float)

@@ -36,11 +36,7 @@ class Solution:
 
 
 def minimise(
-    cost: Callable[[Array], Array],
-    cost_at: np.ndarray,
-    blocks: list[Block],
-    guess: np.ndarray,
-    scale: np.ndarray,
+    cost: Callable[[Array], Array], cost_at: np.ndarray, blocks: list[Block], guess: np.ndarray, scale: np.ndarray
 ) -> Solution:
     """Minimise the sum of `cost(z[cost_at[k]])` subject to the blocks. `scale` is each variable's size."""
     shapes = [(len(block.at), len(block.names)) for block in blocks]
@@ -79,18 +75,11 @@ def minimise(
     row_scale = 1 / np.where(steepest > 0, steepest, 1)
     is_equality = np.concatenate([np.tile(block.is_equality, len(block.at)) for block in blocks])
 
-    is_relaxed = np.concatenate(
-        [np.full(k * r, b.is_relaxed) for b, (k, r) in zip(blocks, shapes, strict=True)]
-    )
+    is_relaxed = np.concatenate([np.full(k * r, b.is_relaxed) for b, (k, r) in zip(blocks, shapes, strict=True)])
     row_scale[is_relaxed] = 1  # the task has scaled them, and their gradient vanishes where both sides do
 
     free, z, status = np.full(len(guess), np.inf), guess.copy(), 0
-    (
-        hessian(z, np.zeros(ends[-1]), 1.0),
-        constraints(z),
-        objective(z),
-        gradient(z),
-    )  # compile before the clock runs
+    _ = hessian(z, np.zeros(ends[-1]), 1.0), constraints(z), objective(z), gradient(z)  # compile before the clock runs
     for epsilon in RELAXATIONS if is_relaxed.any() else (0.0,):
         problem = ipyopt.Problem(
             len(guess), -free, free,

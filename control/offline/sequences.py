@@ -27,28 +27,16 @@ def find_sequences(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAff
         for node, axes in zip(nodes, widths, strict=True):
             for deviation in (sign * size * axis for axis in axes.T for size in SIZES for sign in (1, -1)):
                 fitting = [j for j in range(len(model.A)) if model.states.at(j, node).hold(deviation)]
-                if (
-                    fitting
-                    and fitting[0] != 0
-                    and (best := _best(task, x, u, model, node, deviation, fitting[0]))
-                ):
+                if fitting and fitting[0] != 0 and (best := _best(task, x, u, model, node, deviation, fitting[0])):
                     found.append((x[node] + deviation, *best))
     states, modes, advance = zip(*found, strict=True) if found else ((), (), ())
     return Sequences(
-        np.reshape(states, (-1, x.shape[1])),
-        np.array(modes, int).reshape(-1, HORIZON),
-        np.array(advance, int),
+        np.reshape(states, (-1, x.shape[1])), np.array(modes, int).reshape(-1, HORIZON), np.array(advance, int)
     )
 
 
 def _best(
-    task: Task,
-    x: np.ndarray,
-    u: np.ndarray,
-    model: PiecewiseAffine,
-    node: int,
-    deviation: np.ndarray,
-    mode: int,
+    task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine, node: int, deviation: np.ndarray, mode: int
 ) -> tuple[np.ndarray, int] | None:
     """The mode at each step, and the target, that bring the state back most cheaply."""
     (x_scale, u_scale), modes, n, m = task.scales, len(model.A), x.shape[1], u.shape[1]
@@ -65,11 +53,7 @@ def _best(
     rows: list[tuple[np.ndarray, np.ndarray]] = []  # left @ unknowns <= right
 
     def bound(
-        left: np.ndarray,
-        low: np.ndarray,
-        high: np.ndarray,
-        switch: np.ndarray | None,
-        give: np.ndarray | float = 0,
+        left: np.ndarray, low: np.ndarray, high: np.ndarray, switch: np.ndarray | None, give: np.ndarray | float = 0
     ) -> None:
         size = np.maximum(np.abs(left).max(axis=1), 1e-12)
         for sign, side in ((1, high), (-1, -low)):
@@ -92,20 +76,14 @@ def _best(
 
     is_binary = np.vstack([every["mode"], every["target"]]).sum(axis=0)
     is_free = np.vstack([every["x"], every["u"]]).sum(axis=0) > 0
-    opened = (
-        np.tile([j.bit_count() for j in range(modes)], HORIZON) @ every["mode"]
-    )  # of equals, prefer contact
+    opened = np.tile([j.bit_count() for j in range(modes)], HORIZON) @ every["mode"]  # of equals, prefer contact
+    left, right = sparse.csr_array(np.vstack([a for a, _ in rows])), np.concatenate([b for _, b in rows])
     with inside("HiGHS"), _silence():
         result = optimize.milp(
             every["miss"].sum(axis=0) + SLACK_PRICE * every["slack"][0] + 1e-4 * opened,
             integrality=is_binary,
             bounds=optimize.Bounds(np.where(is_free, -np.inf, 0), np.where(is_binary, 1, np.inf)),  # pyright: ignore
-            constraints=[
-                optimize.LinearConstraint(
-                    sparse.csr_array(np.vstack([a for a, _ in rows])), ub=np.concatenate([b for _, b in rows])
-                ),  # pyright: ignore
-                optimize.LinearConstraint(one_of, 1, 1),
-            ],
+            constraints=[(left, -np.inf, right), (one_of, 1, 1)],
             options={"node_limit": 200, "mip_rel_gap": 0.05},
         )
     if result.x is None:

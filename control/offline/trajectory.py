@@ -59,9 +59,7 @@ def optimise(task: Task) -> Trajectory:
     ]
     solution = minimise(objective, step_at, [block for block in blocks if block.names], guess, scale)
     if solution.failure:
-        raise Infeasible(
-            f"no feasible plan for {task}: {solution.failure}. Bring the goal nearer, or loosen a limit."
-        )
+        raise Infeasible(f"no feasible plan for {task}: {solution.failure}. Bring the goal nearer, or loosen a limit.")
     x, u = solution.z[x_at], solution.z[u_at]
     return Trajectory(x, u, float(sum(map(task.cost, x))))
 
@@ -81,5 +79,6 @@ def _block(limits: Callable[[Array], list[Limit]], at: np.ndarray, guess: np.nda
                 found.append((limit.name, False, limit.high - limit.margin - limit.value))
         return found
 
-    names, is_equality = ([row[k] for row in rows(guess[at[0]])] for k in (0, 1))
+    first = rows(guess[at[0]])
+    names, is_equality = [name for name, *_ in first], [is_equality for _, is_equality, _ in first]
     return Block(lambda z: jnp.stack([value for *_, value in rows(z)]), at, names, np.array(is_equality))

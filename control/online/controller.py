@@ -148,7 +148,7 @@ class Controller:
         if self.policy.has_feedback and self.settings.regrasps:
             if time > memory.touched_at + self.settings.patience * LOST_FOR:
                 memory.lose("contact is lost")
-            elif time > memory.solved_at + self.settings.patience * UNSOLVED_FOR:
+            elif self.task.astray(x) or time > memory.solved_at + self.settings.patience * UNSOLVED_FOR:
                 memory.lose("the object is too far from the plan")
             elif time > memory.advanced_at + self.settings.patience * STUCK_FOR:
                 memory.lose("the object does not follow")
@@ -172,6 +172,4 @@ class Controller:
         paced = max(memory.aim + (time - memory.stepped_at) / dt, reached - lead / 2)
         memory.aim = min(paced, reached + lead, last)
         state = next_state + along(memory.aim) - along(reached) + offset
-        memory.command = self.task.grip(
-            state, self.plan.u[min(int(memory.aim), last - 1)], self.settings.squeeze
-        )
+        memory.command = self.task.grip(state, self.plan.u[min(int(memory.aim), last - 1)], self.settings.squeeze)

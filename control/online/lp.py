@@ -27,17 +27,11 @@ class TrackingLp:
     The unknowns are (u − ū_i) in the task's scale, then γ, then p if the target is a polytope.
     """
 
-    def __init__(
-        self, plan: Plan, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool
-    ) -> None:
+    def __init__(self, plan: Plan, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool) -> None:
         model, u_scale = plan.model, plan.task.scales[1]
         A, B = model.A[mode, node], model.B[mode, node] * u_scale
         drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]
-        inputs, after, now = (
-            model.inputs.at(mode, node),
-            model.states.at(mode, node + 1),
-            model.states.at(mode, node),
-        )
+        inputs, after, now = (model.inputs.at(mode, node), model.states.at(mode, node + 1), model.states.at(mode, node))
         metric, steering = _weigh(plan.task, B, cost_to_go)
         (n, m), misses = B.shape, len(metric)
 
@@ -53,8 +47,7 @@ class TrackingLp:
         if polytope:
             rows[k:, m + misses :] = np.vstack([*[-metric @ plan.G[node + 1]] * 2, np.eye(n)])
         low, high = (
-            per_size
-            @ np.clip(np.r_[getattr(inputs, side), getattr(after, side) - after.C @ drift], -FAR, FAR)
+            per_size @ np.clip(np.r_[getattr(inputs, side), getattr(after, side) - after.C @ drift], -FAR, FAR)
             for side in ("low", "high")
         )
         miss, free = -metric @ drift, np.full(misses, FAR)
@@ -88,5 +81,5 @@ def _weigh(task: Task, B: np.ndarray, cost_to_go: np.ndarray | None) -> tuple[np
 
 def solve(lp: LinearProgram) -> np.ndarray | None:
     """The optimum, or None. Every solve starts cold, so the answer depends on the LP alone."""
-    z, cost, status, _ = daqp.solve(None, lp.cost, lp.A, lp.high, lp.low)  # pyright: ignore
+    z, _, status, _ = daqp.solve(None, lp.cost, lp.A, lp.high, lp.low)  # pyright: ignore
     return z if status > 0 and np.isfinite(z.sum()) else None

@@ -17,16 +17,10 @@ def sequence_lp(plan: Plan, x: np.ndarray, node: int, modes: np.ndarray, advance
     inputs, misses = pick[: steps * m].reshape(steps, m, -1), pick[steps * m : -1].reshape(steps, n, -1)
     rows, low, high = [pick[-1:]], [np.zeros(1)], [np.full(1, np.inf)]
 
-    def bound(
-        left: np.ndarray, lowest: np.ndarray, highest: np.ndarray, give: np.ndarray | None = None
-    ) -> None:
+    def bound(left: np.ndarray, lowest: np.ndarray, highest: np.ndarray, give: np.ndarray | None = None) -> None:
         size = np.abs(left).max(axis=1)
         keep = size > 1e-12
-        left, lowest, highest = (
-            left[keep] / size[keep, None],
-            lowest[keep] / size[keep],
-            highest[keep] / size[keep],
-        )
+        left, lowest, highest = (left[keep] / size[keep, None], lowest[keep] / size[keep], highest[keep] / size[keep])
         free = np.full(len(left), np.inf)
         rows.extend([left] if give is None else [left + give, left - give])
         low.extend([lowest] if give is None else [lowest, -free])
@@ -41,10 +35,7 @@ def sequence_lp(plan: Plan, x: np.ndarray, node: int, modes: np.ndarray, advance
         value = states.C @ (drift - plan.x[i])
         bound(states.C @ gain, states.low - value, states.high - value, pick[-1])
 
-        drift, gain = (
-            model.step(i, mode, drift, plan.u[i]),
-            model.A[mode, i] @ gain + model.B[mode, i] @ change,
-        )
+        drift, gain = (model.step(i, mode, drift, plan.u[i]), model.A[mode, i] @ gain + model.B[mode, i] @ change)
         error = weights * (plan.x[np.clip(node + advance - steps + t + 1, 0, last + 1)] - drift)
         rows += [weights[:, None] * gain + misses[t], weights[:, None] * gain - misses[t]]
         low += [error, np.full(n, -np.inf)]

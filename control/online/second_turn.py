@@ -33,9 +33,7 @@ class SecondTurn:
 
         def turned(angle: float, lift: float) -> np.ndarray:
             """The object turns about the lower edge of its flat face, which is d beyond the fingertip."""
-            return np.array(
-                [x + d * (cos(angle) - cos(phi)), y + lift + d * (sin(angle) - sin(phi)), angle, w]
-            )
+            return np.array([x + d * (cos(angle) - cos(phi)), y + lift + d * (sin(angle) - sin(phi)), angle, w])
 
         down = turned(RELEASE_AT, 0.001)
         opened = down + np.array([0, 0, 0, 0.025])

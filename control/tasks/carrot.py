@@ -22,13 +22,9 @@ GAP_TOLERANCE = 0.002  # how far a measured state may be from rolling or touchin
 @dataclass(frozen=True)
 class Carrot(Task):
     name = "carrot"
-    states = {
-        "x": "m", "y": "m", "theta": "rad", "x_dot": "m/s", "y_dot": "m/s", "theta_dot": "rad/s", "phi": "rad", "w": "m",
-    }  # fmt: skip
-    inputs = dict.fromkeys(("F_N", "F_t", "F_1", "F_1t", "F_2", "F_2t"), "N") | {
-        "phi_dot": "rad/s",
-        "w_dot": "m/s",
-    }
+    states = {"x": "m", "y": "m", "theta": "rad", "x_dot": "m/s", "y_dot": "m/s", "theta_dot": "rad/s"}
+    states |= {"phi": "rad", "w": "m"}
+    inputs = dict.fromkeys(("F_N", "F_t", "F_1", "F_1t", "F_2", "F_2t"), "N") | {"phi_dot": "rad/s", "w_dot": "m/s"}
     contacts = ("right", "left")
     positions = ("x", "y", "theta")
     # Execution is by position, and a measured velocity is noisy, so velocities count for little.
@@ -147,9 +143,7 @@ class Carrot(Task):
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
         theta = np.linspace(0, pi / 2, self.steps + 1)
         phi = np.maximum(theta, radians(80))
-        pose = np.c_[
-            self.c * np.sin(theta) - self.radius * theta, self.radius - self.c * np.cos(theta), theta
-        ]
+        pose = np.c_[self.c * np.sin(theta) - self.radius * theta, self.radius - self.c * np.cos(theta), theta]
         w = self.radius + self.radius / 2 * np.sin(phi - theta)
         forces = self.mass * GRAVITY * np.array([1.2, 0, 0.3, 0, 0.1, 0, 0, 0])
         return np.c_[pose, np.gradient(pose, self.dt, axis=0), phi, w], np.tile(forces, (self.steps, 1))
@@ -165,9 +159,7 @@ class Carrot(Task):
         """A pose is that of the flat face's middle. A grip is the left fingertip, φ and w."""
         (x, y, theta), (x_dot, y_dot, spin) = pose.tolist(), rates.tolist()
         across, down = self.c * sin(theta), self.c * cos(theta)
-        return np.array(
-            [x + across, y - down, theta, x_dot + spin * down, y_dot + spin * across, spin, *grip[2:]]
-        )
+        return np.array([x + across, y - down, theta, x_dot + spin * down, y_dot + spin * across, spin, *grip[2:]])
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
         return np.array([*self.fingertip(x), x[6], x[7] - squeeze])
@@ -176,10 +168,7 @@ class Carrot(Task):
         centre = self.centre(x)
         (dx, dy), radius = (grip[:2] - centre).tolist(), self._measured_radius(centre)
         theta, phi = float(x[2]), float(grip[2])
-        above_face, past_edge = (
-            dy * cos(theta) - dx * sin(theta),
-            abs(dx * cos(theta) + dy * sin(theta)) - radius,
-        )
+        above_face, past_edge = (dy * cos(theta) - dx * sin(theta), abs(dx * cos(theta) + dy * sin(theta)) - radius)
         return np.array([dx * sin(phi) - dy * cos(phi) + grip[3] - radius, max(above_face, past_edge)])
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
@@ -196,21 +185,14 @@ class Carrot(Task):
             arc_x, arc_y = d * sin(theta + roll / 2) - y, -d * cos(theta + roll / 2)
             roll = (dx * arc_x + dy * arc_y) / max(arc_x**2 + arc_y**2, 1e-6)
         parted = right + dw - d * (sin(phi + turn - theta - roll) - sin(phi - theta))
-        if (
-            max(abs(left), abs(right), abs(parted)) > GAP_TOLERANCE * 1.5
-            or not 0 < d < 0.8 * y
-            or theta > pi / 2
-        ):
+        if max(abs(left), abs(right), abs(parted)) > GAP_TOLERANCE * 1.5 or not 0 < d < 0.8 * y or theta > pi / 2:
             return None
         return np.array([x - y * roll, y, theta + roll])
 
     def offset(self, x: np.ndarray) -> np.ndarray:
         """The plan follows the object along the table, and a thicker object needs a wider grip."""
         centre, offset = self.centre(x), np.zeros(len(x))
-        offset[0], offset[[1, 7]] = (
-            centre[0] + self.radius * x[2],
-            self._measured_radius(centre) - self.radius,
-        )
+        offset[0], offset[[1, 7]] = (centre[0] + self.radius * x[2], self._measured_radius(centre) - self.radius)
         return offset
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
@@ -239,6 +221,9 @@ class Carrot(Task):
             (np.array([near[0], near[1] + 0.002, near[2], WIDEST - 0.02]), 0),
             (near, 0),
         ]
+
+    def astray(self, x: np.ndarray) -> bool:
+        return x[2] < radians(-20)
 
     def hopeless(self, x: np.ndarray) -> str | None:
         return "the object has fallen flat side down without a grasp" if np.cos(x[2]) < -0.9 else None

@@ -40,9 +40,7 @@ class SlidingCarrot(Carrot):
         # A sliding finger is on the edge of its cone, so that can have no margin.
         edge = 0.02 * self.mass * GRAVITY
         limits = [
-            replace(limit, margin=0, tolerance=edge)
-            if limit.name.startswith("left finger friction")
-            else limit
+            replace(limit, margin=0, tolerance=edge) if limit.name.startswith("left finger friction") else limit
             for limit in super().input_limits(x, u, mode)
         ]
         return [*limits, Limit("sliding speed", u[8] + u[9], -inf, 0.05, margin=0.02)]

@@ -32,7 +32,9 @@ class Pivot(Task):
     friction_finger: Positive = 1.2
     stiffness: Positive = 500.0  # of the finger's servo, by which a planned force becomes a position
 
-    horizon = (100, 0.02)  # pyright: ignore[reportAssignmentType]
+    @property
+    def horizon(self) -> tuple[int, float]:
+        return 100, 0.02
 
     @property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:
@@ -63,9 +65,7 @@ class Pivot(Task):
         return [
             Limit("finger's normal force", u[0], 0, 0 if is_open else 3 * weight, margin=0.25 * weight),
             *friction_cone("finger", u[0], [u[1]], self.friction_finger, margin=0.08 * weight),
-            *friction_cone(
-                "table", table[1], [table[0]], self.friction_table, 0.08 * weight, weight * is_open
-            ),
+            *friction_cone("table", table[1], [table[0]], self.friction_table, 0.08 * weight, weight * is_open),
             Limit("finger's speed", u[2], -0.2, 0.2, margin=0.1),
         ]
 
@@ -79,9 +79,7 @@ class Pivot(Task):
         return 0.1 * x[2] ** 2
 
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linspace([0, 0, 0.8, 0], [0, pi / 2, 0.8, 0], 101), np.tile(
-            self.scales[1] * [0.5, 0, 0], (100, 1)
-        )
+        return np.linspace([0, 0, 0.8, 0], [0, pi / 2, 0.8, 0], 101), np.tile(self.scales[1] * [0.5, 0, 0], (100, 1))
 
     def funnel_coordinates(self, x: Array) -> Array:
         return x / np.array([0.002, 0.03, 0.3, 0.002])
@@ -94,7 +92,7 @@ class Pivot(Task):
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
         tip = np.array([self.width + TIP + x[3] - squeeze, 0.8 * self.height])
-        return [x[0], 0] + rotate(x[1], *(tip + np.array([-u[0], u[1]]) / self.stiffness))
+        return vector(x[0], 0) + rotate(x[1], *(tip + np.array([-u[0], u[1]]) / self.stiffness))
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         up_the_face = (grip - [x[0], 0]) @ rotate(x[1], 0, 1)

@@ -31,7 +31,9 @@ class Push(Task):
     friction_finger: Positive = 0.3
     target: tuple[float, float, float] = (0.33, 0.12, radians(30))
 
-    horizon = (90, 0.05)  # pyright: ignore[reportAssignmentType]
+    @property
+    def horizon(self) -> tuple[int, float]:
+        return 90, 0.05
 
     @property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:
@@ -44,9 +46,7 @@ class Push(Task):
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         # Pressing down loads the table, and so takes away from the push.
         normal, sideways = (0, 0) if self.is_open("finger", mode) else (u[0] - 0.4 * u[2], u[1])
-        lever = (
-            0.5 * self.side
-        )  # at which friction resists a gentle turn, for a box that stands on its corners
+        lever = 0.5 * self.side  # at which friction resists a gentle turn, for a box that stands on its corners
         velocity = rotate(x[2], normal, sideways)
         return vector(*velocity, -(self.side / 2 * sideways + x[3] * normal) / lever**2, u[3] - u[4], u[5])
 
@@ -75,15 +75,11 @@ class Push(Task):
 
     def start(self, x: Array) -> list[Limit]:
         first = (0, 0, 0, 0.035 * self.side)
-        return [
-            equals(f"the start of {name}", x[k], first[k]) for k, name in enumerate(list(self.states)[:4])
-        ]
+        return [equals(f"the start of {name}", x[k], first[k]) for k, name in enumerate(list(self.states)[:4])]
 
     def goal(self, x: Array) -> list[Limit]:
         within = {"x": 0.006, "y": 0.006, "theta": radians(4)}
-        return [
-            equals(f"{name} at the goal", x[k], self.target[k], within[name]) for k, name in enumerate(within)
-        ]
+        return [equals(f"{name} at the goal", x[k], self.target[k], within[name]) for k, name in enumerate(within)]
 
     def cost(self, x: Array) -> Array:
         """Line up with the goal early, which leaves a straight run in which to mend errors."""

@@ -32,16 +32,7 @@ class Shadow:
         station.overheard = None
         size = len(flat or b"") + sum(len(op[2]) for op in ops if op[0] == "sent")
         self._calls, self._bytes = self._calls + 1, self._bytes + size
-        packet = (
-            "mirror",
-            station.name,
-            station.host.post.address,
-            station.host.now_ns(),
-            method,
-            flat,
-            ops,
-            size,
-        )
+        packet = ("mirror", station.name, station.host.post.address, station.host.now_ns(), method, flat, ops, size)
         if self._calls > SHADOW_BACKLOG or self._bytes > 2 * WINDOW_BYTES:
             station.deputy = None
             packet = ("give_up", station.name, "it could not keep up with the live inputs")
@@ -78,7 +69,7 @@ class Trial:
         return (monotonic_ns() - began) / 1e9
 
     async def call(self, method: str, sequence: int, payload: codec.Payload | None) -> None:
-        flat = payload and codec.flatten(payload)
+        flat = None if payload is None else codec.flatten(payload)
         if (ops := await self._ask("act", method, flat)) is None:
             await self._station.call(method, sequence, payload)
             return
@@ -94,12 +85,7 @@ class Trial:
 
     async def roll_back(self) -> None:
         station, runner = self._station, self._station.runner
-        was_live, has_stopped, self._is_live, self._has_stopped = (
-            self._is_live,
-            self._has_stopped,
-            False,
-            False,
-        )
+        was_live, has_stopped, self._is_live, self._has_stopped = (self._is_live, self._has_stopped, False, False)
         station.deputy = None
         if was_live:
             if runner.interface.outputs and not has_stopped:

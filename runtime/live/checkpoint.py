@@ -21,9 +21,7 @@ class Checkpoint:
     def write(self, content: Any) -> None:
         self._count += 1
         data: Any = msgpack.packb(content)
-        os.pwritev(
-            self._files[self._count % 2], [HEAD.pack(self._count, len(data), zlib.crc32(data)), data], 0
-        )
+        os.pwritev(self._files[self._count % 2], [HEAD.pack(self._count, len(data), zlib.crc32(data)), data], 0)
 
 
 def _read(file: int) -> tuple[int, Any]:

@@ -16,9 +16,7 @@ class Gauges:
         outputs = [*graph.outputs(actor), JOURNAL]
         inlets = [k for k, edge in enumerate(graph.edges) if edge.consumer == actor]
         size = 8 * (_FIXED + len(outputs) + 2 * len(inlets))
-        descriptor = os.open(
-            folder / f"{list(graph.actors).index(actor)}.gauges", os.O_RDWR | os.O_CREAT, 0o600
-        )
+        descriptor = os.open(folder / f"{list(graph.actors).index(actor)}.gauges", os.O_RDWR | os.O_CREAT, 0o600)
         try:
             os.posix_fallocate(descriptor, 0, size)
             self.values = values = memoryview(mmap.mmap(descriptor, size)).cast("q")

@@ -45,9 +45,7 @@ class Launcher:
         """`spare` are workers that were started ahead, to load while the graph was being checked."""
         self._options, self._spare = options, spare or []
         self._post = Post(processes.launcher, self._dispatch)
-        self.troupe = Troupe(
-            replace(graph, actors=dict(graph.actors)), processes, self._post, self._process_died
-        )
+        self.troupe = Troupe(replace(graph, actors=dict(graph.actors)), processes, self._post, self._process_died)
         self._outcome = Outcome()
         self._finisher: str | None = None
         self._begun, self._ending, self._changed = asyncio.Event(), asyncio.Event(), asyncio.Event()
@@ -63,9 +61,7 @@ class Launcher:
         options, folder = self._options, self.troupe.processes.folder
         lock = None
         try:
-            name, lock = (
-                registry.claim(folder, options.name, options.exact_name) if options.name else ("", None)
-            )
+            name, lock = registry.claim(folder, options.name, options.exact_name) if options.name else ("", None)
             self._service = Service(self.troupe, self._swapper, name, self.stop)
             self._spawn()
             if await self._load():
@@ -101,9 +97,7 @@ class Launcher:
         else:
             for names in troupe.graph.processes():
                 if set(names) - set(remote):
-                    homes |= dict.fromkeys(
-                        names, troupe.watch(self._spare.pop()) if self._spare else troupe.spawn()
-                    )
+                    homes |= dict.fromkeys(names, troupe.watch(self._spare.pop()) if self._spare else troupe.spawn())
         for name in troupe.graph.actors:
             if name not in remote:
                 troupe.enrol(name, homes[name])
@@ -157,9 +151,7 @@ class Launcher:
             if not self._is_halted:
                 self._halt()
             if self._give_up_at and time.monotonic() > self._give_up_at:
-                self._outcome.errors.append(
-                    f"{unfinished[0]} did not stop in time, so its queue was cut short"
-                )
+                self._outcome.errors.append(f"{unfinished[0]} did not stop in time, so its queue was cut short")
                 return
             self._changed.clear()
             with suppress(TimeoutError):
@@ -209,17 +201,13 @@ class Launcher:
 
     def _halt(self) -> None:
         """A swap or restart that is under way ends first."""
-        if self._begun.is_set() and not any(
-            member.changing.locked() for member in self.troupe.members.values()
-        ):
+        if self._begun.is_set() and not any(member.changing.locked() for member in self.troupe.members.values()):
             self._is_halted, order = True, self._order()
             for name in order:
                 self.troupe.tell(name, ("halt", name, order))
 
     def _order(self) -> list[str]:
-        return [
-            name for name in self.troupe.graph.upstream_first(self._finisher) if name in self.troupe.routes
-        ]
+        return [name for name in self.troupe.graph.upstream_first(self._finisher) if name in self.troupe.routes]
 
     def _fail(self, error: str) -> None:
         self._outcome.errors.append(error)
@@ -270,7 +258,7 @@ class Launcher:
         self.troupe.rounds.idle(*report)
 
     def _on_finished(self, name: str, ok: bool, result: bytes) -> None:
-        if self._finisher is None and self._outcome.reason in ("", "duration", "idle"):
+        if self._finisher is None and self._outcome.reason in ("", "duration", "idle", "stopped"):
             self._outcome.result, self._outcome.ok = codec.decode(result), ok and not self._outcome.errors
             self._finisher = "" if self._ending.is_set() else name
             self._end("finished")

@@ -23,15 +23,11 @@ class Ports:
         send, edges = partial(host.send, name), dict(enumerate(graph.edges))
         self.inlets = {k: Inlet(k, edges[k], send, counts) for k, counts in gauges.taken.items()}
         self.outlets = {
-            port: Outlet(
-                {k: edge for k, edge in edges.items() if edge.topic == f"{name}/{port}"}, send, count
-            )
+            port: Outlet({k: edge for k, edge in edges.items() if edge.topic == f"{name}/{port}"}, send, count)
             for port, count in gauges.sent.items()
         }
         self.journal = self.outlets[JOURNAL]
-        self._links = {
-            link.edge_id: (outlet, link) for outlet in self.outlets.values() for link in outlet.links
-        }
+        self._links = {link.edge_id: (outlet, link) for outlet in self.outlets.values() for link in outlet.links}
         self._taps: dict[str, tuple[str, zmq.Socket[bytes]]] = {}  # by the watcher's address
 
     def publish(self, port: str, payload: Payload) -> int:
@@ -101,7 +97,7 @@ class Ports:
             if with_retained and port in self.retained and self.outlets[port].last[0]:
                 self._show(socket, self.outlets[port])
 
-    def _show(self, socket: "zmq.Socket[bytes]", outlet: Outlet) -> None:
+    def _show(self, socket: Any, outlet: Outlet) -> None:
         sequence, payload = outlet.last
         with suppress(zmq.Again):
             socket.send(msgpack.packb((sequence, self._host.now_ns(), flatten(payload))), zmq.NOBLOCK)

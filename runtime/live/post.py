@@ -32,7 +32,7 @@ class Post:
         self._tickets = itertools.count()
         self._questions: dict[int, tuple[str, asyncio.Future[Any]]] = {}
         self._answering: set[asyncio.Task[None]] = set()
-        self._inbox = self.context.socket(zmq.PULL)
+        self._inbox: Any = self.context.socket(zmq.PULL)
         self._inbox.rcvhwm = 0
         self._inbox.bind(address)
         # The descriptor is edge-triggered, and a send on its socket could swallow a wake-up.
@@ -115,9 +115,7 @@ class Post:
             try:
                 if isinstance(outcome, Exception):
                     raise outcome
-                self.send(
-                    asker, ("answer", ticket, "", await outcome if inspect.isawaitable(outcome) else outcome)
-                )
+                self.send(asker, ("answer", ticket, "", await outcome if inspect.isawaitable(outcome) else outcome))
             except (Refused, BadInput) as error:
                 self.send(asker, ("answer", ticket, type(error).__name__, str(error)))
 

@@ -70,9 +70,7 @@ def find(name: str | None) -> Path:
     if not graphs:
         raise BadInput(name and f"--name {name}", "no graph is running. Start one with `funnelflow run`.")
     if name is None and len(graphs) > 1:
-        raise BadInput(
-            None, f"several graphs are running: {', '.join(sorted(graphs))}. Choose one with --name."
-        )
+        raise BadInput(None, f"several graphs are running: {', '.join(sorted(graphs))}. Choose one with --name.")
     if name is not None and name not in graphs:
         raise BadInput(f"--name {name}", unknown("running graph", name, graphs))
     return graphs[name] if name else next(iter(graphs.values()))

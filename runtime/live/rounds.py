@@ -12,9 +12,7 @@ from .post import Packet, Post
 
 
 class Rounds:
-    def __init__(
-        self, post: Post, routes: dict[str, str], until_ns: int | None, at_rest: Callable[[], None]
-    ) -> None:
+    def __init__(self, post: Post, routes: dict[str, str], until_ns: int | None, at_rest: Callable[[], None]) -> None:
         """`at_rest` is called when nothing is left to do before `until_ns`."""
         self._post, self._routes, self._at_rest = post, routes, at_rest
         self._rank = {name: k for k, name in enumerate(routes)}

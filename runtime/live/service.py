@@ -58,10 +58,7 @@ class Service:
                 "swaps": member.swaps,
                 "shadowed": name in self._swapper.shadows,
                 "calls": values[CALLS],
-                "handler_ms": {
-                    "mean": values[TOTAL_NS] / max(values[CALLS], 1) / 1e6,
-                    "max": values[LONGEST_NS] / 1e6,
-                },
+                "handler_ms": {"mean": values[TOTAL_NS] / max(values[CALLS], 1) / 1e6, "max": values[LONGEST_NS] / 1e6},
                 "unrecorded": values[UNRECORDED],
                 "inputs": inputs,
                 "outputs": {
@@ -77,9 +74,7 @@ class Service:
             raise BadInput(None, unknown("topic", topic, self._troupe.graph.topics))
         self._troupe.member(actor)
         self._watchers[address], self._troupe.taps[address] = pid, (actor, port)
-        self._troupe.post.send(
-            self._troupe.members[actor].process.address, ("tap", actor, address, port, True)
-        )
+        self._troupe.post.send(self._troupe.members[actor].process.address, ("tap", actor, address, port, True))
 
     async def set(self, name: str, params: dict[str, Any], source: str) -> None:
         async with self._troupe.member(name).changing:
@@ -88,16 +83,12 @@ class Service:
             await self._troupe.ask(name, "set", params, source)
             self._troupe.graph.actors[name] = replace(spec, params=spec.params | params)
 
-    async def swap(
-        self, name: str, change: dict[str, Any], probation: float, timeout: float
-    ) -> dict[str, Any]:
+    async def swap(self, name: str, change: dict[str, Any], probation: float, timeout: float) -> dict[str, Any]:
         pause = await self._swapper.swap(name, *self._changed(name, **change), probation, timeout)
         log.info("%s is now %s", name, self._troupe.graph.actors[name].use)
         return {"pause_ms": 1000 * pause}
 
-    async def shadow(
-        self, name: str, change: dict[str, Any], seconds: float, timeout: float
-    ) -> dict[str, Any]:
+    async def shadow(self, name: str, change: dict[str, Any], seconds: float, timeout: float) -> dict[str, Any]:
         await self._swapper.shadow(name, *self._changed(name, **change), timeout)
         await asyncio.sleep(seconds)
         return await self._swapper.findings(name)
@@ -133,9 +124,7 @@ class Service:
                     except (Refused, BadInput) as error:
                         log.warning("%s keeps its old code: %s", name, error)
 
-    def _changed(
-        self, name: str, use: str | None, folder: str, params: dict[str, Any]
-    ) -> tuple[ActorSpec, list[str]]:
+    def _changed(self, name: str, use: str | None, folder: str, params: dict[str, Any]) -> tuple[ActorSpec, list[str]]:
         """The new spec, and the parameters in it that the user has just asked for."""
         self._troupe.member(name)
         spec = self._troupe.graph.actors[name]
@@ -149,11 +138,7 @@ class Service:
 
     def _counts(self) -> dict[str, int]:
         members = self._troupe.members.items()
-        return {
-            f"{name}/{port}": count[0]
-            for name, member in members
-            for port, count in member.gauges.sent.items()
-        }
+        return {f"{name}/{port}": count[0] for name, member in members for port, count in member.gauges.sent.items()}
 
 
 def _stamps(files: list[str]) -> dict[str, int | None]:

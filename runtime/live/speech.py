@@ -15,9 +15,7 @@ def log_with_names(clock: Callable[[], float | None], name: str = "") -> logging
     def stamp(record: Any) -> bool:
         time = clock()
         record.clock = "setup" if time is None else f"{time:.2f} s"
-        record.actor = (
-            record.name.removeprefix("actor.") if record.name.startswith("actor.") else speaker.get() or name
-        )
+        record.actor = record.name.removeprefix("actor.") if record.name.startswith("actor.") else speaker.get() or name
         return True
 
     handler = logging.StreamHandler(sys.__stderr__ if isinstance(sys.stderr, _Named) else sys.stderr)

@@ -40,9 +40,7 @@ class Station:
         self.ports = Ports(graph, self.name, host, gauges, retained)
         self.alarms = Alarms(host, self._post)
         is_recorded = self.ports.journal.links
-        self.journal = (
-            Journal(self.name, host, self.ports.journal, self.count_unrecorded) if is_recorded else None
-        )
+        self.journal = Journal(self.name, host, self.ports.journal, self.count_unrecorded) if is_recorded else None
         self.may_restart = graph.actors[self.name].on_failure == "restart"
         stem = host.folder / str(list(graph.actors).index(self.name))
         self.checkpoint = Checkpoint(stem) if self.may_restart else None
@@ -123,9 +121,7 @@ class Station:
     def between_calls(self, errand: Errand) -> asyncio.Future[Any]:
         """Run an errand before the next message or timer."""
         if self.doing == "start" or self._halted or self._closed:
-            cause = (
-                "is still in start(). Move its loop into a timer" if self.doing == "start" else "is stopping"
-            )
+            cause = "is still in start(). Move its loop into a timer" if self.doing == "start" else "is stopping"
             raise Refused(f"{self.name} {cause}.")
         result = asyncio.get_running_loop().create_future()
 
@@ -250,10 +246,7 @@ class Station:
     def save_checkpoint(self, saved: Saved) -> None:
         assert self.checkpoint
         outlets = self.ports.outlets
-        last = {
-            port: (outlets[port].last[0], codec.flatten(outlets[port].last[1]))
-            for port in self.ports.retained
-        }
+        last = {port: (outlets[port].last[0], codec.flatten(outlets[port].last[1])) for port in self.ports.retained}
         self.checkpoint.write({"state": saved, "last": last})
         if self.journal:
             self.journal.flush()

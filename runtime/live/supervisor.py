@@ -78,9 +78,7 @@ class Supervisor:
                 await self._end_hang(name, limit)
         cycle = self.full_cycle()
         members = [self._troupe.members[edge.producer].gauges for edge in cycle]
-        progress = cycle and [
-            (g.values[CALLS], [count[0] for count in g.sent.values()][:-1]) for g in members
-        ]
+        progress = cycle and [(g.values[CALLS], [count[0] for count in g.sent.values()][:-1]) for g in members]
         if not cycle or progress != self._suspect[0]:
             self._suspect = progress, time.monotonic()
         elif time.monotonic() > self._suspect[1] + DEADLOCK_AFTER and not self._ending.is_set():
@@ -107,9 +105,7 @@ class Supervisor:
         """Edges around which each actor waits for room at the next one."""
         troupe = self._troupe
         blocked = {
-            name: troupe.members[name].gauges.values[BLOCKED_ON]
-            for name in troupe.routes
-            if name in troupe.members
+            name: troupe.members[name].gauges.values[BLOCKED_ON] for name in troupe.routes if name in troupe.members
         }
         waits = {name: troupe.graph.edges[edge - 1] for name, edge in blocked.items() if edge}
         for name in waits:
@@ -123,8 +119,6 @@ class Supervisor:
 
 
 def describe_deadlock(cycle: list[Edge]) -> str:
-    waits = [
-        f"  {e.producer} waits to send {e.topic} to {e.consumer}.{e.port} (queue of {e.queue})" for e in cycle
-    ]
+    waits = [f"  {e.producer} waits to send {e.topic} to {e.consumer}.{e.port} (queue of {e.queue})" for e in cycle]
     fix = "Make one of these edges `queue: latest`, give it a longer queue, or send less in one handler."
     return "\n".join(["deadlock: the queues around a cycle are full.", *waits, fix])

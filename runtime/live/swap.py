@@ -34,12 +34,7 @@ class Swapper:
         self.shadows: dict[str, Candidate] = {}  # by actor
 
     async def swap(
-        self,
-        name: str,
-        spec: ActorSpec,
-        asked: list[str],
-        probation: float = PROBATION,
-        timeout: float = TIMEOUT,
+        self, name: str, spec: ActorSpec, asked: list[str], probation: float = PROBATION, timeout: float = TIMEOUT
     ) -> float:
         """Returns the longest pause in seconds. If it raises Refused, the old actor is at work."""
         async with self._changing(name), self._candidate(name, spec, timeout) as candidate:
@@ -89,18 +84,14 @@ class Swapper:
     async def _load(self, candidate: Candidate, asked: list[str]) -> None:
         try:
             async with asyncio.timeout(candidate.timeout):
-                candidate.facts = await self._troupe.load(
-                    candidate.name, candidate.spec, candidate.process, asked
-                )
+                candidate.facts = await self._troupe.load(candidate.name, candidate.spec, candidate.process, asked)
         except TimeoutError:
             raise Refused(_hangs("its import and setup()", candidate.timeout)) from None
         candidate.spec = replace(candidate.spec, params=candidate.facts["params"])
         old, new = self._troupe.members[candidate.name].facts["ports"], candidate.facts["ports"]
         for port in old | new:
             if port not in old or port not in new:
-                raise Refused(
-                    f"it has other ports: only the {'old' if port in old else 'new'} code has the {port}"
-                )
+                raise Refused(f"it has other ports: only the {'old' if port in old else 'new'} code has the {port}")
             if mismatch := difference(new[port], old[port]):
                 raise Refused(f"it has other ports: the {port} has changed ({mismatch})")
 
@@ -111,9 +102,7 @@ class Swapper:
     async def _make_live(self, candidate: Candidate, probation: float) -> float:
         troupe, name, member = self._troupe, candidate.name, self._troupe.members[candidate.name]
         exclusive = self._is_exclusive(candidate)
-        first_pause = await troupe.ask(
-            name, "try_out", candidate.process.address, exclusive, candidate.timeout
-        )
+        first_pause = await troupe.ask(name, "try_out", candidate.process.address, exclusive, candidate.timeout)
         await self._probation(candidate, probation)
         with troupe.hold_time():
             began = time.monotonic()
@@ -132,9 +121,7 @@ class Swapper:
             await candidate.proved.wait()
 
         tasks = [asyncio.create_task(served()), asyncio.create_task(self._ending.wait())]
-        await asyncio.wait(
-            [*tasks, candidate.process.exited], timeout=3 * seconds, return_when="FIRST_COMPLETED"
-        )
+        await asyncio.wait([*tasks, candidate.process.exited], timeout=3 * seconds, return_when="FIRST_COMPLETED")
         for task in tasks:
             task.cancel()
         if candidate.failure:

@@ -30,9 +30,7 @@ class Member:
 
 
 class Troupe:
-    def __init__(
-        self, graph: Graph, processes: Processes, post: Post, on_death: Callable[[Process], None]
-    ) -> None:
+    def __init__(self, graph: Graph, processes: Processes, post: Post, on_death: Callable[[Process], None]) -> None:
         self.graph, self.processes, self.post, self._on_death = graph, processes, post, on_death
         self.members: dict[str, Member] = {}
         self.routes: dict[str, str] = {}  # the inbox of each actor that has one
@@ -68,9 +66,7 @@ class Troupe:
     ) -> dict[str, Any]:
         """Import, create and set up an actor. It gets no edges yet. `Understudy` explains `asked`."""
         graph = replace(self.graph, actors=self.graph.actors | {name: spec})
-        return await self.ask_process(
-            process, "load", name, codec.encode(graph), self.routes, self.epoch_ns, asked
-        )
+        return await self.ask_process(process, "load", name, codec.encode(graph), self.routes, self.epoch_ns, asked)
 
     def tell(self, name: str, packet: Packet) -> None:
         if self.rounds:
@@ -81,9 +77,7 @@ class Troupe:
     async def ask(self, name: str, verb: str, *arguments: Any) -> Any:
         if name not in self.routes:
             raise Refused(f"{name} is not running")
-        return await self.post.ask(
-            self.routes[name], (verb, name, *arguments), lambda ask: self.tell(name, ask)
-        )
+        return await self.post.ask(self.routes[name], (verb, name, *arguments), lambda ask: self.tell(name, ask))
 
     async def ask_process(self, process: Process, *packet: Any) -> Any:
         if process.exited.done():

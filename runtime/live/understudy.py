@@ -123,9 +123,7 @@ class Understudy:
     async def _start(self) -> None:
         self._early = self.runner.save()
         self._start_ops = await self._run("start")
-        self._set_by_start = {
-            field for field, data in self.runner.save().items() if self._early.get(field) != data
-        }
+        self._set_by_start = {field for field, data in self.runner.save().items() if self._early.get(field) != data}
 
     async def _run(self, method: str, payload: bytes | None = None) -> list[Op]:
         speaker.set(self.runner.name)

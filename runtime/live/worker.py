@@ -36,6 +36,7 @@ class Worker:
         self._understudies: dict[str, Understudy] = {}
         self.stations: dict[str, Station] = {}
         self._trials: dict[str, Trial] = {}
+        self._retired: Station | None = None  # kept, since others may still be reading its slabs
 
     def _dispatch(self, packet: Packet) -> Any:
         verb = packet[0]
@@ -53,12 +54,7 @@ class Worker:
     # Launch.
 
     async def _on_load(
-        self,
-        name: str,
-        encoded_graph: bytes,
-        routes: dict[str, str],
-        epoch_ns: int | None,
-        asked: list[str] | None,
+        self, name: str, encoded_graph: bytes, routes: dict[str, str], epoch_ns: int | None, asked: list[str] | None
     ) -> Any:
         graph: Graph = codec.builder(Graph)(codec.decode(encoded_graph))
         if not hasattr(self, "host"):
@@ -159,7 +155,8 @@ class Worker:
             if station.journal:
                 station.journal.flush(force=True)
             station.retire()
-            self._retired = self.stations.pop(name), self._trials.pop(name)  # others may still read its slabs
+            self._retired = self.stations.pop(name)
+            del self._trials[name]
             return {"ports": station.ports.export(), "alarms": station.alarms.export()}
 
         return station.between_calls(hand_over)
@@ -225,9 +222,7 @@ class Worker:
         running = asyncio.current_task(self.host.loop)
         for name, station in self.stations.items():
             if station.doing and station.task:
-                frames = (
-                    traceback.extract_stack(frame) if station.task is running else _awaiting(station.task)
-                )
+                frames = traceback.extract_stack(frame) if station.task is running else _awaiting(station.task)
                 self.post.send(self._launcher, ("stack", name, station.task is running, _own_part(frames)))
                 if station.journal:
                     station.journal.flush(force=True)

@@ -27,9 +27,7 @@ log = logging.getLogger("actor.network")
 class Gateway:
     """The graph's first host keeps the time. The others follow its clock."""
 
-    def __init__(
-        self, troupe: Troupe, share: Share, ended: Callable[..., None], fail: Callable[[str], None]
-    ) -> None:
+    def __init__(self, troupe: Troupe, share: Share, ended: Callable[..., None], fail: Callable[[str], None]) -> None:
         self._troupe, self._name, self._ended, self._fail = troupe, share.host, ended, fail
         graph, self._leader = troupe.graph, next(iter(share.sites))
         self._homes = {name: spec.host or self._leader for name, spec in graph.actors.items()}
@@ -37,9 +35,7 @@ class Gateway:
         self._greeting = [share.host, hashlib.sha256(layout).digest()[:8], secrets.token_bytes(8)]
         self._wire = Wire(share.host, share.sites, share.secret, self._hear)
         self._post = Post(troupe.processes.new_address(), self._forward)
-        self._channels = {
-            host: Channel(partial(self._transmit, host)) for host in share.sites if host != share.host
-        }
+        self._channels = {host: Channel(partial(self._transmit, host)) for host in share.sites if host != share.host}
         self._runs: dict[str, bytes] = {}
         self._ready: set[str] = set()
         self._over: set[str] = set()  # hosts whose run has ended
@@ -75,9 +71,7 @@ class Gateway:
     async def close(self) -> None:
         """Let the last letters arrive, and acknowledge theirs."""
         self._post.drain()
-        await _until(
-            lambda: all(channel.is_flushed or not channel.is_up for channel in self._channels.values())
-        )
+        await _until(lambda: all(channel.is_flushed or not channel.is_up for channel in self._channels.values()))
         for channel in self._channels.values():
             channel.beat()
         self._beating.cancel()
@@ -106,11 +100,7 @@ class Gateway:
             if host not in self._over:
                 self._over.add(host)
                 self._transmit(host, ["beat", 0, 0, None])  # so that it finds out too
-                cause = (
-                    "has another graph, seed or logger"
-                    if layout != self._greeting[1]
-                    else "has been started anew"
-                )
+                cause = "has another graph, seed or logger" if layout != self._greeting[1] else "has been started anew"
                 self._fail(f"host {host} {cause}. Start every host again, from the same graph file.")
         elif letter := self._channels[host].receive(*rest):
             self._read(host, *letter)
@@ -123,14 +113,8 @@ class Gateway:
         elif verb == "ended":
             self._over.add(host)
             self._ended(host, *parts)
-        elif (
-            verb in RELAYED
-            and parts[0] not in self.remote
-            and not (verb == "data" and type(parts[3]) is list)
-        ):
-            self._troupe.tell(
-                parts[0], (verb, *parts[:2], self._post.address) if verb == "moved" else (verb, *parts)
-            )
+        elif verb in RELAYED and parts[0] not in self.remote and not (verb == "data" and type(parts[3]) is list):
+            self._troupe.tell(parts[0], (verb, *parts[:2], self._post.address) if verb == "moved" else (verb, *parts))
 
     async def _beat(self) -> None:
         troupe, were_up = self._troupe, dict.fromkeys(self._channels, True)

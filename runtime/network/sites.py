@@ -21,16 +21,12 @@ class Site:
     def read(cls, name: str, node: Node) -> "Site":
         keys = node.entries(f"host {name!r}", ("address", "key"))
         if "key" not in keys:
-            cause = (
-                f"host {name!r} has no key, and nothing listens without one. Run `funnelflow keygen {name}`"
-            )
+            cause = f"host {name!r} has no key, and nothing listens without one. Run `funnelflow keygen {name}`"
             raise BadInput(node.where, f"{cause}, and add `key: {name}.key`.")
         address = keys.get("address", Node(None, node.where))
         match = re.fullmatch(r"(?:tcp://)?([\w.-]+:(\d+))", str(address.value))
         if not match or not 0 < int(match[2]) < 65536:
-            raise BadInput(
-                address.where, f"write the address of host {name!r} as in `address: 192.168.1.20:7400`"
-            )
+            raise BadInput(address.where, f"write the address of host {name!r} as in `address: 192.168.1.20:7400`")
         return cls(match[1], convert(keys["key"], Path, f"the key of host {name!r}"))
 
 
@@ -50,9 +46,7 @@ def read_secret(name: str, site: Site, path: Path | None) -> bytes:
     if path.stat().st_mode & 0o077:
         raise BadInput(path, f"other users may read this secret. Run `chmod 600 {path}`.")
     if zmq.curve_public(secret) != read_key(site.key, "public"):
-        raise BadInput(
-            path, f"this is not the secret of {site.key}, the key of host {name!r}. Give --secret FILE."
-        )
+        raise BadInput(path, f"this is not the secret of {site.key}, the key of host {name!r}. Give --secret FILE.")
     return secret
 
 
@@ -63,14 +57,9 @@ def make_keys(name: str, folder: Path) -> tuple[Path, Path]:
     if not re.fullmatch(r"\w[\w-]*", name):
         raise BadInput(Where("NAME"), f"{name!r} cannot name a host. Use letters, digits, _ and -.")
     public, secret = (key.decode() for key in zmq.curve_keypair())
-    paths, text = (
-        (folder / f"{name}.key", folder / f"{name}.key_secret"),
-        f'curve\n    public-key = "{public}"\n',
-    )
+    paths, text = ((folder / f"{name}.key", folder / f"{name}.key_secret"), f'curve\n    public-key = "{public}"\n')
     if taken := [path for path in paths if path.exists()]:
-        raise BadInput(
-            taken[0], "this key exists. Remove both of its files first, if you mean to replace it."
-        )
+        raise BadInput(taken[0], "this key exists. Remove both of its files first, if you mean to replace it.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for path, mode, content in zip(

@@ -17,9 +17,7 @@ log = logging.getLogger("actor.network")
 
 
 class Wire:
-    def __init__(
-        self, name: str, sites: dict[str, Site], secret: bytes, receive: Callable[[Any], None]
-    ) -> None:
+    def __init__(self, name: str, sites: dict[str, Site], secret: bytes, receive: Callable[[Any], None]) -> None:
         self._receive, self._loop = receive, asyncio.get_running_loop()
         keys = {host: read_key(site.key, "public") for host, site in sites.items() if host != name}
         self._known, self._has_refused = set(keys.values()), False
@@ -36,7 +34,7 @@ class Wire:
         except (zmq.ZMQError, OSError) as error:
             self._doorman.stop()
             self._context.destroy(linger=0)
-            cause = f"cannot listen on {sites[name].address}: {error.strerror}. Is this that computer, and the port free?"
+            cause = f"cannot listen on {sites[name].address}: {error.strerror}. Is it this computer's, and free?"
             raise BadInput(f"--host {name}", cause) from None
         self._loop.add_reader(self._inbox.fd, self._drain)
         self._loop.call_soon(self._drain)
@@ -64,7 +62,7 @@ class Wire:
         self._doorman.stop()
         self._context.destroy(linger=200)
 
-    def _socket(self, kind: int, secret: bytes) -> "zmq.Socket[bytes]":
+    def _socket(self, kind: int, secret: bytes) -> Any:
         made = self._context.socket(kind)
         made.curve_secretkey, made.curve_publickey = secret, zmq.curve_public(secret)
         made.sndhwm = made.rcvhwm = 0

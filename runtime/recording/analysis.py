@@ -13,9 +13,7 @@ from .writer import RecordingWriter
 
 def summarise(recording: Recording) -> dict[str, Any]:
     graph, events, result, end_ns, gaps = recording.graph, [], None, 0, 0
-    topics = {
-        topic: {"type": graph.topics[topic]["title"], "count": 0, "bytes": 0} for topic in recording.topics
-    }
+    topics = {topic: {"type": graph.topics[topic]["title"], "count": 0, "bytes": 0} for topic in recording.topics}
     for item in recording.scan(None, journals=True):
         end_ns = max(end_ns, item.time_ns)
         if not isinstance(item, Journals):

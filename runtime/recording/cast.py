@@ -66,20 +66,14 @@ class Cast:
         if not source.endswith(".py"):
             return load_actor(spec.use, None, Where(self.recording.path))
         fix = f"Put it beside the recording, or name it with --use {self.name}=FILE.py:Class."
-        raise BadInput(
-            self.recording.path, f"{self.name} ran {source}, which is no longer in {spec.folder}. {fix}"
-        )
+        raise BadInput(self.recording.path, f"{self.name} ran {source}, which is no longer in {spec.folder}. {fix}")
 
     def _check_inputs(self, runner: Runner) -> None:
         graph = self.recording.graph
         for edge in graph.edges:
             if edge.consumer == self.name:
                 port = runner.interface.inputs.get(edge.port)
-                if (
-                    mismatch := difference(graph.topics[edge.topic], port.schema)
-                    if port
-                    else "it has no such input"
-                ):
+                if mismatch := difference(graph.topics[edge.topic], port.schema) if port else "it has no such input":
                     cause = f"{self.name} cannot take the recorded {edge.topic} at {edge.port!r}: {mismatch}"
                     raise BadInput(self.recording.path, cause)
 

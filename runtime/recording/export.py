@@ -49,9 +49,7 @@ def _row(message: Message) -> dict[str, Any]:
 
 def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if is_array(value):
-        value = (
-            value.tolist() if value.size <= MOST_COLUMNS else f"({value.dtype} array of shape {value.shape})"
-        )
+        value = value.tolist() if value.size <= MOST_COLUMNS else f"({value.dtype} array of shape {value.shape})"
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _cells(f"{name}.{key}" if name else str(key), item)
@@ -87,12 +85,8 @@ def export_mcap(recording: Recording, topics: list[str], file: IO[bytes]) -> int
         for field, image in list(value.items()):
             if is_array(image) and image.dtype == "u1" and image.ndim > 1 and image.shape[2:] in ENCODINGS:
                 topic = f"{message.topic}/{field}"
-                records.append(
-                    (channel(topic, "foxglove.RawImage", RAW_IMAGE), _raw_image(value.pop(field), time_ns))
-                )
-        records.append(
-            (channel(message.topic, recording.graph.topics[message.topic]["title"], schema), convert(value))
-        )
+                records.append((channel(topic, "foxglove.RawImage", RAW_IMAGE), _raw_image(value.pop(field), time_ns)))
+        records.append((channel(message.topic, recording.graph.topics[message.topic]["title"], schema), convert(value)))
         for channel_id, record in records:
             writer.add_message(channel_id, time_ns, json.dumps(record).encode(), time_ns, message.sequence)
     writer.finish()
@@ -141,14 +135,8 @@ def _plain_form(schema: Schema) -> tuple[Schema, Callable[[Any], Any]]:
 
         return {"type": "object", "properties": {name: form[0] for name, form in forms.items()}}, convert
     parts = [schema["items"]] if "items" in schema else schema.get("prefixItems", [])
-    if (
-        parts
-        and all(part == parts[0] for part in parts)
-        and (item := _plain_form(parts[0]))[0]["type"] != "array"
-    ):
-        return {"type": "array", "items": item[0]}, lambda values: [
-            v if v is None else item[1](v) for v in values
-        ]
+    if parts and all(part == parts[0] for part in parts) and (item := _plain_form(parts[0]))[0]["type"] != "array":
+        return {"type": "array", "items": item[0]}, lambda values: [v if v is None else item[1](v) for v in values]
     if schema.get("type") in ("number", "integer", "boolean", "string"):
         return {key: schema[key] for key in ("type", "contentEncoding") if key in schema}, jsonable
     return {"type": "string"}, lambda value: value if isinstance(value, str) else json.dumps(jsonable(value))

@@ -78,9 +78,7 @@ class Player:
             self._compare(port, recorded.payload if recorded else None, payload)
         if self._time_ns >= self._stage.start_ns:
             self._sequences[port] += 1
-            self._stage.hear(
-                Message(f"{self._cast.name}/{port}", self._sequences[port], self._time_ns, payload)
-            )
+            self._stage.hear(Message(f"{self._cast.name}/{port}", self._sequences[port], self._time_ns, payload))
         if self._is_start and self._has_done_all():
             raise _EndOfCall
 
@@ -93,9 +91,7 @@ class Player:
             return
         self._runner = runner = await self._create()
         if self._is_changed and previous:  # its state is its own by now
-            runner.restore(previous.save()) if self._cast.use or reason == "restart" else runner.adopt(
-                previous.save()
-            )
+            runner.restore(previous.save()) if self._cast.use or reason == "restart" else runner.adopt(previous.save())
         elif saved:
             runner.adopt(saved) if self._cast.use else runner.restore(saved)
 
@@ -114,9 +110,7 @@ class Player:
     async def _on_set(self, time_ns: int, params: dict[str, Any]) -> None:
         self._version = self._version | {"params": self._version["params"] | params}
         if runner := self._runner:
-            kept = {
-                k: v for k, v in params.items() if k in runner.interface.params and k not in self._cast.params
-            }
+            kept = {k: v for k, v in params.items() if k in runner.interface.params and k not in self._cast.params}
             runner.set_params(kept, Where(self._cast.recording.path))
 
     async def _on_snapshot(self, time_ns: int, changed: Saved, is_whole: bool) -> None:
@@ -150,9 +144,7 @@ class Player:
             self._lose_the_thread()
         while not self._is_start and self._read_on():  # start() may go on for the whole run
             pass
-        has_run = bool(self._runner) and not (
-            self._has_done_all() if self._is_start else self._ending == "cut"
-        )
+        has_run = bool(self._runner) and not (self._has_done_all() if self._is_start else self._ending == "cut")
         if self._runner and has_run:
             await self._stage.pace(time_ns)
             await self._run(self._runner, method, message and message.payload)
@@ -169,9 +161,7 @@ class Player:
             return
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             crash = type(error).__name__
-            self._stage.notes.append(
-                f"{runner.name} crashed at {self._time_ns / 1e9:.3f} s:\n{explain_crash(error)}"
-            )
+            self._stage.notes.append(f"{runner.name} crashed at {self._time_ns / 1e9:.3f} s:\n{explain_crash(error)}")
         if (recorded := self._take("/crashed")) != crash:
             self._stage.comparison.add(
                 self._time_ns / 1e9, runner.name, *(codec.encode({"crash": c}) for c in (recorded, crash))

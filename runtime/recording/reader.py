@@ -74,9 +74,7 @@ class Recording:
             assert isinstance(message, Message)
             heapq.heappush(waiting, (message.time_ns, k, message))
             size, latest = size + len(message.payload) + 300, max(latest, message.time_ns)
-            while waiting and (
-                len(topics) == 1 or waiting[0][0] < latest - DISORDER_NS or size > DISORDER_BYTES
-            ):
+            while waiting and (len(topics) == 1 or waiting[0][0] < latest - DISORDER_NS or size > DISORDER_BYTES):
                 yield (oldest := heapq.heappop(waiting)[2])
                 size -= len(oldest.payload) + 300
         yield from (message for _, _, message in sorted(waiting))
@@ -112,11 +110,7 @@ class Recording:
                         return
                     if opcode == CHUNK and (topics is None or topics):
                         yield from _messages(_open_chunk(body), channels, topics)
-                    elif (
-                        opcode == ATTACHMENT
-                        and journals
-                        and (found := _parse("Attachment", body)).name == JOURNAL
-                    ):
+                    elif opcode == ATTACHMENT and journals and (found := _parse("Attachment", body)).name == JOURNAL:
                         if zlib.crc32(body[:-4]) != int.from_bytes(body[-4:], "little"):
                             break
                         entries = msgpack.unpackb(zstandard.decompress(found.data), strict_map_key=False)
@@ -136,9 +130,7 @@ class Recording:
             is_ours = is_ours and k < 2 and (k > 0 or b"funnelflow" in body)
             if opcode == METADATA and (found := _parse("Metadata", body)).name == HEADER:
                 if (version := int(found.metadata["version"])) > FORMAT_VERSION:
-                    cause = (
-                        f"its format is version {version}, newer than {FORMAT_VERSION}. Upgrade Funnelflow."
-                    )
+                    cause = f"its format is version {version}, newer than {FORMAT_VERSION}. Upgrade Funnelflow."
                     raise BadInput(self.path, cause)
                 return found.metadata
             if opcode in (CHUNK, MESSAGE, DATA_END):
@@ -146,9 +138,7 @@ class Recording:
                 break
         if is_ours:
             raise BadInput(self.path, "it is cut short before its first message, so there is nothing to read")
-        raise BadInput(
-            self.path, "this MCAP file is not a Funnelflow recording. Read it with the `mcap` tools."
-        )
+        raise BadInput(self.path, "this MCAP file is not a Funnelflow recording. Read it with the `mcap` tools.")
 
 
 def _records(file: IO[bytes]) -> Iterator[tuple[int, bytes]]:

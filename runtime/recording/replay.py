@@ -33,17 +33,9 @@ class Replay:
         """Fills in `comparison`, and returns the actors that it has replayed."""
         last_sources, snapshots, devices = self._survey()
         names = self._choose(devices)
-        stage = Stage(
-            self.comparison, round(self.start * 1e9), self.end * 1e9, self._pace, self.hear, self.notes
-        )
+        stage = Stage(self.comparison, round(self.start * 1e9), self.end * 1e9, self._pace, self.hear, self.notes)
         casts = [
-            Cast(
-                self.recording,
-                name,
-                self.use.get(name),
-                self.params.get(name, {}),
-                last_sources.get(name, {}),
-            )
+            Cast(self.recording, name, self.use.get(name), self.params.get(name, {}), last_sources.get(name, {}))
             for name in names
         ]
         players = [Player(cast, stage, snapshots.get(cast.name)) for cast in casts]

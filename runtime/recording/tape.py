@@ -14,9 +14,7 @@ class Tape:
         self.inputs = {edge.port: edge.topic for edge in recording.graph.edges if edge.consumer == actor}
         self.outputs = {port: f"{actor}/{port}" for port in recording.graph.outputs(actor)}
         topics = [*self.inputs.items(), *self.outputs.items()]
-        self._queues: dict[str, deque[Message]] = {
-            port: deque() for port, topic in topics if topic in recording.topics
-        }
+        self._queues: dict[str, deque[Message]] = {port: deque() for port, topic in topics if topic in recording.topics}
         self._by_topic: dict[str, list[deque[Message]]] = {}
         for port, topic in topics:
             if port in self._queues:

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, Any
@@ -21,12 +22,12 @@ def make_header(graph: Graph, path: Path, excluded: list[str]) -> dict[str, str]
     from importlib import metadata
 
     actors = {
-        name: replace(spec, params={}) if name in graph.loggers() else spec
-        for name, spec in graph.actors.items()
+        name: replace(spec, params={}) if name in graph.loggers() else spec for name, spec in graph.actors.items()
     }
     versions = {"python": platform.python_version()}
     for name in LIBRARIES:
-        versions |= {name: found.version for found in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
     return {
         "version": str(FORMAT_VERSION),
         "graph": json.dumps(asdict(replace(graph, actors=actors)), default=repr),
@@ -63,9 +64,7 @@ class RecordingWriter:
         excluded = json.loads(header["excluded"])
         for topic, schema in json.loads(header["graph"])["topics"].items():
             if topic not in excluded:
-                schema_id = self._mcap.register_schema(
-                    schema["title"], "jsonschema", json.dumps(schema).encode()
-                )
+                schema_id = self._mcap.register_schema(schema["title"], "jsonschema", json.dumps(schema).encode())
                 self._channels[topic] = self._mcap.register_channel(topic, "msgpack", schema_id)
         self._journal: dict[str, list[Any]] = {}
         self._chunk_ns = self._latest_ns = 0

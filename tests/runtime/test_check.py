@@ -1,5 +1,4 @@
 import pytest
-
 from funnelflow.runtime.problems import BadInput
 from funnelflow.tools import launch
 
@@ -73,12 +72,8 @@ def test_a_file_saved_on_windows_reads_as_a_clean_one(lab, encoding):
 
 def test_a_graph_extends_another(lab):
     lab.write("base.yaml", GOOD)
-    graph = check(
-        lab.write("graph.yaml", "extends: base.yaml\nactors:\n  source: {params: {size: 3}}\n  middle:\n")
-    )
-    assert {name: spec.params for name, spec in graph.actors.items()} == {
-        "source": {"period": 0.001, "size": 3}
-    }
+    graph = check(lab.write("graph.yaml", "extends: base.yaml\nactors:\n  source: {params: {size: 3}}\n  middle:\n"))
+    assert {name: spec.params for name, spec in graph.actors.items()} == {"source": {"period": 0.001, "size": 3}}
 
 
 def test_run_checks_first_and_shows_every_mistake(lab):

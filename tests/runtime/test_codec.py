@@ -6,13 +6,12 @@ from typing import NamedTuple
 import msgpack
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra import numpy as arrays
-
 from funnelflow.runtime import codec, state
 from funnelflow.runtime.live.slabs import SlabPool, fetch
 from funnelflow.runtime.schema import describe, difference
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
 
 
 class Colour(Enum):
@@ -53,13 +52,7 @@ outers = st.builds(
 def test_a_message_comes_back_equal_and_is_a_map_by_field_name(message):
     payload = codec.encode(message)
     assert codec.builder(Outer)(codec.decode(payload)) == message
-    assert list(msgpack.unpackb(payload, strict_map_key=False)) == [
-        "number",
-        "raw",
-        "inners",
-        "by_id",
-        "maybe",
-    ]
+    assert list(msgpack.unpackb(payload, strict_map_key=False)) == ["number", "raw", "inners", "by_id", "maybe"]
 
 
 @given(arrays.arrays(arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, min_side=0)))
@@ -102,7 +95,5 @@ def test_state_keeps_its_types(value):
 
 def test_a_dataclass_in_the_state_takes_defaults_for_its_new_fields():
     old = dataclass(type("Memory", (), {"__annotations__": {"a": int, "gone": int}, "__module__": "old"}))
-    new = dataclass(
-        type("Memory", (), {"__annotations__": {"a": int, "b": list}, "b": field(default_factory=list)})
-    )
+    new = dataclass(type("Memory", (), {"__annotations__": {"a": int, "b": list}, "b": field(default_factory=list)}))
     assert state.unpack(state.pack(old(1, 2)), {"Memory": new}) == new(1, [])

@@ -2,7 +2,6 @@ import os
 import signal
 
 import pytest
-
 from funnelflow.runtime import Recording
 
 CLOCKS = pytest.mark.parametrize("clock", ["real", "sim"])
@@ -11,9 +10,7 @@ CLOCKS = pytest.mark.parametrize("clock", ["real", "sim"])
 @CLOCKS
 def test_a_lossless_edge_loses_nothing_from_the_first_message_on(lab, clock):
     graph = lab.chain(
-        {"use": "Burst", "params": {"count": 5000}},
-        {"process": "p"},
-        {"process": "p", "params": {"until": 5000}},
+        {"use": "Burst", "params": {"count": 5000}}, {"process": "p"}, {"process": "p", "params": {"until": 5000}}
     )
     assert lab.json("run", graph, "--clock", clock)["result"] == {"n": 5000}
 
@@ -78,9 +75,7 @@ def test_a_deadline_passes_once_for_each_silence(lab):
         source={"use": "Counter", "params": {"period": 1.0}},
         dog={"use": "Watchdog", "inputs": {"number": "source/number"}},
     )
-    assert lab.json("run", graph, "--clock", "sim", "--duration", 2.9)["result"] == {
-        "alarms": [0.25, 1.25, 2.25]
-    }
+    assert lab.json("run", graph, "--clock", "sim", "--duration", 2.9)["result"] == {"alarms": [0.25, 1.25, 2.25]}
 
 
 FRAMES = """
@@ -119,11 +114,11 @@ def test_arrays_that_a_receiver_keeps_never_change_even_across_a_swap(lab):
     lab.write("frames.py", FRAMES)
     run = lab.start(
         lab.graph(
-            camera={"use": "frames.py:Camera"},
-            sink={"use": "frames.py:Album", "inputs": {"frame": "camera/frame"}},
+            camera={"use": "frames.py:Camera"}, sink={"use": "frames.py:Album", "inputs": {"frame": "camera/frame"}}
         )
     )
     run.swap("camera")
     run.let_pass(100)
-    run.request("set", "camera", {}, "test")
-    assert run.stop()["ok"]
+    answer = run.stop()
+    assert answer["ok"]
+    assert answer["result"]["count"] > 100

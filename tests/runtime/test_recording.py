@@ -7,13 +7,12 @@ import random
 import msgpack
 import numpy as np
 import pytest
-from mcap.reader import make_reader
-from mcap.writer import Writer
-
 from funnelflow.runtime import Recording
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.recording.analysis import recover
 from funnelflow.runtime.recording.writer import RecordingWriter
+from mcap.reader import make_reader
+from mcap.writer import Writer
 
 
 def record(lab, name="run.mcap", *options, **parts):
@@ -23,8 +22,7 @@ def record(lab, name="run.mcap", *options, **parts):
 
 def stock_messages(file):
     return [
-        (channel.topic, m.log_time, m.data)
-        for _, channel, m in make_reader(file, validate_crcs=True).iter_messages()
+        (channel.topic, m.log_time, m.data) for _, channel, m in make_reader(file, validate_crcs=True).iter_messages()
     ]
 
 
@@ -36,9 +34,7 @@ def test_the_stock_reader_finds_every_message(lab):
             "middle/total": "msgpack",
         }
         file.seek(0)
-        numbers = [
-            msgpack.unpackb(data)["n"] for topic, _, data in stock_messages(file) if topic == "source/number"
-        ]
+        numbers = [msgpack.unpackb(data)["n"] for topic, _, data in stock_messages(file) if topic == "source/number"]
     assert numbers == list(range(1, 3001))
     assert lab.json("log", "info", "run.mcap")["topics"]["middle/total"]["count"] == 3000
 
@@ -52,9 +48,7 @@ def test_one_seed_gives_the_same_messages_whatever_the_processes(lab):
         }
 
     files = [record(lab, "a.mcap", **dice()), record(lab, "b.mcap", "--single-process", **dice())]
-    assert stock_messages(io.BytesIO(files[0].read_bytes())) == stock_messages(
-        io.BytesIO(files[1].read_bytes())
-    )
+    assert stock_messages(io.BytesIO(files[0].read_bytes())) == stock_messages(io.BytesIO(files[1].read_bytes()))
     assert lab.json("log", "diff", *files)["identical"]
     other = lab.json("log", "diff", files[0], record(lab, "c.mcap", "--seed", 1, **dice()), code=1)
     assert list(other["fields"]) == ["middle/total.total"]
@@ -183,8 +177,7 @@ def test_exports_need_none_of_the_recorded_code(lab):
     lab.cli("log", "export", "run.mcap", "-o", "out.mcap")
     with (lab.folder / "out.mcap").open("rb") as file:
         found = {
-            c.topic: (s.name, c.message_encoding, json.loads(m.data))
-            for s, c, m in make_reader(file).iter_messages()
+            c.topic: (s.name, c.message_encoding, json.loads(m.data)) for s, c, m in make_reader(file).iter_messages()
         }
     assert found["a/note"] == (
         "Note",

@@ -2,7 +2,6 @@ import shutil
 from dataclasses import dataclass
 
 import pytest
-
 from funnelflow.runtime import Actor, Output, Recording, State, deadline, every, on
 from funnelflow.runtime.testing import Harness
 
@@ -24,9 +23,7 @@ def test_a_real_run_with_drops_random_numbers_swaps_and_settings_replays_from_an
     assert run.stop()["dropped"]["middle/number"] > 0
     whole = lab.json("replay", lab.folder / "run.mcap", "--check", cwd="/")
     tail = lab.json("replay", lab.folder / "run.mcap", "--check", "--from", 1.5, cwd="/")
-    assert (
-        whole["messages"] == len(list(Recording(lab.folder / "run.mcap").messages())) > tail["messages"] > 0
-    )
+    assert whole["messages"] == len(list(Recording(lab.folder / "run.mcap").messages())) > tail["messages"] > 0
 
 
 def test_a_changed_gain_is_caught_at_its_first_message(recorded):
@@ -44,18 +41,7 @@ def test_a_changed_gain_is_caught_at_its_first_message(recorded):
 
 
 def test_from_and_to_start_at_a_snapshot_and_the_rate_changes_nothing(recorded):
-    options = [
-        "replay",
-        "run.mcap",
-        "--actor",
-        "middle",
-        "--set",
-        "middle.gain=0",
-        "--from",
-        2.5,
-        "--to",
-        2.6,
-    ]
+    options = ["replay", "run.mcap", "--actor", "middle", "--set", "middle.gain=0", "--from", 2.5, "--to", 2.6]
     report = recorded.json(*options)
     assert (report["messages"], report["first"]["after"]) == (11, 200 * 201 / 2)
     assert recorded.json(*options, "--rate", 2) == report
@@ -65,44 +51,23 @@ def test_other_code_that_crashes_or_stays_silent_is_a_difference(recorded):
     crash = recorded.json("replay", "run.mcap", "--use", "middle=streams.py:Faulty", "--check", code=1)
     assert "own fault" in crash["notes"][0]
     recorded.write(
-        "mute.py",
-        "from streams import *\nclass Mute(Summer):\n    @on\n    async def number(self, n: Number): pass",
+        "mute.py", "from streams import *\nclass Mute(Summer):\n    @on\n    async def number(self, n: Number): pass"
     )
-    assert (
-        recorded.json("replay", "run.mcap", "--use", "middle=mute.py:Mute")["first"]["after"] == "(nothing)"
-    )
+    assert recorded.json("replay", "run.mcap", "--use", "middle=mute.py:Mute")["first"]["after"] == "(nothing)"
 
 
 def test_a_source_that_loops_in_start_replays(lab):
-    lab.cli(
-        "run",
-        lab.chain({"use": "Burst", "params": {"count": 10**9}}),
-        "--duration",
-        0.1,
-        "--record",
-        "run.mcap",
-    )
+    lab.cli("run", lab.chain({"use": "Burst", "params": {"count": 10**9}}), "--duration", 0.1, "--record", "run.mcap")
     assert lab.json("replay", "run.mcap", "--check")["messages"] == len(
         list(Recording(lab.folder / "run.mcap").messages())
     )
 
 
 def test_a_replay_never_opens_a_device(lab):
-    lab.cli(
-        "run",
-        lab.chain(middle={"use": "Device"}),
-        "--clock",
-        "sim",
-        "--duration",
-        0.1,
-        "--record",
-        "run.mcap",
-    )
+    lab.cli("run", lab.chain(middle={"use": "Device"}), "--clock", "sim", "--duration", 0.1, "--record", "run.mcap")
     assert lab.json("replay", "run.mcap")["actors"] == ["source", "sink"]
     assert "owns a device" in lab.cli("replay", "run.mcap", "--actor", "middle", code=2).stderr
-    assert (
-        "owns a device" in lab.cli("replay", "run.mcap", "--use", "source=streams.py:Device", code=2).stderr
-    )
+    assert "owns a device" in lab.cli("replay", "run.mcap", "--use", "source=streams.py:Device", code=2).stderr
 
 
 def test_the_plugin_makes_a_test_that_fails_readably_and_can_be_updated(recorded, pytester):
@@ -118,9 +83,7 @@ def test_the_plugin_makes_a_test_that_fails_readably_and_can_be_updated(recorded
         return pytester.runpytest_subprocess("-p", "no:hypothesispytest", *options)
 
     outcome(1.0).assert_outcomes(passed=1)
-    outcome(2.0).stdout.fnmatch_lines(
-        ["*at 0.010000 s, on middle/total, in total:", "*recorded*1.0", "*replayed*2.0"]
-    )
+    outcome(2.0).stdout.fnmatch_lines(["*at 0.010000 s, on middle/total, in total:", "*recorded*1.0", "*replayed*2.0"])
     outcome(2.0, "--update-recordings").assert_outcomes(passed=1)
     outcome(1.0).assert_outcomes(failed=1)
 

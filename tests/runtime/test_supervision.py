@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from funnelflow.runtime import Recording
 from funnelflow.runtime.live import registry
+from funnelflow.runtime.live.client import Client
 
 LENIENT = {"params": {"strict": False}}
 
@@ -57,16 +57,12 @@ def test_restarts_back_off_and_then_give_up(lab):
 
 def family(pid):
     return [
-        int(child)
-        for task in Path(f"/proc/{pid}/task").iterdir()
-        for child in (task / "children").read_text().split()
+        int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
     ]
 
 
 @pytest.mark.parametrize("when", ["starting", "running"])
-@pytest.mark.parametrize(
-    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL], ids=lambda n: n.name
-)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL], ids=lambda n: n.name)
 def test_a_signal_leaves_nothing_behind(lab, number, when):
     run = lab.start(lab.chain(middle={"use": "Device"}), wait=when == "running")
     if when == "running":
@@ -100,8 +96,6 @@ def test_the_same_graph_runs_twice_without_cross_talk(lab):
 
 
 def test_a_watcher_that_stops_reading_slows_nothing(lab):
-    from funnelflow.runtime.live.client import Client
-
     run = lab.start(lab.chain({"params": {"size": 10_000}}))
     watcher = Client().listen("source/number")
     next(watcher)

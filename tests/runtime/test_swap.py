@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from funnelflow.runtime import Recording
 from funnelflow.runtime.problems import BadInput, Refused
 
@@ -42,9 +41,7 @@ def test_bad_code_is_refused_and_the_old_actor_is_untouched(lab, body, cause):
     assert run.stop()["errors"] == []
 
 
-@pytest.mark.parametrize(
-    ("how", "clock"), [("raise", "real"), ("exit", "real"), ("block", "real"), ("exit", "sim")]
-)
+@pytest.mark.parametrize(("how", "clock"), [("raise", "real"), ("exit", "real"), ("block", "real"), ("exit", "sim")])
 def test_after_an_early_crash_the_old_actor_carries_on_with_nothing_lost(lab, how, clock):
     run = lab.start(lab.chain(), "--clock", clock, "--record", "run.mcap")
     pid = run.let_pass()["middle"]["pid"]
@@ -113,9 +110,7 @@ def test_a_shadow_is_compared_in_silence_and_then_promoted(lab):
 
 def test_saving_a_file_swaps_it_and_the_run_still_replays(lab):
     lab.write("helper.py", "FACTOR = 1")
-    source = (
-        "from streams import *\nfrom helper import FACTOR\n\nclass New(Summer):\n    gain: float = FACTOR\n"
-    )
+    source = "from streams import *\nfrom helper import FACTOR\n\nclass New(Summer):\n    gain: float = FACTOR\n"
     lab.write("new.py", source)
     graph = lab.chain(middle={"use": "new.py:New"}, sink={"params": {"strict": False}})
     run = lab.start(graph, "--watch", "--record", "run.mcap")

@@ -44,18 +44,12 @@ def controller(scale: Scale) -> Iterator[Row]:
         _simulate(Path(folder) / "run.mcap", single_process=True)
         recording = Recording(Path(folder) / "run.mcap")
         policy = FunnelPolicy(plan := Plan.from_bytes(next(recording.messages("builder/plan")).value["data"]))
-        steps = [d for m in recording.messages("tracker/decision") if (d := m.value)["branch"] == "lp"][
-            : scale.of(400)
-        ]
+        steps = [d for m in recording.messages("tracker/decision") if (d := m.value)["branch"] == "lp"][: scale.of(400)]
         images = [m.value["image"] for m in recording.messages("camera/frame")][: scale.of(200)]
 
     lps = [policy.lp(d["index"], d["mode"]).at(d["x"] - plan.x[d["index"]]) for d in steps]
     forms, ours, theirs = [(lp.cost, *inequalities(lp)) for lp in lps], [], []
-    pairs, near, whole = (
-        list(zip(images[1:], (find_tags(i, "DICT_4X4_50")[0] for i in images), strict=False)),
-        [],
-        [],
-    )
+    pairs, near, whole = (list(zip(images[1:], (find_tags(i, "DICT_4X4_50")[0] for i in images), strict=False)), [], [])
     for _ in range(scale.rounds):
         ours += seconds_each(lambda d: policy.step(d["x"], d["mode"]), steps)
         theirs += seconds_each(lambda form: optimize.linprog(*form, bounds=(None, None)), forms)
@@ -98,28 +92,18 @@ def simulation(scale: Scale) -> Iterator[Row]:
 def _simulate(record: Path | bool, single_process: bool) -> float:
     graph = launch.resolve(launch.read("carrot", [PUSHED, "logger.overwrite=true"], record), "sim")
     launchers: list[Any] = []
-    outcome = asyncio.run(
-        launch.launch(lambda: graph, Options(single_process=single_process), attend=launchers.append)
-    )
+    outcome = asyncio.run(launch.launch(lambda: graph, Options(single_process=single_process), attend=launchers.append))
     return outcome.result["seconds"] / (time.monotonic() - launchers[0].troupe.epoch_ns / 1e9)
 
 
 def latency(scale: Scale) -> Iterator[Row]:
     """Under the real clock, with the camera's own delay set to nothing, and a 1 kHz timer beside the carrot."""
     actors = {"metronome": {"use": f"{PROBES}:Metronome"}}
-    with running(
-        actors, "--record", "run.mcap", "--set", PUSHED, "--set", "camera.latency=0", extends="carrot"
-    ) as run:
+    with running(actors, "--record", "run.mcap", "--set", PUSHED, "--set", "camera.latency=0", extends="carrot") as run:
         run.result(stop=False)
         recording = Recording(run.folder / "run.mcap")
-        delays, ticks = (
-            np.array(Story.read(recording).latencies)[:, 1],
-            recording.arrays("metronome/out")["sent_at"],
-        )
-    yield (
-        "frame to command",
-        {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)},
-    )
+        delays, ticks = (np.array(Story.read(recording).latencies)[:, 1], recording.arrays("metronome/out")["sent_at"])
+    yield ("frame to command", {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)})
     late = ticks[1:] - np.ceil(ticks[:-1] / 0.001) * 0.001  # after the tick that was next due
     skipped = 1 - len(ticks) / (np.ptp(ticks) / 0.001)
     yield (
@@ -133,16 +117,7 @@ def planning(scale: Scale) -> Iterator[Row]:
     for steps in (100, 1000) if scale.length >= 1 else (100,):
         with tempfile.TemporaryDirectory() as cache:
             command, began = (
-                [
-                    *FUNNELFLOW,
-                    "plan",
-                    "carrot",
-                    "--json",
-                    "--set",
-                    f"steps={steps}",
-                    "--set",
-                    f"dt={1 / steps}",
-                ],
+                [*FUNNELFLOW, "plan", "carrot", "--json", "--set", f"steps={steps}", "--set", f"dt={1 / steps}"],
                 time.monotonic(),
             )
             done = subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": cache}, capture_output=True)

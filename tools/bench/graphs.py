@@ -40,10 +40,7 @@ def idle(scale: Scale) -> Iterator[Row]:
         pids, seconds = [run.process.pid, *run.pids()], scale.of(10)
         before = sum(map(cpu_seconds, pids))
         time.sleep(seconds)
-        yield (
-            "idle graph of 10",
-            {"percent_of_a_core": 100 * (sum(map(cpu_seconds, pids)) - before) / seconds},
-        )
+        yield ("idle graph of 10", {"percent_of_a_core": 100 * (sum(map(cpu_seconds, pids)) - before) / seconds})
         yield (
             "memory of an actor's process",
             {f"{k.lower()}_mb": np.median([memory_mb(pid, k) for pid in pids[1:]]) for k in ("Pss", "Rss")},
@@ -64,11 +61,7 @@ def size(scale: Scale) -> Iterator[Row]:
 def soak(scale: Scale) -> Iterator[Row]:
     """Ten minutes of a recorded 1 kHz stream."""
     with running(chain(3, 0.001, keep=10), "--record", os.devnull) as run:
-        pids = dict(
-            zip(
-                ("launcher", "source", "relay", "sink", "logger"), [run.process.pid, *run.pids()], strict=True
-            )
-        )
+        pids = dict(zip(("launcher", "source", "relay", "sink", "logger"), [run.process.pid, *run.pids()], strict=True))
         time.sleep(scale.of(60))
         early = {name: memory_mb(pid, "Rss") for name, pid in pids.items()}
         time.sleep(scale.of(540))
@@ -96,14 +89,10 @@ def logs(scale: Scale) -> Iterator[Row]:
                     [*FUNNELFLOW, *command.split(), "run.mcap"], cwd=run.folder, stdout=subprocess.DEVNULL
                 )
                 peak = 0.0
-                while (
-                    process.poll() is None
-                ):  # getrusage would count this process's own memory, from before the exec
+                while process.poll() is None:  # getrusage would count this process's own memory, from before the exec
                     peak = max(peak, _peak_mb(process.pid))
                     time.sleep(0.02)
-                found.setdefault(command.replace(" run.mcap", ""), []).append(
-                    (time.monotonic() - began, peak)
-                )
+                found.setdefault(command.replace(" run.mcap", ""), []).append((time.monotonic() - began, peak))
     for command, (short, long) in found.items():
         yield f"ten times the log: {command}", {"x_time": long[0] / short[0], "x_memory": long[1] / short[1]}
 

@@ -20,23 +20,14 @@ from .common import FUNNELFLOW, Row, Scale, write_graph
 from .rivals import WARM_UP
 
 PEERS = ("zenoh", "ezmsg", "dora")
-UNSHARE = [
-    "unshare",
-    "--net",
-    "--map-root-user",
-    sys.executable,
-    "-P",
-    str(Path(__file__).with_name("confine.py")),
-]
+UNSHARE = ["unshare", "--net", "--map-root-user", sys.executable, "-P", str(Path(__file__).with_name("confine.py"))]
 PATIENCE = 90
 
 
 def round_trips(scale: Scale) -> Iterator[Row]:
     for kind, count, extra in (("small", 2000, ["funnelflow, recording"]), ("frame", 300, [])):
         runs = _interleave(["floor", "funnelflow", *extra, *_peers()], scale, kind, scale.of(count), 1)
-        laps = {
-            name: [np.diff(run["marks"][WARM_UP:]) / 1e3 for run in runs[name]] for name in runs if runs[name]
-        }
+        laps = {name: [np.diff(run["marks"][WARM_UP:]) / 1e3 for run in runs[name]] for name in runs if runs[name]}
         for name, rounds in laps.items():
             figures = {
                 "median_us": np.median(np.concatenate(rounds)),
@@ -55,21 +46,12 @@ def throughput(scale: Scale) -> Iterator[Row]:
         for name in runs:
             lost = sum(count - received for run in runs[name] for received in run["received"])
             rate = np.median(rates[name] or [np.nan])
-            figures = {
-                "per_second": rate,
-                "x_funnelflow": rate / np.median(rates["funnelflow"]),
-                "lost": lost,
-            }
-            yield (
-                f"throughput to {consumers}: {name}",
-                figures | {"unfinished": scale.rounds - len(runs[name])},
-            )
+            figures = {"per_second": rate, "x_funnelflow": rate / np.median(rates["funnelflow"]), "lost": lost}
+            yield (f"throughput to {consumers}: {name}", figures | {"unfinished": scale.rounds - len(runs[name])})
 
 
 def launch(scale: Scale) -> Iterator[Row]:
-    runs = _interleave(
-        ["funnelflow", *(set(_peers()) & {"ezmsg"})], Scale(2 * scale.rounds, 1), "launch", 1, 1
-    )
+    runs = _interleave(["funnelflow", *(set(_peers()) & {"ezmsg"})], Scale(2 * scale.rounds, 1), "launch", 1, 1)
     seconds = {name: np.median([run["marks"][0] - run["began"] for run in runs[name]]) / 1e9 for name in runs}
     for name in runs:
         yield (
@@ -78,9 +60,7 @@ def launch(scale: Scale) -> Iterator[Row]:
         )
 
 
-def _interleave(
-    names: list[str], scale: Scale, kind: str, count: int, consumers: int
-) -> dict[str, list[Any]]:
+def _interleave(names: list[str], scale: Scale, kind: str, count: int, consumers: int) -> dict[str, list[Any]]:
     runs: dict[str, list[Any]] = {name: [] for name in names}
     for k in range(scale.rounds):
         for name in names[k % len(names) :] + names[: k % len(names)]:
@@ -97,18 +77,10 @@ def _race(name: str, kind: str, count: int, consumers: int) -> dict[str, Any] | 
         if name.startswith("funnelflow"):
             inputs = {f"back{k or ''}": f"c{k}/out" for k in range(consumers)}
             actors = {
-                f"c{k}": {"use": f"{rivals}.ours:Consumer", "inputs": {"ball": "driver/out"}}
-                for k in range(consumers)
+                f"c{k}": {"use": f"{rivals}.ours:Consumer", "inputs": {"ball": "driver/out"}} for k in range(consumers)
             }
-            graph = write_graph(
-                folder, actors | {"driver": {"use": f"{rivals}.ours:WideDriver", "inputs": inputs}}
-            )
-            command = [
-                *FUNNELFLOW,
-                "run",
-                str(graph),
-                *(["--record", "run.mcap"] if "recording" in name else []),
-            ]
+            graph = write_graph(folder, actors | {"driver": {"use": f"{rivals}.ours:WideDriver", "inputs": inputs}})
+            command = [*FUNNELFLOW, "run", str(graph), *(["--record", "run.mcap"] if "recording" in name else [])]
         else:
             command = [sys.executable, "-m", f"{rivals}.{'on_' * (name in PEERS)}{name}"]
         result = folder / "result.json"
@@ -131,9 +103,7 @@ def _race(name: str, kind: str, count: int, consumers: int) -> dict[str, Any] | 
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
         return (
-            json.loads(result.read_text()) | {"began": int((folder / "began").read_text())}
-            if result.exists()
-            else None
+            json.loads(result.read_text()) | {"began": int((folder / "began").read_text())} if result.exists() else None
         )
 
 
@@ -141,10 +111,7 @@ def _race(name: str, kind: str, count: int, consumers: int) -> dict[str, Any] | 
 def _can_confine() -> bool:
     """Peers look for each other by multicast, so they run only in a network namespace of their own."""
     with tempfile.TemporaryDirectory() as folder, suppress(OSError):
-        return (
-            subprocess.run([*UNSHARE, sys.executable, "-c", ""], cwd=folder, capture_output=True).returncode
-            == 0
-        )
+        return subprocess.run([*UNSHARE, sys.executable, "-c", ""], cwd=folder, capture_output=True).returncode == 0
     return False
 
 
@@ -154,11 +121,4 @@ def _peers() -> list[str]:
 
 def _absent() -> Iterator[Row]:
     for name in sorted(set(PEERS) - set(_peers())):
-        yield (
-            name,
-            {
-                "skipped": "install the `bench` extra"
-                if _can_confine()
-                else "no network namespace can be made"
-            },
-        )
+        yield (name, {"skipped": "install the `bench` extra" if _can_confine() else "no network namespace can be made"})

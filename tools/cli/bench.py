@@ -20,8 +20,7 @@ SLOW = ("soak", "planning")
 
 def bench(
     only: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[SECTION]...", help="By default, all but soak and planning."),
+        list[str] | None, typer.Argument(metavar="[SECTION]...", help="By default, all but soak and planning.")
     ] = None,
     rounds: Annotated[int, typer.Option(min=1)] = 3,
     quick: Annotated[bool, typer.Option("--quick", help="One short round, to see that it works.")] = False,
@@ -36,20 +35,14 @@ def bench(
     homes = {section: module for module, sections in SECTIONS.items() for section in sections}
     if strangers := [section for section in only or () if section not in homes]:
         raise BadInput("SECTION", unknown("section", strangers[0], homes))
-    machine = (
-        f"{len(os.sched_getaffinity(0))} cores, {platform.machine()}, Python {platform.python_version()}"
-    )
+    machine = f"{len(os.sched_getaffinity(0))} cores, {platform.machine()}, Python {platform.python_version()}"
     print(machine)
     results: dict[str, Any] = {}
     for section in only or [section for section in homes if section not in SLOW]:
         measure = getattr(importlib.import_module(f"..bench.{homes[section]}", __package__), section)
         for name, figures in measure(Scale(1, 0.1) if quick else Scale(rounds, 1)):
             results[name] = figures
-            print(
-                f"{name:52}",
-                "  ".join(f"{key} {_figure(value)}" for key, value in figures.items()),
-                flush=True,
-            )
+            print(f"{name:52}", "  ".join(f"{key} {_figure(value)}" for key, value in figures.items()), flush=True)
     conclude(as_json, {"machine": machine, "results": results}, "")
 
 

@@ -56,20 +56,8 @@ def _status_table(answer: dict[str, Any]) -> str:
         )
         for name, actor in answer["actors"].items()
     ]
-    head = (
-        "actor",
-        "state",
-        "pid",
-        "queued",
-        "dropped",
-        "handler ms (mean / max)",
-        "restarts",
-        "swaps",
-        "rates (Hz)",
-    )
-    links = "".join(
-        f", link to {host} {'up' if it['up'] else 'cut'}" for host, it in answer.get("links", {}).items()
-    )
+    head = ("actor", "state", "pid", "queued", "dropped", "handler ms (mean / max)", "restarts", "swaps", "rates (Hz)")
+    links = "".join(f", link to {host} {'up' if it['up'] else 'cut'}" for host, it in answer.get("links", {}).items())
     return f"{answer['name']} at {answer['time']:.1f} s, {answer['clock']} clock{links}\n{table(head, rows)}"
 
 
@@ -93,32 +81,22 @@ def echo(
 
 def swap(
     actor: str,
-    use: Annotated[
-        str | None, typer.Argument(help="file.py:Class. With none, the actor's file is reloaded.")
-    ] = None,
+    use: Annotated[str | None, typer.Argument(help="file.py:Class. With none, the actor's file is reloaded.")] = None,
     settings: Settings = None,
-    shadow: Annotated[
-        bool, typer.Option("--shadow", help="Run it beside the incumbent, and compare.")
-    ] = False,
+    shadow: Annotated[bool, typer.Option("--shadow", help="Run it beside the incumbent, and compare.")] = False,
     promote: Annotated[bool, typer.Option("--promote", help="Make the shadow live.")] = False,
     discard: Annotated[bool, typer.Option("--discard", help="End the shadow.")] = False,
-    duration: Annotated[
-        float, typer.Option(min=0, help="Seconds to compare before the shadow's report.")
-    ] = 2.0,
+    duration: Annotated[float, typer.Option(min=0, help="Seconds to compare before the shadow's report.")] = 2.0,
     probation: Annotated[
         float, typer.Option(min=0, help="Seconds in which a crash brings the old one back.")
     ] = PROBATION,
-    timeout: Annotated[
-        float, typer.Option(min=0, help="Seconds after which the new code counts as hung.")
-    ] = TIMEOUT,
+    timeout: Annotated[float, typer.Option(min=0, help="Seconds after which the new code counts as hung.")] = TIMEOUT,
     name: Name = None,
     as_json: Json = False,
 ) -> None:
     """Replace an actor while the graph runs. Its state moves over, and no message is lost."""
     if shadow + promote + discard > 1 or ((promote or discard) and (use or settings)):
-        raise BadInput(
-            "swap", "--promote and --discard act on a running shadow, and take no USE, --set or --shadow"
-        )
+        raise BadInput("swap", "--promote and --discard act on a running shadow, and take no USE, --set or --shadow")
     client = _client(name)
     change = {"use": use, "folder": str(Path.cwd()), "params": by_actor(settings, actor).get(actor, {})}
     try:
@@ -128,9 +106,7 @@ def swap(
         elif discard:
             answer, ending = client.request("discard", actor), "the shadow is discarded"
         else:
-            request = (
-                ("promote", actor, probation) if promote else ("swap", actor, change, probation, timeout)
-            )
+            request = ("promote", actor, probation) if promote else ("swap", actor, change, probation, timeout)
             answer = client.request(*request)
             ending = f"{actor} is swapped, with a pause of {answer['pause_ms']:.1f} ms"
     except Refused as refusal:

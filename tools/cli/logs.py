@@ -26,18 +26,14 @@ Start = Annotated[float, typer.Option("--from", min=0, help="Seconds into the ru
 End = Annotated[float, typer.Option("--to", min=0, show_default=False, help="Seconds into the run.")]
 Atol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this much.")]
 Rtol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this share.")]
-Ignore = Annotated[
-    list[str] | None, typer.Option(metavar="[TOPIC.]FIELD", help="Leave out. * matches anything.")
-]
+Ignore = Annotated[list[str] | None, typer.Option(metavar="[TOPIC.]FIELD", help="Leave out. * matches anything.")]
 
 
 def was_cut(*recordings: Recording) -> dict[str, bool]:
     """Says so, if any is cut short."""
     for recording in recordings:
         if recording.is_cut_short:
-            say(
-                f"{recording.path} is cut short: its end is missing. `funnelflow log recover` makes it a valid MCAP."
-            )
+            say(f"{recording.path} is cut short: its end is missing. `funnelflow log recover` makes it a valid MCAP.")
     return {"cut_short": any(recording.is_cut_short for recording in recordings)}
 
 
@@ -47,20 +43,14 @@ def _line(message: Message) -> str:
 
 def replay(
     path: Log,
-    actors: Annotated[
-        list[str] | None, typer.Option("--actor", help="By default, all that own no device.")
-    ] = None,
+    actors: Annotated[list[str] | None, typer.Option("--actor", help="By default, all that own no device.")] = None,
     use: Annotated[list[str] | None, typer.Option(metavar="ACTOR=USE", help="Replay other code.")] = None,
     settings: Settings = None,
     check: Annotated[bool, typer.Option("--check", help="Exit with 1 if anything differs.")] = False,
     start: Start = 0.0,
     end: End = inf,
-    rate: Annotated[
-        float | None, typer.Option(min=1e-6, help="Play in time, at this many times real speed.")
-    ] = None,
-    echo: Annotated[
-        list[str] | None, typer.Option(metavar="ACTOR/PORT", help="Print what is said here.")
-    ] = None,
+    rate: Annotated[float | None, typer.Option(min=1e-6, help="Play in time, at this many times real speed.")] = None,
+    echo: Annotated[list[str] | None, typer.Option(metavar="ACTOR/PORT", help="Print what is said here.")] = None,
     atol: Atol = 0.0,
     rtol: Rtol = 0.0,
     ignore: Ignore = None,
@@ -90,16 +80,13 @@ def info(path: Log, as_json: Json = False) -> None:
     recording = Recording(path)
     about = analysis.summarise(recording)
     rows = [(name, t["type"], t["count"], f"{t['bytes'] / 1e3:.1f}") for name, t in about["topics"].items()]
-    lines = [
-        f"{about['seconds']:.2f} s, {about['clock']} clock, seed {about['seed']}, format {about['version']}"
-    ]
+    lines = [f"{about['seconds']:.2f} s, {about['clock']} clock, seed {about['seed']}, format {about['version']}"]
     lines += [table(("topic", "type", "count", "kB"), rows)]
     lines += [f"left out: {', '.join(about['excluded'])}"] if about["excluded"] else []
     lines += [f"{about['gaps']} gaps, where the logger could not keep up"] if about["gaps"] else []
     for event in about["events"]:
-        lines.append(
-            f"{event['time']:9.3f}  {event['kind']} of {event['actor']}  {event.get('use', '')} {brief(event.get('params', {}))}"
-        )
+        change = f"{event.get('use', '')} {brief(event.get('params', {}))}"
+        lines.append(f"{event['time']:9.3f}  {event['kind']} of {event['actor']}  {change}")
     lines += [f"finish: {brief(about['finish'])}"] if about["finish"] else []
     conclude(as_json, about | was_cut(recording), "\n".join(lines))
 
@@ -150,13 +137,9 @@ def diff(
 @log.command()
 def export(
     path: Log,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", help="FILE.mcap, FILE.csv for one topic, or a folder.")
-    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="FILE.mcap, FILE.csv for one topic, or a folder.")],
     topics: Topics = None,
-    form: Annotated[
-        Literal["csv", "mcap"] | None, typer.Option("--format", help="By default, by the suffix.")
-    ] = None,
+    form: Annotated[Literal["csv", "mcap"] | None, typer.Option("--format", help="By default, by the suffix.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -171,9 +154,7 @@ def export(
     else:
         topics, is_file = topics or recording.topics, output.suffix.lower() == ".csv"
         if is_file and len(topics) != 1:
-            raise BadInput(
-                output, f"a CSV file holds one topic. Give a folder, or a --topic from: {', '.join(topics)}"
-            )
+            raise BadInput(output, f"a CSV file holds one topic. Give a folder, or a --topic from: {', '.join(topics)}")
         for topic in topics:
             target = output if is_file else output / f"{topic.replace('/', '.')}.csv"
             with new_file(target, force, text=True) as file:
@@ -185,9 +166,7 @@ def export(
 @log.command()
 def recover(
     path: Log,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="By default, LOG.recovered.mcap.")
-    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="By default, LOG.recovered.mcap.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:

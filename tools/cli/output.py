@@ -20,9 +20,7 @@ GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, o
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Name = Annotated[str | None, typer.Option(help="The running graph, if there are several.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="ACTOR.PARAM=YAML", help="Set a parameter.")
-]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="ACTOR.PARAM=YAML", help="Set a parameter.")]
 
 _json_stream = sys.stdout
 
@@ -63,11 +61,7 @@ def brief(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {brief(item)}" for key, item in value.items()) + "}"
     if is_array(value):
-        return (
-            brief(value.tolist())
-            if value.size <= 32
-            else f"<{value.dtype} {'×'.join(map(str, value.shape))}>"
-        )
+        return brief(value.tolist()) if value.size <= 32 else f"<{value.dtype} {'×'.join(map(str, value.shape))}>"
     if isinstance(value, list):
         return "[" + ", ".join(map(brief, value)) + "]"
     if isinstance(value, bytes):

@@ -15,18 +15,12 @@ from .output import Json, check_writable, conclude, new_file, say, table
 
 def plan(
     task: Annotated[str, typer.Argument(help="FILE.py:Class, or the name of a shipped task.")],
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="PARAM=YAML", help="Set a parameter.")
-    ] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="FILE.npz, or a folder for a range.")
-    ] = None,
+    settings: Annotated[list[str] | None, typer.Option("--set", metavar="PARAM=YAML", help="Set a parameter.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="FILE.npz, or a folder for a range.")] = None,
     spread: Annotated[
         str | None, typer.Option("--range", metavar="PARAM=LOW:HIGH:COUNT", help="Plan a library.")
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="For a range. By default, one for each core.")
-    ] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="For a range. By default, one for each core.")] = None,
     as_json: Json = False,
 ) -> None:
     """Optimise a task's trajectory, and build its funnel."""
@@ -34,10 +28,7 @@ def plan(
     from ...control.planning import cache_path
     from .. import library
 
-    began, params = (
-        time.perf_counter(),
-        dict(parse_setting(setting, "PARAM=VALUE") for setting in settings or ()),
-    )
+    began, params = (time.perf_counter(), dict(parse_setting(setting, "PARAM=VALUE") for setting in settings or ()))
     chosen = make_task(task, params, Where("TASK"))
     if spread:
         if output is None:
@@ -46,10 +37,7 @@ def plan(
         costs = [entry["cost"] for entry in entries if "cost" in entry]
         answer = {"cost": costs, "seconds": time.perf_counter() - began, "plans": entries}
         return conclude(
-            as_json,
-            answer,
-            f"{len(costs)} of {len(entries)} plans are in {output}",
-            len(costs) == len(entries),
+            as_json, answer, f"{len(costs)} of {len(entries)} plans are in {output}", len(costs) == len(entries)
         )
     if output:
         check_writable(output, force=output.suffix == ".npz")
@@ -65,9 +53,7 @@ def plan(
 
 def verify(
     path: Annotated[Path, typer.Argument(metavar="PLAN", help="A file that `plan` wrote.")],
-    task: Annotated[
-        str | None, typer.Option(help="The task that it must be for, or where its file now is.")
-    ] = None,
+    task: Annotated[str | None, typer.Option(help="The task that it must be for, or where its file now is.")] = None,
     rollouts: Annotated[int, typer.Option(min=1)] = 10_000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     inflate: Annotated[float, typer.Option(min=1e-6, help="Widen the funnel by this factor first.")] = 1.0,
@@ -91,8 +77,7 @@ def verify(
         for (name, unit), column in zip(stored.task.states.items(), reach.T, strict=True)
     }
     rows = [
-        (name, *(f"±{w[key]:.2g} {w['unit']}" for key in ("first", "median", "last")))
-        for name, w in widths.items()
+        (name, *(f"±{w[key]:.2g} {w['unit']}" for key in ("first", "median", "last"))) for name, w in widths.items()
     ]
     lines = [
         table(("half-width", "first node", "median", "last node"), rows),
@@ -102,6 +87,4 @@ def verify(
         if verdict.first
         else "It passes. This is numerical evidence, not a proof.",
     ]
-    conclude(
-        as_json, asdict(verdict) | {"half_widths": widths, "a": stored.a}, "\n".join(lines), not verdict.first
-    )
+    conclude(as_json, asdict(verdict) | {"half_widths": widths, "a": stored.a}, "\n".join(lines), not verdict.first)

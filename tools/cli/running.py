@@ -29,9 +29,7 @@ ENDINGS = {
 def run(
     graph: GraphName,
     settings: Settings = None,
-    clock: Annotated[
-        Literal["real", "sim"], typer.Option(help="sim gives the same bytes every time.")
-    ] = "real",
+    clock: Annotated[Literal["real", "sim"], typer.Option(help="sim gives the same bytes every time.")] = "real",
     seed: Annotated[int, typer.Option(min=0)] = 0,
     duration: Annotated[float | None, typer.Option(min=0, help="End after this many seconds.")] = None,
     record: Annotated[Path | None, typer.Option(help="Record to this file.")] = None,
@@ -48,13 +46,9 @@ def run(
 ) -> None:
     """Check a graph, then run it."""
     if (duration is not None and not math.isfinite(duration)) or seed >= 2**63:
-        raise BadInput(
-            "--duration" if seed < 2**63 else "--seed", "this is too large. Give a smaller number."
-        )
+        raise BadInput("--duration" if seed < 2**63 else "--seed", "this is too large. Give a smaller number.")
     if host and clock == "sim":
-        raise BadInput(
-            "--host", "the sim clock runs on one computer. Leave --host out, to run every actor here."
-        )
+        raise BadInput("--host", "the sim clock runs on one computer. Leave --host out, to run every actor here.")
     entries, stem = launch.read(graph, settings or (), record or not no_record), Path(graph).stem
     share = launch.share(graph, host, secret) if host else None
     files: list[Path] = []
@@ -77,9 +71,7 @@ def run(
             asyncio.get_running_loop().call_soon(opened.follow, launcher.troupe.processes.folder)
 
     options = Options(name or stem, bool(name), duration, watch, single_process, share)
-    workers = (
-        0 if single_process or share else sum("process" not in entry.settings for entry in entries.values())
-    )
+    workers = 0 if single_process or share else sum("process" not in entry.settings for entry in entries.values())
     try:
         outcome = asyncio.run(launch.launch(make_graph, options, workers, attend))
     finally:

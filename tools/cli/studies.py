@@ -38,14 +38,8 @@ def trials(
     if resumed := len(planned) - len(to_do):
         say(f"resuming: {resumed} of {len(planned)} trials are in {store.folder} already")
     if to_do:
-        ran = (
-            running.run_on_cluster(to_do, scheduler)
-            if scheduler
-            else in_parallel(running.run_trial, to_do, jobs)
-        )
-        with Progress(
-            *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
-        ) as bar:
+        ran = running.run_on_cluster(to_do, scheduler) if scheduler else in_parallel(running.run_trial, to_do, jobs)
+        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
             for trial, (result, recording) in bar.track(ran, len(planned), resumed, description="trials"):
                 store.add(trial.key(code), result, recording)
 
@@ -63,12 +57,8 @@ def trials(
 
 
 def report(
-    source: Annotated[
-        Path, typer.Argument(metavar="LOG", help="A recording, or the folder of a suite's results.")
-    ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", help="FILE.html, or FILE.gif for the animation alone.")
-    ],
+    source: Annotated[Path, typer.Argument(metavar="LOG", help="A recording, or the folder of a suite's results.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="FILE.html, or FILE.gif for the animation alone.")],
     as_json: Json = False,
 ) -> None:
     """Write one self-contained page about a run or a suite."""
@@ -84,9 +74,7 @@ def report(
         content = pages.suite_page(source).encode()
     else:
         recording = Recording(source)
-        content = (
-            animate(recording) if output.suffix.lower() == ".gif" else pages.run_page(recording).encode()
-        )
+        content = animate(recording) if output.suffix.lower() == ".gif" else pages.run_page(recording).encode()
         answer |= was_cut(recording)
     with new_file(output, force=True) as file:
         file.write(content)

@@ -15,9 +15,7 @@ from .story import Story
 
 HERE = Path(__file__).parent
 STAGE = '<canvas id="scene" width="1000" height="440"></canvas><p id="caption"></p>'
-LEGEND = (
-    "<p class=note>A finger is green while it touches. Yellow marks the time in which someone interferes.</p>"
-)
+LEGEND = "<p class=note>A finger is green while it touches. Yellow marks the time in which someone interferes.</p>"
 CONTROLS = '<p class="controls"><button id="play">Play</button><input id="scrubber" type="range" aria-label="time"></p>'
 
 
@@ -44,15 +42,10 @@ def run_page(recording: Recording) -> str:
     if story.scene and story.frames:
         body += [STAGE, CONTROLS, LEGEND]
         call = f"playBack({_script_data(story.scene)}, {_script_data(story.frames)})"
-    figures = [
-        f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in run_figures(story)
-    ]
+    figures = [f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in run_figures(story)]
     body.append(f"<div class=figures>{''.join(figures)}</div>")
     if ending:
-        body += [
-            "<h2>Result</h2>",
-            _table(("field", "value"), [(k, _plain(v)) for k, v in ending["result"].items()]),
-        ]
+        body += ["<h2>Result</h2>", _table(("field", "value"), [(k, _plain(v)) for k, v in ending["result"].items()])]
     if about["events"]:
         rows = [
             (f"{e['time']:.3f}", e["actor"], e["kind"], e.get("use", ""), _plain(e.get("params", "")))
@@ -62,9 +55,7 @@ def run_page(recording: Recording) -> str:
     rows = [(name, spec["use"], _plain(spec["params"] or "")) for name, spec in about["actors"].items()]
     body += ["<h2>Actors</h2>", _table(("actor", "code", "parameters"), rows)]
     rows = [(name, topic["type"], topic["count"]) for name, topic in about["topics"].items()]
-    return page(
-        recording.path.name, [*body, "<h2>Topics</h2>", _table(("topic", "type", "messages"), rows)], call
-    )
+    return page(recording.path.name, [*body, "<h2>Topics</h2>", _table(("topic", "type", "messages"), rows)], call)
 
 
 def suite_page(source: Path) -> str:

@@ -14,12 +14,7 @@ from .story import Story
 
 BLUE, ORANGE, GREY = "#2563eb", "#ea580c", "#6b7280"
 COLOURS = {"funnel": BLUE, "approach": GREY, "failed": "#dc2626", "blind": "black", "goal": "#16a34a"}
-STYLE: Any = {
-    "svg.fonttype": "none",
-    "text.parse_math": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-}
+STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
 
 def run_figures(story: Story) -> Iterator[tuple[str, str]]:
@@ -49,9 +44,7 @@ def suite_figure(variants: dict[str, dict[str, Any]], conditions: list[str]) -> 
             spans = np.abs(100 * np.array([r["interval"] for r in results.values()]).T - rates)
             bars.append(axes.errorbar(rates, rows, xerr=spans, fmt="o", markersize=4))
         axes.set_yticks(range(len(conditions)), conditions)
-        axes.set(
-            xlabel="successes (%), with 95% intervals", xlim=(-2, 102), ylim=(len(conditions) - 0.5, -0.5)
-        )
+        axes.set(xlabel="successes (%), with 95% intervals", xlim=(-2, 102), ylim=(len(conditions) - 0.5, -0.5))
         figure.legend(bars, list(variants), loc="outside upper center", ncols=3, frameon=False)
         return _svg(figure)
 
@@ -61,9 +54,7 @@ def _index(axes: Any, story: Story) -> None:
         points = [(d["time"], d["index"]) for d in story.decisions if d["branch"] == branch]
         axes.plot(*np.transpose(points), ".", markersize=3, color=COLOURS.get(branch, ORANGE), label=branch)
     _against_time(axes, story, "node")
-    axes.legend(
-        frameon=False, markerscale=3, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, columnspacing=0.5
-    )
+    axes.legend(frameon=False, markerscale=3, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, columnspacing=0.5)
 
 
 def _mode(axes: Any, story: Story) -> None:
@@ -131,7 +122,5 @@ def _against_time(axes: Any, story: Story, label: str) -> None:
 
 
 def _svg(figure: Figure) -> str:
-    figure.savefig(
-        text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
+    figure.savefig(text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return text.getvalue()[text.getvalue().index("<svg") :]

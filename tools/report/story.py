@@ -24,18 +24,11 @@ MOST_FRAMES = 3000
 def find_topics(graph: Graph, among: list[str]) -> dict[str, str]:
     """By type. Where several topics have one type, the last: it is nearest to the robot."""
     schemas = {topic: graph.topics[topic] for topic in among}
-    return {
-        s["title"]: topic
-        for topic, s in schemas.items()
-        if FIELDS.get(s["title"], {""}) <= s["properties"].keys()
-    }
+    return {s["title"]: topic for topic, s in schemas.items() if FIELDS.get(s["title"], {""}) <= s["properties"].keys()}
 
 
 def scene_of(scene: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "upright": scene["upright"],
-        "outlines": [prism["outline"].round(5).tolist() for prism in scene["prisms"]],
-    }
+    return {"upright": scene["upright"], "outlines": [prism["outline"].round(5).tolist() for prism in scene["prisms"]]}
 
 
 def frame_of(truth: dict[str, Any], decision: dict[str, Any] | None) -> dict[str, Any]:
@@ -43,9 +36,7 @@ def frame_of(truth: dict[str, Any], decision: dict[str, Any] | None) -> dict[str
     return {
         "time": round(truth["time"], 3),
         "theta": round(truth["theta"], 4),
-        "poses": [
-            [round(float(v), 5) for v in (*at[:2], atan2(turn[1, 0], turn[0, 0]))] for at, turn in pairs
-        ],
+        "poses": [[round(float(v), 5) for v in (*at[:2], atan2(turn[1, 0], turn[0, 0]))] for at, turn in pairs],
         "touching": truth["touching"],
         "disturbed": truth["disturbed"],
         "caption": "{branch}, node {index}, mode {mode}".format(**decision) if decision else "",

@@ -64,8 +64,5 @@ class View:
     def state(self) -> bytes:
         latest = {kind: codec.decode(payload) for kind, payload in list(self._latest.items())}
         scene, truth = latest.get("Scene"), latest.get("Truth")
-        state = {
-            "scene": scene and scene_of(scene),
-            "frame": truth and frame_of(truth, latest.get("Decision")),
-        }
+        state = {"scene": scene and scene_of(scene), "frame": truth and frame_of(truth, latest.get("Decision"))}
         return json.dumps(jsonable(state)).encode()

@@ -48,9 +48,7 @@ class Results:
                         result = json.loads(line)
                         self.done[result["key"]] = result
         except OSError as error:
-            raise BadInput(
-                folder, f"cannot keep results here: {error.strerror}. Give --output FOLDER."
-            ) from None
+            raise BadInput(folder, f"cannot keep results here: {error.strerror}. Give --output FOLDER.") from None
 
     def add(self, key: str, result: dict[str, Any], recording: bytes | None) -> None:
         if recording:
@@ -109,15 +107,7 @@ def summarise(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-HEAD = (
-    "condition",
-    "successes",
-    "95% interval",
-    "grasp (s)",
-    "done (s)",
-    "disturbance: median (least)",
-    "branches",
-)
+HEAD = ("condition", "successes", "95% interval", "grasp (s)", "done (s)", "disturbance: median (least)", "branches")
 
 
 def row(name: str, summary: dict[str, Any]) -> list[str]:
@@ -129,9 +119,6 @@ def row(name: str, summary: dict[str, Any]) -> list[str]:
         f"{summary['successes']}/{summary['trials']}",
         "{:.0%} to {:.0%}".format(*summary["interval"]),
         *("-" if summary[key] is None else f"{summary[key]:.2f}" for key in ("seconds_to_grasp", "seconds")),
-        ", ".join(
-            f"{k} {size(k, a['median'])} ({size(k, a['least'])})" for k, a in summary["achieved"].items()
-        )
-        or "-",
+        ", ".join(f"{k} {size(k, a['median'])} ({size(k, a['least'])})" for k, a in summary["achieved"].items()) or "-",
         ", ".join(f"{branch} {share:.0%}" for branch, share in summary["branches"].items()),
     ]

@@ -29,16 +29,12 @@ def run_trial(trial: Trial) -> Ran:
         # Frames take longer to compress than to simulate. The seed brings them back.
         frames = [topic for topic, schema in trial.graph.topics.items() if schema["title"] == "Frame"]
         for name in trial.graph.loggers():
-            actors[name] = replace(
-                actors[name], params={"exclude": frames} | actors[name].params | {"path": str(path)}
-            )
+            actors[name] = replace(actors[name], params={"exclude": frames} | actors[name].params | {"path": str(path)})
         graph = replace(trial.graph, actors=actors)
         outcome = asyncio.run(launch.launch(lambda: graph, Options(duration=LONGEST, single_process=True)))
         success = outcome.ok and outcome.reason == "finished"
         failure = (
-            outcome.errors[0]
-            if outcome.errors
-            else outcome.result.get("failure") or f"it ended: {outcome.reason}"
+            outcome.errors[0] if outcome.errors else outcome.result.get("failure") or f"it ended: {outcome.reason}"
         )
         result = {
             "condition": trial.condition,
@@ -56,7 +52,7 @@ def run_trial(trial: Trial) -> Ran:
 def _count_branches(path: Path) -> dict[str, int]:
     if not path.exists() or "tracker/decision" not in (recording := Recording(path)).topics:
         return {}
-    branches = Counter(message.value.get("branch") for message in recording.messages("tracker/decision"))
+    branches = Counter(str(message.value.get("branch")) for message in recording.messages("tracker/decision"))
     return {branch: count for branch, count in branches.items() if branch not in ("goal", "gave_up")}
 
 
@@ -65,9 +61,7 @@ def run_on_cluster(trials: list[Trial], scheduler: str) -> Iterator[tuple[Trial,
     try:
         import distributed
     except ImportError:
-        raise BadInput(
-            "--scheduler", "Dask is not installed. Install Funnelflow with its `dask` extra."
-        ) from None
+        raise BadInput("--scheduler", "Dask is not installed. Install Funnelflow with its `dask` extra.") from None
     try:
         client = distributed.Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:

@@ -42,8 +42,7 @@ def drive(race: Race) -> None:
     session.declare_subscriber("back", zenoh.handlers.Callback(back, indirect=False))
     session.declare_subscriber("ready", lambda _: ready.release())
     consumers = [
-        subprocess.Popen([sys.executable, "-m", f"{__package__}.on_zenoh", "consume"])
-        for _ in range(race.consumers)
+        subprocess.Popen([sys.executable, "-m", f"{__package__}.on_zenoh", "consume"]) for _ in range(race.consumers)
     ]
     for _ in consumers:
         ready.acquire()
