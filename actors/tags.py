@@ -64,9 +64,7 @@ class Tags(Actor):
             return
         self.last, self.hits, self.misses = ours[0], self.hits + 1, 0
         angle = fits[0].angle
-        x, y = (
-            fits[0].centre - np.array([[cos(angle), -sin(angle)], [sin(angle), cos(angle)]]) @ self.tag_at[:2]
-        )
+        x, y = fits[0].centre - np.array([[cos(angle), -sin(angle)], [sin(angle), cos(angle)]]) @ self.tag_at[:2]
         await self.pose.send(Pose(frame.time, float(x), float(y), angle))
 
     def _doubt(self, fits: list[PlaneFit], tags: list[Tag]) -> str | None:

@@ -77,8 +77,7 @@ def _robot(cell: Cell) -> str:
         </body>"""
     servos = [f'<position joint="joint{k + 1}" kp="{kp}" kv="{kp * LAG}"/>' for k, kp in enumerate(STIFFNESS)]
     servos += [
-        f'<position joint="{name}" kp="{FINGER_STIFFNESS}" kv="200" forcerange="-40 40"/>'
-        for name in ("left", "right")
+        f'<position joint="{name}" kp="{FINGER_STIFFNESS}" kv="200" forcerange="-40 40"/>' for name in ("left", "right")
     ]
     base = -np.array(cell.origin) @ cell.axes
     return f"""

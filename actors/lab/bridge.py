@@ -85,18 +85,17 @@ class Bridge:
     def _next_joints(self, gripper: GripperStatus) -> np.ndarray:
         if self.phase == "running":
             # Until the grasp the fingers only guide the object, so a hard pinch means that it is held.
+            # Opening alone would leave it jammed under the left fingertip, so the hand rises too.
             pinch = 0.0 if self._is_grasping else abs(gripper.actual_force)
-            self._motion.step(np.array([*self._felt() - self._tare, 0, pinch]))
+            x, y = self._felt() - self._tare
+            self._motion.step(np.array([x, y + 2 * pinch, 0, pinch]))
             self._width = self._motion.grip[3]
         elif self._way:
             return self._way.popleft()
         else:  # only now, clear of the table and the object, do the fingers move
             largest = self._limits.speeds[3] * PERIOD
             self._width += np.clip(self._home[3] - self._width, -largest, largest)
-            if (
-                abs(self._width - self._home[3]) < 1e-9
-                and abs(self._true_width(gripper) - self._width) < 0.002
-            ):
+            if abs(self._width - self._home[3]) < 1e-9 and abs(self._true_width(gripper) - self._width) < 0.002:
                 self.phase, self._tare = "running", self._felt()
         return self._motion.posture.joints
 

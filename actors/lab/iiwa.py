@@ -49,6 +49,7 @@ class Iiwa(Actor):
     state = Output(RobotState, retain=True)
 
     _link: Link | None = None
+    _has_complained = False
 
     def validate(self) -> None:
         check_url(self.url)
@@ -77,9 +78,11 @@ class Iiwa(Actor):
     async def command(self, command: Command) -> None:
         if command.grip.shape == (4,) and np.isfinite(command.grip).all():
             self._bridge.aim(command.grip, command.at_goal)
-        else:
+            self._has_complained = False
+        elif not self._has_complained:
             self.log.warning("holding: the command %s is no grip", command.grip)
             self._bridge.halt()
+            self._has_complained = True
 
     @deadline("command", "hold_after")
     async def hold(self) -> None:
@@ -101,9 +104,7 @@ class Iiwa(Actor):
             await self.grip.send(Grip(now, bridge.grip()))
         if self._announce() or is_asked or self._ticks % REPORT_EVERY == 0:
             grip = None if bridge.phase == "waiting" else bridge.grip()
-            await self.state.send(
-                RobotState(bridge.phase, bridge.reason, self._answered, self._refusal, grip)
-            )
+            await self.state.send(RobotState(bridge.phase, bridge.reason, self._answered, self._refusal, grip))
 
     def _arm(self, now: float) -> None:
         self._answered, self._refusal = self.arm_request, ""

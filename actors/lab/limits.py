@@ -24,7 +24,7 @@ class Fault(Exception):
 class Limits:
     lowest: Four = (-0.2, 0.0, 1.05, 0.0)
     highest: Four = (0.15, 0.2, 2.45, STROKE)
-    speeds: tuple[Positive, Positive, Positive, Positive] = (0.08, 0.08, 0.6, 0.08)
+    speeds: tuple[Positive, Positive, Positive, Positive] = (0.15, 0.15, 0.6, 0.2)
     clearance: Annotated[float, Ge(0)] = 0.001  # between the fingers and the table
     joint_speed: Share = 0.5  # of the rated speeds
     approach_speed: Share = 0.1  # likewise, on the way to the start

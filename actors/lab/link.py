@@ -28,6 +28,7 @@ class Link:
     def __init__(self, url: str, *hears: type[Message]) -> None:
         try:
             self._lcm = _in_process() if url == IN_PROCESS else import_module("lcm").LCM(url)
+            self._pump()  # what an earlier run has left in memq:// is not for us
             self._subscriptions = [self._lcm.subscribe(kind.channel, self._keep) for kind in hears]
         except (OSError, RuntimeError) as error:
             raise BadInput(url, f"LCM cannot open it: {error}. Is there a route for multicast?") from None
@@ -41,8 +42,7 @@ class Link:
 
     def receive(self) -> list[Message | ValueError]:
         """All that has come, oldest first, with an error in place of each message that does not decode."""
-        while self._lcm.handle_timeout(0):
-            pass
+        self._pump()
         received: list[Message | ValueError] = []
         for kind, data in self._inbox:
             try:
@@ -55,6 +55,10 @@ class Link:
     def close(self) -> None:
         while self._subscriptions:
             self._lcm.unsubscribe(self._subscriptions.pop())
+
+    def _pump(self) -> None:
+        while self._lcm.handle_timeout(0):
+            pass
 
     def _keep(self, channel: str, data: bytes) -> None:
         self._inbox.append((self._kinds[channel], data))

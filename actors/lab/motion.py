@@ -33,9 +33,7 @@ class Motion:
     def __init__(self, cell: Cell, limits: Limits, posture: Posture, grip: np.ndarray) -> None:
         self._cell, self._limits = cell, limits
         self.posture, self.grip = posture, grip  # as commanded
-        self._goal = self._lead = (
-            grip  # the lead heads for the goal at a limited speed, and the grip trails it
-        )
+        self._goal = self._lead = grip  # the lead heads for the goal at a limited speed, and the grip trails it
 
     def aim(self, grip: np.ndarray) -> None:
         self._goal = self._limits.confine(self._cell, grip)

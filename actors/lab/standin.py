@@ -79,9 +79,7 @@ class StandIn(CarrotWorld):
         await super().tick()
         if status := arm.status(now, *robot.sense_arm()):
             self._link.send(status)
-        if (
-            status := gripper.step(now, *robot.sense_gripper())
-        ) and "gripper_driver_dies" not in self._failing:
+        if (status := gripper.step(now, *robot.sense_gripper())) and "gripper_driver_dies" not in self._failing:
             self._link.send(status)
         if arm.abort and not was_aborted:
             self.log.warning("the arm's driver aborts: %s", arm.abort)

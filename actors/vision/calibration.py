@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...runtime.documents import Node, parse_yaml, read_text
+from ...runtime.documents import Node, parse_yaml, read_bytes, read_text
 from ...runtime.problems import BadInput, Where, unknown
 from .lens import Lens
 
@@ -19,7 +19,10 @@ RADIAL = ("plumb_bob", "rational_polynomial", "radtan", "none", "")
 
 
 def read_calibration(path: Path) -> Lens:
-    text = read_text(path)
+    try:
+        text = read_text(path)
+    except BadInput:  # OpenCV dates its files in the locale's code page, and all that counts here is ASCII
+        text = read_bytes(path).decode("ascii", "replace").replace("\r\n", "\n")
     if text.lstrip().startswith("<"):
         root = _parse_xml(text, path)
     else:  # OpenCV's first line is no valid YAML, nor are the tabs of JSON. A ROS echo repeats itself.
@@ -34,10 +37,8 @@ def read_calibration(path: Path) -> Lens:
             "it holds no intrinsics (camera_matrix, K or intrinsics). Extrinsics alone are not enough: "
             "give the file that OpenCV, ROS or Kalibr wrote when the lens was calibrated.",
         )
-    if (model := camera.get("cameramodel")) and model.value != "pinhole":
-        raise BadInput(
-            model.where, f"the camera model {model.plain()!r} is not supported. Calibrate as pinhole."
-        )
+    if (model := camera.get("cameramodel")) and _name(model) != "pinhole":
+        raise BadInput(model.where, f"the camera model {model.plain()!r} is not supported. Calibrate as pinhole.")
     fisheye = _is_fisheye(camera)
     return Lens(_matrix(camera), _distortion(camera, fisheye), fisheye, _size(camera))
 
@@ -65,6 +66,10 @@ def _find_camera(node: Node) -> dict[str, Node] | None:
 
 def _first(camera: dict[str, Node], keys: tuple[str, ...]) -> Node | None:
     return next((camera[key] for key in keys if key in camera), None)
+
+
+def _name(node: Node) -> str:
+    return str(node.value).lower()
 
 
 def _numbers(node: Node, what: str) -> np.ndarray:
@@ -96,20 +101,16 @@ def _is_fisheye(camera: dict[str, Node]) -> bool:
     if flag := camera.get("fisheyemodel"):
         return flag.value not in (0, "0")
     model = camera.get("distortionmodel")
-    if model and model.value not in FISHEYE + RADIAL:
+    if model and _name(model) not in FISHEYE + RADIAL:
         raise BadInput(model.where, unknown("distortion model", model.plain(), RADIAL[:-1] + FISHEYE))
-    return bool(model and model.value in FISHEYE)
+    return bool(model and _name(model) in FISHEYE)
 
 
 def _distortion(camera: dict[str, Node], fisheye: bool) -> np.ndarray:
     # Scripts name it as they like, and to overlook it would bend every pose.
-    node = _first(
-        camera, (*DISTORTION, *(key for key in camera if re.fullmatch(r"dist\w*(coef\w*|params)", key)))
-    )
-    if node is None and (model := camera.get("distortionmodel")) and model.value not in ("none", ""):
-        raise BadInput(
-            model.where, "there is a model but no distortion coefficients. Add them, as `D: [...]`."
-        )
+    node = _first(camera, (*DISTORTION, *(key for key in camera if re.fullmatch(r"dist\w*(coef\w*|params)", key))))
+    if node is None and (model := camera.get("distortionmodel")) and _name(model) not in ("none", ""):
+        raise BadInput(model.where, "there is a model but no distortion coefficients. Add them, as `D: [...]`.")
     if node is None or not len(values := _numbers(node, "the distortion")):
         return np.zeros(4)
     counts = (4,) if fisheye else (4, 5, 8, 12, 14)
@@ -123,7 +124,5 @@ def _distortion(camera: dict[str, Node], fisheye: bool) -> np.ndarray:
 def _size(camera: dict[str, Node]) -> tuple[int, int] | None:
     both = _first(camera, ("resolution", "cameraresolution", "imagesize"))
     sides = [_first(camera, (f"image{side}", side)) for side in ("width", "height")]
-    size = [
-        value for node in ([both] if both else sides) if node for value in _numbers(node, "the image size")
-    ]
+    size = [value for node in ([both] if both else sides) if node for value in _numbers(node, "the image size")]
     return (int(size[0]), int(size[1])) if len(size) == 2 and min(size) > 0 else None

@@ -30,9 +30,7 @@ class CameraPose:
         if not np.abs(self.position).max() < 20:
             raise ValueError(f"the position is in metres, so {list(self.position)} is in the wrong unit")
         if not (np.abs(rotation.T @ rotation - np.eye(3)).max() < 0.01 and np.linalg.det(rotation) > 0):
-            raise ValueError(
-                "the rotation is no rotation matrix. Write the file with `funnelflow calibrate`."
-            )
+            raise ValueError("the rotation is no rotation matrix. Write the file with `funnelflow calibrate`.")
 
     def to_yaml(self) -> str:
         def row(numbers: Three) -> str:

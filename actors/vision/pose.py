@@ -50,6 +50,4 @@ def fit_in_plane(directions: np.ndarray, rotation: np.ndarray, translation: np.n
     centre = points.mean()
     turn = np.vdot(square, points) / np.vdot(square, square)
     misfit = np.abs(points - centre - turn * square).max() / abs(turn)
-    return PlaneFit(
-        np.array([centre.real, centre.imag]), float(np.angle(turn)), float(abs(turn)), float(misfit)
-    )
+    return PlaneFit(np.array([centre.real, centre.imag]), float(np.angle(turn)), float(abs(turn)), float(misfit))

@@ -1,6 +1,7 @@
 """Where frames come from. Each source hands on its newest frame, and lets older ones go."""
 
 import re
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from .opencv import cv2
 from .tags import read_image
 
 IMAGES = {".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"}
+BACK_END = cv2.CAP_V4L2 if sys.platform == "linux" else cv2.CAP_ANY  # FFmpeg would queue frames
 RETRY = 0.5  # seconds between attempts to open a device
 Shot = tuple[float, np.ndarray]  # the time of capture, and a grey image
 
@@ -75,7 +77,7 @@ class Device:
     def _keep_reading(self) -> None:
         cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # it complains at each attempt
         while not self._closing.is_set():
-            capture = cv2.VideoCapture(self._name if isinstance(self._name, int) else str(self._name))
+            capture = cv2.VideoCapture(self._name if isinstance(self._name, int) else str(self._name), BACK_END)
             try:
                 self.trouble = self._read(capture)
             except cv2.error as error:
@@ -123,9 +125,7 @@ class Video:
         self._open: Callable[[], Any] = lambda: cv2.VideoCapture(str(path))
         self._capture, self._grabbed = self._open(), 0
         if self.read(0) is None:
-            raise BadInput(
-                path, "this is not an image or a video, or it is damaged. Give a PNG, JPEG or MP4."
-            )
+            raise BadInput(path, "this is not an image or a video, or it is damaged. Give a PNG, JPEG or MP4.")
         rate = self._capture.get(cv2.CAP_PROP_FPS)
         self.rate = rate if 0 < rate < 1000 else 30.0
 

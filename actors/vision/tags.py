@@ -36,9 +36,7 @@ def get_dictionary(name: str) -> Any:
 
 def check_size(metres: float) -> None:
     if not 0.002 <= metres <= 0.9:
-        raise ValueError(
-            f"a tag's size is in metres, so {metres:g} is in the wrong unit. For 30 mm write 0.03."
-        )
+        raise ValueError(f"a tag's size is in metres, so {metres:g} is in the wrong unit. For 30 mm write 0.03.")
 
 
 def draw_tag(dictionary: str, tag_id: int, cell_pixels: int) -> tuple[np.ndarray, int]:
@@ -93,7 +91,4 @@ def _detect(detector: Any, image: np.ndarray, origin: np.ndarray) -> list[Tag]:
     corners, ids, _ = detector.detectMarkers(image)
     if not len(corners):
         return []
-    return [
-        Tag(int(k), c.reshape(4, 2) + origin.astype(float))
-        for k, c in zip(np.ravel(ids), corners, strict=True)
-    ]
+    return [Tag(int(k), c.reshape(4, 2) + origin.astype(float)) for k, c in zip(np.ravel(ids), corners, strict=True)]

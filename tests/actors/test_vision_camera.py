@@ -105,7 +105,7 @@ class Webcam:
 @pytest.fixture
 def webcam(monkeypatch):
     monkeypatch.setattr(sources, "RETRY", 0.01)
-    monkeypatch.setattr(cv2, "VideoCapture", lambda _: webcam)
+    monkeypatch.setattr(cv2, "VideoCapture", lambda *_: webcam)
     return (webcam := Webcam())
 
 

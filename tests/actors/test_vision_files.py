@@ -67,15 +67,18 @@ def test_what_opencv_writes_is_read(tmp_path, suffix):
     "text",
     [
         ROS,
-        json.dumps(
-            {"width": 640, "height": 480, "distortion_model": "plumb_bob", "k": K, "d": D}, indent="\t"
-        ),
+        json.dumps({"width": 640, "height": 480, "distortion_model": "plumb_bob", "k": K, "d": D}, indent="\t"),
         f"height: 480\nwidth: 640\nD: {D}\nK: {K}\n---\n" * 2,
     ],
     ids=["file", "json", "echo"],
 )
 def test_ros_camera_info_is_read_in_each_form(tmp_path, text, encoding):
     (path := tmp_path / "lens").write_text(text, encoding, newline="\r\n")
+    assert_is_ours(path)
+
+
+def test_a_date_in_a_code_page_and_a_model_in_capitals_do_no_harm(tmp_path):
+    (path := tmp_path / "lens.yaml").write_text(f'time: "3 März"\ncamera_model: PINHOLE\n{ROS}', "cp1252")
     assert_is_ours(path)
 
 
@@ -120,12 +123,8 @@ def test_a_bad_camera_pose_is_refused(tmp_path, text, cause):
 @pytest.mark.parametrize(("dictionary", "size"), [("DICT_4X4_50", 0.03), ("DICT_APRILTAG_36h11", 0.25)])
 def test_a_printed_tag_has_its_true_size_and_is_the_right_way_round(dictionary, size):
     pdf, per_mm = tag_pdf(dictionary, 7, size).decode(), 4
-    pixels = (
-        float(re.search(r"(\S+) 0 0 \S+ 0 0 cm", pdf)[1]) * 25.4 / 72 * per_mm
-    )  # for a unit of the drawing
-    width, height = (
-        round(float(n) * 25.4 / 72 * per_mm) for n in re.search(r"0 0 (\S+) (\S+)\]", pdf).groups()
-    )
+    pixels = float(re.search(r"(\S+) 0 0 \S+ 0 0 cm", pdf)[1]) * 25.4 / 72 * per_mm  # for a unit of the drawing
+    width, height = (round(float(n) * 25.4 / 72 * per_mm) for n in re.search(r"0 0 (\S+) (\S+)\]", pdf).groups())
     page = np.full((height, width), 255, np.uint8)
     for cell in re.findall(r"^(\S+) (\S+) (\S+) (\S+) re$", pdf, re.MULTILINE):
         x, y, w, h = (float(n) * pixels for n in cell)

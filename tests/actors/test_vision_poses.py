@@ -28,13 +28,9 @@ def photo(*tags, camera=CAMERA, dictionary="DICT_4X4_50"):
     steps = (np.arange(len(card)) + 0.5) / len(card) - 0.5
     flat = np.stack([*np.meshgrid(steps, -steps), np.zeros(card.shape)], axis=-1).reshape(-1, 3)
     for centre, size, axes in tags:
-        points = (
-            centre + size * (cells + 2) / cells * flat @ axes.T
-        ) @ camera.rotation.T + camera.translation
+        points = (centre + size * (cells + 2) / cells * flat @ axes.T) @ camera.rotation.T + camera.translation
         if lens.fisheye:
-            pixels = cv2.fisheye.distortPoints(
-                (points[:, :2] / points[:, 2:])[None], lens.matrix, lens.distortion
-            )
+            pixels = cv2.fisheye.distortPoints((points[:, :2] / points[:, 2:])[None], lens.matrix, lens.distortion)
         else:
             pixels = (points / points[:, 2:] @ lens.matrix.T)[:, :2]
         index = np.rint(pixels.reshape(-1, 2)).astype(int) @ [1, 640]
@@ -77,9 +73,7 @@ def test_track_finds_how_far_a_real_apriltag_is_turned(lab, data, turn):
 def test_track_names_the_usual_mistakes(lab):
     scene = write_scene(lab, photo((ON_OBJECT, 0.05, UPRIGHT), (ON_OBJECT + BESIDE, 0.05, UPRIGHT)))
     assert "2 tags have the id 0" in lab.cli("track", *scene).stderr
-    assert (
-        "DICT_4X4_50 would match 2" in lab.cli("track", *scene, "--dictionary", "DICT_6X6_250", code=1).stderr
-    )
+    assert "DICT_4X4_50 would match 2" in lab.cli("track", *scene, "--dictionary", "DICT_6X6_250", code=1).stderr
     assert "wrong unit" in lab.cli("track", *scene, "--tag-size", 30, code=2).stderr
     cv2.imwrite(str(lab.folder / "photo.png"), np.zeros((720, 1280), np.uint8))
     assert "640×480, but the image is 1280×720" in lab.cli("track", *scene, code=2).stderr

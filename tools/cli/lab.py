@@ -23,9 +23,7 @@ def arm(
 
     client, request = Client(name), time.time_ns() // 1000
     if "state" not in client.request("status")["actors"].get(actor, {}).get("outputs", {}):
-        raise BadInput(
-            "ACTOR", f"the graph has no bridge named {actor!r}. A simulated robot needs no arming."
-        )
+        raise BadInput("ACTOR", f"the graph has no bridge named {actor!r}. A simulated robot needs no arming.")
     client.request("set", actor, {"arm_request": request}, "arm")
     for *_, payload in client.listen(f"{actor}/state"):
         # Requests rise with time, so a later one, from someone else, ends the wait too.
@@ -59,9 +57,7 @@ def dry_run(graph: Graph, as_json: bool = False) -> None:
         return codec.decode(next(op[2] for op in take.collect() if op[0] == "sent"))
 
     say("getting the plan, which takes a while if it is not cached")
-    found = rehearse(
-        Plan.from_bytes(asyncio.run(build())["data"]), robot.cell, robot.limits, np.array(robot.home)
-    )
+    found = rehearse(Plan.from_bytes(asyncio.run(build())["data"]), robot.cell, robot.limits, np.array(robot.home))
     lines = found.problems or [
         "the whole motion is within reach and limits",
         f"  joints at the start: {brief(found.start_degrees)}°",

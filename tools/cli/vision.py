@@ -75,8 +75,7 @@ def track(
     for warning in warnings:
         say(warning)
     lines = [
-        f"tag {t['id']} at {brief(t['position'].round(4))} m, corners {brief(t['corners'].round(1))}"
-        for t in found
+        f"tag {t['id']} at {brief(t['position'].round(4))} m, corners {brief(t['corners'].round(1))}" for t in found
     ]
     conclude(as_json, {"tags": found, "warnings": warnings}, "\n".join(lines), ok=bool(found))
 
@@ -136,9 +135,7 @@ def calibrate(
         raise Refused(f"{len(ours)} tags have the id {tag_id}. Cover all but the one at the known place.")
     if not ours:
         raise Refused(advice or f"tag {tag_id} is not in view, only {[tag.id for tag in tags]}. Give --id.")
-    pose, misfit, doubt = locate_camera(
-        lens, ours[0].corners, tag_size, np.array(at), FLAT if flat else UPRIGHT
-    )
+    pose, misfit, doubt = locate_camera(lens, ours[0].corners, tag_size, np.array(at), FLAT if flat else UPRIGHT)
     with new_file(output, force, text=True) as file:
         file.write(pose.to_yaml())
     distance = float(np.linalg.norm(np.subtract(pose.position, at)))

@@ -32,7 +32,7 @@ class Bench:
         self.sent, self.tap = [], Link("memq://", ArmCommand, GripperCommand)
         stack.callback(self.tap.close)
         self.world = await stack.enter_async_context(Harness(StandIn, joints_degrees=NEAR_HOME, **PARAMS))
-        self.robot = await stack.enter_async_context(Harness(Iiwa, **PARAMS, **robot))
+        self.robot = await stack.enter_async_context(Harness(Iiwa, **PARAMS | robot))
         self.physics = self.world.actor._robot
         return self
 
@@ -131,7 +131,7 @@ async def test_it_holds_on_a_nan_on_a_wrong_shape_and_when_commands_end(bench):
         await bench.run(0.5, last)
         assert np.ptp(bench.joints()[-10:], axis=0).max() < 1e-5
     assert np.isfinite(bench.joints()).all() and bench.state.phase == "running"
-    assert HOME[0] + 0.02 < bench.physics.grip[0] < HOME[0] + 0.04
+    assert HOME[0] + 0.04 < bench.physics.grip[0] < HOME[0] + 0.07
 
 
 async def test_stale_status_latches_a_stop_that_outlasts_the_drivers_restart(bench):
@@ -170,19 +170,30 @@ async def test_a_dead_gripper_latches_a_stop(bench, kind, cause):
     await bench.assert_latched(cause)
 
 
-async def test_pressing_too_hard_stops_it_before_the_driver_aborts():
+async def creep_into_the_table(stack, **limits):
+    """By the bridge's `cell`, the table is 2 cm lower than it is."""
+    cell = PARAMS["cell"] | {"origin": [0.6, 0, -0.02]}
+    bench = await Bench().open(stack, cell=cell, limits={"speeds": [0.4, 0.1, 1, 1]} | limits)
+    await bench.bring_up()
+    await bench.run(0.5, np.array([-0.18, *HOME[1:]]))
+    await bench.run(0.9, np.array([-0.18, 0.0205, *HOME[2:]]))
+    for height in np.arange(0.0205, 0.015, -0.0001):
+        await bench.run(0.02, np.array([-0.18, height, *HOME[2:]]))
+    return bench
+
+
+async def test_pressing_too_hard_latches_a_stop_before_the_driver_aborts():
     async with AsyncExitStack() as stack:
-        bench = await Bench().open(stack, limits={"give_way": 1e6, "speeds": [0.04, 0.04, 1, 1]})
-        await bench.bring_up()
-        await bench.run(3, np.array([bench.physics.pose[0], 0.01, HOME[2], HOME[3]]), until="stopped")
+        bench = await creep_into_the_table(stack, give_way=1e6)
         await bench.assert_latched("external torque")
         assert not bench.world.actor._arm.abort
 
 
-async def test_it_gives_way_to_an_object_that_it_is_told_to_press_into(bench):
-    await bench.bring_up()
-    await bench.run(1.5, np.array([bench.physics.pose[0], 0.01, HOME[2], HOME[3]]))
-    assert bench.state.phase == "running" and bench.physics.grip[1] > 0.03
+async def test_the_hand_gives_way_to_what_it_is_told_to_press_into():
+    async with AsyncExitStack() as stack:
+        bench = await creep_into_the_table(stack)
+        assert bench.state.phase == "running", bench.state
+        assert bench.robot.sent["grip"][-1].position[1] > 0.019
 
 
 @pytest.mark.parametrize(
@@ -198,9 +209,7 @@ async def test_one_unsound_status_latches_a_stop(bench, change, cause):
     await bench.bring_up()
     joints, still = bench.physics.sense_arm()[0], np.zeros(7)
     status = ArmStatus(round(bench.world.now() * 1e6), joints, still, joints, joints, still, still, still)
-    bench.tap._lcm.publish(
-        status.channel, replace(status, **change).encode() if change else b"something else"
-    )
+    bench.tap._lcm.publish(status.channel, replace(status, **change).encode() if change else b"something else")
     await bench.run(PERIOD, until="stopped")
     assert np.isfinite(bench.joints()).all()
     await bench.assert_latched(cause, seconds=0.6)

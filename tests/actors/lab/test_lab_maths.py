@@ -49,9 +49,7 @@ def test_link_7_of_the_iiwa_14_is_where_pybullet_has_it(data):
 @pytest.mark.parametrize("model", ARMS)
 def test_the_jacobian_is_the_slope_of_the_kinematics(model):
     arm, joints = ARMS[model], np.array([0.3, 0.7, -0.4, -1.2, 0.5, 0.9, -0.8])
-    slopes = [
-        arm.posture(joints).error(arm.posture(joints + step).flange) / 1e-6 for step in 1e-6 * np.eye(7)
-    ]
+    slopes = [arm.posture(joints).error(arm.posture(joints + step).flange) / 1e-6 for step in 1e-6 * np.eye(7)]
     assert arm.posture(joints).jacobian() == pytest.approx(np.transpose(slopes), abs=1e-5)
 
 
@@ -85,9 +83,7 @@ def test_a_jump_of_the_command_becomes_a_smooth_motion():
 def test_the_left_fingertip_stays_put_while_the_fingers_close():
     postures, grips = follow([*HOME[:3], 0.01], steps=250)
     assert np.abs(grips[:, :3] - HOME[:3]).max() < 1e-5
-    assert np.linalg.norm(postures[-1].flange.position - postures[0].flange.position) == pytest.approx(
-        0.03, 0.01
-    )
+    assert np.linalg.norm(postures[-1].flange.position - postures[0].flange.position) == pytest.approx(0.03, 0.01)
 
 
 def test_a_slow_joint_slows_the_whole_grip_on_its_path():
@@ -114,7 +110,7 @@ def test_a_command_into_the_table_ends_just_above_it(phi):
 
 def test_the_motion_stops_short_of_a_joints_limit():
     motion = Motion(cell := replace(CELL, heading_degrees=-90), Limits(), start_posture(cell, HOME), HOME)
-    motion.aim(np.array([-0.2, 0.09, pi / 2, 0.07]))
+    motion.aim(np.array([-0.2, 0.09, 2.0, 0.07]))
     with pytest.raises(Fault, match=r"joint \d would be at"):
         for _ in range(1000):
             motion.step()

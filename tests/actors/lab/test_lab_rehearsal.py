@@ -1,13 +1,21 @@
 """carrot-iiwa from the command line."""
 
 import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+from funnelflow.runtime import codec
+from funnelflow.runtime.live.client import Client
 from funnelflow.tools import launch
 from funnelflow.tools.cli.lab import dry_run
 
 pytest.importorskip("lcm", reason="install funnelflow[lab]")
 QUICK = ["--clock", "sim", "--single-process", "--no-record"]
+SET_UP = 'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$@"'
+PRIVATE = ["unshare", "--map-root-user", "--net", "sh", "-c", SET_UP, "sh"]
 CONTROLLER = ["builder", "tags", "estimator", "modes", "tracker", "finisher"]
 
 
@@ -33,32 +41,63 @@ def test_a_dry_run_passes_the_rehearsals_cell(plan, capsys):
 
 def test_the_carrot_flips_after_a_push_of_30_degrees(lab, plan):
     push = {"kind": "push", "at_degrees": 40, "degrees": 30, "hold": 1.0}
-    result = lab.json(
-        "run", "carrot-iiwa-rehearsal", *QUICK, "--set", f"world.disturbances=[{json.dumps(push)}]"
-    )["result"]
+    result = lab.json("run", "carrot-iiwa-rehearsal", *QUICK, "--set", f"world.disturbances=[{json.dumps(push)}]")[
+        "result"
+    ]
     assert result["grasped"] and result["final_theta_deg"] == pytest.approx(180, abs=3)
     assert result["disturbances"][0]["achieved"] > 29
 
 
-def test_the_carrot_flips_on_an_iiwa_7_once_armed_and_armed_again_after_a_stop(lab, plan):
+def test_the_carrot_flips_on_an_iiwa_7_once_armed_again_after_a_stop(lab, plan):
     cell = "{model: iiwa7, origin: [0.55, 0.1, 0], tool_length: 0.2, heading_degrees: 10}"
     graph = lab.write(
         "lab.yaml",
         f"""
         extends: carrot-iiwa-rehearsal
         actors:
-          world: {{params: {{cell: {cell}}}}}
-          robot: {{params: {{cell: {cell}, arm_at_start: false}}}}
+          world: {{params: {{cell: {cell}, failures: [{{kind: arm_driver_dies, at: 3.7}}]}}}}
+          robot: {{params: {{cell: {cell}}}}}
           referee: {{params: {{timeout: 1000}}}}  # the sim clock races on while a command starts up
         """,
     )
     run = lab.start(graph, *QUICK)
-    run.first("robot/state", lambda state: state["phase"] == "ready")
+    run.first("world/truth", lambda truth: truth["time"] > 7)
+    assert "stale" in run.first("robot/state")["reason"]
     assert "no bridge named 'tags'" in lab.cli("arm", "tags", code=2).stderr
-    run.request("set", "robot", {"arm_request": 1}, "test")
-    now = run.first("world/truth", lambda truth: truth["theta"] > 0.2)["time"]
-    run.request("set", "world", {"failures": [{"kind": "arm_driver_dies", "at": now, "seconds": 1}]}, "test")
-    run.first("robot/state", lambda state: state["phase"] == "stopped")
-    run.first("world/truth", lambda truth: truth["time"] > now + 2.6)
     assert lab.json("arm") == {"ok": True, "phase": "approaching"}
     assert run.end()["result"]["final_theta_deg"] == pytest.approx(180, abs=3)
+    assert "the robot was stopped: backing off" in run.log
+
+
+def test_it_is_armed_over_udp_and_a_swap_disarms_it(lab, plan):
+    """LCM's multicast stays inside a network namespace that has only `lo`."""
+    if not (shutil.which("ip") and shutil.which("unshare")) or subprocess.run([*PRIVATE, "true"]).returncode:
+        pytest.skip("network namespaces cannot be made here, with unshare and ip")
+    url = "udpm://239.255.76.67:7667?ttl=0"
+    graph = lab.write(
+        "udp.yaml",
+        f"""
+        extends: carrot-iiwa-rehearsal
+        actors:
+          world: {{params: {{url: "{url}", joints_degrees: [0, 43, 0, -85, 0, 51, 0]}}}}
+          robot:  # a busy machine must not trip the guards
+            params: {{url: "{url}", arm_at_start: false, limits: {{stale_after: 10, follow_degrees: 10}}}}
+          referee: {{params: {{timeout: 1000}}}}
+        """,
+    )
+    funnelflow = Path(sys.executable).with_name("funnelflow")
+    command = [*PRIVATE, funnelflow, "run", graph, "--single-process", "--no-record", "--name", "udp"]
+    with subprocess.Popen(command, cwd=lab.folder, stderr=subprocess.PIPE, text=True) as run:
+
+        def wait_for(words):
+            assert any(words in line for line in run.stderr), words
+
+        try:
+            wait_for("ready")
+            lab.cli("arm")
+            wait_for("running")
+            lab.cli("swap", "robot", "--probation", 0)
+            states = (codec.decode(payload) for *_, payload in Client("udp").listen("robot/state"))
+            assert next(s["phase"] for s in states if s["phase"] != "waiting") == "ready"
+        finally:
+            run.terminate()
