@@ -32,10 +32,10 @@ class Estimator(PlanUser):
 
     @on
     async def pose(self, pose: Pose) -> None:
+        if not np.isfinite([pose.time, pose.x, pose.y, pose.theta]).all():
+            return
         near = self.belief.mean[2, 0] if self.belief else 0.0
         measured = np.array([pose.x, pose.y, near + remainder(pose.theta - near, 2 * pi)])
-        if not np.isfinite(measured).all():
-            return
         poses = self._filter()
         if self.belief and poses.is_outlier(self.belief, pose.time, measured):
             # One such pose is a misreading. Two in a row mean that the object has really jumped.

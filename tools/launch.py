@@ -92,7 +92,7 @@ async def launch(
 
     processes = Processes()
     try:
-        spare = [processes.spawn() for _ in range(workers)]
+        spare = processes.fork(workers)
         graph = make_graph()
     except BaseException:
         await processes.close(grace=0)

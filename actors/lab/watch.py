@@ -104,11 +104,7 @@ class Watch:
 
 def _is_finite(message: Message) -> bool:
     if isinstance(message, ArmStatus):
-        used = (
-            message.joint_position_measured,
-            message.joint_velocity_estimated,
-            message.joint_torque_external,
-        )
+        used = (message.joint_position_measured, message.joint_velocity_estimated, message.joint_torque_external)
     else:
         used = tuple(vars(message).values())
     return bool(np.isfinite(used).all())

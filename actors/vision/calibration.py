@@ -91,8 +91,7 @@ def _matrix(camera: dict[str, Node]) -> np.ndarray:
         k = np.array([k[0], 0, k[2], 0, k[1], k[3], 0, 0, 1])
     if len(k) != 9 or min(k[0], k[4]) <= 0 or list(k[6:]) != [0, 0, 1]:
         raise BadInput(
-            node.where,
-            "the camera matrix must be [fx, 0, cx, 0, fy, cy, 0, 0, 1]. Was the camera calibrated?",
+            node.where, "the camera matrix must be [fx, 0, cx, 0, fy, cy, 0, 0, 1]. Was the camera calibrated?"
         )
     return k.reshape(3, 3)
 

@@ -201,8 +201,9 @@ class Carrot(Task):
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
         near = self.grip(node, np.zeros(0), -0.004) + np.array([0, 0.002, 0, 0])
         radius, clear = self._measured_radius(self.centre(x)), 2 * self.radius + 0.008
-        if origin[1] > clear - 0.005:
-            return [(near + np.array([0, 0.02, 0, 0]), 0), (near, 0)]
+        slow = float(hypot(x[2], x[5] / 9) > radians(10))  # it is rocking
+        if origin[1] > clear - 0.005 and not slow:
+            return [(near + np.array([0, 0.02, 0, 0]), 0)] * 6 + [(near, 0)]
 
         # A dropped object rocks for a long time. Lowering a fingertip onto the place where its middle will
         # come to rest stills it. Its edge passes that place at 1.7 radii, so the finger is slowest there.
@@ -211,7 +212,6 @@ class Carrot(Task):
                 [self.slip(x) + (radius - self.radius) * x[2] + FINGER_THICKNESS / 2, height, pi / 2, WIDEST]
             )
 
-        slow = float(hypot(x[2], x[5] / 9) > radians(10))
         return [
             (np.array([origin[0], clear, *origin[2:]]), 0),
             (still(clear), 0),

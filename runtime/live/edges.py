@@ -7,9 +7,9 @@ and sends it again when either end moves to another process. The consumer ignore
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..codec import Parcel, Payload
+from ..codec import Payload
 from ..graph import Edge
 from .post import Packet
 from .slabs import Stored, fetch
@@ -22,11 +22,24 @@ WINDOW_BYTES = 64 * MIB  # an edge is full at this, however few its messages
 # A `latest` edge drops at the consumer, which always gets the newest message that has reached it.
 # Should its process stop reading, the producer holds back past this count, which bounds the memory.
 LATEST_WINDOW, LATEST_ACK_EVERY = 4096, 32
+LONGEST_RUN, SMALL = 64, 4096  # messages that may share a packet, and the bytes of each
+
+
+class Run(NamedTuple):
+    """Consecutive messages that travel in one packet. A parcel always travels alone."""
+
+    last: int  # the number of the last
+    payloads: list[Any]
+    weight: int
+
+    @classmethod
+    def of(cls, sequence: int, payload: Payload) -> "Run":
+        return cls(sequence, [payload], weight(payload))
 
 
 def weight(payload: Payload) -> int:
     """A parcel counts as a MiB at least, which bounds the slabs, and so the open files."""
-    return max(len(payload), MIB) if isinstance(payload, Parcel) else len(payload)
+    return len(payload) if type(payload) is bytes else max(len(payload), MIB)
 
 
 class Link:
@@ -34,30 +47,34 @@ class Link:
 
     def __init__(self, edge_id: int, edge: Edge, send: Send, sent: int) -> None:
         self.edge_id, self.edge, self._send, self.sent = edge_id, edge, send, sent
-        self.unacknowledged: deque[Message] = deque()
+        self.unacknowledged: deque[Run] = deque()
+        self.room, self._bytes = edge.queue or LATEST_WINDOW, 0
         self.is_full = False
-        self._window, self._bytes = edge.queue or LATEST_WINDOW, 0
 
-    def push(self, message: Message) -> None:
-        self.sent, payload = message
-        self.unacknowledged.append(message)
-        self._bytes += weight(payload)
-        self.is_full = len(self.unacknowledged) >= self._window or self._bytes >= WINDOW_BYTES
-        consumer = self.edge.consumer
-        wire = payload.handle if isinstance(payload, Stored) else payload
-        self._send(consumer, ("data", consumer, self.edge_id, self.sent, wire))
+    def push(self, run: Run) -> None:
+        self.sent, payloads, size = run
+        consumer, first = self.edge.consumer, payloads[0]
+        self._send(
+            consumer, ("data", consumer, self.edge_id, self.sent, [first.handle] if type(first) is Stored else payloads)
+        )
+        self.unacknowledged.append(run)
+        self.room -= len(payloads)
+        self._bytes += size
+        self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
 
     def acknowledge(self, sequence: int) -> None:
         waiting = self.unacknowledged
-        while waiting and waiting[0][0] <= sequence:
-            self._bytes -= weight(waiting.popleft()[1])
-        self.is_full = len(waiting) >= self._window or self._bytes >= WINDOW_BYTES
+        while waiting and waiting[0].last <= sequence:
+            run = waiting.popleft()
+            self.room += len(run.payloads)
+            self._bytes -= run.weight
+        self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
 
     def resend(self, last: Message) -> None:
-        again = list(self.unacknowledged) if self.edge.queue else [last] if last[0] else []
+        again = list(self.unacknowledged) if self.edge.queue else [Run.of(*last)] if last[0] else []
         self.acknowledge(self.sent)
-        for message in again:
-            self.push(message)
+        for run in again:
+            self.push(run)
 
 
 class Outlet:
@@ -67,32 +84,57 @@ class Outlet:
         self._send, self._count = send, count
         self.links = [Link(edge_id, edge, send, count[0]) for edge_id, edge in edges.items()]
         self.last: Message = (0, b"")
+        self.gathered: list[Any] = []
+        self._may_gather = 0
 
     def full_link(self) -> Link | None:
-        """A lossless edge with no room for another message."""
-        for link in self.links:
-            if link.is_full and link.edge.queue:
-                return link
+        """A lossless edge with no room for another message. What is gathered has had its room set aside."""
+        if not self.gathered:
+            for link in self.links:
+                if link.is_full and link.edge.queue:
+                    return link
         return None
 
     def publish(self, payload: Payload) -> int:
         self._count[0] = sequence = self._count[0] + 1
-        self.last = message = sequence, payload
-        for link in self.links:
-            if link.edge.queue or not link.is_full:
-                link.push(message)
+        self.last = sequence, payload
+        self._push(Run(sequence, [payload], weight(payload)))
         return sequence
 
+    def gather(self, payload: bytes) -> int:
+        """As `publish`, but the message may wait for others until the next `flush`."""
+        if not self.gathered:
+            rooms = [min(link.room, link.edge.queue // 4) for link in self.links if link.edge.queue]
+            self._may_gather = min([LONGEST_RUN, *rooms])
+        self._count[0] = sequence = self._count[0] + 1
+        self.last = sequence, payload
+        self.gathered.append(payload)
+        if len(self.gathered) >= self._may_gather:
+            self.flush()
+        return sequence
+
+    def flush(self) -> None:
+        if payloads := self.gathered:
+            self.gathered = []
+            self._push(Run(self.last[0], payloads, sum(map(len, payloads))))
+
     def acknowledge(self, link: Link, sequence: int) -> None:
+        self.flush()
         link.acknowledge(sequence)
-        if link.sent < self.last[0] and not link.is_full:
-            link.push(self.last)
+        if link.sent < self.last[0] and not link.is_full and link in self.links:
+            link.push(Run.of(*self.last))
 
     def close(self) -> None:
+        self.flush()
         for link in self.links:
             if link.sent < self.last[0]:
-                link.push(self.last)
+                link.push(Run.of(*self.last))
             self._send(link.edge.consumer, ("end", link.edge.consumer, link.edge_id))
+
+    def _push(self, run: Run) -> None:
+        for link in self.links:
+            if link.edge.queue or not link.is_full:
+                link.push(run)
 
 
 class Inlet:
@@ -100,24 +142,25 @@ class Inlet:
 
     def __init__(self, edge_id: int, edge: Edge, send: Send, counts: memoryview) -> None:
         self.edge_id, self.edge, self._send, self._counts = edge_id, edge, send, counts
-        self.queue: deque[Message] = deque()
+        self.queue: deque[Message] = deque(maxlen=None if edge.queue else 1)
         self.ended = False
         self._received = self._acknowledged = self._done = counts[0]
         self._ack_every, self._bytes = max(edge.queue // 4, 1) if edge.queue else LATEST_ACK_EVERY, 0
 
-    def put(self, sequence: int, wire: Any) -> bool:
-        """Returns whether the queue grew."""
-        if sequence <= self._received or (payload := fetch(wire) if type(wire) is list else wire) is None:
-            return False
-        self._received = sequence
-        self.queue.append((sequence, payload))
-        if self.edge.queue:
-            return True
-        self._note_done(sequence, payload)
-        if len(self.queue) == 1:
-            return True
-        self.queue.popleft()
-        return False
+    def put(self, last: int, payloads: list[Any]) -> int:
+        """Returns by how much the queue grew."""
+        if last <= self._received:
+            return 0
+        if type(payloads[0]) is list:
+            payloads = [fetch(payloads[0])]
+            if payloads[0] is None:
+                return 0
+        before, new = len(self.queue), min(len(payloads), last - self._received)
+        self.queue.extend(enumerate(payloads[-new:], last - new + 1))
+        self._received = last
+        if not self.edge.queue:
+            self._note_done(last, payloads[-1])
+        return len(self.queue) - before
 
     def take(self) -> Message:
         sequence, payload = message = self.queue.popleft()
@@ -136,5 +179,5 @@ class Inlet:
     def _note_done(self, sequence: int, payload: Payload) -> None:
         self._done = sequence
         self._bytes += weight(payload)
-        if sequence - self._acknowledged >= self._ack_every or self._bytes >= 4 * MIB:
+        if sequence - self._acknowledged >= self._ack_every or self._bytes >= 3 * MIB:
             self.acknowledge()

@@ -12,6 +12,7 @@ from .post import Packet, Post
 
 
 class Host(ABC):
+    is_real: bool
     journal_period_ns: int  # how long a journal's entries may wait for company
 
     def __init__(self, post: Post, launcher: str) -> None:
@@ -46,7 +47,7 @@ class Host(ABC):
 class RealHost(Host):
     """Packets go straight from process to process."""
 
-    journal_period_ns = 20_000_000
+    is_real, journal_period_ns = True, 20_000_000
     _latest_ns = 0
 
     def now_ns(self) -> int:
@@ -75,7 +76,7 @@ class RealHost(Host):
 class SimHost(Host):
     """Works in the launcher's rounds: take a batch of packets, run until idle, hand back what was sent."""
 
-    journal_period_ns = 100_000_000
+    is_real, journal_period_ns = False, 100_000_000
 
     def __init__(self, post: Post, launcher: str) -> None:
         super().__init__(post, launcher)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
+from time import monotonic_ns
 from typing import Any
 
 import msgpack
@@ -9,11 +10,12 @@ import zmq
 
 from ..codec import Parcel, Payload, flatten
 from ..graph import JOURNAL, Edge, Graph
-from .edges import Inlet, Outlet
+from .edges import SMALL, Inlet, Outlet, Run
 from .gauges import Gauges
 from .hosts import Host
 from .slabs import SlabPool
 
+FLOOD, FLOOD_GAP_NS = 200, 40_000  # this many messages, each this soon after the last
 TAP_QUEUE = 64  # messages that a slow watcher may fall behind, before it misses some
 
 
@@ -28,15 +30,36 @@ class Ports:
         }
         self.journal = self.outlets[JOURNAL]
         self._links = {link.edge_id: (outlet, link) for outlet in self.outlets.values() for link in outlet.links}
+        self._gathering: Outlet | None = None
+        self._streak = self._sent_at_ns = 0
         self._taps: dict[str, tuple[str, zmq.Socket[bytes]]] = {}  # by the watcher's address
 
-    def publish(self, port: str, payload: Payload) -> int:
+    def publish(self, port: str, payload: Payload, now_ns: int) -> int:
+        """A message goes out at once, unless it is one of a flood. Those share packets, which is far cheaper."""
         outlet = self.outlets[port]
-        sequence = outlet.publish(self._slabs.store(payload) if isinstance(payload, Parcel) else payload)
+        self._streak = (
+            min(self._streak + 1, 2 * FLOOD) if now_ns - self._sent_at_ns < FLOOD_GAP_NS else self._streak * 3 // 4
+        )
+        if self._streak > FLOOD and type(payload) is bytes and len(payload) < SMALL and self._host.is_real:
+            if self._gathering is not outlet:
+                self.flush()
+                self._gathering = outlet
+                self._host.loop.call_soon(self.flush)
+            sequence, self._sent_at_ns = outlet.gather(payload), now_ns if outlet.gathered else monotonic_ns()
+        else:
+            if self._gathering:
+                self.flush()
+            sequence = outlet.publish(self._slabs.store(payload) if isinstance(payload, Parcel) else payload)
+            self._sent_at_ns = monotonic_ns()
         for tapped, socket in self._taps.values():
             if tapped == port:
                 self._show(socket, outlet)
         return sequence
+
+    def flush(self) -> None:
+        if outlet := self._gathering:
+            self._gathering = None
+            outlet.flush()
 
     def acknowledge(self, edge_id: int, sequence: int) -> None:
         if edge_id in self._links:
@@ -45,6 +68,7 @@ class Ports:
 
     def moved(self, actor: str) -> None:
         """Whatever was on its way to the actor's old process may be lost."""
+        self.flush()
         for inlet in self.inlets.values():
             if inlet.edge.producer == actor:
                 inlet.acknowledge(again=True)
@@ -66,10 +90,11 @@ class Ports:
 
     def export(self) -> dict[str, Any]:
         """What the next process needs, beyond the gauges. Inputs come again from their producers."""
+        self.flush()
         return {
             "last": {port: (out.last[0], flatten(out.last[1])) for port, out in self.outlets.items()},
             "unacknowledged": {
-                edge_id: [(sequence, flatten(payload)) for sequence, payload in link.unacknowledged]
+                edge_id: [(last, list(map(flatten, run)), size) for last, run, size in link.unacknowledged]
                 for edge_id, (_, link) in self._links.items()
                 if link.edge.queue
             },
@@ -79,8 +104,8 @@ class Ports:
         for port, (sequence, payload) in exported["last"].items():
             self.outlets[port].last = sequence, payload
         for edge_id, (outlet, link) in self._links.items():
-            for sequence, payload in exported["unacknowledged"].get(edge_id, []):
-                link.push((sequence, payload))
+            for run in exported["unacknowledged"].get(edge_id, []):
+                link.push(Run(*run))
             if not link.edge.queue:
                 link.resend(outlet.last)
 

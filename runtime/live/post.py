@@ -13,7 +13,8 @@ from ..problems import BadInput, Refused
 
 Packet = Sequence[Any]  # a verb, then its arguments
 BATCH = 256  # packets read in one go, before the event loop gets its turn
-EVENTS = int(zmq.EVENTS)
+# Straight to pyzmq's compiled methods: its wrappers and enums cost as much as the work.
+EVENTS, SEND = zmq.EVENTS, zmq.backend.Socket.send  # pyright: ignore[reportAttributeAccessIssue]
 
 _here: dict[str, "Post"] = {}  # the inboxes of this process, which need no socket between them
 
@@ -51,7 +52,7 @@ class Post:
 
     def send(self, address: str, packet: Packet) -> None:
         if peer := self._peers.get(address):
-            peer.send(self._pack(packet))
+            SEND(peer, self._pack(packet))
         elif self._is_here(address) and address != self.address:
             self._loop.call_soon(_here[address].dispatch, packet)
         elif not self._inbox.closed:

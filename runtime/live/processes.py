@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -35,8 +36,8 @@ class Process:
 
 
 class Processes:
-    def __init__(self, stdout: int | None = None) -> None:
-        self.folder, self._stdout = new_folder(), stdout
+    def __init__(self) -> None:
+        self.folder = new_folder()
         self.launcher = f"ipc://{self.folder}/launcher"
         self._janitor = subprocess.Popen(
             ["sh", "-c", JANITOR, "funnelflow-janitor", self.folder],
@@ -53,18 +54,56 @@ class Processes:
         return f"ipc://{self.folder}/{next(self._numbers)}"
 
     def spawn(self) -> Process:
-        address, loop = self.new_address(), asyncio.get_running_loop()
+        address = self.new_address()
         worker = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", f"{__package__}.worker", address, self.launcher],
             stdin=subprocess.DEVNULL,
-            stdout=self._stdout,
             env=ONE_THREAD | dict(os.environ),
             process_group=self._janitor.pid,
         )
-        self._living[address] = process = Process(address, worker.pid, loop.create_future())
+        return self._follow(address, worker.pid, worker.wait)
+
+    def fork(self, count: int) -> list[Process]:
+        """Far quicker than `spawn`, and the workers share their memory.
+
+        It is safe only while this process has one thread, and has imported no actor's code.
+        """
+        if not count or len(os.listdir("/proc/self/task")) > 1:  # noqa: PTH208
+            return [self.spawn() for _ in range(count)]
+        from . import worker
+
+        sys.stdout.flush()
+        pids = {}
+        for address in (self.new_address() for _ in range(count)):
+            if (pid := os.fork()) == 0:
+                try:
+                    self._become_worker()
+                    worker.main(address, self.launcher)
+                finally:
+                    os._exit(1)
+            with suppress(OSError):  # whichever of the two comes first
+                os.setpgid(pid, self._janitor.pid)
+            pids[address] = pid
+        return [
+            self._follow(address, pid, lambda pid=pid: os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+            for address, pid in pids.items()
+        ]
+
+    def _become_worker(self) -> None:
+        os.setpgid(0, self._janitor.pid)
+        assert self._janitor.stdin
+        self._janitor.stdin.close()  # the janitor waits for the launcher alone
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.environ.update(ONE_THREAD | os.environ)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.stdout = os.fdopen(1, "w", buffering=1, closefd=False)
+
+    def _follow(self, address: str, pid: int, wait: Callable[[], int]) -> Process:
+        loop = asyncio.get_running_loop()
+        self._living[address] = process = Process(address, pid, loop.create_future())
         process.exited.add_done_callback(lambda _: self._living.pop(address))
         threading.Thread(
-            target=lambda: loop.call_soon_threadsafe(process.exited.set_result, worker.wait()), daemon=True
+            target=lambda: loop.call_soon_threadsafe(process.exited.set_result, wait()), daemon=True
         ).start()
         return process
 

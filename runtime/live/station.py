@@ -16,6 +16,7 @@ from .edges import Inlet
 from .gauges import BLOCKED_ON, BUSY_SINCE, CALLS, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
 from .hosts import Host
 from .journal import Journal
+from .loop import Wakeup
 from .ports import Ports
 from .speech import speaker
 
@@ -51,7 +52,7 @@ class Station:
 
         self._encode = codec.Encoder().encode
         self._mailbox: deque[Inlet | Alarm | Errand] = deque()  # what to handle, in order of arrival
-        self._waiters: list[asyncio.Future[None]] = []
+        self._waiters: list[Wakeup] = []
         self._next_yield = 0
         self._finished = self._halted = self._retired = self._closed = self._aborted = False
         runner.attach(self)
@@ -69,8 +70,8 @@ class Station:
     def finish(self, ok: bool, result: dict[str, Any]) -> None:
         self.declare(ok, codec.encode(result))
 
-    async def publish(self, port: str, message: Any) -> None:
-        await self.send(port, codec.check_size(port, self._encode(message)))
+    def publish(self, port: str, message: Any) -> Awaitable[None]:
+        return self.send(port, codec.check_size(port, self._encode(message)))
 
     def declare(self, ok: bool, result: bytes) -> None:
         if self.journal:
@@ -83,12 +84,12 @@ class Station:
         outlet = self.ports.outlets[port]
         while link := outlet.full_link():
             await self._wait_for_room(link.edge_id)
-        sequence = self.ports.publish(port, payload)
+        sequence = self.ports.publish(port, payload, now := monotonic_ns())
         if self.journal:
             self.journal.sent(port, sequence, codec.flatten(payload))
         if self.overheard is not None:
             self.overheard.append(("sent", port, codec.flatten(payload)))
-        if monotonic_ns() > self._next_yield:
+        if now > self._next_yield:
             await self._yield()
 
     def count_unrecorded(self, messages: int) -> None:
@@ -96,10 +97,10 @@ class Station:
 
     # What other actors and the launcher call, by packet.
 
-    def data(self, edge_id: int, sequence: int, wire: Any) -> None:
+    def data(self, edge_id: int, last: int, payloads: list[Any]) -> None:
         inlet = self.ports.inlets[edge_id]
-        if inlet.put(sequence, wire):
-            self._post(inlet)
+        if count := inlet.put(last, payloads):
+            self._post(inlet, count)
 
     def ack(self, edge_id: int, sequence: int) -> None:
         self.ports.acknowledge(edge_id, sequence)
@@ -247,6 +248,7 @@ class Station:
         assert self.checkpoint
         outlets = self.ports.outlets
         last = {port: (outlets[port].last[0], codec.flatten(outlets[port].last[1])) for port in self.ports.retained}
+        self.ports.flush()
         self.checkpoint.write({"state": saved, "last": last})
         if self.journal:
             self.journal.flush()
@@ -255,10 +257,13 @@ class Station:
         if self.doing == "start" and self.task:
             self.task.cancel()
 
-    def _post(self, event: Inlet | Alarm) -> None:
+    def _post(self, event: Inlet | Alarm, count: int = 1) -> None:
         if not self._retired:
-            self._mailbox.append(event)
-            self._discard() if self._closed and not self.may_restart else self._wake()
+            self._mailbox.extend([event] * count)
+            if self._closed and not self.may_restart:
+                self._discard()
+            elif not self._gauges[BLOCKED_ON] or len(self._waiters) > 1:
+                self._wake(self.host.is_real)
 
     def _discard(self) -> None:
         """Keep the queues moving after the actor has stopped, so that no producer waits for it."""
@@ -279,18 +284,17 @@ class Station:
             gauges[BUSY_SINCE], gauges[BLOCKED_ON] = was_busy and monotonic_ns(), 0
 
     async def _wait(self) -> None:
-        self._waiters.append(waiter := self.host.loop.create_future())
+        self._waiters.append(waiter := Wakeup(self.host.loop))
         self.host.set_busy(self.name, False)
         await waiter
         self._next_yield = monotonic_ns() + FAIR_SHARE_NS
 
-    def _wake(self) -> None:
-        if self._waiters:
+    def _wake(self, at_once: bool = False) -> None:
+        if waiters := self._waiters:
+            self._waiters = []
             self.host.set_busy(self.name, True)
-            for waiter in self._waiters:
-                if not waiter.done():
-                    waiter.set_result(None)
-            self._waiters.clear()
+            for waiter in waiters:
+                waiter.wake(at_once)
 
     async def _yield(self) -> None:
         await asyncio.sleep(0)

@@ -1,9 +1,8 @@
 """The program of an actor process. The launcher starts it with two addresses: its own inbox and the launcher's."""
 
 import asyncio
+import gc
 import os
-import select
-import selectors
 import signal
 import sys
 import traceback
@@ -16,6 +15,7 @@ from ..graph import Graph
 from ..problems import Refused, Where
 from .audition import Shadow, Trial
 from .hosts import Host, RealHost, SimHost
+from .loop import PreciseSelector
 from .post import Packet, Post
 from .speech import log_with_names, print_with_names, speaker
 from .station import Station
@@ -241,20 +241,9 @@ def _own_part(frames: traceback.StackSummary) -> str:
     return "".join(traceback.format_list(frames[ours[-1] + 1 :] if ours else frames)).rstrip()
 
 
-class PreciseSelector(selectors.EpollSelector):
-    """epoll rounds a timeout up to whole milliseconds, which is a whole period of a 1 kHz timer."""
-
-    def select(self, timeout: float | None = None) -> Any:
-        if timeout is not None and 0 < timeout < 0.005:
-            select.select([self], [], [], timeout)
-            timeout = 0
-        elif timeout:
-            timeout -= 0.002
-        return super().select(timeout)
-
-
 async def _main(address: str, launcher: str) -> None:
     worker, terminated = Worker(address, launcher), asyncio.Event()
+    gc.freeze()  # what has been imported lives for ever, and need not be searched for garbage
     log_with_names(worker.clock)
     print_with_names()
     signal.signal(signal.SIGUSR1, worker.tell_where)
@@ -265,6 +254,10 @@ async def _main(address: str, launcher: str) -> None:
     os._exit(128 + signal.SIGTERM)
 
 
-if __name__ == "__main__":
+def main(address: str, launcher: str) -> None:
     with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(PreciseSelector())) as runner:
-        runner.run(_main(*sys.argv[1:]))
+        runner.run(_main(address, launcher))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -81,9 +81,10 @@ class Gateway:
     def _forward(self, packet: Packet) -> None:
         verb, channel = packet[0], self._channels[self._homes[packet[1]]]
         if verb == "data":
-            if (payload := fetch(packet[4]) if type(packet[4]) is list else packet[4]) is not None:
+            payloads: list[Any] = [fetch(wire) if type(wire) is list else wire for wire in packet[4]]
+            if payloads[0] is not None:
                 is_latest = self._troupe.graph.edges[packet[2]].queue is None
-                channel.send([*packet[:4], codec.flatten(payload)], packet[2] if is_latest else None)
+                channel.send([*packet[:4], list(map(codec.flatten, payloads))], packet[2] if is_latest else None)
         elif verb in RELAYED:
             channel.send(packet)
 
@@ -113,7 +114,7 @@ class Gateway:
         elif verb == "ended":
             self._over.add(host)
             self._ended(host, *parts)
-        elif verb in RELAYED and parts[0] not in self.remote and not (verb == "data" and type(parts[3]) is list):
+        elif verb in RELAYED and parts[0] not in self.remote and not (verb == "data" and type(parts[3][0]) is list):
             self._troupe.tell(parts[0], (verb, *parts[:2], self._post.address) if verb == "moved" else (verb, *parts))
 
     async def _beat(self) -> None:

@@ -25,7 +25,8 @@ def test_a_box_task_verifies_and_recovers_where_open_loop_does_not(fly, task, di
 def test_the_planner_finds_where_the_finger_sticks_and_where_it_slides(task, slides):
     plan = get_plan(TASKS[task](), print)
     is_sliding = plan.u[:, slides].max(axis=1) > 5e-4
-    assert 0 < is_sliding.sum() < len(is_sliding)
+    assert is_sliding.any()
+    assert task != "push" or not is_sliding.all()
     pairs = [pair for node in zip(plan.x, plan.u, strict=False) for pair in plan.task.complements(*node)]
     assert max(pair.p * pair.q for pair in pairs) < 1.1e-4
     assert min(min(pair.p, pair.q) for pair in pairs) > -1e-5

@@ -98,11 +98,7 @@ def test_calibrate_writes_nothing_when_two_tags_share_the_id(lab):
 
 @pytest.mark.parametrize(
     ("size", "axes", "cause"),
-    [
-        (0.02, UPRIGHT, "uncertain by"),
-        (0.14, turned(np.pi), "under the table"),
-        (0.14, np.diag([1, 0.7, 1]), "square"),
-    ],
+    [(0.02, UPRIGHT, "uncertain by"), (0.14, turned(np.pi), "under the table"), (0.14, np.diag([1, 0.7, 1]), "square")],
 )
 def test_a_doubtful_camera_pose_is_refused(size, axes, cause):
     (tag,) = find_tags(photo((ON_OBJECT, size, axes)), "DICT_4X4_50")

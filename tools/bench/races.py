@@ -20,8 +20,9 @@ from .common import FUNNELFLOW, Row, Scale, write_graph
 from .rivals import WARM_UP
 
 PEERS = ("zenoh", "ezmsg", "dora")
-UNSHARE = ["unshare", "--net", "--map-root-user", sys.executable, "-P", str(Path(__file__).with_name("confine.py"))]
 PATIENCE = 90
+# For all alike. Otherwise glibc may hand each frame's memory back to the kernel, which costs some peers threefold.
+STEADY_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def round_trips(scale: Scale) -> Iterator[Row]:
@@ -86,9 +87,9 @@ def _race(name: str, kind: str, count: int, consumers: int) -> dict[str, Any] | 
         result = folder / "result.json"
         (folder / "began").write_text(str(time.monotonic_ns()))
         process = subprocess.Popen(
-            [*UNSHARE, *command] if _can_confine() else command,
+            [*_confinement(), *command],
             cwd=folder,
-            env=os.environ | {"FUNNELFLOW_RACE": json.dumps([kind, count, consumers, str(result)])},
+            env=os.environ | STEADY_HEAP | {"FUNNELFLOW_RACE": json.dumps([kind, count, consumers, str(result)])},
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL if name in PEERS else None,
             start_new_session=True,
@@ -108,17 +109,23 @@ def _race(name: str, kind: str, count: int, consumers: int) -> dict[str, Any] | 
 
 
 @cache
-def _can_confine() -> bool:
-    """Peers look for each other by multicast, so they run only in a network namespace of their own."""
-    with tempfile.TemporaryDirectory() as folder, suppress(OSError):
-        return subprocess.run([*UNSHARE, sys.executable, "-c", ""], cwd=folder, capture_output=True).returncode == 0
-    return False
+def _confinement() -> list[str]:
+    """Peers look for each other by multicast, so they run only in a network namespace of their own.
+
+    A user namespace is the second choice: in it they may not lock memory, and so cannot share it.
+    """
+    for options in (["--net"], ["--net", "--map-root-user"]):
+        prefix = ["unshare", *options, sys.executable, "-P", str(Path(__file__).with_name("confine.py"))]
+        with tempfile.TemporaryDirectory() as folder, suppress(OSError):
+            if subprocess.run([*prefix, sys.executable, "-c", ""], cwd=folder, capture_output=True).returncode == 0:
+                return prefix
+    return []
 
 
 def _peers() -> list[str]:
-    return [name for name in PEERS if importlib.util.find_spec(name) and _can_confine()]
+    return [name for name in PEERS if importlib.util.find_spec(name) and _confinement()]
 
 
 def _absent() -> Iterator[Row]:
     for name in sorted(set(PEERS) - set(_peers())):
-        yield (name, {"skipped": "install the `bench` extra" if _can_confine() else "no network namespace can be made"})
+        yield (name, {"skipped": "install the `bench` extra" if _confinement() else "no network namespace can be made"})

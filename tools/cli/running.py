@@ -15,6 +15,7 @@ from ...runtime.live.options import Options
 from ...runtime.live.speech import log_with_names
 from ...runtime.problems import BadInput
 from .. import launch
+from . import lab
 from .output import Force, GraphName, Json, Settings, brief, check_writable, conclude, emit, say
 
 ENDINGS = {
@@ -40,6 +41,7 @@ def run(
     single_process: Annotated[bool, typer.Option("--single-process", help="For a debugger.")] = False,
     view: Annotated[bool, typer.Option("--view", help="Show the scene in a browser.")] = False,
     view_port: Annotated[int, typer.Option(min=0, max=65535, help="By default, a free one.")] = 0,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the plan against the arm's limits.")] = False,
     host: Annotated[str | None, typer.Option(help="Run only this host's share of the graph.")] = None,
     secret: Annotated[Path | None, typer.Option(help="By default, beside the host's public key.")] = None,
     as_json: Json = False,
@@ -50,6 +52,8 @@ def run(
     if host and clock == "sim":
         raise BadInput("--host", "the sim clock runs on one computer. Leave --host out, to run every actor here.")
     entries, stem = launch.read(graph, settings or (), record or not no_record), Path(graph).stem
+    if dry_run:
+        return lab.dry_run(launch.resolve(entries, clock, seed), as_json)
     share = launch.share(graph, host, secret) if host else None
     files: list[Path] = []
     views: list[Any] = []
@@ -71,7 +75,11 @@ def run(
             asyncio.get_running_loop().call_soon(opened.follow, launcher.troupe.processes.folder)
 
     options = Options(name or stem, bool(name), duration, watch, single_process, share)
-    workers = 0 if single_process or share else sum("process" not in entry.settings for entry in entries.values())
+    homes = {
+        str(entry.settings["process"].value) if "process" in entry.settings else f"/{actor}"
+        for actor, entry in entries.items()
+    }
+    workers = 0 if single_process or share else len(homes)
     try:
         outcome = asyncio.run(launch.launch(make_graph, options, workers, attend))
     finally:

@@ -24,10 +24,7 @@ WARM_UP, PATIENCE = 10, 5.0  # frames in which a camera finds its exposure, and 
 def _check_tag(dictionary: str, size: float) -> None:
     from ...actors.vision.tags import check_size, get_dictionary
 
-    for option, check, value in (
-        ("--dictionary", get_dictionary, dictionary),
-        ("--tag-size", check_size, size),
-    ):
+    for option, check, value in (("--dictionary", get_dictionary, dictionary), ("--tag-size", check_size, size)):
         try:
             check(value)  # pyright: ignore[reportArgumentType]
         except ValueError as error:
@@ -112,8 +109,7 @@ def calibrate(
         tuple[float, float, float], typer.Option(metavar="X Y Z", help="The tag's centre, in the task frame.")
     ],
     flat: Annotated[
-        bool,
-        typer.Option("--flat", help="It lies on the table, top away from the camera, and does not stand."),
+        bool, typer.Option("--flat", help="It lies on the table, top away from the camera, and does not stand.")
     ] = False,
     dictionary: Dictionary = "DICT_4X4_50",
     tag_id: TagId = 0,

@@ -132,8 +132,7 @@ def test_a_low_hand_rises_straight_up_before_it_crosses():
 
 
 @pytest.mark.parametrize(
-    ("degrees", "cause"),
-    [((0, 70, 0, -80, 0, 30, 0), "inside the table"), ((0, 60, 0, -100, 0, -100, 0), "too near")],
+    ("degrees", "cause"), [((0, 70, 0, -80, 0, 30, 0), "inside the table"), ((0, 60, 0, -100, 0, -100, 0), "too near")]
 )
 def test_an_approach_that_is_not_clear_is_refused(degrees, cause):
     with pytest.raises(Fault, match=cause):

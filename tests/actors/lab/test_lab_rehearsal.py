@@ -22,11 +22,7 @@ CONTROLLER = ["builder", "tags", "estimator", "modes", "tracker", "finisher"]
 def test_the_controller_half_is_carrots_own_and_never_hears_the_world():
     simulated, rehearsal = (launch.resolve(launch.read(name)) for name in ("carrot", "carrot-iiwa-rehearsal"))
     assert all(rehearsal.actors[name].use == simulated.actors[name].use for name in CONTROLLER)
-    assert {edge.consumer for edge in rehearsal.edges if edge.producer == "world"} == {
-        "camera",
-        "referee",
-        "logger",
-    }
+    assert {edge.consumer for edge in rehearsal.edges if edge.producer == "world"} == {"camera", "referee", "logger"}
 
 
 def test_check_says_what_a_lab_must_give(lab):
