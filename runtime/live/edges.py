@@ -70,9 +70,10 @@ class Link:
             self._bytes -= run.weight
         self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
 
-    def resend(self, last: Message) -> None:
-        again = list(self.unacknowledged) if self.edge.queue else [Run.of(*last)] if last[0] else []
+    def resend(self, last: Message, inherited: list[Run] | None = None) -> None:
+        again = list(inherited or self.unacknowledged) if self.edge.queue else [Run.of(*last)] if last[0] else []
         self.acknowledge(self.sent)
+        self._send(self.edge.consumer, ("again", self.edge.consumer, self.edge_id))
         for run in again:
             self.push(run)
 
@@ -144,12 +145,13 @@ class Inlet:
         self.edge_id, self.edge, self._send, self._counts = edge_id, edge, send, counts
         self.queue: deque[Message] = deque(maxlen=None if edge.queue else 1)
         self.ended = False
+        self.awaits_resend = False  # after a move, newer messages may get here before the missing ones
         self._received = self._acknowledged = self._done = counts[0]
         self._ack_every, self._bytes = max(edge.queue // 4, 1) if edge.queue else LATEST_ACK_EVERY, 0
 
     def put(self, last: int, payloads: list[Any]) -> int:
         """Returns by how much the queue grew."""
-        if last <= self._received:
+        if last <= self._received or self.awaits_resend:
             return 0
         if type(payloads[0]) is list:
             payloads = [fetch(payloads[0])]

@@ -101,13 +101,12 @@ class Ports:
         }
 
     def resume(self, exported: dict[str, Any]) -> None:
-        for port, (sequence, payload) in exported["last"].items():
+        for inlet in self.inlets.values():
+            inlet.awaits_resend = True
+        for port, (sequence, payload) in exported.get("last", {}).items():
             self.outlets[port].last = sequence, payload
         for edge_id, (outlet, link) in self._links.items():
-            for run in exported["unacknowledged"].get(edge_id, []):
-                link.push(Run(*run))
-            if not link.edge.queue:
-                link.resend(outlet.last)
+            link.resend(outlet.last, [Run(*run) for run in exported.get("unacknowledged", {}).get(edge_id, [])])
 
     def tap(self, address: str, port: str | None, with_retained: bool) -> None:
         """Copy a port's messages to a watcher, or with no port stop doing so. A watcher never slows it."""

@@ -22,6 +22,7 @@ def log_with_names(clock: Callable[[], float | None], name: str = "") -> logging
     handler.addFilter(stamp)
     handler.setFormatter(logging.Formatter("%(clock)9s  [%(actor)s] %(message)s"))
     logging.root.addHandler(handler)
+    logging.getLogger("actor").setLevel(logging.INFO)
     return handler
 
 

@@ -107,6 +107,9 @@ class Station:
         if self._gauges[BLOCKED_ON] or len(self._waiters) > 1:
             self._wake()
 
+    def again(self, edge_id: int) -> None:
+        self.ports.inlets[edge_id].awaits_resend = False
+
     def end(self, edge_id: int) -> None:
         self.ports.inlets[edge_id].ended = True
         self._wake()

@@ -21,7 +21,7 @@ from .speech import log_with_names, print_with_names, speaker
 from .station import Station
 from .understudy import Understudy
 
-EDGE_VERBS = frozenset(("data", "ack", "end", "halt"))
+EDGE_VERBS = frozenset(("data", "ack", "again", "end", "halt"))
 UNDERSTUDY_VERBS = frozenset(("rehearse", "enter", "act", "follow", "mirror", "give_up", "findings"))
 
 
@@ -168,7 +168,7 @@ class Worker:
         self.host.routes = dict(routes)
         self._on_connect(name)
         station, understudy = self.stations[name], self._understudies.pop(name)
-        runner = station.runner
+        runner, saved = station.runner, station.checkpoint and station.checkpoint.latest
 
         async def carry_on() -> None:
             assert cargo
@@ -180,15 +180,13 @@ class Worker:
                     await station.send(op[1], op[2])
 
         async def start_again() -> None:
-            if saved := station.checkpoint and station.checkpoint.latest:
+            if saved:
                 runner.restore(saved["state"])
-                station.ports.resume({"last": saved["last"], "unacknowledged": {}})
             if station.journal:
                 station.journal.event("code", "restart", understudy.version, saved and saved["state"])
             await station.start()
 
-        if cargo:
-            station.ports.resume(cargo["ports"])
+        station.ports.resume(cargo["ports"] if cargo else saved or {})
         station.begin(carry_on if cargo else start_again)
 
     def _on_moved(self, listener: str, name: str, address: str) -> None:

@@ -20,7 +20,7 @@ from .wire import Wire
 
 BEAT = 0.1
 SLEW_NS = 20_000  # the most that the clock is corrected in one beat
-RELAYED = ("data", "ack", "end", "moved")  # nothing that loads code ever crosses
+RELAYED = ("data", "ack", "again", "end", "moved")  # nothing that loads code ever crosses
 log = logging.getLogger("actor.network")
 
 

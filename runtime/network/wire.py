@@ -24,7 +24,7 @@ class Wire:
         self._context = zmq.Context()
         self._doorman = ThreadAuthenticator(self._context)
         self._doorman.start()
-        self._doorman.configure_curve_callback("*", self)
+        self._doorman.configure_curve_callback("funnelflow", self)
 
         self._inbox = self._socket(zmq.PULL, secret)
         self._inbox.curve_server, self._inbox.zap_domain = True, b"funnelflow"
