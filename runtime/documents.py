@@ -120,6 +120,9 @@ def parse_yaml(text: str, source: Path | str) -> Node:
     except yaml.MarkedYAMLError as error:
         where = at(error.problem_mark.line if error.problem_mark else 0)
         fix = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check indents, quotes and brackets."
+        if "\N{NO-BREAK SPACE}" in text:
+            where = at(text.partition("\N{NO-BREAK SPACE}")[0].count("\n"))
+            fix = "This line has a non-breaking space, as pasted text may. Type a plain one."
         raise BadInput(where, f"not valid YAML: {error.problem}. {fix}") from None
     except yaml.reader.ReaderError as error:
         where = at(text[: error.position].count("\n"))

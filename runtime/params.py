@@ -2,6 +2,7 @@
 
 import dataclasses
 import operator
+import re
 import types
 from collections.abc import Collection
 from enum import Enum
@@ -70,6 +71,8 @@ def convert(node: Node, kind: Any, what: str) -> Any:
     elif kind in _NAMES and type(value) is kind and kind is not float:
         return value
     if kind in _NAMES:
+        if kind in (int, float) and isinstance(value, str) and re.fullmatch(r"-?\d*\.?\d+(e-?\d+)?", value):
+            raise wrong(_NAMES[kind], ". Remove the quotes.")
         raise wrong(_NAMES[kind], ". Put it in quotes." if kind is str else "")
     if kind is Path:
         return node.where.folder / Path(node.text(what)).expanduser()

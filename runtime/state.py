@@ -40,7 +40,7 @@ def _take_apart(value: Any) -> list[Any]:
     kind: Any = type(value)
     if (is_array(value) or is_array_scalar(value)) and value.dtype.kind not in "OV":
         return ["array" if is_array(value) else "scalar", value.dtype.str, list(value.shape), value.tobytes()]
-    if dataclasses.is_dataclass(kind):
+    if dataclasses.is_dataclass(type(value)):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(kind)}
         return ["record", kind.__module__, kind.__qualname__, fields]
     if hasattr(kind, "_asdict"):

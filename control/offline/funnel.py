@@ -128,20 +128,22 @@ def _widest(evolution: Any, limits: Any, D: Any, n: int) -> np.ndarray:
     right = np.concatenate([
         np.full(next(b for b in blocks if b is not None).shape[0], float(bound)) for blocks, bound in inequalities
     ])  # fmt: skip
-    equalities: Any = sparse.csc_matrix(flat(evolution))
-    unknowns = equalities.shape[1]
-    equalities.resize(equalities.shape[0], left.shape[1])
-    cost = np.zeros(left.shape[1])
+    cost = np.zeros(left.get_shape()[1])
     cost[-widths - 1 : -1], cost[-1] = -1, -NARROWEST_WEIGHT * widths
+    equalities = sparse.csc_matrix(flat(evolution))
+    rows, unknowns = equalities.get_shape()
+    equalities.resize(rows, len(cost))
 
     with inside("ECOS"):
-        result: Any = ecos.solve(
-            cost, left, right, {"l": len(right)}, equalities, np.zeros(equalities.shape[0]),
+        result = ecos.solve(
+            cost, left, right, {"l": len(right)}, equalities, np.zeros(rows),
             verbose=False, reltol=1e-3, abstol=1e-3, feastol=1e-7,
         )  # fmt: skip
-    if result["info"]["exitFlag"] not in (0, 10):  # optimal, or close to it
-        raise Infeasible(f"no funnel: ECOS says {result['info']['infostring']!r}")
-    if result["x"][-1] < LEAST_DOMINANCE:
-        node = int(np.argmin(result["x"][-widths - 1 : -1])) // n
+    info: Any = result["info"]
+    if info["exitFlag"] not in (0, 10):  # optimal, or close to it
+        raise Infeasible(f"no funnel: ECOS says {info['infostring']!r}")
+    solution = np.asarray(result["x"])
+    if solution[-1] < LEAST_DOMINANCE:
+        node = int(np.argmin(solution[-widths - 1 : -1])) // n
         raise Infeasible(f"no funnel of full rank: the limits squeeze it flat at node {node}. Widen them there.")
-    return result["x"][:unknowns].reshape(-1, n)
+    return solution[:unknowns].reshape(-1, n)

@@ -78,7 +78,7 @@ class Controller:
         if memory.phase in ("goal", "gave_up"):
             branch = memory.phase
         elif age > self.settings.blind_after and not is_open_loop:
-            branch = self._wait_for_sight(time, age, grip)
+            branch = self._wait_for_sight(time, age)
         elif memory.phase == "approach":
             branch = self._approach(time, x, memory.offset, grip)
         else:
@@ -100,7 +100,7 @@ class Controller:
         self.memory.phase, self._news = "gave_up", reason
         return "gave_up"
 
-    def _wait_for_sight(self, time: float, age: float, grip: np.ndarray) -> str:
+    def _wait_for_sight(self, time: float, age: float) -> str:
         self.memory.touched_at = self.memory.solved_at = time
         return self._give_up(f"the tag has not been seen for {BLIND_FOR:g} s") if age > BLIND_FOR else "blind"
 

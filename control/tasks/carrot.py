@@ -203,7 +203,7 @@ class Carrot(Task):
         radius, clear = self._measured_radius(self.centre(x)), 2 * self.radius + 0.008
         slow = float(hypot(x[2], x[5] / 9) > radians(10))  # it is rocking
         if origin[1] > clear - 0.005 and not slow:
-            return [(near + np.array([0, 0.02, 0, 0]), 0)] * 6 + [(near, 0)]
+            return [(near + np.array([0, 0.02, 0, 0]), 0.0)] * 6 + [(near, 0.0)]
 
         # A dropped object rocks for a long time. Lowering a fingertip onto the place where its middle will
         # come to rest stills it. Its edge passes that place at 1.7 radii, so the finger is slowest there.

@@ -37,6 +37,7 @@ def check(path, *settings):
         ("streams.py:Summer", "broken.py:Summer", 6, "broken.py:2: ModuleNotFoundError"),
         ("    inputs:", "    on_failure: retry\n    inputs:", 7, "restart"),
         ("    inputs:", "\tinputs:", 7, "not tabs"),
+        ("    inputs:", "\N{NO-BREAK SPACE}" * 4 + "inputs: a: b", 7, "non-breaking space"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_and_line(lab, old, new, line, words):

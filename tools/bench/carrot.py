@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from .. import launch
 from ..report.story import Story
 from .common import FUNNELFLOW, PROBES, Row, Scale, running, seconds_each
 
+DICTIONARY = "DICT_4X4_50"
 PUSHED = "world.disturbances=[{kind: push, at_degrees: 40, degrees: 30, hold: 4.0}]"
 
 
@@ -38,29 +40,37 @@ def ecos_optimum(lp: LinearProgram) -> float | None:
     return info["pcost"] if info["exitFlag"] in (0, 10) else None
 
 
+def _linprog_optimum(lp: LinearProgram) -> float | None:
+    return optimize.linprog(lp.cost, *inequalities(lp), bounds=(None, None)).fun
+
+
 def controller(scale: Scale) -> Iterator[Row]:
     """On the states and frames of a disturbed flip."""
     with tempfile.TemporaryDirectory() as folder:
-        _simulate(Path(folder) / "run.mcap", single_process=True)
+        _simulate(Path(folder) / "run.mcap", True, PUSHED)
         recording = Recording(Path(folder) / "run.mcap")
-        policy = FunnelPolicy(plan := Plan.from_bytes(next(recording.messages("builder/plan")).value["data"]))
+        plan = Plan.from_bytes(next(recording.messages("builder/plan")).value["data"])
         steps = [d for m in recording.messages("tracker/decision") if (d := m.value)["branch"] == "lp"][: scale.of(400)]
         images = [m.value["image"] for m in recording.messages("camera/frame")][: scale.of(200)]
 
+    policy = FunnelPolicy(plan)
     lps = [policy.lp(d["index"], d["mode"]).at(d["x"] - plan.x[d["index"]]) for d in steps]
-    forms, ours, theirs = [(lp.cost, *inequalities(lp)) for lp in lps], [], []
-    pairs, near, whole = (list(zip(images[1:], (find_tags(i, "DICT_4X4_50")[0] for i in images), strict=False)), [], [])
+    forms = [(lp.cost, *inequalities(lp)) for lp in lps]
+    pairs = [(image, find_tags(before, DICTIONARY)[0]) for before, image in pairwise(images)]
+    ours, theirs, near, whole = [], [], [], []
     for _ in range(scale.rounds):
         ours += seconds_each(lambda d: policy.step(d["x"], d["mode"]), steps)
         theirs += seconds_each(lambda form: optimize.linprog(*form, bounds=(None, None)), forms)
-        near += seconds_each(lambda pair: find_near(pair[0], "DICT_4X4_50", pair[1]), pairs)
-        whole += seconds_each(lambda pair: find_tags(pair[0], "DICT_4X4_50"), pairs)
-    gaps = [
-        abs(lp.cost @ z - best) / max(best, 1)
-        for lp in lps
-        if (z := solve(lp)) is not None and (best := ecos_optimum(lp)) is not None
-    ]
-    yield "tracker step against linprog", _ratio(ours, theirs) | {"worst_gap_to_ecos": max(gaps)}
+        near += seconds_each(lambda pair: find_near(pair[0], DICTIONARY, pair[1]), pairs)
+        whole += seconds_each(lambda pair: find_tags(pair[0], DICTIONARY), pairs)
+    yield "tracker step against linprog", _ratio(ours, theirs)
+    for solver, optimum in (("ECOS", ecos_optimum), ("linprog", _linprog_optimum)):
+        gaps = [
+            abs(lp.cost @ z - best) / max(best, 1)
+            for lp in lps
+            if (z := solve(lp)) is not None and (best := optimum(lp)) is not None
+        ]
+        yield f"the LP's optimum: gap to {solver}", {"median": np.median(gaps), "worst": max(gaps)}
     yield "tag tracking against the full frame", _ratio(near, whole)
 
 
@@ -73,7 +83,7 @@ def _ratio(ours: list[float], theirs: list[float]) -> dict[str, Any]:
 
 
 def simulation(scale: Scale) -> Iterator[Row]:
-    """From the start of the clock to the last actor's stop, on one core."""
+    """An undisturbed flip, from the start of the clock to the last actor's stop, on one core."""
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, [min(cores)])
     try:
@@ -89,8 +99,8 @@ def simulation(scale: Scale) -> Iterator[Row]:
         os.sched_setaffinity(0, cores)
 
 
-def _simulate(record: Path | bool, single_process: bool) -> float:
-    graph = launch.resolve(launch.read("carrot", [PUSHED, "logger.overwrite=true"], record), "sim")
+def _simulate(record: Path | bool, single_process: bool, *settings: str) -> float:
+    graph = launch.resolve(launch.read("carrot", [*settings, "logger.overwrite=true"], record), "sim")
     launchers: list[Any] = []
     outcome = asyncio.run(launch.launch(lambda: graph, Options(single_process=single_process), attend=launchers.append))
     return outcome.result["seconds"] / (time.monotonic() - launchers[0].troupe.epoch_ns / 1e9)
@@ -102,8 +112,9 @@ def latency(scale: Scale) -> Iterator[Row]:
     with running(actors, "--record", "run.mcap", "--set", PUSHED, "--set", "camera.latency=0", extends="carrot") as run:
         run.result(stop=False)
         recording = Recording(run.folder / "run.mcap")
-        delays, ticks = (np.array(Story.read(recording).latencies)[:, 1], recording.arrays("metronome/out")["sent_at"])
-    yield ("frame to command", {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)})
+        delays = np.array(Story.read(recording).latencies)[:, 1]
+        ticks = recording.arrays("metronome/out")["sent_at"]
+    yield "frame to command", {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)}
     late = ticks[1:] - np.ceil(ticks[:-1] / 0.001) * 0.001  # after the tick that was next due
     skipped = 1 - len(ticks) / (np.ptp(ticks) / 0.001)
     yield (
@@ -116,10 +127,8 @@ def planning(scale: Scale) -> Iterator[Row]:
     took = {}
     for steps in (100, 1000) if scale.length >= 1 else (100,):
         with tempfile.TemporaryDirectory() as cache:
-            command, began = (
-                [*FUNNELFLOW, "plan", "carrot", "--json", "--set", f"steps={steps}", "--set", f"dt={1 / steps}"],
-                time.monotonic(),
-            )
+            command = [*FUNNELFLOW, "plan", "carrot", "--json", "--set", f"steps={steps}", "--set", f"dt={1 / steps}"]
+            began = time.monotonic()
             done = subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": cache}, capture_output=True)
             took[steps], answer = time.monotonic() - began, json.loads(done.stdout)
         if not answer["ok"]:

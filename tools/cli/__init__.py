@@ -1,5 +1,6 @@
 """The `funnelflow` command. Each command imports what it needs when it runs, so that all start quickly."""
 
+import io
 import os
 import sys
 
@@ -30,6 +31,8 @@ app.add_typer(logs.log, name="log", rich_help_panel="Recordings")
 
 def main() -> None:
     """Exit 0: done. Exit 1: it ran, and the answer is no. Exit 2: bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal that lacks "°" still gets the answer
     wants_json = "--json" in sys.argv
     if wants_json:
         keep_stdout_for_json()

@@ -38,14 +38,14 @@ class Driver(Actor):
             self.finish()
 
 
-def _more_inputs(count: int) -> dict[str, Any]:
-    async def back(self: Driver, ball: Ball) -> None:
+class WideDriver(Driver):
+    """Hears back from up to eight consumers."""
+
+    @on(optional=True)
+    async def back1(self, ball: Ball) -> None:
         await self.tally(ball)
 
-    return {f"back{k}": on(optional=True)(back) for k in range(1, count)}
-
-
-WideDriver = type("WideDriver", (Driver,), _more_inputs(8) | {"__module__": __name__})
+    back2 = back3 = back4 = back5 = back6 = back7 = back1
 
 
 class Consumer(Actor):
