@@ -15,7 +15,7 @@ from .gauges import Gauges
 from .hosts import Host
 from .slabs import SlabPool
 
-FLOOD, FLOOD_GAP_NS = 200, 40_000  # this many messages, each this soon after the last
+FLOOD, FLOOD_GAP_NS = 50, 100_000  # this many messages, each this soon after the last
 TAP_QUEUE = 64  # messages that a slow watcher may fall behind, before it misses some
 
 
