@@ -1,0 +1,15 @@
+import re
+from pathlib import Path
+
+README = (Path(__file__).parents[1] / "README.md").read_text()
+
+
+def test_the_example_runs_swaps_and_replays(lab):
+    for language, name in (("python", "filter.py"), ("yaml", "graph.yaml")):
+        lab.write(name, re.search(rf"```{language}\n(.*?)```", README, re.DOTALL)[1])
+    run = lab.start("graph.yaml", "--record", "run.mcap")
+    run.first("filter/smooth", lambda force: force["newtons"] > 0.5)
+    lab.cli("swap", "filter", "--set", "gain=0.5")
+    lab.cli("stop")
+    run.process.communicate()
+    assert "identical" in lab.cli("replay", "run.mcap", "--check").stdout
