@@ -77,7 +77,9 @@ class Plan:
                 model = PiecewiseAffine(file["A"], file["B"], file["c"], *rows)
                 sequences = Sequences(*(file[f"sequences_{part}"] for part in ("states", "modes", "advance")))
                 x, u, G, theta, a = (file[name] for name in ("x", "u", "G", "theta", "a"))
-                name, source, params = str(file["task"]), str(file["source"]), json.loads(str(file["params"]))
+                name = str(file["task"])
+                source = str(file["source"])
+                params = json.loads(str(file["params"]))
                 cost = float(file["cost"])
         except BadPlan:
             raise

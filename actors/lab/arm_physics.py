@@ -43,7 +43,7 @@ class ArmPhysics(Physics):
         """Positions, speeds, the motors' torques, and those that contacts cause."""
         data = self.data
         torques = data.qfrc_actuator[6:][ARM] + data.qfrc_gravcomp[6:][ARM]
-        return (data.qpos[7:][ARM].copy(), data.qvel[6:][ARM].copy(), torques, data.qfrc_constraint[6:][ARM].copy())
+        return data.qpos[7:][ARM].copy(), data.qvel[6:][ARM].copy(), torques, data.qfrc_constraint[6:][ARM].copy()
 
     def sense_gripper(self) -> tuple[float, float, float]:
         """The opening, the force and the speed."""

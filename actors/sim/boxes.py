@@ -46,10 +46,8 @@ class PivotWorld(BoxWorld):
     mass: Final[Positive] = 0.5
 
     def build(self, placement: float) -> Physics:
-        shape, start = (
-            Prism("box", rectangle(self.width, self.height), 0.04),
-            (placement + self.width / 2, self.height / 2, 0),
-        )
+        shape = Prism("box", rectangle(self.width, self.height), 0.04)
+        start = (placement + self.width / 2, self.height / 2, 0)
         box = Solid(shape, start, (0, 0, 0.04), self.mass, self.friction_table, self.friction_finger)
         finger = {"finger_z": 0, "finger_size": "0.004 0.015", "stiffness": 500, "damping": 500 * SERVO_LAG}
         return Finger(box, np.array([self.width + 0.05, 0.04]), upright=True, **finger)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import Infeasible
-from ..limits import Array
+from ..limits import Array, Limit
 from ..plan import Plan
 from ..task import Task
 from . import jit
@@ -116,7 +116,8 @@ def verify(plan: Plan, rollouts: int, seed: int) -> Verdict:
     advance = jit(jax.vmap(outcome, (None, 0)))
     names = [limit.name for limit in [*task.state_limits(plan.x[0]), *step_limits(task, plan.x[0], plan.u[0], 0)]]
 
-    begins, p = rng.integers(steps, size=rollouts), rng.uniform(-1, 1, (rollouts, plan.x.shape[1]))
+    begins = rng.integers(steps, size=rollouts)
+    p = rng.uniform(-1, 1, (rollouts, plan.x.shape[1]))
     p[::2] = np.sign(p[::2])
     p *= plan.a[begins, None]
     escaped, violated, news = np.zeros(rollouts, bool), np.zeros(rollouts, bool), []
@@ -127,9 +128,14 @@ def verify(plan: Plan, rollouts: int, seed: int) -> Verdict:
         left = is_going & ~(np.abs(after).max(axis=1) <= plan.a[i + 1])
         news += [f"{names[broken.sum(axis=0).argmax()]!r} is violated at node {i}"] if broken.any() else []
         news += [f"a rollout escapes between nodes {i} and {i + 1}"] if left.any() else []
-        violated, escaped, p = (violated | broken.any(axis=1), escaped | left, np.where(is_going[:, None], after, p))
+        violated |= broken.any(axis=1)
+        escaped |= left
+        p = np.where(is_going[:, None], after, p)
 
-    ends, final = plan.x[-1] + p @ plan.G[-1].T, lambda x: [*task.goal(x), *task.state_limits(x)]
+    def final(x: Array) -> list[Limit]:
+        return [*task.goal(x), *task.state_limits(x)]
+
+    ends = plan.x[-1] + p @ plan.G[-1].T
     values = np.asarray(jit(jax.vmap(lambda x: jnp.stack([limit.value for limit in final(x)])))(ends))
     for limit, value in zip(final(plan.x[-1]), values.T, strict=True):
         missed = ~escaped & ~((limit.low - limit.tolerance <= value) & (value <= limit.high + limit.tolerance))

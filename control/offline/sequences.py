@@ -45,11 +45,10 @@ def _best(
     sizes |= {"mode": HORIZON * modes, "target": len(advances)}
     ends = np.cumsum(list(sizes.values()))
     every = dict(zip(sizes, np.split(np.eye(ends[-1]), ends[:-1]), strict=True))  # each picks its unknowns
-    X, U = (
-        every["x"].reshape(-1, n, ends[-1]) * x_scale[:, None],
-        every["u"].reshape(-1, m, ends[-1]) * u_scale[:, None],
-    )
-    chosen, miss = every["mode"].reshape(HORIZON, modes, -1), every["miss"].reshape(HORIZON, n, -1)
+    X = every["x"].reshape(-1, n, ends[-1]) * x_scale[:, None]
+    U = every["u"].reshape(-1, m, ends[-1]) * u_scale[:, None]
+    chosen = every["mode"].reshape(HORIZON, modes, -1)
+    miss = every["miss"].reshape(HORIZON, n, -1)
     rows: list[tuple[np.ndarray, np.ndarray]] = []  # left @ unknowns <= right
 
     def bound(
@@ -77,7 +76,8 @@ def _best(
     is_binary = np.vstack([every["mode"], every["target"]]).sum(axis=0)
     is_free = np.vstack([every["x"], every["u"]]).sum(axis=0) > 0
     opened = np.tile([j.bit_count() for j in range(modes)], HORIZON) @ every["mode"]  # of equals, prefer contact
-    left, right = sparse.csr_array(np.vstack([a for a, _ in rows])), np.concatenate([b for _, b in rows])
+    left = sparse.csr_array(np.vstack([a for a, _ in rows]))
+    right = np.concatenate([b for _, b in rows])
     with inside("HiGHS"), _silence():
         result = optimize.milp(
             every["miss"].sum(axis=0) + SLACK_PRICE * every["slack"][0] + 1e-4 * opened,

@@ -80,5 +80,6 @@ def _block(limits: Callable[[Array], list[Limit]], at: np.ndarray, guess: np.nda
         return found
 
     first = rows(guess[at[0]])
-    names, is_equality = [name for name, *_ in first], [is_equality for _, is_equality, _ in first]
+    names = [name for name, *_ in first]
+    is_equality = [is_equality for _, is_equality, _ in first]
     return Block(lambda z: jnp.stack([value for *_, value in rows(z)]), at, names, np.array(is_equality))

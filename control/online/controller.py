@@ -89,7 +89,7 @@ class Controller:
     def _start_again(self, time: float, grip: np.ndarray) -> None:
         memory = self.memory
         if memory.approaches > (self.settings.regrasps if self.policy.has_feedback else 0):
-            self._give_up(f"{memory.reason}, after {memory.approaches} of {memory.approaches} attempts")
+            self._give_up(f"{memory.reason}, on attempt {memory.approaches}, its last")
             return
         if memory.approaches:
             self._news = f"{memory.reason}: backing off to approach again"

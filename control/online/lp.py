@@ -31,7 +31,9 @@ class TrackingLp:
         model, u_scale = plan.model, plan.task.scales[1]
         A, B = model.A[mode, node], model.B[mode, node] * u_scale
         drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]
-        inputs, after, now = (model.inputs.at(mode, node), model.states.at(mode, node + 1), model.states.at(mode, node))
+        inputs = model.inputs.at(mode, node)
+        after = model.states.at(mode, node + 1)
+        now = model.states.at(mode, node)
         metric, steering = _weigh(plan.task, B, cost_to_go)
         (n, m), misses = B.shape, len(metric)
 

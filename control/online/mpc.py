@@ -14,13 +14,16 @@ def sequence_lp(plan: Plan, x: np.ndarray, node: int, modes: np.ndarray, advance
     model, weights, u_scale, last = plan.model, plan.task.weights, plan.task.scales[1], len(plan.u) - 1
     n, m, steps = len(x), len(u_scale), len(modes)
     pick = np.eye(steps * (m + n) + 1)
-    inputs, misses = pick[: steps * m].reshape(steps, m, -1), pick[steps * m : -1].reshape(steps, n, -1)
+    inputs = pick[: steps * m].reshape(steps, m, -1)
+    misses = pick[steps * m : -1].reshape(steps, n, -1)
     rows, low, high = [pick[-1:]], [np.zeros(1)], [np.full(1, np.inf)]
 
     def bound(left: np.ndarray, lowest: np.ndarray, highest: np.ndarray, give: np.ndarray | None = None) -> None:
         size = np.abs(left).max(axis=1)
         keep = size > 1e-12
-        left, lowest, highest = (left[keep] / size[keep, None], lowest[keep] / size[keep], highest[keep] / size[keep])
+        left = left[keep] / size[keep, None]
+        lowest = lowest[keep] / size[keep]
+        highest = highest[keep] / size[keep]
         free = np.full(len(left), np.inf)
         rows.extend([left] if give is None else [left + give, left - give])
         low.extend([lowest] if give is None else [lowest, -free])
@@ -35,7 +38,8 @@ def sequence_lp(plan: Plan, x: np.ndarray, node: int, modes: np.ndarray, advance
         value = states.C @ (drift - plan.x[i])
         bound(states.C @ gain, states.low - value, states.high - value, pick[-1])
 
-        drift, gain = (model.step(i, mode, drift, plan.u[i]), model.A[mode, i] @ gain + model.B[mode, i] @ change)
+        drift = model.step(i, mode, drift, plan.u[i])
+        gain = model.A[mode, i] @ gain + model.B[mode, i] @ change
         error = weights * (plan.x[np.clip(node + advance - steps + t + 1, 0, last + 1)] - drift)
         rows += [weights[:, None] * gain + misses[t], weights[:, None] * gain - misses[t]]
         low += [error, np.full(n, -np.inf)]

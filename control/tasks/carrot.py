@@ -80,7 +80,8 @@ class Carrot(Task):
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         xp = x.__array_namespace__()
         theta, phi = x[2], x[6]
-        face, finger = xp.stack([xp.cos(theta), xp.sin(theta)]), xp.stack([xp.cos(phi), xp.sin(phi)])
+        face = xp.stack([xp.cos(theta), xp.sin(theta)])
+        finger = xp.stack([xp.cos(phi), xp.sin(phi)])
         into_face, into_round = xp.stack([face[1], -face[0]]), xp.stack([-finger[1], finger[0]])
 
         pushes = [(self.centre(x) - xp.asarray([0, self.radius]), xp.stack([u[1], u[0]]))]
@@ -168,16 +169,15 @@ class Carrot(Task):
         centre = self.centre(x)
         (dx, dy), radius = (grip[:2] - centre).tolist(), self._measured_radius(centre)
         theta, phi = float(x[2]), float(grip[2])
-        above_face, past_edge = (dy * cos(theta) - dx * sin(theta), abs(dx * cos(theta) + dy * sin(theta)) - radius)
+        above_face = dy * cos(theta) - dx * sin(theta)
+        past_edge = abs(dx * cos(theta) + dy * sin(theta)) - radius
         return np.array([dx * sin(phi) - dy * cos(phi) + grip[3] - radius, max(above_face, past_edge)])
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
         """While both fingers touch, the object rolls as far as the left fingertip goes along its arc."""
-        (x, y, theta), (tip_x, tip_y, phi, w), (dx, dy, turn, dw) = (
-            pose.tolist(),
-            grip.tolist(),
-            (later - grip).tolist(),
-        )
+        x, y, theta = pose.tolist()
+        tip_x, tip_y, phi, w = grip.tolist()
+        dx, dy, turn, dw = (later - grip).tolist()
         left = (tip_y - y) * cos(theta) - (tip_x - x) * sin(theta)
         right = (tip_x - x) * sin(phi) - (tip_y - y) * cos(phi) + w - y
         d, roll = (x - tip_x) * cos(theta) + (y - tip_y) * sin(theta), 0.0
@@ -192,7 +192,8 @@ class Carrot(Task):
     def offset(self, x: np.ndarray) -> np.ndarray:
         """The plan follows the object along the table, and a thicker object needs a wider grip."""
         centre, offset = self.centre(x), np.zeros(len(x))
-        offset[0], offset[[1, 7]] = (centre[0] + self.radius * x[2], self._measured_radius(centre) - self.radius)
+        offset[0] = centre[0] + self.radius * x[2]
+        offset[[1, 7]] = self._measured_radius(centre) - self.radius
         return offset
 
     def reached(self, x: np.ndarray, mode: int) -> bool:

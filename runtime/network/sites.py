@@ -57,7 +57,8 @@ def make_keys(name: str, folder: Path) -> tuple[Path, Path]:
     if not re.fullmatch(r"\w[\w-]*", name):
         raise BadInput(Where("NAME"), f"{name!r} cannot name a host. Use letters, digits, _ and -.")
     public, secret = (key.decode() for key in zmq.curve_keypair())
-    paths, text = ((folder / f"{name}.key", folder / f"{name}.key_secret"), f'curve\n    public-key = "{public}"\n')
+    paths = (folder / f"{name}.key", folder / f"{name}.key_secret")
+    text = f'curve\n    public-key = "{public}"\n'
     if taken := [path for path in paths if path.exists()]:
         raise BadInput(taken[0], "this key exists. Remove both of its files first, if you mean to replace it.")
     try:

@@ -24,7 +24,9 @@ BESIDE = np.array([0.1, 0, 0])
 
 def photo(*tags, camera=CAMERA, dictionary="DICT_4X4_50"):
     """Each tag is (centre, size, axes). OpenCV's forward projection carries its texture into the image."""
-    image, (card, cells), lens = np.full((480, 640), 200, np.uint8), draw_tag(dictionary, 0, 50), camera.lens
+    image = np.full((480, 640), 200, np.uint8)
+    card, cells = draw_tag(dictionary, 0, 50)
+    lens = camera.lens
     steps = (np.arange(len(card)) + 0.5) / len(card) - 0.5
     flat = np.stack([*np.meshgrid(steps, -steps), np.zeros(card.shape)], axis=-1).reshape(-1, 3)
     for centre, size, axes in tags:

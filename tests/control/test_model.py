@@ -21,7 +21,10 @@ def test_the_dynamics_reproduce_the_authors_trajectory(data):
 
 @given(st.integers(0, 99), st.integers(0, 3))
 def test_the_jacobians_agree_with_finite_differences(plan, node, mode):
-    task, model, z, scale = (plan.task, plan.model, np.r_[plan.x[node], plan.u[node]], np.concatenate(plan.task.scales))
+    task = plan.task
+    model = plan.model
+    z = np.r_[plan.x[node], plan.u[node]]
+    scale = np.concatenate(plan.task.scales)
 
     def values(z):
         limits = [*task.state_limits(z[:8], mode), *step_limits(task, z[:8], z[8:], mode)]

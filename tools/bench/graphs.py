@@ -40,7 +40,7 @@ def idle(scale: Scale) -> Iterator[Row]:
         pids, seconds = [run.process.pid, *run.pids()], scale.of(10)
         before = sum(map(cpu_seconds, pids))
         time.sleep(seconds)
-        yield ("idle graph of 10", {"percent_of_a_core": 100 * (sum(map(cpu_seconds, pids)) - before) / seconds})
+        yield "idle graph of 10", {"percent_of_a_core": 100 * (sum(map(cpu_seconds, pids)) - before) / seconds}
         yield (
             "memory of an actor's process",
             {f"{k.lower()}_mb": np.median([memory_mb(pid, k) for pid in pids[1:]]) for k in ("Pss", "Rss")},

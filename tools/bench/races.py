@@ -48,7 +48,7 @@ def throughput(scale: Scale) -> Iterator[Row]:
             lost = sum(count - received for run in runs[name] for received in run["received"])
             rate = np.median(rates[name] or [np.nan])
             figures = {"per_second": rate, "x_funnelflow": rate / np.median(rates["funnelflow"]), "lost": lost}
-            yield (f"throughput to {consumers}: {name}", figures | {"unfinished": scale.rounds - len(runs[name])})
+            yield f"throughput to {consumers}: {name}", figures | {"unfinished": scale.rounds - len(runs[name])}
 
 
 def launch(scale: Scale) -> Iterator[Row]:
@@ -128,4 +128,4 @@ def _peers() -> list[str]:
 
 def _absent() -> Iterator[Row]:
     for name in sorted(set(PEERS) - set(_peers())):
-        yield (name, {"skipped": "install the `bench` extra" if _confinement() else "no network namespace can be made"})
+        yield name, {"skipped": "install the `bench` extra" if _confinement() else "no network namespace can be made"}

@@ -28,7 +28,8 @@ def plan(
     from ...control.planning import cache_path
     from .. import library
 
-    began, params = (time.perf_counter(), dict(parse_setting(setting, "PARAM=VALUE") for setting in settings or ()))
+    began = time.perf_counter()
+    params = dict(parse_setting(setting, "PARAM=VALUE") for setting in settings or ())
     chosen = make_task(task, params, Where("TASK"))
     if spread:
         if output is None:

@@ -30,10 +30,8 @@ def trials(
 
     chosen = Suite.read(suite)
     planned = list(chosen.expand(count, only or (), settings or ()))
-    code, store = (
-        results.fingerprint(t.graph for t in planned),
-        results.Results(output or Path("trials", chosen.name)),
-    )
+    code = results.fingerprint(t.graph for t in planned)
+    store = results.Results(output or Path("trials", chosen.name))
     to_do = [trial for trial in planned if fresh or trial.key(code) not in store.done]
     if resumed := len(planned) - len(to_do):
         say(f"resuming: {resumed} of {len(planned)} trials are in {store.folder} already")

@@ -24,7 +24,9 @@ def animate(recording: Recording) -> bytes:
     scale = FINE * min((WIDTH, HEIGHT) / (high - low))
     origin = complex(FINE * WIDTH / 2 - scale * (low[0] + high[0]) / 2, FINE * HEIGHT + scale * low[1])
 
-    times, images, font = [frame["time"] for frame in story.frames], [], ImageFont.load_default(14 * FINE)
+    times = [frame["time"] for frame in story.frames]
+    images = []
+    font = ImageFont.load_default(14 * FINE)
     for k in np.searchsorted(times, np.arange(times[0], times[-1] + 1e-9, PERIOD) - 1e-6):
         frame = story.frames[k]
         image = Image.new("RGB", (FINE * WIDTH, FINE * HEIGHT), "#fef3c7" if frame["disturbed"] else "#f9fafb")

@@ -72,13 +72,16 @@ class Results:
 
 def wilson(successes: int, trials: int, z: float = 1.96) -> tuple[float, float]:
     """The 95% interval of a success rate. Unlike the normal one, it has a width at 10 of 10."""
-    centre, spread = successes + z**2 / 2, z * sqrt(successes * (trials - successes) / trials + z**2 / 4)
+    centre = successes + z**2 / 2
+    spread = z * sqrt(successes * (trials - successes) / trials + z**2 / 4)
     return max((centre - spread) / (trials + z**2), 0), min((centre + spread) / (trials + z**2), 1)
 
 
 def summarise(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Of the trials of one condition."""
-    successes, branches, achieved = sum(r["success"] for r in results), Counter(), defaultdict(list)
+    successes = sum(r["success"] for r in results)
+    branches = Counter()
+    achieved = defaultdict(list)
     for r in results:
         branches.update(r["branches"])
         for disturbance in r["result"].get("disturbances", ()):

@@ -123,7 +123,8 @@ def test_the_motion_stops_at_the_end_of_the_arms_reach():
 
 
 def test_a_low_hand_rises_straight_up_before_it_crosses():
-    low, start = start_posture(CELL, np.array([0.1, 0.01, pi / 2, 0.07])), start_posture(CELL, HOME)
+    low = start_posture(CELL, np.array([0.1, 0.01, pi / 2, 0.07]))
+    start = start_posture(CELL, HOME)
     way = plan_approach(CELL, Limits(), low.joints, 0.07, start)
     grips = np.array([CELL.grip(CELL.arm.posture(joints).flange, 0.07) for joints in way])
     assert grips[grips[:, 1] < 0.08, 0] == pytest.approx(0.1, abs=2e-4)
