@@ -102,7 +102,7 @@ class Nearest(Policy):
 class Tvlqr(Policy):
     """Time-varying LQR on the nominal mode. It takes the nearest node's gain, so it can wait out a hold."""
 
-    EFFORT = 1e-4
+    EFFORT = 1e-6  # from 1e-4 up, it drops carrots that are heavier and of another size than planned
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
