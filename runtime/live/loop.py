@@ -1,23 +1,45 @@
-"""Two things that asyncio does too slowly for a control loop: short timeouts, and waking a task."""
+"""Two things that asyncio does too slowly for a control loop: short waits, and waking a task."""
 
 import asyncio
+import os
 import select
 import selectors
 from collections.abc import Callable, Generator
 from contextvars import Context
+from math import inf
+from time import monotonic
 from typing import Any
+
+RAPID_AFTER, SHORT_WAIT = 16, 0.0005  # this many waits in a row, each ended by a packet within these seconds
 
 
 class PreciseSelector(selectors.EpollSelector):
-    """epoll rounds a timeout up to whole milliseconds, which is a whole period of a 1 kHz timer."""
+    """Keeps short timeouts, and does not fall asleep in the middle of a rapid exchange."""
+
+    _short_waits = 0
 
     def select(self, timeout: float | None = None) -> Any:
-        if timeout is not None and 0 < timeout < 0.005:
-            select.select([self], [], [], timeout)
-            timeout = 0
-        elif timeout:
-            timeout -= 0.002
-        return super().select(timeout)
+        if timeout is not None and timeout <= 0:
+            return super().select(0)
+        began = monotonic()
+        due = inf if timeout is None else began + timeout
+        is_rapid = self._short_waits >= RAPID_AFTER
+        ready = (is_rapid and self._poll(min(began + SHORT_WAIT, due))) or self._sleep(due - monotonic())
+        self._short_waits = self._short_waits + 1 if ready and monotonic() < began + SHORT_WAIT else 0
+        return ready
+
+    def _poll(self, until: float) -> Any:
+        """Waking a sleeping core takes as long as the rest of a message's trip. The yield lets others use it."""
+        while not (ready := super().select(0)) and monotonic() < until:
+            os.sched_yield()
+        return ready
+
+    def _sleep(self, seconds: float) -> Any:
+        """epoll rounds a timeout up to whole milliseconds, which is a whole period of a 1 kHz timer."""
+        if seconds >= 0.005:
+            return super().select(None if seconds == inf else seconds - 0.002)
+        select.select([self], [], [], max(seconds, 0))
+        return super().select(0)
 
 
 class Wakeup:

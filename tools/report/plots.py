@@ -45,7 +45,7 @@ def suite_figure(variants: dict[str, dict[str, Any]], conditions: list[str]) -> 
             bars.append(axes.errorbar(rates, rows, xerr=spans, fmt="o", markersize=4))
         axes.set_yticks(range(len(conditions)), conditions)
         axes.set(xlabel="successes (%), with 95% intervals", xlim=(-2, 102), ylim=(len(conditions) - 0.5, -0.5))
-        figure.legend(bars, list(variants), loc="outside upper center", ncols=3, frameon=False)
+        figure.legend(bars, list(variants), loc="outside upper center", ncols=2, frameon=False)
         return _svg(figure)
 
 
