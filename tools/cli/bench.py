@@ -3,12 +3,13 @@
 import importlib
 import os
 import platform
+import time
 from typing import Annotated, Any
 
 import typer
 
 from ...runtime.problems import BadInput, unknown
-from .output import Json, conclude
+from .output import Json, conclude, say
 
 SECTIONS = {
     "races": ("round_trips", "throughput", "launch"),
@@ -16,6 +17,7 @@ SECTIONS = {
     "carrot": ("controller", "simulation", "latency", "planning"),
 }
 SLOW = ("soak", "planning")
+NOISY = 0.05
 
 
 def bench(
@@ -30,7 +32,7 @@ def bench(
     from ...runtime.live.processes import ONE_THREAD
 
     os.environ.update(ONE_THREAD | os.environ)
-    from ..bench.common import Scale
+    from ..bench.common import Scale, stolen_seconds
 
     homes = {section: module for module, sections in SECTIONS.items() for section in sections}
     if strangers := [section for section in only or () if section not in homes]:
@@ -40,9 +42,12 @@ def bench(
     results: dict[str, Any] = {}
     for section in only or [section for section in homes if section not in SLOW]:
         measure = getattr(importlib.import_module(f"..bench.{homes[section]}", __package__), section)
+        began, stolen = time.monotonic(), stolen_seconds()
         for name, figures in measure(Scale(1, 0.1) if quick else Scale(rounds, 1)):
             results[name] = figures
             print(f"{name:52}", "  ".join(f"{key} {_figure(value)}" for key, value in figures.items()), flush=True)
+        if (share := (stolen_seconds() - stolen) / (time.monotonic() - began)) > NOISY:
+            say(f"{section}: other virtual machines took {share:.0%} of the cores' time. Measure it again.")
     conclude(as_json, {"machine": machine, "results": results}, "")
 
 
