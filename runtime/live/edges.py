@@ -68,6 +68,9 @@ class Link:
             run = waiting.popleft()
             self.room += len(run.payloads)
             self._bytes -= run.weight
+        if waiting and (done := len(waiting[0].payloads) - (waiting[0].last - sequence)) > 0:
+            waiting[0] = waiting[0]._replace(payloads=waiting[0].payloads[done:])  # or a cycle could jam with room left
+            self.room += done
         self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
 
     def resend(self, last: Message, inherited: list[Run] | None = None) -> None:

@@ -48,7 +48,8 @@ def rally(lab, balls, **params):
 
 
 def test_a_two_way_flood_never_stalls(lab):
-    assert lab.json("run", rally(lab, 200, until=50_000))["result"] == {"hits": 50_000}
+    """The two queues have room for 512 balls, and all of that room must count."""
+    assert lab.json("run", rally(lab, 255, until=5000))["result"] == {"hits": 5000}
 
 
 @CLOCKS
