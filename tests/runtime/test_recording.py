@@ -15,7 +15,8 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 
-def record(lab, name="run.mcap", *options, **parts):
+def record(lab, name="run.mcap", *options, is_spread=False, **parts):
+    options += () if is_spread else ("--single-process",)
     lab.cli("run", lab.chain(**parts), "--clock", "sim", "--duration", 3, "--record", name, *options)
     return lab.folder / name
 
@@ -47,7 +48,7 @@ def test_one_seed_gives_the_same_messages_whatever_the_processes(lab):
             "sink": {"params": {"strict": False}},
         }
 
-    files = [record(lab, "a.mcap", **dice()), record(lab, "b.mcap", "--single-process", **dice())]
+    files = [record(lab, "a.mcap", is_spread=True, **dice()), record(lab, "b.mcap", **dice())]
     assert stock_messages(io.BytesIO(files[0].read_bytes())) == stock_messages(io.BytesIO(files[1].read_bytes()))
     assert lab.json("log", "diff", *files)["identical"]
     other = lab.json("log", "diff", files[0], record(lab, "c.mcap", "--seed", 1, **dice()), code=1)
