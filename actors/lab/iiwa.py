@@ -62,7 +62,7 @@ class Iiwa(Actor):
             raise ValueError("home is outside the limits. Change one of them.")
 
     async def start(self) -> None:
-        self._link = Link(self.url, ArmStatus, GripperStatus)
+        self._link = Link(self.url, ArmStatus, GripperStatus, clock=self.now)
         try:
             self._bridge = Bridge(self.cell, self.limits, np.array(self.home), self.force, self._link.send)
         except Fault as fault:

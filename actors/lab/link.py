@@ -1,6 +1,9 @@
 """A connection to an LCM network."""
 
 import re
+import time
+from collections import deque
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,6 +14,10 @@ from .wire import Message
 
 IN_PROCESS = "memq://"
 BACKLOG = 2000  # LCM drops the newest messages once this many wait
+
+# Under the sim clock both ends of memq:// tick at one instant, in no set order. So that a seed gives one
+# result, a message arrives only once the time has moved on.
+_on_the_way: deque[tuple[float, str, bytes]] = deque()
 
 
 def check_url(url: str) -> None:
@@ -25,9 +32,10 @@ def check_url(url: str) -> None:
 
 
 class Link:
-    def __init__(self, url: str, *hears: type[Message]) -> None:
+    def __init__(self, url: str, *hears: type[Message], clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._is_in_process = clock, url == IN_PROCESS
         try:
-            self._lcm = _in_process() if url == IN_PROCESS else import_module("lcm").LCM(url)
+            self._lcm = _in_process() if self._is_in_process else import_module("lcm").LCM(url)
             self._pump()  # what an earlier run has left in memq:// is not for us
             self._subscriptions = [self._lcm.subscribe(kind.channel, self._keep) for kind in hears]
         except (OSError, RuntimeError) as error:
@@ -38,7 +46,10 @@ class Link:
         self._inbox: list[tuple[type[Message], bytes]] = []
 
     def send(self, message: Message) -> None:
-        self._lcm.publish(message.channel, message.encode())
+        if self._is_in_process:
+            _on_the_way.append((self._clock(), message.channel, message.encode()))
+        else:
+            self._lcm.publish(message.channel, message.encode())
 
     def receive(self) -> list[Message | ValueError]:
         """All that has come, oldest first, with an error in place of each message that does not decode."""
@@ -57,6 +68,8 @@ class Link:
             self._lcm.unsubscribe(self._subscriptions.pop())
 
     def _pump(self) -> None:
+        while self._is_in_process and _on_the_way and _on_the_way[0][0] != self._clock():
+            self._lcm.publish(*_on_the_way.popleft()[1:])
         while self._lcm.handle_timeout(0):
             pass
 

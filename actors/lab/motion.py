@@ -11,6 +11,7 @@ from .limits import Fault, Limits, check_joints
 PERIOD = 0.005  # of the arm's driver
 SMOOTHING = 0.04  # seconds. A first-order lag bounds the acceleration, and cannot overshoot into the table.
 WORST_MISS = 0.001  # metres or radians between the flange and where it should be
+WARY_PACE, WARY_FOR = 0.05, 2.0  # the share of its speed after giving way, and the seconds until it has it all again
 NO_FORCE = np.zeros(4)
 ELBOW_UP = np.array([0, 0.6, 0, -1.5, 0, 1.0, 0])
 
@@ -34,6 +35,7 @@ class Motion:
         self._cell, self._limits = cell, limits
         self.posture, self.grip = posture, grip  # as commanded
         self._goal = self._lead = grip  # the lead heads for the goal at a limited speed, and the grip trails it
+        self._pace = 1.0  # the share of the speed limits that it may use
 
     def aim(self, grip: np.ndarray) -> None:
         self._goal = self._limits.confine(self._cell, grip)
@@ -50,7 +52,7 @@ class Motion:
         cell, limits = self._cell, self._limits
         # All axes slow down together, here and below, so that the fingers keep to the commanded path.
         move, largest = self._goal - self._lead, np.multiply(limits.speeds, PERIOD)
-        move = move * _share(move, largest)
+        move = move * _share(move, self._pace * largest)
         # The arm is stiff, and someone may hold the object. So with rising force it stops, then backs away.
         if (excess := (strength := hypot(*force)) / limits.give_way - 1) > 0:
             away = force / strength * largest
@@ -68,6 +70,8 @@ class Motion:
         if cell.height(posture, grip[3]) < limits.clearance - WORST_MISS:
             raise Fault(f"at the grip {grip.round(3)} the arm would touch the table")
         self.posture, self.grip, self._lead = posture, grip, lead
+        # Having given way, it comes back slowly, or it would hammer on whatever it met.
+        self._pace = WARY_PACE if excess > 0 else min(self._pace + PERIOD / WARY_FOR, 1)
 
 
 def _share(move: np.ndarray, largest: np.ndarray) -> float:

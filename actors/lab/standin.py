@@ -55,7 +55,7 @@ class StandIn(CarrotWorld):
         await super().start()
         if self.saved is not None:
             self._robot.restore(self.saved)
-        self._link = Link(self.url, ArmCommand, GripperCommand)
+        self._link = Link(self.url, ArmCommand, GripperCommand, clock=self.now)
         self._arm = ArmDriver(self._robot.sense_arm()[0])
         self._gripper = GripperDriver(self.now(), self._robot.sense_gripper()[0])
         self._failing: set[str] = set()

@@ -44,6 +44,13 @@ def test_the_carrot_flips_after_a_push_of_30_degrees(lab, plan):
     assert result["disturbances"][0]["achieved"] > 29
 
 
+def test_one_seed_gives_one_rehearsal_whatever_the_processes(lab, plan):
+    short = ["run", "carrot-iiwa-rehearsal", "--clock", "sim", "--duration", 1.8, "--record"]
+    lab.cli(*short, "a.mcap", "--single-process")
+    lab.cli(*short, "b.mcap")
+    assert lab.json("log", "diff", "a.mcap", "b.mcap")["identical"]
+
+
 def test_the_carrot_flips_on_an_iiwa_7_once_armed_again_after_a_stop(lab, plan):
     cell = "{model: iiwa7, origin: [0.55, 0.1, 0], tool_length: 0.2, heading_degrees: 10}"
     graph = lab.write(
