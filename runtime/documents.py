@@ -85,6 +85,11 @@ def read_text(path: Path) -> str:
         raise BadInput(where, "this is not Unicode text. Save the file as UTF-8.") from None
 
 
+def read_scalar(text: str) -> Any:
+    """What the text means without quotes."""
+    return next((read(text) for form, read in _SCALARS if form.fullmatch(text)), text)
+
+
 def parse_yaml(text: str, source: Path | str) -> Node:
     """`source` is the text's file, or the command-line argument that held it."""
 
@@ -96,8 +101,7 @@ def parse_yaml(text: str, source: Path | str) -> Node:
         if isinstance(node, yaml.SequenceNode):
             return Node([convert(item) for item in node.value], where)
         if isinstance(node, yaml.ScalarNode):
-            readers = [] if node.style else [read for form, read in _SCALARS if form.fullmatch(node.value)]
-            return Node(readers[0](node.value) if readers else node.value, where)
+            return Node(node.value if node.style else read_scalar(node.value), where)
         entries: dict[str, Node] = {}
         merged: dict[str, Node] = {}
         for key, value in node.value:
@@ -121,8 +125,8 @@ def parse_yaml(text: str, source: Path | str) -> Node:
         where = at(error.problem_mark.line if error.problem_mark else 0)
         fix = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check indents, quotes and brackets."
         if "\N{NO-BREAK SPACE}" in text:
-            where = at(text.partition("\N{NO-BREAK SPACE}")[0].count("\n"))
-            fix = "This line has a non-breaking space, as pasted text may. Type a plain one."
+            line = text.partition("\N{NO-BREAK SPACE}")[0].count("\n") + 1
+            fix += f" Line {line} has a non-breaking space, as pasted text may. Type a plain one."
         raise BadInput(where, f"not valid YAML: {error.problem}. {fix}") from None
     except yaml.reader.ReaderError as error:
         where = at(text[: error.position].count("\n"))

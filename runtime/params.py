@@ -2,7 +2,6 @@
 
 import dataclasses
 import operator
-import re
 import types
 from collections.abc import Collection
 from enum import Enum
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin, get_type_hints
 
 from .arrays import is_array, is_array_type, numpy
-from .documents import Node
+from .documents import Node, read_scalar
 from .problems import BadInput, Problems, Where, unknown
 
 _WORDS = {"yes": True, "on": True, "no": False, "off": False}
@@ -71,7 +70,7 @@ def convert(node: Node, kind: Any, what: str) -> Any:
     elif kind in _NAMES and type(value) is kind and kind is not float:
         return value
     if kind in _NAMES:
-        if kind in (int, float) and isinstance(value, str) and re.fullmatch(r"-?\d*\.?\d+(e-?\d+)?", value):
+        if kind in (int, float) and isinstance(value, str) and type(read_scalar(value)) in (int, float):
             raise wrong(_NAMES[kind], ". Remove the quotes.")
         raise wrong(_NAMES[kind], ". Put it in quotes." if kind is str else "")
     if kind is Path:

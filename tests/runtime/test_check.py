@@ -38,6 +38,8 @@ def check(path, *settings):
         ("    inputs:", "    on_failure: retry\n    inputs:", 7, "restart"),
         ("    inputs:", "\tinputs:", 7, "not tabs"),
         ("    inputs:", "\N{NO-BREAK SPACE}" * 4 + "inputs: a: b", 7, "non-breaking space"),
+        ("    inputs:", "    # a\N{NO-BREAK SPACE}note\n\tinputs:", 8, "not tabs"),
+        ("1e-3", "'1e-3'", 4, "Remove the quotes"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_and_line(lab, old, new, line, words):
