@@ -47,9 +47,10 @@ def rally(lab, balls, **params):
     )
 
 
-def test_a_two_way_flood_never_stalls(lab):
+@pytest.mark.parametrize(("balls", "hits"), [(200, 50_000), (255, 5000)])
+def test_a_two_way_flood_never_stalls(lab, balls, hits):
     """The two queues have room for 512 balls, and all of that room must count."""
-    assert lab.json("run", rally(lab, 255, until=5000))["result"] == {"hits": 5000}
+    assert lab.json("run", rally(lab, balls, until=hits))["result"] == {"hits": hits}
 
 
 @CLOCKS
