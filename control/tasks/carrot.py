@@ -203,7 +203,7 @@ class Carrot(Task):
         near = self.grip(node, np.zeros(0), -0.004) + np.array([0, 0.002, 0, 0])
         radius, clear = self._measured_radius(self.centre(x)), 2 * self.radius + 0.008
         slow = float(hypot(x[2], x[5] / 9) > radians(10))  # it is rocking
-        if origin[1] > clear - 0.005 and not slow:
+        if origin[1] > clear - 0.005 and not slow:  # as many legs as below, since it may start to rock midway
             return [(near + np.array([0, 0.02, 0, 0]), 0.0)] * 6 + [(near, 0.0)]
 
         # A dropped object rocks for a long time. Lowering a fingertip onto the place where its middle will

@@ -85,10 +85,8 @@ class Trial:
 
     async def roll_back(self) -> None:
         station, runner = self._station, self._station.runner
-        was_live = self._is_live
-        has_stopped = self._has_stopped
-        self._is_live = False
-        self._has_stopped = False
+        was_live, has_stopped = self._is_live, self._has_stopped
+        self._is_live = self._has_stopped = False
         station.deputy = None
         if was_live:
             if runner.interface.outputs and not has_stopped:

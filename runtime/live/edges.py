@@ -102,7 +102,7 @@ class Outlet:
     def publish(self, payload: Payload) -> int:
         self._count[0] = sequence = self._count[0] + 1
         self.last = sequence, payload
-        self._push(Run(sequence, [payload], weight(payload)))
+        self._push(Run.of(sequence, payload))
         return sequence
 
     def gather(self, payload: bytes) -> int:

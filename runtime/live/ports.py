@@ -45,7 +45,8 @@ class Ports:
                 self.flush()
                 self._gathering = outlet
                 self._host.loop.call_soon(self.flush)
-            sequence, self._sent_at_ns = outlet.gather(payload), now_ns if outlet.gathered else monotonic_ns()
+            sequence = outlet.gather(payload)
+            self._sent_at_ns = now_ns if outlet.gathered else monotonic_ns()  # the time of sending is no gap
         else:
             if self._gathering:
                 self.flush()

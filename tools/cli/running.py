@@ -75,6 +75,7 @@ def run(
             asyncio.get_running_loop().call_soon(opened.follow, launcher.troupe.processes.folder)
 
     options = Options(name or stem, bool(name), duration, watch, single_process, share)
+    # As Graph.processes(), which must wait for the check: workers are forked before any actor is imported.
     homes = {
         str(entry.settings["process"].value) if "process" in entry.settings else f"/{actor}"
         for actor, entry in entries.items()
