@@ -16,8 +16,8 @@ from .params import nest_settings, to_plain
 from .problems import BadInput, Refused
 from .recording.analysis import diff
 from .recording.reader import Recording
-from .recording.replay import Replay
 from .recording.writer import RecordingWriter
+from .replay.run import Replay
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .. import graphs
-from ..runtime.check import check_graph
+from ..runtime.config.check import check_graph
+from ..runtime.config.graphfile import Entry, apply_setting, find_file, read_graph, read_hosts
+from ..runtime.config.hosts import read_secret
 from ..runtime.documents import Node
 from ..runtime.graph import Graph
-from ..runtime.graphfile import Entry, apply_setting, find_file, read_graph, read_hosts
 from ..runtime.live.options import Options, Share
-from ..runtime.network.sites import read_secret
 from ..runtime.problems import BadInput, Where, unknown
 
 LIBRARY = Path(graphs.__file__).parent

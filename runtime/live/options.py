@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..network.sites import Site
+from ..config.hosts import Site
 
 PROBATION, TIMEOUT = 1.0, 10.0  # of a swap, in seconds
 

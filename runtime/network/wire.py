@@ -10,8 +10,8 @@ import msgpack
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
+from ..config.hosts import Site, read_key
 from ..problems import BadInput
-from .sites import Site, read_key
 
 log = logging.getLogger("actor.network")
 

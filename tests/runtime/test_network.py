@@ -5,8 +5,8 @@ import subprocess
 import pytest
 import yaml
 from funnelflow.runtime import Recording
+from funnelflow.runtime.config.hosts import make_keys
 from funnelflow.runtime.network import channel
-from funnelflow.runtime.network.sites import make_keys
 
 HOSTS = {"desk": "10.77.0.1", "cell": "10.77.0.2"}
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ...runtime.config.hosts import make_keys
 from ...runtime.graph import JOURNAL
-from ...runtime.network.sites import make_keys
 from .. import launch
 from .output import GraphName, Json, Settings, conclude
 

@@ -57,7 +57,7 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Run actors on their recorded inputs, and compare what they say. This runs code that the recording names."""
-    from ...runtime.recording.replay import Replay
+    from ...runtime.replay.run import Replay
 
     if bad := [item for item in use or () if "=" not in item]:
         raise BadInput(f"--use {bad[0]}", "write it as ACTOR=file.py:Class")

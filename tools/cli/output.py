@@ -11,7 +11,7 @@ from typing import IO, Annotated, Any
 import typer
 
 from ...runtime.arrays import is_array
-from ...runtime.graphfile import parse_setting
+from ...runtime.config.graphfile import parse_setting
 from ...runtime.params import nest_settings
 from ...runtime.problems import BadInput
 from ...runtime.recording.export import jsonable

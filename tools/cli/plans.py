@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.graphfile import parse_setting
+from ...runtime.config.graphfile import parse_setting
 from ...runtime.problems import BadInput, Refused, Where
 from .output import Json, check_writable, conclude, new_file, say, table
 

@@ -11,9 +11,9 @@ from typing import Annotated
 
 from annotated_types import Ge, Gt
 
+from ...runtime.config.graphfile import apply_setting, find_file, set_parameter
 from ...runtime.documents import Node, parse_yaml, read_text
 from ...runtime.graph import Graph
-from ...runtime.graphfile import apply_setting, find_file, set_parameter
 from ...runtime.params import convert
 from ...runtime.problems import BadInput, Where, unknown
 from .. import launch

@@ -3,15 +3,15 @@
 import math
 from typing import Any, Literal
 
-from .documents import Node
-from .graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge, Graph
+from ..documents import Node
+from ..graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge, Graph
+from ..interface import Interface, inspect_actor
+from ..loading import is_installed, load_actor
+from ..params import convert, to_plain
+from ..problems import BadInput, Problems, unknown
+from ..recording.recorder import Batch
+from ..schema import difference
 from .graphfile import Entry
-from .interface import Interface, inspect_actor
-from .loading import is_installed, load_actor
-from .params import convert, to_plain
-from .problems import BadInput, Problems, unknown
-from .recording.recorder import Batch
-from .schema import difference
 
 
 def check_graph(entries: dict[str, Entry]) -> Graph:

@@ -15,9 +15,9 @@ from ..interface import inspect_actor
 from ..loading import is_installed, load_actor
 from ..params import merge_setting
 from ..problems import BadInput, Where
+from ..recording.reader import Recording
 from ..runner import Runner
 from ..schema import difference
-from .reader import Recording
 
 Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by file name
 

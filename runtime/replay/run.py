@@ -9,9 +9,9 @@ from typing import Any
 
 from ..compare import Comparison
 from ..problems import BadInput, unknown
-from .cast import Cast
-from .player import Player, Stage
-from .reader import Journals, Message, Recording
+from ..recording.reader import Journals, Message, Recording
+from .actor import Player, Stage
+from .code import Cast
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from .reader import Journals, Message, Recording
+from ..recording.reader import Journals, Message, Recording
 
 PATIENCE_NS = 10_000_000_000  # how much later than its time a message is still sought in the file
 

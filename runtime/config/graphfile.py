@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .documents import Node, parse_yaml, read_text
-from .network.sites import Site
-from .problems import BadInput, Problems, Where, unknown
+from ..documents import Node, parse_yaml, read_text
+from ..problems import BadInput, Problems, Where, unknown
+from .hosts import Site
 
 ACTOR_KEYS = ("use", "params", "inputs", "process", "host", "on_failure", "hang_after", "max_restarts")
 

@@ -9,10 +9,10 @@ from typing import Any
 from .. import codec
 from ..compare import Comparison
 from ..problems import Where
+from ..recording.reader import Message
 from ..runner import Runner, Saved, Take, explain_crash
-from .cast import Cast, Version
-from .reader import Message
-from .tape import Tape
+from .code import Cast, Version
+from .history import Tape
 
 
 @dataclass(frozen=True)

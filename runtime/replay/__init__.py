@@ -1,0 +1,1 @@
+"""Running actors again on what a recording says that they got."""
