@@ -1,6 +1,6 @@
 """The camera tracker."""
 
-from math import cos, isfinite, isnan, sin
+from math import cos, degrees, isfinite, isnan, pi, radians, remainder, sin
 from typing import Annotated
 
 import numpy as np
@@ -15,6 +15,7 @@ from .vision.tags import Tag, advise_dictionary, check_size, draw_tag, find_near
 WORST_MISFIT, WORST_SIZE_ERROR = 0.1, 0.15  # shares of the tag's side
 WHOLE_FRAME_EVERY = 30  # frames. Only the whole frame shows a second tag with the same id.
 ADVISE_AFTER = 45  # frames without a pose
+UPSIDE_DOWN = radians(150)
 
 
 class Tags(Actor):
@@ -23,7 +24,8 @@ class Tags(Actor):
     dictionary: str = "DICT_4X4_50"
     tag_id: int = 0
     tag_size: Annotated[float, Gt(0)] = 0.03  # the side of the black square
-    tag_at: tuple[float, float, float] = (0.0, -0.015, 0.055)  # x and y on the object, z in the task frame
+    # x and y on the object, z in the task frame, and optionally the angle by which it is turned on the object
+    tag_at: tuple[float, ...] = (0.0, -0.015, 0.055)
 
     calibration = State[CameraInfo | None](None)
     last = State[Tag | None](None)
@@ -35,6 +37,14 @@ class Tags(Actor):
     def validate(self) -> None:
         draw_tag(self.dictionary, self.tag_id, 1)
         check_size(self.tag_size)
+        if len(self.tag_at) not in (3, 4) or not np.isfinite(self.tag_at).all():
+            raise ValueError(f"tag_at must be [x, y, z] or [x, y, z, angle], not {list(self.tag_at)}")
+        if abs(angle := self._tag_angle) > 6.3:
+            raise ValueError(f"the angle in tag_at is in radians. For {angle:g}° write {radians(angle):.5g}.")
+
+    @property
+    def _tag_angle(self) -> float:
+        return self.tag_at[3] if len(self.tag_at) == 4 else 0.0
 
     @on
     async def info(self, info: CameraInfo) -> None:
@@ -62,10 +72,22 @@ class Tags(Actor):
                 advice = advise_dictionary(frame.image, self.dictionary) if never_seen else ""
                 self.log.warning("no pose: %s. %s", doubt, advice)
             return
+        angle = remainder(fits[0].angle - self._tag_angle, 2 * pi)
+        if self.last is None and abs(angle) > UPSIDE_DOWN:
+            self._warn_of_half_turn(angle)
         self.last, self.hits, self.misses = ours[0], self.hits + 1, 0
-        angle = fits[0].angle
         x, y = fits[0].centre - np.array([[cos(angle), -sin(angle)], [sin(angle), cos(angle)]]) @ self.tag_at[:2]
         await self.pose.send(Pose(frame.time, float(x), float(y), angle))
+
+    def _warn_of_half_turn(self, angle: float) -> None:
+        is_apriltag = "APRILTAG" in self.dictionary
+        self.log.warning(
+            "the object starts upside down, at θ = %.0f°. If it is upright, its tag is turned by 180°%s. "
+            "Then set tag_at to %s.",
+            degrees(angle),
+            ", as the official AprilTag images are from OpenCV's" if is_apriltag else "",
+            [*self.tag_at[:3], round((self._tag_angle + pi) % (2 * pi), 4)],
+        )
 
     def _doubt(self, fits: list[PlaneFit], tags: list[Tag]) -> str | None:
         """The comparisons are written so that a NaN fails them."""

@@ -125,6 +125,27 @@ async def test_a_fisheye_lens_gives_the_true_pose_far_from_its_centre():
     assert all(abs(wrong.x - 0.18) > 0.005 for wrong in await watch(image))
 
 
+@pytest.mark.parametrize("stuck", [0.4, -np.pi / 2, np.pi])
+async def test_the_angle_at_which_a_tag_is_stuck_on_is_taken_out(caplog, stuck):
+    centre = np.array([0.02, 0.036, 0.055])
+    image = photo((centre + turned(0.5) @ [0.005, -0.015, 0], 0.03, turned(0.5 + stuck)))
+    (pose,) = await watch(image, tag_at=[0.005, -0.015, 0.055, stuck])
+    assert (pose.x, pose.y, pose.theta / 30) == pytest.approx((0.02, 0.036, 0.5 / 30), abs=0.0005)
+    assert not caplog.text
+
+
+async def test_an_official_apriltag_gets_one_warning_with_the_angle_to_set(caplog):
+    image = photo((ON_OBJECT, 0.04, turned(np.pi)), dictionary="DICT_APRILTAG_36h11")
+    await watch(image, frames=3, dictionary="DICT_APRILTAG_36h11", tag_size=0.04)
+    assert caplog.text.count("official AprilTag") == 1 and "[0.0, -0.015, 0.055, 3.1416]" in caplog.text
+
+
+@pytest.mark.parametrize(("tag_at", "cause"), [([0, 0, 0.05, 180], "write 3.1416"), ([0, 0], "x, y, z, angle")])
+def test_a_tags_angle_in_degrees_or_a_short_place_is_bad_input(tag_at, cause):
+    with pytest.raises(BadInput, match=cause):
+        Harness(Tags, tag_at=tag_at)
+
+
 @pytest.mark.parametrize(
     ("tags", "params", "cause"),
     [
