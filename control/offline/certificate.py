@@ -25,6 +25,7 @@ with warnings.catch_warnings():
     import jaxopt
 
 SLACK = 1.1  # the worst remainder that is found counts as this much larger
+ROUND_OFF = 1e-9  # without this room, linear dynamics take a corner exactly to the next polytope's edge, or just past
 MOST_CORNERS, SEARCH_STEPS = 1024, 8
 SMALLEST = 1e-4
 
@@ -83,7 +84,7 @@ def find_scales(task: Task, x: np.ndarray, u: np.ndarray, G: np.ndarray, theta: 
         node, a = tuple(part[i] for part in nodes), scales[i + 1]
         while True:
             overshoot, use = (float(value) for value in worst(node, a))
-            remainder = SLACK * max(overshoot, 0)
+            remainder = SLACK * max(overshoot, 0) + ROUND_OFF
             if a + remainder <= scales[i + 1] and use <= 1:
                 break
             # The remainder is of second order, so solve a' + remainder (a'/a)² = a_{i+1}. Limits are of first.

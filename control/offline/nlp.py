@@ -2,18 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import ipyopt
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ..limits import Array
 from . import inside, jit
+from .ipopt import SOLVED, Entries, Ipopt
 
-OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 600, "tol": 1e-8, "mu_strategy": "adaptive"}
-SOLVED = (0, 1)  # IPOPT's Solve_Succeeded and Solved_To_Acceptable_Level
 RELAXATIONS = (1e-1, 1e-2, 1e-3, 1e-4)  # ε of P·Q ≤ ε. Each solve starts from the one before.
 FEASIBLE_WITHIN = 1e-6  # in scaled rows
 
@@ -67,9 +64,9 @@ def minimise(
     jacobian_rows, jacobian_columns = _pairs(row_at, [block.at for block in blocks])
     every_at = [cost_at, *(block.at for block in blocks)]
     hessian_rows, hessian_columns = _pairs(every_at, every_at)
-    lower_triangle = hessian_rows >= hessian_columns
+    upper = hessian_rows <= hessian_columns
 
-    # Give every row a unit gradient at the guess: IPOPT's own scaling only shrinks large ones.
+    # A row's violation is judged as if it had a unit gradient at the guess.
     steepest = np.zeros(ends[-1])
     np.maximum.at(steepest, jacobian_rows, np.abs(jacobian(guess)) * scale[jacobian_columns])
     row_scale = 1 / np.where(steepest > 0, steepest, 1)
@@ -78,24 +75,16 @@ def minimise(
     is_relaxed = np.concatenate([np.full(k * r, b.is_relaxed) for b, (k, r) in zip(blocks, shapes, strict=True)])
     row_scale[is_relaxed] = 1  # the task has scaled them, and their gradient vanishes where both sides do
 
-    free, z, status = np.full(len(guess), np.inf), guess.copy(), 0
+    solver = Ipopt(
+        (int(ends[-1]), len(guess)), objective, gradient, constraints,
+        Entries(jacobian_rows, jacobian_columns, jacobian),
+        Entries(hessian_rows[upper], hessian_columns[upper], lambda *arguments: np.asarray(hessian(*arguments))[upper]),
+    )  # fmt: skip
+    z, status = guess, ""
     _ = hessian(z, np.zeros(ends[-1]), 1.0), constraints(z), objective(z), gradient(z)  # compile before the clock runs
     for epsilon in RELAXATIONS if is_relaxed.any() else (0.0,):
-        problem = ipyopt.Problem(
-            len(guess), -free, free,
-            int(ends[-1]), -epsilon * is_relaxed, np.where(is_equality, 0, np.inf),
-            (jacobian_rows, jacobian_columns),
-            (hessian_rows[lower_triangle], hessian_columns[lower_triangle]),
-            lambda z: float(objective(z)),
-            _filling(gradient),
-            _filling(constraints),
-            _filling(jacobian),
-            _filling(lambda *arguments: np.asarray(hessian(*arguments))[lower_triangle]),
-            ipopt_options=OPTIONS,
-        )  # fmt: skip
-        problem.set_problem_scaling(1.0, 1 / scale, row_scale)
         with inside("IPOPT"):
-            z, _, status = problem.solve(z)
+            z, status = solver.solve(z, -epsilon * is_relaxed, np.where(is_equality, 0, np.inf))
         if status not in SOLVED:
             break
 
@@ -107,21 +96,10 @@ def minimise(
     k = int(np.searchsorted(ends, worst, side="right"))
     node, row = np.argwhere(row_at[k] == worst)[0]
     where = f" at node {node}" if len(blocks[k].at) > 1 else ""
-    return Solution(z, f'"{blocks[k].names[row]}" cannot be met{where} (IPOPT ended with status {status})')
+    return Solution(z, f'"{blocks[k].names[row]}" cannot be met{where} (IPOPT ended with {status})')
 
 
 def _pairs(rows: list[np.ndarray], columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The (row, column) of every entry in a run of dense per-node matrices."""
     grids = [np.broadcast_arrays(r[:, :, None], c[:, None, :]) for r, c in zip(rows, columns, strict=True)]
     return np.concatenate([r.ravel() for r, _ in grids]), np.concatenate([c.ravel() for _, c in grids])
-
-
-def _filling(function: Callable[..., Array]) -> Callable[..., Any]:
-    """ipyopt passes the array to fill as the last argument."""
-
-    def fill(*arguments: Any) -> np.ndarray:
-        *inputs, out = arguments
-        out[:] = function(*inputs)
-        return out
-
-    return fill
