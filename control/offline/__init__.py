@@ -3,7 +3,8 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import jax
@@ -15,8 +16,18 @@ solver_seconds: Counter[str] = Counter()  # for the benchmark: the time spent in
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """These functions are small and run a few hundred times, so compiling them well costs more than it saves."""
-    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    return jax.jit(function, compiler_options=options)
+    return jax.jit(function, compiler_options=_quick_options())
+
+
+@cache
+def _quick_options() -> dict[str, Any]:
+    """Those that this release of XLA has. They come and go: JAX 0.11 refuses the second."""
+    known = {}
+    for name, value in {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
+            known[name] = value
+    return known
 
 
 @contextmanager
