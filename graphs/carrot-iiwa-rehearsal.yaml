@@ -6,7 +6,7 @@ actors:
     process: lcm
     params:
       url: memq://
-      cell: &cell {model: iiwa14, origin: [0.6, 0, 0], tool_length: 0.2, width_offset: 0.007}
+      cell: &cell {model: iiwa14, origin: [0.6, 0, 0], flange_length: 0.045, tool_length: 0.2, width_offset: 0.007}
 
   robot:
     process: lcm

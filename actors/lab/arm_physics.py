@@ -7,7 +7,7 @@ import numpy as np
 
 from ..sim.physics import Physics, Solid, mujoco
 from .cell import STROKE, Cell
-from .kinematics import AXES, FLANGE
+from .kinematics import AXES
 
 MASSES = (4.0, 4.0, 3.0, 2.7, 1.7, 1.8, 0.3)
 STIFFNESS = (20000, 20000, 10000, 10000, 4000, 4000, 2000)  # Nm/rad
@@ -61,7 +61,7 @@ class ArmPhysics(Physics):
 
 def _robot(cell: Cell) -> str:
     """Only the hand collides: the links serve for their inertia."""
-    bodies, rises = _hand(cell), (*cell.arm.rises, FLANGE)
+    bodies, rises = _hand(cell), (*cell.arm.rises, cell.arm.flange_length)
     for k in reversed(range(7)):
         bodies = f"""
         <body pos="0 0 {rises[k]}" gravcomp="1">
@@ -97,7 +97,7 @@ def _hand(cell: Cell) -> str:
         for name, side in (("left", -1), ("right", 1))
     )
     return f"""
-    <body pos="0 0 {FLANGE + cell.tool_length}" euler="0 0 {radians(cell.mount_degrees)}" gravcomp="1">
+    <body pos="0 0 {cell.arm.flange_length + cell.tool_length}" euler="0 0 {radians(cell.mount_degrees)}" gravcomp="1">
       <geom type="box" size="0.025 0.073 {palm}" pos="0 0 {-FINGER_LENGTH - palm}" mass="1.2"/>
       {fingers}
     </body>"""

@@ -8,26 +8,26 @@ import numpy as np
 
 from .approach import plan_approach
 from .cell import Cell
+from .gripper import Gripper, is_moving
 from .limits import Fault, Limits
 from .motion import PERIOD, Motion, start_posture
-from .watch import HOLDING, Astray, Watch
-from .wire import ArmCommand, GripperCommand, GripperStatus, Message
+from .watch import Astray, Watch
+from .wire import ArmCommand, GripperStatus, Message
 
 Phase = Literal["waiting", "ready", "approaching", "running", "stopped"]
 GRIPPER_EVERY = 4  # periods. Its driver takes the newest command, at about 20 Hz.
-DEAD_BAND = 6.0  # newtons, with one to spare: the driver drops a target whose force is this near the measured
 MOVING = 0.05  # rad/s
 
 
 class Bridge:
-    """It sends nothing unless armed. The drivers repeat their last command, so silence holds the robot."""
+    """Unless armed it moves nothing. The drivers repeat their last command, so silence holds the robot."""
 
     def __init__(
         self, cell: Cell, limits: Limits, home: np.ndarray, force: float, send: Callable[[Message], None]
     ) -> None:
-        self._cell, self._limits, self._home, self._force, self._send = cell, limits, home, force, send
+        self._cell, self._limits, self._home, self._send = cell, limits, home, send
         self._start = start_posture(cell, home)
-        self._watch = Watch(limits)
+        self._watch, self.gripper = Watch(limits), Gripper(force)
         self._way: deque[np.ndarray] = deque()
         self._motion = Motion(cell, limits, self._start, home)
         self._width, self._periods, self._is_grasping = 0.0, 0, False
@@ -42,12 +42,15 @@ class Bridge:
         arm, gripper = self._watch.check_status(now)
         if np.abs(arm.joint_velocity_estimated).max() > MOVING:
             raise Fault("the arm is moving. Is another program commanding it?")
+        if is_moving(gripper):
+            raise Fault("the fingers are moving. Wait for them, and see that they have not closed on something")
         self._width = self._true_width(gripper)
         joints = arm.joint_position_measured
         widest = max(self._width, self._home[3])
         self._way = deque(plan_approach(self._cell, self._limits, joints, widest, self._start))
         self._motion = Motion(self._cell, self._limits, self._start, self._home)
         self._watch.begin()
+        self.gripper.begin()
         self.phase, self.reason, self._periods = "approaching", "", 0
 
     def aim(self, grip: np.ndarray, is_grasping: bool) -> None:
@@ -69,8 +72,12 @@ class Bridge:
         """One period."""
         for message in received:
             self._watch.hear(now, message)
+            if message is self._watch.gripper and isinstance(message, GripperStatus):
+                self.gripper.hear(now, message)
         is_armed = self.phase in ("approaching", "running")
         try:
+            if not is_armed and (hold := self.gripper.hold_open(now)):
+                self._transmit(hold)
             _, gripper = self._watch.check_status(now)
             if is_armed and self._watch.is_listening(now):
                 self._command(now, self._next_joints(gripper), gripper)
@@ -86,7 +93,7 @@ class Bridge:
         if self.phase == "running":
             # Until the grasp the fingers only guide the object, so a hard pinch means that it is held.
             # Opening alone would leave it jammed under the left fingertip, so the hand rises too.
-            pinch = 0.0 if self._is_grasping else abs(gripper.actual_force)
+            pinch = 0.0 if self._is_grasping else self.gripper.pinch
             x, y = self._felt() - self._tare
             self._motion.step(np.array([x, y + 2 * pinch, 0, pinch]))
             self._width = self._motion.grip[3]
@@ -95,7 +102,8 @@ class Bridge:
         else:  # only now, clear of the table and the object, do the fingers move
             largest = self._limits.speeds[3] * PERIOD
             self._width += np.clip(self._home[3] - self._width, -largest, largest)
-            if abs(self._width - self._home[3]) < 1e-9 and abs(self._true_width(gripper) - self._width) < 0.002:
+            is_there = abs(self._width - self._home[3]) < 1e-9 and abs(self._true_width(gripper) - self._width) < 0.002
+            if is_there and self.gripper.take_tare():
                 self.phase, self._tare = "running", self._felt()
         return self._motion.posture.joints
 
@@ -103,18 +111,17 @@ class Bridge:
         target_mm = 1000 * float(self._width + self._cell.width_offset)
         if not np.isfinite([*joints, target_mm]).all():
             raise Fault("a command holds a NaN")
-        self._watch.check_following(now, joints, target_mm)
-        force, felt = self._force, abs(gripper.actual_force)
-        is_opening = target_mm > gripper.actual_position_mm
-        if abs(force - felt) < DEAD_BAND and (is_opening or felt < HOLDING):
-            force = felt + DEAD_BAND
+        self._watch.check_following(now, joints, target_mm, self.gripper.pinch)
+        self._transmit(ArmCommand(round(now * 1e6), joints))
+        if self._periods % GRIPPER_EVERY == 0:
+            self._transmit(self.gripper.command(now, target_mm, gripper))
+        self._periods += 1
+
+    def _transmit(self, message: Message) -> None:
         try:
-            self._send(ArmCommand(round(now * 1e6), joints))
-            if self._periods % GRIPPER_EVERY == 0:
-                self._send(GripperCommand(round(now * 1e6), target_mm, force))
+            self._send(message)
         except OSError as error:
             raise Fault(f"LCM cannot send: {error}") from None
-        self._periods += 1
 
     def _stop(self, now: float, fault: Fault) -> None:
         self.phase, self.reason = "stopped", str(fault)

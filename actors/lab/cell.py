@@ -1,6 +1,6 @@
 """Where the arm, the table and the fingers are: between a grip in the task frame and the arm's flange."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import atan2, cos, radians, sin
 from typing import Annotated
@@ -8,10 +8,14 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt, Le
 
-from .kinematics import ARMS, Arm, ModelName, Placement, Posture
+from .kinematics import ARMS, PLAIN_FLANGE, TOUCH_FLANGE, Arm, ModelName, Placement, Posture
 
 STROKE = 0.11  # of the WSG 50, as it reports it
 LINK_RADIUS = 0.07  # around the elbow and the wrist
+UNKNOWN_FLANGE = (
+    f"cell.flange_length is not set, so the plain flange is assumed. Set it to {PLAIN_FLANGE} for that one, or to "
+    f"{TOUCH_FLANGE} for the Touch flange, with which the fingers would be 26 mm too low."
+)
 
 
 @dataclass(frozen=True)
@@ -20,11 +24,12 @@ class Cell:
 
     model: ModelName
     origin: tuple[float, float, float]  # of the task frame, on the table, in the frame of the arm's base
-    tool_length: Annotated[float, Gt(0), Le(0.6)]  # from the flange to the fingertips
+    tool_length: Annotated[float, Gt(0), Le(0.6)]  # from the flange's face to the fingertips
     heading_degrees: float = 0.0  # of the task's z axis, anticlockwise from the base's x axis
     mount_degrees: float = 0.0  # of the line on which the fingers open, about the flange's z from its y
     finger_thickness: Annotated[float, Gt(0), Le(0.1)] = 0.015
     width_offset: Annotated[float, Ge(-0.1), Le(0.1)] = 0.0  # the reported opening, less the true one
+    flange_length: Annotated[float, Ge(0.03), Le(0.15)] | None = None  # from the origin of link 7 to that face
 
     def __post_init__(self) -> None:
         if not np.abs(self.origin).max() < 2:
@@ -32,9 +37,9 @@ class Cell:
         if not np.isfinite([self.heading_degrees, self.mount_degrees]).all():
             raise ValueError("heading_degrees and mount_degrees must be finite")
 
-    @property
+    @cached_property
     def arm(self) -> Arm:
-        return ARMS[self.model]
+        return replace(ARMS[self.model], flange_length=self.flange_length or PLAIN_FLANGE)
 
     @cached_property
     def axes(self) -> np.ndarray:

@@ -12,6 +12,7 @@ GUARD = 0.25  # seconds after its first status, in which a command aborts the ar
 CLOCK_SYNC = 1.0  # seconds in which its `utime` is −1
 GRIPPER_PERIOD, TOP_SPEED, DEAD_BAND = 0.05, 0.42, 5.0
 HOMING_TIME = 0.4  # each way
+WEAKEST = 5.0  # newtons: the gripper raises a lower force limit to this
 
 
 class ArmDriver:
@@ -49,9 +50,11 @@ class GripperDriver:
     def __init__(self, now: float, opening: float) -> None:
         self.setpoint, self.force = opening, 40.0  # of the gripper's own servo
         self.is_dead = False  # the gripper is, while its driver carries on
+        self.misreading = 0.0  # newtons that it reads on top of the true force
         self._began = self._stepped = self._due = now
-        self._target = 0.0
-        self._command: GripperCommand | None = None
+        self._target = 0.0  # of the gripper
+        self._passed_on = 0.0  # the last target that the driver gave it, which homing leaves unchanged
+        self._command = GripperCommand(0, 0.0, 0.0)  # the driver acts on this until it hears one
         self._reading = (opening, 0.0, 0.0)
 
     def hear(self, command: GripperCommand) -> None:
@@ -61,7 +64,7 @@ class GripperDriver:
         largest, self._stepped = TOP_SPEED * (now - self._stepped), now
         if not self.is_dead:
             self.setpoint += min(max(self._target - self.setpoint, -largest), largest)
-            self._reading = opening, force, speed
+            self._reading = opening, abs(force) + self.misreading, speed
         if now < self._began + 2 * HOMING_TIME:
             self._target = 0.0 if now < self._began + HOMING_TIME else STROKE
             return None
@@ -69,9 +72,9 @@ class GripperDriver:
             return None
         self._due = now + GRIPPER_PERIOD
         opening, force, speed = self._reading
-        if command := self._command:
-            wanted = min(max(command.target_position_mm / 1000, 0), STROKE)
-            reverses = (wanted - opening) * (self._target - opening) < 0
-            if abs(command.force - abs(force)) > DEAD_BAND or reverses:
-                self._target, self.force = wanted, command.force
-        return GripperStatus(round(now * 1e6), 1000 * opening, force, 1000 * speed)
+        wanted = min(max(self._command.target_position_mm / 1000, 0), STROKE)
+        reverses = (wanted - opening) * (self._passed_on - opening) < 0
+        if abs(self._command.force - force) > DEAD_BAND or reverses:
+            self._target = self._passed_on = wanted
+            self.force = max(self._command.force, WEAKEST)
+        return GripperStatus(round(now * 1e6), 1000 * opening, force if speed > 0 else -force, 1000 * speed)

@@ -11,7 +11,7 @@ from ...runtime import Actor, Output, State, deadline, every, on
 from ...runtime.problems import Refused
 from ..messages import Command, Grip
 from .bridge import Bridge
-from .cell import Cell
+from .cell import UNKNOWN_FLANGE, Cell
 from .limits import Fault, Four, Limits
 from .link import IN_PROCESS, Link, check_url
 from .motion import PERIOD
@@ -62,6 +62,8 @@ class Iiwa(Actor):
             raise ValueError("home is outside the limits. Change one of them.")
 
     async def start(self) -> None:
+        if self.cell.flange_length is None:
+            self.log.warning(UNKNOWN_FLANGE)
         self._link = Link(self.url, ArmStatus, GripperStatus, clock=self.now)
         try:
             self._bridge = Bridge(self.cell, self.limits, np.array(self.home), self.force, self._link.send)
@@ -123,6 +125,8 @@ class Iiwa(Actor):
             self.log.warning("stopped: %s. It stays so until `funnelflow arm`.", reason)
         elif phase == "ready" and not self.arm_at_start:
             self.log.info("ready. Nothing moves until `funnelflow arm`.")
+        elif phase == "running":
+            self.log.info("running. The empty gripper reads %.1f N, which is taken off.", self._bridge.gripper.tare)
         else:
             self.log.info("%s", f"{phase}: {reason}" if reason else phase)
         return True

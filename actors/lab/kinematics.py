@@ -10,7 +10,7 @@ ModelName = Literal["iiwa7", "iiwa14"]
 LIMITS = np.radians([170, 120, 170, 120, 170, 120, 175])
 ABORT_TORQUES = np.array([60.0, 60, 60, 30, 12, 12, 6])  # external ones, past which the driver aborts
 AXES = np.array([[0, 0, 1], [0, 1, 0], [0, 0, 1], [0, -1, 0], [0, 0, 1], [0, 1, 0], [0, 0, 1]])  # upright
-FLANGE = 0.045  # along the z axis of link 7
+PLAIN_FLANGE, TOUCH_FLANGE = 0.045, 0.071  # from the origin of link 7 to the flange's face
 DAMPING = 0.01  # keeps a step finite at a singularity
 
 
@@ -57,6 +57,7 @@ class Posture:
 class Arm:
     rises: tuple[float, ...]  # from each joint's origin to the next, while the arm points straight up
     speeds: np.ndarray  # rated
+    flange_length: float = PLAIN_FLANGE
 
     def posture(self, joints: np.ndarray) -> Posture:
         origins, axes = np.empty((7, 3)), np.empty((7, 3))
@@ -70,7 +71,7 @@ class Arm:
                 rotation = rotation @ np.array([[c, 0, s], [0, 1, 0], [-s, 0, c]])
             else:
                 rotation = rotation @ np.array([[c, -s, 0], [s, c, 0], [0, 0, 1]])
-        return Posture(joints, origins, axes, Placement(position + FLANGE * rotation[:, 2], rotation))
+        return Posture(joints, origins, axes, Placement(position + self.flange_length * rotation[:, 2], rotation))
 
     def reach(self, goal: Placement, guess: np.ndarray) -> Posture | None:
         """The posture near `guess` that has the flange at the goal, whatever the joints' limits."""

@@ -37,6 +37,7 @@ class StandIn(CarrotWorld):
     cell: Final[Cell]  # pyright: ignore[reportGeneralTypeIssues]
     joints_degrees: Final[Seven] = (0, 35, 0, -80, 0, 65, 0)  # where the arm was left
     failures: list[Failure] = []
+    force_offset: float = 0.0  # newtons that the gripper reads with nothing in it
 
     target = None  # pyright: ignore[reportAssignmentType]
 
@@ -75,6 +76,7 @@ class StandIn(CarrotWorld):
                 arm.hear(now, message)
             elif isinstance(message, GripperCommand) and "gripper_driver_dies" not in self._failing:
                 gripper.hear(message)
+        gripper.misreading = self.force_offset
         robot.joints, robot.opening, robot.force = arm.target, gripper.setpoint, gripper.force
         await super().tick()
         if status := arm.status(now, *robot.sense_arm()):

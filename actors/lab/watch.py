@@ -5,6 +5,7 @@ from math import degrees, inf, radians
 
 import numpy as np
 
+from .gripper import HOLDING
 from .kinematics import ABORT_TORQUES
 from .limits import Fault, Limits
 from .wire import ArmStatus, GripperStatus, Message
@@ -14,7 +15,6 @@ QUIET = 0.0125  # seconds: two missed statuses
 ARM_LAG = 50  # commands by which the arm may trail, a quarter of a second
 GRIPPER_LAG = 0.6  # seconds in which a gripper that is off its target must move
 OFF_TARGET_MM, MOVED_MM = 2.0, 0.2
-HOLDING = 2.0  # newtons, above which the fingers have met something
 
 
 class Astray(Fault):
@@ -80,8 +80,8 @@ class Watch:
         self._commands.clear()
         self._gripper_moved = (0.0, inf)
 
-    def check_following(self, now: float, joints: np.ndarray, target_mm: float) -> None:
-        """Call it with each command, before it is sent."""
+    def check_following(self, now: float, joints: np.ndarray, target_mm: float, pinch: float) -> None:
+        """Call it with each command, before it is sent. `pinch` is the gripper's force, less its tare."""
         assert self.arm and self.gripper
         if self._arm_heard == now:  # silence is for `check_status` to judge
             self._commands.append(joints)
@@ -95,7 +95,7 @@ class Watch:
                 )
         # The driver stamps a dead gripper's last reading as new, so only movement shows that it lives.
         position, (moved_at, moved_to) = self.gripper.actual_position_mm, self._gripper_moved
-        is_holding = target_mm < position and abs(self.gripper.actual_force) > HOLDING
+        is_holding = target_mm < position and pinch > HOLDING
         if is_holding or abs(target_mm - position) < OFF_TARGET_MM or abs(position - moved_to) > MOVED_MM:
             self._gripper_moved = now, position
         elif self._gripper_heard > moved_at + GRIPPER_LAG:

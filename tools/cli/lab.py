@@ -39,6 +39,7 @@ def dry_run(graph: Graph, as_json: bool = False) -> None:
     import numpy as np
 
     from ...actors.builder import Builder
+    from ...actors.lab.cell import UNKNOWN_FLANGE
     from ...actors.lab.dry_run import rehearse
     from ...actors.lab.iiwa import Iiwa
     from ...control.plan import Plan
@@ -56,6 +57,8 @@ def dry_run(graph: Graph, as_json: bool = False) -> None:
         await builder.call("start")
         return codec.decode(next(op[2] for op in take.collect() if op[0] == "sent"))
 
+    if robot.cell.flange_length is None:
+        say(UNKNOWN_FLANGE)
     say("getting the plan, which takes a while if it is not cached")
     found = rehearse(Plan.from_bytes(asyncio.run(build())["data"]), robot.cell, robot.limits, np.array(robot.home))
     lines = found.problems or [

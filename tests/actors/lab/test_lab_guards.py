@@ -26,12 +26,12 @@ ASIDE = HOME + np.array([0.12, 0, 0, 0])
 
 
 class Bench:
-    """`sent` is every arm command on the wire."""
+    """`sent` is every command on the wire."""
 
-    async def open(self, stack, **robot):
+    async def open(self, stack, world=(), **robot):
         self.sent, self.tap = [], Link("memq://", ArmCommand, GripperCommand)
         stack.callback(self.tap.close)
-        self.world = await stack.enter_async_context(Harness(StandIn, joints_degrees=NEAR_HOME, **PARAMS))
+        self.world = await stack.enter_async_context(Harness(StandIn, joints_degrees=NEAR_HOME, **PARAMS | dict(world)))
         self.robot = await stack.enter_async_context(Harness(Iiwa, **PARAMS | robot))
         self.physics = self.world.actor._robot
         return self
@@ -94,16 +94,18 @@ def test_the_url_has_no_default_and_a_network_is_never_armed_from_a_file(params,
         Harness(Iiwa, **params)  # this only checks: nothing is opened
 
 
-async def test_nothing_is_sent_until_it_is_armed_and_an_early_request_is_not_kept(bench):
+async def test_nothing_moves_until_it_is_armed_and_an_early_request_is_not_kept(bench):
     await bench.run(0.1, ASIDE)
     await bench.arm()
     assert "just started" in bench.state.refusal
     await bench.run(2, ASIDE)
-    assert bench.state.phase == "ready" and not bench.sent and not bench.robot.sent["grip"]
+    assert bench.state.phase == "ready" and not bench.robot.sent["grip"]
+    assert [(type(m), m.target_position_mm) for m in bench.sent] == [(GripperCommand, 110)] * 3
+    assert bench.physics.grip[3] == pytest.approx(0.11, abs=1e-4)
 
 
 async def test_it_waits_out_the_guard_begins_at_the_measured_pose_and_approaches_slowly(bench):
-    while not bench.sent:
+    while not len(bench.joints()):
         await bench.arm()
     assert bench.world.now() > 0.25 and not bench.world.actor._arm.abort
     await bench.run(5, ASIDE, until="running")
@@ -168,6 +170,74 @@ async def test_a_dead_gripper_latches_a_stop(bench, kind, cause):
     bench.fail(kind, 60)
     await bench.run(1, HOME * [1, 1, 1, 0], until="stopped")
     await bench.assert_latched(cause)
+
+
+async def narrowest(bench, seconds, unheard=False):
+    widths = []
+    for _ in range(round(seconds / PERIOD)):
+        await (bench.world.advance(PERIOD) if unheard else bench.run(PERIOD))
+        widths.append(bench.physics.grip[3])
+    return min(widths)
+
+
+@pytest.mark.parametrize(("has_bridge", "width"), [(False, 0), (True, 0.11)])
+async def test_a_touch_shuts_the_fingers_of_a_new_driver_unless_the_bridge_has_heard_it(bench, has_bridge, width):
+    await narrowest(bench, 1.2, unheard=not has_bridge)
+    bench.world.actor.force_offset = 6
+    assert await narrowest(bench, 0.5, unheard=not has_bridge) == pytest.approx(width, abs=0.001)
+
+
+async def test_a_gripper_driver_that_restarts_during_a_stop_is_held_open_again(bench):
+    await bench.bring_up()
+    bench.fail("gripper_driver_dies", 0.1)
+    await bench.run(1.2)
+    bench.world.actor.force_offset = 6
+    assert bench.state.phase == "stopped" and await narrowest(bench, 0.3) > 0.109
+
+
+async def test_fingers_that_are_shutting_by_themselves_are_left_alone_and_arming_waits_for_them(bench):
+    bench.robot.actor._link.receive = lambda receive=bench.robot.actor._link.receive: [
+        message for message in receive() if isinstance(message, ArmStatus) or bench.physics.grip[3] < 0.08
+    ]  # as if the bridge had been started too late
+    await bench.run(1.7)
+    bench.world.actor.force_offset = 6
+    await bench.run(0.3, until="ready")
+    await bench.arm()
+    assert "fingers are moving" in bench.state.refusal and not bench.sent
+    await bench.run(0.4)
+    await bench.arm()
+    await bench.run(5, until="running")
+
+
+@pytest.mark.parametrize("offset", [2, -2, 8])
+async def test_a_steady_force_reading_is_tared(offset):
+    async with AsyncExitStack() as stack:
+        bench = await Bench().open(stack, {"force_offset": offset})
+        await bench.bring_up()
+        narrow = HOME - [0, 0, 0, 0.04]
+        await bench.run(0.7, narrow)
+        assert bench.physics.grip == pytest.approx(narrow, abs=5e-4)
+        bench.fail("gripper_dies", 60)  # the reading must not pass for something between the fingers
+        await bench.run(1, HOME * [1, 1, 1, 0], until="stopped")
+
+
+async def test_a_force_reading_too_large_to_be_nothing_stops_the_approach():
+    async with AsyncExitStack() as stack:
+        bench = await Bench().open(stack, {"force_offset": 30})
+        await bench.run(2, until="ready")
+        await bench.arm()
+        await bench.run(5, until="stopped")
+        assert "reads 30 N" in bench.state.reason
+
+
+@pytest.mark.parametrize(("told", "error"), [(0.071, 0), (None, -0.026)])
+async def test_the_touch_flange_lowers_the_fingers_unless_the_cell_has_it(caplog, told, error):
+    async with AsyncExitStack() as stack:
+        true, believed = (PARAMS["cell"] | {"flange_length": length} for length in (0.071, told))
+        bench = await Bench().open(stack, {"cell": true}, cell=believed)
+        await bench.bring_up()
+        assert bench.physics.grip[1] == pytest.approx(HOME[1] + error, abs=2e-4)
+    assert ("flange_length is not set" in caplog.text) == (told is None)
 
 
 async def creep_into_the_table(stack, **limits):

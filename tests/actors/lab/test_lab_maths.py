@@ -17,7 +17,7 @@ from funnelflow.actors.lab.wire import ArmCommand, ArmStatus, GripperCommand, Gr
 from funnelflow.actors.sim.carrot import CarrotWorld
 
 CELL = Cell("iiwa14", (0.6, 0, 0), 0.2)
-ASKEW = Cell("iiwa7", (0.4, 0.3, 0.05), 0.17, heading_degrees=70, mount_degrees=-45)
+ASKEW = Cell("iiwa7", (0.4, 0.3, 0.05), 0.17, heading_degrees=70, mount_degrees=-45, flange_length=0.071)
 HOME = np.array([-0.035, 0.09, pi / 2, 0.07])
 
 
