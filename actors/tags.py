@@ -9,6 +9,7 @@ from annotated_types import Gt
 from ..runtime import Actor, Output, State, on
 from ..runtime.problems import BadInput
 from .messages import CameraInfo, Frame, Pose
+from .vision.images import to_grey
 from .vision.pose import PlaneFit, fit_in_plane, rays
 from .vision.tags import Tag, advise_dictionary, check_size, draw_tag, find_near, find_tags
 
@@ -56,10 +57,11 @@ class Tags(Actor):
             return
         if mismatch := camera.lens.mismatch(frame.image):
             raise BadInput("the camera", mismatch)
+        image = frame.image if frame.image.dtype == np.uint8 else to_grey(frame.image)
         if self.last and self.hits % WHOLE_FRAME_EVERY:
-            tags = find_near(frame.image, self.dictionary, self.last)
+            tags = find_near(image, self.dictionary, self.last)
         else:
-            tags = find_tags(frame.image, self.dictionary)
+            tags = find_tags(image, self.dictionary)
         ours = [tag for tag in tags if tag.id == self.tag_id]
         fits = [
             fit_in_plane(rays(camera.lens, tag.corners), camera.rotation, camera.translation, self.tag_at[2])
@@ -69,7 +71,7 @@ class Tags(Actor):
             self.hits, self.misses = 0, self.misses + 1
             if self.misses == ADVISE_AFTER:
                 never_seen = not tags and not self.last
-                advice = advise_dictionary(frame.image, self.dictionary) if never_seen else ""
+                advice = advise_dictionary(image, self.dictionary) if never_seen else ""
                 self.log.warning("no pose: %s. %s", doubt, advice)
             return
         angle = remainder(fits[0].angle - self._tag_angle, 2 * pi)

@@ -1,5 +1,6 @@
 """The real camera."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Final
 
@@ -36,6 +37,7 @@ class Camera(Actor):
 
     async def start(self) -> None:
         self._source, self._trouble = open_source(self.source, self._info.lens.size, self.rate, self.loop), ""
+        self._was_slow: bool | None = None
         await self.info.send(self._info)
 
     async def stop(self) -> None:
@@ -52,3 +54,6 @@ class Camera(Actor):
         if (trouble := self._source.trouble) != self._trouble:
             self._trouble = trouble
             self.log.warning("%s", trouble or "frames are coming again")
+        if (pace := self._source.pace) and pace.is_slow != self._was_slow:
+            self._was_slow = pace.is_slow
+            self.log.log(logging.WARNING if pace.is_slow else logging.INFO, "%s", pace)

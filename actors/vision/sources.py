@@ -1,27 +1,26 @@
 """Where frames come from. Each source hands on its newest frame, and lets older ones go."""
 
 import re
-import sys
-import threading
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from ...runtime.problems import BadInput
+from .device import Device, Pace, Shot
+from .images import check_header, check_pixels, count_pages, read_image, to_grey
 from .opencv import cv2
-from .tags import read_image
 
 IMAGES = {".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"}
-BACK_END = cv2.CAP_V4L2 if sys.platform == "linux" else cv2.CAP_ANY  # FFmpeg would queue frames
-RETRY = 0.5  # seconds between attempts to open a device
-Shot = tuple[float, np.ndarray]  # the time of capture, and a grey image
+# FFmpeg's code for 16-bit grey. OpenCV would keep only the top 8 of the 16.
+DEEP_GREY = int.from_bytes(b"Y1\0\x10", "little")
 
 
 class Source(Protocol):
     trouble: str  # why no frames are coming
+    pace: Pace | None  # of a device, once it has been measured
 
     def newest(self, now: float) -> Shot | None:
         """None if there is no frame since the last call. It never waits for one."""
@@ -48,73 +47,38 @@ def open_source(source: int | Path, size: tuple[int, int] | None, rate: float | 
     check_source(source)
     if isinstance(source, int) or is_device(source):
         return Device(source, size, rate)
-    if source.is_dir() or source.suffix.lower() in IMAGES:
-        return Playback(Folder(source), rate, loop)
-    return Playback(Video(source), rate, loop)
+    return Playback(open_stored(source), rate, loop)
 
 
-class Device:
-    """A thread reads all the time, or the driver's buffers would fill with old frames."""
+def open_stored(path: Path) -> "Folder | Video":
+    check_source(path)
+    return Folder(path) if path.is_dir() or path.suffix.lower() in IMAGES else Video(path)
 
-    def __init__(self, name: int | Path, size: tuple[int, int] | None, rate: float | None) -> None:
-        self._name, self._size, self._rate = name, size, rate
-        self._shots: list[Shot] = []  # at most one, stamped by time.monotonic()
-        self._closing = threading.Event()
-        self.trouble = ""
-        self._thread = threading.Thread(target=self._keep_reading, daemon=True)
-        self._thread.start()
 
-    def newest(self, now: float) -> Shot | None:
-        if not self._shots:
-            return None
-        taken, image = self._shots.pop()
-        return now - (time.monotonic() - taken), image
-
-    def close(self) -> None:
-        self._closing.set()
-        self._thread.join(timeout=2)  # a read from a dead camera can block for ten seconds
-
-    def _keep_reading(self) -> None:
-        cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # it complains at each attempt
-        while not self._closing.is_set():
-            capture = cv2.VideoCapture(self._name if isinstance(self._name, int) else str(self._name), BACK_END)
-            try:
-                self.trouble = self._read(capture)
-            except cv2.error as error:
-                self.trouble = f"the camera {self._name} has failed: {error}"
-            finally:
-                capture.release()
-            self._closing.wait(RETRY)
-
-    def _read(self, capture: Any) -> str:
-        if not capture.isOpened():
-            return f"the camera {self._name} does not open. Is it plugged in, and not in use?"
-        if self._size:
-            capture.set(cv2.CAP_PROP_FRAME_WIDTH, self._size[0])
-            capture.set(cv2.CAP_PROP_FRAME_HEIGHT, self._size[1])
-        if self._rate:
-            capture.set(cv2.CAP_PROP_FPS, self._rate)
-        while not self._closing.is_set() and capture.grab():
-            # Video4Linux stamps each buffer by the monotonic clock. Other back ends count from elsewhere.
-            arrived, stamp = time.monotonic(), capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-            is_whole, image = capture.retrieve()
-            if is_whole:
-                self._shots[:] = [(stamp if 0 <= arrived - stamp < 2 else arrived, _grey(image))]
-                self.trouble = ""
-        return f"the camera {self._name} has stopped sending. Is it plugged in?"
+def every_frame(frames: "Folder | Video") -> Iterator[Shot]:
+    """Each with its time from the start."""
+    for index in count():
+        if (image := frames.read(index)) is None:
+            return
+        yield frames.time(index), image
 
 
 class Folder:
     rate = 30.0
 
     def __init__(self, path: Path) -> None:
-        self._files = _images_in(path) if path.is_dir() else [path]
+        files = _images_in(path) if path.is_dir() else [path]
+        self._pages = [(file, page) for file in files for page in range(count_pages(file))]
+        self.stated_length = len(self._pages)
 
     def read(self, index: int) -> np.ndarray | None:
-        return read_image(self._files[index]) if index < len(self._files) else None
+        return read_image(*self._pages[index]) if index < len(self._pages) else None
+
+    def time(self, index: int) -> float:
+        return index / self.rate
 
     def length(self) -> int:
-        return len(self._files)
+        return len(self._pages)
 
     def close(self) -> None:
         pass
@@ -122,12 +86,23 @@ class Folder:
 
 class Video:
     def __init__(self, path: Path) -> None:
-        self._open: Callable[[], Any] = lambda: cv2.VideoCapture(str(path))
+        check_header(path)  # FFmpeg takes an image under any name for a video of one frame
+        self._path = path
         self._capture, self._grabbed = self._open(), 0
+        check_pixels(
+            path, *(int(self._capture.get(side)) for side in (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT))
+        )
         if self.read(0) is None:
             raise BadInput(path, "this is not an image or a video, or it is damaged. Give a PNG, JPEG or MP4.")
         rate = self._capture.get(cv2.CAP_PROP_FPS)
         self.rate = rate if 0 < rate < 1000 else 30.0
+        self.stated_length = max(int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0)  # 0 if the header has none
+
+    def _open(self) -> Any:
+        capture = cv2.VideoCapture(str(self._path))
+        if capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT) == DEEP_GREY:
+            capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
+        return capture
 
     def read(self, index: int) -> np.ndarray | None:
         """It never seeks: many codecs land on the wrong frame."""
@@ -139,7 +114,11 @@ class Video:
                 return None
             self._grabbed += 1
         is_whole, image = self._capture.retrieve()
-        return _grey(image) if is_whole else None
+        return to_grey(image) if is_whole else None
+
+    def time(self, index: int) -> float:
+        """Of the frame that was read last. A phone's frames are not evenly spaced."""
+        return self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000 or index / self.rate
 
     def length(self) -> int:
         """Known once `read` has run off the end. The header's count can be wrong."""
@@ -151,6 +130,8 @@ class Video:
 
 class Playback:
     """Stored frames, as if a camera took them now."""
+
+    pace: Pace | None = None
 
     def __init__(self, frames: Folder | Video, rate: float | None, loop: bool) -> None:
         self._frames, self._rate, self._loop = frames, rate or frames.rate, loop
@@ -181,7 +162,3 @@ def _images_in(folder: Path) -> list[Path]:
     """In natural order: 2.png comes before 10.png."""
     files = [path for path in folder.iterdir() if path.suffix.lower() in IMAGES and path.name[0] != "."]
     return sorted(files, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(24), path.name))
-
-
-def _grey(image: np.ndarray) -> np.ndarray:
-    return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image

@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...runtime.documents import read_bytes
-from ...runtime.problems import BadInput, unknown
+from ...runtime.problems import unknown
 from .opencv import cv2
 
 DICTIONARIES = [name for name in dir(cv2.aruco) if name.startswith("DICT_")]
@@ -18,14 +16,6 @@ DICTIONARIES = [name for name in dir(cv2.aruco) if name.startswith("DICT_")]
 class Tag:
     id: int
     corners: np.ndarray  # pixels, clockwise from the tag's own top left
-
-
-def read_image(path: Path) -> np.ndarray:
-    data = np.frombuffer(read_bytes(path), np.uint8)
-    image = cv2.imdecode(data, cv2.IMREAD_GRAYSCALE) if len(data) else None
-    if image is None:
-        raise BadInput(path, "this is not an image, or it is damaged. Give a PNG or a JPEG.")
-    return image
 
 
 def get_dictionary(name: str) -> Any:

@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+import logging
 import queue
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from funnelflow.actors.vision import sources
+from funnelflow.actors.vision import device
 from funnelflow.actors.vision.camera import Camera
 from funnelflow.actors.vision.opencv import cv2
 from funnelflow.runtime.problems import BadInput
@@ -78,6 +80,7 @@ class Webcam:
 
     def __init__(self):
         self.is_plugged_in, self.shots = True, queue.Queue()
+        self.settings, self.has_mjpg = {}, True
 
     def isOpened(self):
         return self.is_plugged_in
@@ -89,22 +92,25 @@ class Webcam:
             self.shots.task_done()
         return self.is_plugged_in
 
-    def get(self, _):
+    def get(self, which):
+        if which == cv2.CAP_PROP_FOURCC:
+            return self.settings[which] if self.has_mjpg else cv2.VideoWriter.fourcc(*"YUYV")
         return 1000 * (time.monotonic() - self._shot[1])
 
     def retrieve(self):
         self.shots.task_done()
         return True, picture(self._shot[0])
 
-    def set(self, *_):
-        pass
+    def set(self, which, value):
+        self.settings[which] = value
 
-    release = set
+    def release(self):
+        pass
 
 
 @pytest.fixture
 def webcam(monkeypatch):
-    monkeypatch.setattr(sources, "RETRY", 0.01)
+    monkeypatch.setattr(device, "RETRY", 0.01)
     monkeypatch.setattr(cv2, "VideoCapture", lambda *_: webcam)
     return (webcam := Webcam())
 
@@ -134,3 +140,28 @@ async def test_an_unplugged_camera_is_reported_and_picked_up_again(files, webcam
         webcam.shots.put((2, 0))
         await until(camera, lambda: numbers(camera) == [1, 2] and "coming again" in caplog.text)
         webcam.shots.put(None)
+
+
+@pytest.mark.parametrize(
+    ("rate", "has_mjpg", "level", "words"),
+    [
+        (20, True, "INFO", "in MJPG"),
+        (60, True, "WARNING", "not the 60 that were asked for. Add light"),
+        (None, False, "WARNING", "in YUYV, not the 30 that were asked for. It did not accept MJPG"),
+    ],
+)
+async def test_a_device_is_asked_for_mjpg_and_its_true_rate_is_told(
+    files, webcam, caplog, monkeypatch, rate, has_mjpg, level, words
+):
+    monkeypatch.setattr(device, "WINDOW", 1.0)
+    monkeypatch.setattr(device, "time", SimpleNamespace(monotonic=lambda: 100.0))
+    monkeypatch.setitem(globals(), "time", device.time)
+    caplog.set_level(logging.INFO)
+    webcam.has_mjpg = has_mjpg
+    async with Harness(Camera, source=0, rate=rate, **files) as camera:
+        for age in np.arange(1.5, 0, -1 / 20):
+            webcam.shots.put((1, age))
+        await until(camera, lambda: "frames a second" in caplog.text)
+        webcam.shots.put(None)
+    assert next(iter(webcam.settings.items())) == (cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))
+    assert caplog.records[0].levelname == level and "gives 20.0 frames" in caplog.text and words in caplog.text
