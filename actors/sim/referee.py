@@ -1,6 +1,6 @@
 """The judge of a simulated run."""
 
-from math import cos, degrees, radians
+from math import cos, degrees, radians, sin
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from annotated_types import Gt
 
 from ...runtime import Actor, State, on
 from ..messages import Disturbed, Ending, Truth
+from .conduct import Conduct, is_grasped
 
 AT_REST_SPEED, AT_REST_SPIN, AT_REST_FOR = 0.002, 0.05, 0.25
 
@@ -19,17 +20,20 @@ class Referee(Actor):
     within_degrees: Annotated[float, Gt(0)] = 3.0
     goal_position: tuple[float, float] | None = None
     within_metres: Annotated[float, Gt(0)] = 0.01
-    needs_grasp: bool = True
+    needs_grasp: bool = True  # and so must be neither flung nor dragged
+    most_slide: Annotated[float, Gt(0)] = 0.1  # metres from where rolling would leave it
     timeout: Annotated[float, Gt(0)] = 30.0
 
     grasped_at = State[float | None](None)
     resting_since = State(0.0)
     latest = State[Truth | None](None)
+    conduct = State(Conduct())
     disturbances = State[list[dict[str, Any]]]([])
     reported = State((0.0, 0.0))  # the time and angle of the last line of progress
 
     @on
     async def truth(self, truth: Truth) -> None:
+        self.conduct.follow(self.latest or truth, truth)
         self.latest = truth
         if self.needs_grasp and self.grasped_at is None and is_grasped(truth):
             self.grasped_at = truth.time
@@ -41,16 +45,15 @@ class Referee(Actor):
         if truth.speed > AT_REST_SPEED or truth.spin > AT_REST_SPIN or any(truth.touching) or truth.disturbed:
             self.resting_since = truth.time
         if truth.time >= self.resting_since + AT_REST_FOR and self._is_at_goal(truth):
-            if self.needs_grasp and self.grasped_at is None:
-                self._rule(truth, "it fell over without being grasped")
-            else:
-                self._rule(truth, None)
+            self._rule(truth, self.conduct.foul(self.most_slide) if self.needs_grasp else None)
         elif truth.time >= self.timeout:
             self._rule(truth, f"not done within {self.timeout:g} s")
 
     @on(optional=True)
     async def disturbed(self, disturbed: Disturbed) -> None:
         self.disturbances.append(vars(disturbed))
+        if disturbed.kind == "shove":
+            self.conduct.excuse_slide()
 
     @on(optional=True)
     async def ending(self, ending: Ending) -> None:
@@ -58,11 +61,15 @@ class Referee(Actor):
             self._rule(self.latest, f"the controller gave up: {ending.reason}")
 
     def _is_at_goal(self, truth: Truth) -> bool:
-        goal = radians(self.goal_degrees)
-        is_turned = truth.rotations[0, :2, 0] @ [np.cos(goal), np.sin(goal)] >= cos(radians(self.within_degrees))
-        is_level = truth.rotations[0, 2, 2] >= cos(radians(45))
-        miss = 0 if self.goal_position is None else np.linalg.norm(truth.positions[0, :2] - self.goal_position)
-        return bool(is_turned and is_level and miss <= self.within_metres)
+        # The task frame's y as the object sees it, which no turn about an upright table's normal changes.
+        goal, up = radians(self.goal_degrees), truth.rotations[0, 1]
+        if up @ [sin(goal), cos(goal), 0] < cos(radians(self.within_degrees)):
+            return False
+        if self.goal_position is None:
+            return True
+        has_toppled = truth.rotations[0, 2, 2] < cos(radians(45))
+        miss = np.linalg.norm(truth.positions[0, :2] - self.goal_position)
+        return bool(not has_toppled and miss <= self.within_metres)
 
     def _rule(self, truth: Truth, failure: str | None) -> None:
         self.finish(
@@ -70,13 +77,9 @@ class Referee(Actor):
             grasped=self.grasped_at is not None,
             final_theta_deg=degrees(truth.theta),
             final_position=truth.positions[0, :2].tolist(),
+            slid=round(self.conduct.slid, 4) if self.needs_grasp else None,
             seconds=round(truth.time, 3),
             seconds_to_grasp=self.grasped_at and round(self.grasped_at, 3),
             disturbances=self.disturbances,
             failure=failure,
         )
-
-
-def is_grasped(truth: Truth) -> bool:
-    """Between both fingers, with the flat face along the left one: the paper's wider goal region."""
-    return all(truth.touching) and truth.theta > radians(60) and abs(truth.grip[2] - truth.theta) < radians(5)
