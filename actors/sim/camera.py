@@ -1,23 +1,26 @@
 """The simulated camera."""
 
+from dataclasses import replace
+from math import radians
 from typing import Annotated, Final
 
 import numpy as np
-from annotated_types import Ge, Gt
+from annotated_types import Ge, Gt, Le
 
 from ...runtime import Actor, Output, State, on
 from ..messages import CameraInfo, Frame, Scene, Truth
 from ..vision.lens import Lens
 from ..vision.opencv import cv2
 from ..vision.tags import draw_tag
-from .render import Renderer
+from .optics import Optics
+from .render import Card, Renderer
 
 WIDTH, HEIGHT, FOCAL_LENGTH = 640, 480, 600.0
 EARLY = 1e-6  # times that differ by round-off count as equal
 
 
 class Camera(Actor):
-    """Grey frames of the world. Its calibration is exact: the lens has no distortion."""
+    """Grey frames of the world. Its `info` tells of none of its flaws."""
 
     rate: Annotated[float, Gt(0)] = 30.0
     noise: Annotated[float, Ge(0)] = 2.0  # grey levels, one standard deviation
@@ -29,9 +32,22 @@ class Camera(Actor):
     tag_id: Final[int] = 0
     tag_size: Final[Annotated[float, Gt(0)]] = 0.03
 
+    # The flaws. An error is what is true, less what `info` or the scene says.
+    position_error: Final[tuple[float, float, float]] = (0.0, 0.0, 0.0)  # in the task frame
+    angle_error_degrees: Final[tuple[float, float, float]] = (0.0, 0.0, 0.0)  # its own tilt, pan and roll
+    focal_error: Final[Annotated[float, Ge(-0.5), Le(0.5)]] = 0.0  # a share of the focal length
+    distortion: Final[Annotated[float, Ge(-1), Le(1)]] = 0.0  # OpenCV's k1
+    blur: Final[Annotated[float, Ge(0), Le(20)]] = 0.0  # pixels, one standard deviation
+    uneven_light: Final[Annotated[float, Ge(0), Le(1)]] = 0.0  # the share of the light that shadows take
+    jitter: Annotated[float, Ge(0)] = 0.0  # each frame is later than `latency` by up to this
+    stamp_error: float = 0.0  # a frame's time stamp is this much later than its capture
+    tag_error: Final[tuple[float, float]] = (0.0, 0.0)  # in the object's frame
+    tag_error_degrees: Final[float] = 0.0
+
     layout = State[Scene | None](None)
     exposed = State[list[Truth]]([])  # moments that were captured, and are not yet delivered
     next_shot = State(0.0)
+    lateness = State(0.0)  # of the next frame to be delivered, past `latency`
 
     info = Output(CameraInfo, retain=True)
     frame = Output(Frame)
@@ -43,6 +59,8 @@ class Camera(Actor):
 
     async def setup(self) -> None:
         self._info = look_at(np.array(self.position), np.array(self.looks_at))
+        self._actual = self._with_errors(self._info)
+        self._optics = Optics(self._actual.lens, self.distortion, self.blur, self.uneven_light)
         # Drawing fresh noise takes longer than all the rest. Each frame takes a random stretch of this.
         self._bank = np.random.default_rng(0).standard_normal(2 * WIDTH * HEIGHT, np.float32)
         self._scaled = (-1.0, [])
@@ -59,17 +77,27 @@ class Camera(Actor):
         if self.layout and truth.time + EARLY >= self.next_shot:
             self.next_shot = max(self.next_shot + 1 / self.rate, truth.time)
             self.exposed.append(truth)
-        while self.exposed and truth.time + EARLY >= self.exposed[0].time + self.latency:
+        while self.exposed and truth.time + EARLY >= self.exposed[0].time + self.latency + self.lateness:
             shot = self.exposed.pop(0)
-            await self.frame.send(Frame(shot.time, self._add_noise(self._draw(shot))))
+            self.lateness = self.rng.uniform(0, self.jitter) if self.jitter else 0.0
+            await self.frame.send(Frame(shot.time + self.stamp_error, self._add_noise(self._draw(shot))))
+
+    def _with_errors(self, info: CameraInfo) -> CameraInfo:
+        turn = cv2.Rodrigues(np.radians(self.angle_error_degrees))[0]
+        rotation, matrix = turn.T @ info.rotation, info.lens.matrix.copy()
+        matrix[:2, :2] *= 1 + self.focal_error
+        position = np.add(self.position, self.position_error)
+        return CameraInfo(replace(info.lens, matrix=matrix), rotation, -rotation @ position)
 
     def _draw(self, truth: Truth) -> np.ndarray:
         assert self.layout is not None
         if any(start <= truth.time < start + seconds for start, seconds in self.blackouts):
             return np.zeros((HEIGHT, WIDTH), np.uint8)
         if self._renderer is None:
-            self._renderer = Renderer(self._info, self.layout, self.dictionary, self.tag_id, self.tag_size)
-        return self._renderer.draw(truth)
+            centre = self.layout.tag_at + np.array([*self.tag_error, 0])
+            card = Card(self.dictionary, self.tag_id, self.tag_size, centre, radians(self.tag_error_degrees))
+            self._renderer = Renderer(self._actual, self.layout, card)
+        return self._optics.apply(self._renderer.draw(truth))
 
     def _add_noise(self, image: np.ndarray) -> np.ndarray:
         if self._scaled[0] != self.noise:

@@ -1,10 +1,10 @@
 """The carrot's world: a half-cylinder and a parallel gripper."""
 
-from math import cos, pi, sin
-from typing import Annotated, Final
+from math import asin, cos, pi, sin
+from typing import Annotated, Final, Literal
 
 import numpy as np
-from annotated_types import Gt
+from annotated_types import Ge, Gt, Le
 
 from ..messages import Prism
 from .physics import Physics, Solid, arc
@@ -38,11 +38,20 @@ class CarrotWorld(World):
 
     radius: Final[Annotated[float, Gt(0)]] = 0.036
     mass: Final[Annotated[float, Gt(0)]] = 0.006565
+    depth_error: Final[Annotated[float, Ge(-0.5), Le(0.5)]] = 0.0  # it is this share deeper than a half-circle
+    section: Final[Literal["squashed", "cut"]] = "squashed"  # to that depth: a half-ellipse, or a circle cut off centre
 
     def carrot(self, placement: float) -> Solid:
-        shape = Prism("carrot", arc(self.radius, pi, FACETS), LENGTH / 2)
-        start, tag_at = (placement, self.radius, 0), (0, -0.015, LENGTH / 2)
+        shape = Prism("carrot", self._outline(), LENGTH / 2)
+        start, tag_at = (placement, self.radius * (1 + self.depth_error), 0), (0, -0.015, LENGTH / 2)
         return Solid(shape, start, tag_at, self.mass, self.friction_table, self.friction_finger)
 
     def build(self, placement: float) -> Physics:
         return Gripper(self.carrot(placement), HOME)
+
+    def _outline(self) -> np.ndarray:
+        if self.section == "squashed":
+            return arc(self.radius, pi, FACETS) * [1, 1 + self.depth_error]
+        beyond = asin(self.depth_error)
+        angles = np.linspace(-beyond, pi + beyond, FACETS + 1)
+        return self.radius * np.c_[np.cos(angles), -np.sin(angles) - self.depth_error]

@@ -62,6 +62,11 @@ class Physics(ABC):
         self.command(grip)
         self.data.qpos[7:] = self.data.ctrl
 
+    def move_base(self, by: np.ndarray) -> None:
+        """Its joints read as before, so the robot does not know."""
+        base = self.model.body_rootid[self.model.geom_bodyid[self._finger_geoms[0]]]
+        self.model.body_pos[base] += by
+
     def push(self, force: np.ndarray, torque: float) -> None:
         """Until further notice: a force in the task's plane at the object's origin, and a torque about z."""
         mujoco.mj_kinematics(self.model, self.data)

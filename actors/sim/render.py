@@ -1,5 +1,8 @@
 """Drawing what a camera sees, with OpenCV alone: a fresh machine may have no OpenGL driver."""
 
+from dataclasses import dataclass
+from math import cos, sin
+
 import numpy as np
 
 from ..messages import CameraInfo, Prism, Scene, Truth
@@ -12,8 +15,19 @@ SUBPIXEL_BITS = 4
 CELL = 8  # pixels of the tag's texture
 
 
+@dataclass(frozen=True)
+class Card:
+    """The tag, as it is really stuck on the object."""
+
+    dictionary: str
+    tag_id: int
+    size: float
+    centre: np.ndarray
+    angle: float
+
+
 class Renderer:
-    def __init__(self, camera: CameraInfo, scene: Scene, dictionary: str, tag_id: int, tag_size: float) -> None:
+    def __init__(self, camera: CameraInfo, scene: Scene, tag: Card) -> None:
         assert camera.lens.size is not None
         self._projection = camera.lens.matrix @ np.c_[camera.rotation, camera.translation]
         self._vertices = [_vertices(prism) for prism in scene.prisms]
@@ -24,10 +38,11 @@ class Renderer:
             table = np.array([[-1, 0, 0.2], [1, 0, 0.2], [1, 0, -0.3], [-1, 0, -0.3]])
             _fill(self._backdrop, self._project(table), TABLE)
 
-        card, cells = draw_tag(dictionary, tag_id, CELL)
+        card, cells = draw_tag(tag.dictionary, tag.tag_id, CELL)
         self._card = cv2.GaussianBlur(cv2.convertScaleAbs(card, alpha=0.8, beta=25), (0, 0), 0.8)
         self._card_pixels = np.float32((SQUARE * [1, -1] + 0.5) * len(card) - 0.5)
-        self._card_corners = scene.tag_at + np.c_[SQUARE * tag_size * (cells + 2) / cells, np.zeros(4)]
+        turned = SQUARE @ np.array([[cos(tag.angle), sin(tag.angle)], [-sin(tag.angle), cos(tag.angle)]])
+        self._card_corners = tag.centre + np.c_[turned * tag.size * (cells + 2) / cells, np.zeros(4)]
 
     def draw(self, truth: Truth) -> np.ndarray:
         """Far bodies first, so that a finger hides the tag when it comes in front."""

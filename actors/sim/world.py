@@ -19,6 +19,7 @@ class World(Actor):
 
     friction_table: Final[Annotated[float, Ge(0)]] = 0.5
     friction_finger: Final[Annotated[float, Ge(0)]] = 0.2
+    arm_error: Final[tuple[float, float, float]] = (0.0, 0.0, 0.0)  # where the robot is, less where it says it is
     disturbances: list[Disturbance] = []  # one at a time: each waits for the one that is under way
 
     saved = State[np.ndarray | None](None)
@@ -36,6 +37,7 @@ class World(Actor):
 
     async def setup(self) -> None:
         self._physics = self.build(self.rng.uniform(-PLACEMENT, PLACEMENT))
+        self._physics.move_base(np.array(self.arm_error))
 
     async def start(self) -> None:
         await self.scene.send(self._physics.scene())
