@@ -17,6 +17,7 @@ from .wire import ArmCommand, GripperStatus, Message
 Phase = Literal["waiting", "ready", "approaching", "running", "stopped"]
 GRIPPER_EVERY = 4  # periods. Its driver takes the newest command, at about 20 Hz.
 MOVING = 0.05  # rad/s
+SUDDEN = 0.2  # seconds
 
 
 class Bridge:
@@ -32,6 +33,7 @@ class Bridge:
         self._motion = Motion(cell, limits, self._start, home)
         self._width, self._periods, self._is_grasping = 0.0, 0, False
         self._tare = np.zeros(2)  # what the arm feels with nothing touching it
+        self._sideways = 0.0  # the force along x, averaged over the last SUDDEN
         self.phase: Phase = "waiting"
         self.reason = ""
 
@@ -61,12 +63,11 @@ class Bridge:
     def halt(self) -> None:
         self._motion.halt()
 
-    def grip(self) -> np.ndarray:
+    def grip(self, now: float) -> np.ndarray:
         """As measured."""
-        arm, gripper = self._watch.arm, self._watch.gripper
-        assert arm and gripper
-        flange = self._cell.arm.posture(arm.joint_position_measured).flange
-        return self._cell.grip(flange, self._true_width(gripper))
+        assert self._watch.arm
+        flange = self._cell.arm.posture(self._watch.arm.joint_position_measured).flange
+        return self._cell.grip(flange, self.gripper.opening_mm(now) / 1000 - self._cell.width_offset)
 
     def step(self, now: float, received: list[Message | ValueError]) -> None:
         """One period."""
@@ -91,12 +92,7 @@ class Bridge:
 
     def _next_joints(self, gripper: GripperStatus) -> np.ndarray:
         if self.phase == "running":
-            # Until the grasp the fingers only guide the object, so a hard pinch means that it is held.
-            # Opening alone would leave it jammed under the left fingertip, so the hand rises too.
-            pinch = 0.0 if self._is_grasping else self.gripper.pinch
-            x, y = self._felt() - self._tare
-            self._motion.step(np.array([x, y + 2 * pinch, 0, pinch]))
-            self._width = self._motion.grip[3]
+            self._follow(gripper)
         elif self._way:
             return self._way.popleft()
         else:  # only now, clear of the table and the object, do the fingers move
@@ -104,8 +100,23 @@ class Bridge:
             self._width += np.clip(self._home[3] - self._width, -largest, largest)
             is_there = abs(self._width - self._home[3]) < 1e-9 and abs(self._true_width(gripper) - self._width) < 0.002
             if is_there and self.gripper.take_tare():
-                self.phase, self._tare = "running", self._felt()
+                self.phase, self._tare, self._sideways = "running", self._felt(), 0.0
         return self._motion.posture.joints
+
+    def _follow(self, gripper: GripperStatus) -> None:
+        """Until the grasp the fingers only guide the object, so any real force means that it is held or jammed."""
+        x, y = self._felt() - self._tare
+        # The arm's estimate of a force drifts with its posture. So a small force counts only if it is sudden.
+        sudden = x - self._sideways
+        self._sideways += sudden * PERIOD / SUDDEN
+        is_pushed = min(abs(sudden), abs(x)) > self._limits.let_go
+        if is_pushed and not self._is_grasping and not self._motion.is_retreating:
+            self._motion.let_go(self._true_width(gripper), x)
+            self._periods = 0  # the gripper is told at once
+        # Opening alone would leave a pinched object jammed under the left fingertip, so the hand rises too.
+        pinch = 0.0 if self._is_grasping else self.gripper.pinch
+        self._motion.step(np.array([x, y + 2 * pinch, 0, pinch]))
+        self._width = self._motion.grip[3]
 
     def _command(self, now: float, joints: np.ndarray, gripper: GripperStatus) -> None:
         target_mm = 1000 * float(self._width + self._cell.width_offset)

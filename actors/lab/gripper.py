@@ -1,5 +1,6 @@
 """The WSG as its driver presents it: a force reading that needs a tare, and commands that it may drop."""
 
+from collections import deque
 from math import inf
 
 from .cell import STROKE
@@ -13,6 +14,7 @@ HOMED_MM = 1000 * STROKE - 2  # the driver's homing leaves the fingers fully ope
 RESTART_GAP = 0.3  # seconds of silence after which the driver may be a new one. Homing takes longer.
 HOLD_REPEATS = 3  # since UDP may lose one
 TARE_READINGS, LARGEST_TARE = 3, 15.0  # how many are averaged, and the newtons that are still believed to be nothing
+TRANSIT, TRAVEL = 0.009, 300.0  # seconds for a command and a status to pass, and mm/s of a short move
 DRIFT_BAND, DRIFT_SHARE = 0.5, 0.01  # the tare follows readings within these newtons, by this share of each
 
 
@@ -21,16 +23,27 @@ class Gripper:
         self._force = force
         self._heard, self._holds_due = -inf, 0
         self._readings: list[float] = []  # since the fingers last moved
-        self._reading, self._target_mm, self._is_free = 0.0, 0.0, False
+        self._reading, self._is_free = 0.0, False
+        self._sent: deque[GripperCommand] = deque(maxlen=4)
+        self._position_mm = self._target_mm = inf  # by the last status, and what the driver had by then
+        self._is_following = False
         self.tare = 0.0  # newtons that it reads with nothing between the fingers
 
     def hear(self, now: float, status: GripperStatus) -> None:
         if now > self._heard + RESTART_GAP:
+            self._sent.clear()
             self._holds_due = HOLD_REPEATS if status.actual_position_mm > HOMED_MM else 0
         self._heard, self._reading = now, abs(status.actual_force)
         # Fingers that close, or open because they are told to, read the force that accelerates them.
         is_forced_open = status.actual_speed_mm_per_s > 0 and status.actual_position_mm > self._target_mm + 1
         self._is_free = is_moving(status) and not is_forced_open
+        self._position_mm = status.actual_position_mm
+        self._is_following = self._is_free or abs(self._position_mm - self._target_mm) < 1
+        newest = next((sent for sent in reversed(self._sent) if sent.utime / 1e6 < now - TRANSIT), None)
+        if newest is None:
+            self._target_mm = inf
+        elif abs(newest.force - self._reading) > DEAD_BAND - 1:
+            self._target_mm = newest.target_position_mm
         if is_moving(status):
             self._readings = []
             return
@@ -42,6 +55,13 @@ class Gripper:
     def pinch(self) -> float:
         """The force between the fingers, in newtons."""
         return 0.0 if self._is_free else max(self._reading - self.tare, 0.0)
+
+    def opening_mm(self, now: float) -> float:
+        """A status is up to 50 ms old. Since then, free fingers have gone to the target that the driver had."""
+        if not self._is_following or self.pinch > DRIFT_BAND or self._target_mm == inf:
+            return self._position_mm
+        reach = TRAVEL * max(now - self._heard - TRANSIT / 2, 0)
+        return self._position_mm + min(max(self._target_mm - self._position_mm, -reach), reach)
 
     def begin(self) -> None:
         """Until the fingers are known to be empty, the present reading is the best guess of the tare."""
@@ -71,10 +91,11 @@ class Gripper:
     def command(self, now: float, target_mm: float, status: GripperStatus) -> GripperCommand:
         """Unless it is squeezing already, the force is raised as far as the driver needs to pass the target on."""
         force, is_opening = self._force, target_mm > status.actual_position_mm
-        self._target_mm, reading = target_mm, self.tare + self.pinch
+        reading = self.tare + self.pinch
         if abs(force - reading) < DEAD_BAND and (is_opening or self.pinch < HOLDING):
             force = reading + DEAD_BAND
-        return GripperCommand(round(now * 1e6), target_mm, force)
+        self._sent.append(GripperCommand(round(now * 1e6), target_mm, force))
+        return self._sent[-1]
 
 
 def is_moving(status: GripperStatus) -> bool:

@@ -103,9 +103,9 @@ class Iiwa(Actor):
         self._ticks += 1
         # The controller steps on each grip, so it rests while the robot is not its to move.
         if bridge.phase == "running" and self._ticks % 2 == 0:
-            await self.grip.send(Grip(now, bridge.grip()))
+            await self.grip.send(Grip(now, bridge.grip(now)))
         if self._announce() or is_asked or self._ticks % REPORT_EVERY == 0:
-            grip = None if bridge.phase == "waiting" else bridge.grip()
+            grip = None if bridge.phase == "waiting" else bridge.grip(now)
             await self.state.send(RobotState(bridge.phase, bridge.reason, self._answered, self._refusal, grip))
 
     def _arm(self, now: float) -> None:

@@ -29,6 +29,7 @@ class Limits:
     joint_speed: Share = 0.5  # of the rated speeds
     approach_speed: Share = 0.1  # likewise, on the way to the start
     give_way: Annotated[float, Gt(0)] = 4.0  # newtons on the hand, from which it yields
+    let_go: Annotated[float, Gt(0)] = 1.5  # newtons of sudden sideways force, from which it opens and retreats
     torque: Share = 0.7  # of the external torques at which the driver aborts
     follow_degrees: Positive = 1.0  # how far a joint may be from all its recent commands
     stale_after: Positive = 0.1  # seconds without the arm's status. The slower gripper gets three times this.

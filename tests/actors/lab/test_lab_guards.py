@@ -240,6 +240,29 @@ async def test_the_touch_flange_lowers_the_fingers_unless_the_cell_has_it(caplog
     assert ("flange_length is not set" in caplog.text) == (told is None)
 
 
+async def test_the_opening_is_known_between_the_grippers_slow_statuses(bench):
+    await bench.bring_up()
+    errors = []
+    for _ in range(40):
+        await bench.run(2 * PERIOD, HOME - [0, 0, 0, 0.05])
+        errors.append(bench.robot.sent["grip"][-1].position[3] - bench.physics.grip[3])
+    assert np.abs(errors).mean() < 0.001  # by the last status alone, 3 mm
+
+
+@pytest.mark.parametrize(("seconds", "lets_go"), [(0.05, True), (1.5, False)])
+async def test_a_sudden_sideways_force_opens_the_fingers_and_a_drift_does_not(bench, seconds, lets_go):
+    await bench.bring_up()
+    sense = bench.physics.sense_arm
+    per_newton = ARMS["iiwa14"].posture(sense()[0]).jacobian()[1]  # the task's x is the base's y
+    for force in np.linspace(0, 3, round(seconds / 0.01)):
+        bench.physics.sense_arm = lambda force=force: (*sense()[:3], force * per_newton)
+        await bench.run(0.01, HOME)
+    await bench.run(0.25, HOME)
+    moved = bench.physics.grip - HOME
+    assert moved[[1, 3]] == pytest.approx([0.011, 0.03] if lets_go else [0, 0], abs=0.002)
+    assert bench.state.phase == "running"
+
+
 async def creep_into_the_table(stack, **limits):
     """By the bridge's `cell`, the table is 2 cm lower than it is."""
     cell = PARAMS["cell"] | {"origin": [0.6, 0, -0.02]}
