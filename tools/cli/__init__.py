@@ -9,18 +9,27 @@ SYSTEMS = {"darwin": "macOS", "win32": "Windows", "cygwin": "Cygwin"}
 def main() -> None:
     if sys.platform != "linux":
         _refuse_system(sys.platform)
-    from .shell import run_command  # only now, since it imports modules that other systems lack
+    try:
+        from .shell import run_command  # only now, since it imports modules that other systems lack
 
-    run_command()
+        sys.exit(run_command(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except ImportError as error:
+        _refuse(f"a library does not load: {error}. Install Funnelflow again.", 3)
 
 
 def _refuse_system(platform: str) -> None:
     remedy = "WSL 2" if platform in ("win32", "cygwin") else "a Linux virtual machine or container"
-    error = (
+    _refuse(
         f"Funnelflow does not support {SYSTEMS.get(platform, platform)}. It relies on Linux for the shared memory "
-        f"between actors, and for stopping every actor when a run dies. Install it in {remedy}."
+        f"between actors, and for stopping every actor when a run dies. Install it in {remedy}.",
+        2,
     )
+
+
+def _refuse(error: str, status: int) -> None:
     print(error, file=sys.stderr)
     if "--json" in sys.argv:
         print(json.dumps({"ok": False, "error": error}))
-    sys.exit(2)
+    sys.exit(status)

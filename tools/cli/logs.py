@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import signal
 from itertools import islice
 from math import inf
 from pathlib import Path
@@ -16,6 +17,7 @@ from ...runtime.problems import BadInput
 from ...runtime.recording import analysis
 from ...runtime.recording.export import export_csv, export_mcap, jsonable
 from ...runtime.recording.reader import Message, Recording
+from ...runtime.terminal import one_line
 from .output import Force, Json, Settings, brief, by_actor, conclude, emit, new_file, say, table
 
 log = typer.Typer(help="Read, compare, export and mend recordings.", no_args_is_help=True)
@@ -38,7 +40,7 @@ def was_cut(*recordings: Recording) -> dict[str, bool]:
 
 
 def _line(message: Message) -> str:
-    return f"{message.time:9.3f}  {message.topic}  {brief(message.value)}"
+    return f"{message.time:9.3f}  {one_line(message.topic)}  {brief(message.value)}"
 
 
 def replay(
@@ -59,6 +61,7 @@ def replay(
     """Run actors on their recorded inputs, and compare what they say. This runs code that the recording names."""
     from ...runtime.replay.run import Replay
 
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # else a closed pipe would raise inside an actor, and blame it
     if bad := [item for item in use or () if "=" not in item]:
         raise BadInput(f"--use {bad[0]}", "write it as ACTOR=file.py:Class")
     recording, uses = Recording(path), dict(item.split("=", 1) for item in use or ())

@@ -1,8 +1,10 @@
 """run."""
 
 import asyncio
-import math
+import fcntl
+import os
 import signal
+import stat
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -14,10 +16,12 @@ from ...runtime.graph import Graph
 from ...runtime.live.options import Options
 from ...runtime.live.speech import log_with_names
 from ...runtime.problems import BadInput
+from ...runtime.terminal import one_line, printable
 from .. import launch
 from . import lab
-from .output import Force, GraphName, Json, Settings, brief, check_writable, conclude, emit, say
+from .output import Force, GraphName, Json, Settings, answer_descriptor, brief, check_writable, conclude, emit, say
 
+LONGEST_RUN = 1e9  # seconds, so that nanoseconds fit in 64 bits
 ENDINGS = {
     "finished": "finished",
     "duration": "ran for its duration",
@@ -47,8 +51,10 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Check a graph, then run it."""
-    if (duration is not None and not math.isfinite(duration)) or seed >= 2**63:
-        raise BadInput("--duration" if seed < 2**63 else "--seed", "this is too large. Give a smaller number.")
+    if duration is not None and duration > LONGEST_RUN:
+        raise BadInput("--duration", f"the limit is {LONGEST_RUN:.0e} s. Leave it out, to run with no end.")
+    if record and no_record:
+        raise BadInput("--no-record", "this contradicts --record. Give one of them.")
     if host and clock == "sim":
         raise BadInput("--host", "the sim clock runs on one computer. Leave --host out, to run every actor here.")
     entries, stem = launch.read(graph, settings or (), record or not no_record), Path(graph).stem
@@ -107,9 +113,17 @@ def _stop_on_signals(launcher: Any, signals: list[int]) -> None:
         signals.append(number)
         launcher.stop()
 
+    def stop_as_reader_left() -> None:
+        loop.remove_reader(output)
+        stop(signal.SIGPIPE)
+
+    loop, output = asyncio.get_running_loop(), answer_descriptor()
     is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
     for number in [signal.SIGINT, signal.SIGTERM] + [signal.SIGHUP] * (not is_under_nohup):
-        asyncio.get_running_loop().add_signal_handler(number, stop, number)
+        loop.add_signal_handler(number, stop, number)
+    # The writing end of a pipe becomes "readable" only when its reader has gone, as `head` does.
+    if stat.S_ISFIFO(os.fstat(output).st_mode) and fcntl.fcntl(output, fcntl.F_GETFL) & os.O_WRONLY:
+        loop.add_reader(output, stop_as_reader_left)
 
 
 def _tell(outcome: Any, stem: str, recording: Path | None, as_json: bool, signals: list[int]) -> None:
@@ -119,11 +133,11 @@ def _tell(outcome: Any, stem: str, recording: Path | None, as_json: bool, signal
         say(f"{outcome.unrecorded} messages could not be recorded")
     verdict = "" if outcome.reason != "finished" else ": success" if outcome.ok else ": no success"
     lines = [f"{stem} {ENDINGS[outcome.reason]}{verdict}"]
-    lines += [f"  {key}: {brief(value)}" for key, value in outcome.result.items() if value is not None]
+    lines += [f"  {one_line(key)}: {brief(value)}" for key, value in outcome.result.items() if value is not None]
     lines += [f"  dropped at {port}: {count}" for port, count in outcome.dropped.items()]
     lines += [f"recording: {recording}"] if recording else []
     answer = asdict(outcome) | {"recording": recording}
     if signals:
-        emit(answer | {"ok": False}) if as_json else print("\n".join(lines))
+        emit(answer | {"ok": False}) if as_json else print(printable("\n".join(lines)))
         raise typer.Exit(128 + signals[0])
     conclude(as_json, answer, "\n".join(lines), outcome.ok)
