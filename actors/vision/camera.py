@@ -11,6 +11,7 @@ from ...runtime.problems import BadInput
 from ..messages import CameraInfo, Frame
 from .calibration import read_calibration
 from .camera_pose import read_camera_pose
+from .lens import Model
 from .sources import Source, check_source, open_source
 
 
@@ -21,6 +22,8 @@ class Camera(Actor):
 
     source: Final[int | Path]  # pyright: ignore[reportGeneralTypeIssues]
     calibration: Final[Path]  # pyright: ignore[reportGeneralTypeIssues]
+    calibration_camera: Final[str | None] = None  # which one, if the file holds several
+    lens_model: Final[Model | None] = None  # if the file does not say
     pose: Final[Path]  # pyright: ignore[reportGeneralTypeIssues]
     rate: Final[Annotated[float, Gt(0), Le(1000)] | None] = None  # by default the source's own, or 30
     loop: Final[bool] = False  # for a video or a folder
@@ -32,10 +35,15 @@ class Camera(Actor):
     _source: Source | None = None
 
     def validate(self) -> None:
-        self._info = CameraInfo(read_calibration(self.calibration), *read_camera_pose(self.pose))
+        self._warnings: list[str] = []
+        lens = read_calibration(self.calibration, self.calibration_camera, self.lens_model, warn=self._warnings.append)
+        self._info = CameraInfo(lens, *read_camera_pose(self.pose))
         check_source(self.source)
 
     async def start(self) -> None:
+        for warning in self._warnings:
+            self.log.warning("%s", warning)
+        self.log.info("lens: %s", self._info.lens.describe())
         self._source, self._trouble = open_source(self.source, self._info.lens.size, self.rate, self.loop), ""
         self._was_slow: bool | None = None
         await self.info.send(self._info)

@@ -1,8 +1,11 @@
 """A camera's intrinsics."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+
+Model = Literal["pinhole", "fisheye"]
 
 
 @dataclass(frozen=True)
@@ -11,6 +14,16 @@ class Lens:
     distortion: np.ndarray  # in OpenCV's order
     fisheye: bool = False
     size: tuple[int, int] | None = None  # the width and height that it was calibrated at
+
+    def describe(self) -> str:
+        (fx, skew, cx), (_, fy, cy), _ = self.matrix.tolist()
+        size = f"{self.size[0]}×{self.size[1]}" if self.size else "of no stated size"
+        coefficients = ", ".join(f"{value:.4g}" for value in self.distortion.tolist())
+        return (
+            f"{'fisheye' if self.fisheye else 'pinhole'}, {size}, fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}, "
+            + (f"skew {skew:.3g}, " if skew else "")
+            + (f"distortion [{coefficients}]" if self.distortion.any() else "no distortion")
+        )
 
     def mismatch(self, image: np.ndarray) -> str | None:
         """Why this lens cannot be the one that took the image."""

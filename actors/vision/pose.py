@@ -22,6 +22,9 @@ def rays(lens: Lens, pixels: np.ndarray) -> np.ndarray:
     """For each pixel, the point at depth 1 that it sees."""
     undistort = cv2.fisheye.undistortPoints if lens.fisheye else cv2.undistortPoints
     until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-8)
+    (_, skew, _), (_, fy, cy), _ = lens.matrix.tolist()
+    if skew:  # which OpenCV would ignore
+        pixels = pixels - np.outer(skew * (pixels[:, 1] - cy) / fy, [1, 0])
     points = undistort(pixels.reshape(-1, 1, 2).astype(float), lens.matrix, lens.distortion, criteria=until)
     return np.column_stack([points.reshape(-1, 2), np.ones(len(pixels))])
 

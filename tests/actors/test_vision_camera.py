@@ -164,4 +164,4 @@ async def test_a_device_is_asked_for_mjpg_and_its_true_rate_is_told(
         await until(camera, lambda: "frames a second" in caplog.text)
         webcam.shots.put(None)
     assert next(iter(webcam.settings.items())) == (cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))
-    assert caplog.records[0].levelname == level and "gives 20.0 frames" in caplog.text and words in caplog.text
+    assert caplog.records[1].levelname == level and "gives 20.0 frames" in caplog.text and words in caplog.text

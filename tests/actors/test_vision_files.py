@@ -88,7 +88,7 @@ def test_a_date_in_a_code_page_and_a_model_in_capitals_do_no_harm(tmp_path):
         ("600.5", "0", ":3: the camera matrix must be"),
         ("600.5", ".nan", ":3: .* finite"),
         ("600.5", "600,5", ":3: the camera matrix must be"),
-        ("plumb_bob", "double_sphere", ":4: unknown distortion model"),
+        ("plumb_bob", "plum_bob", ":4: unknown distortion model"),
         ("plumb_bob", "equidistant", ":5: the distortion has 5"),
         ("distortion_coefficients", "coefficients", "no distortion coefficients"),
     ],
