@@ -2,6 +2,8 @@
 
 The task frame has the motion in its x-y plane, with angles anticlockwise about z. A grip is the
 robot's position in the task's own terms: for the carrot, the left fingertip (x, y), φ and w.
+
+This module is public, for users' own worlds, cameras and robots. A class may gain a field only with a default.
 """
 
 from dataclasses import dataclass
@@ -9,6 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .vision.lens import Lens
+
+__all__ = ["CameraInfo", "Frame", "Lens", "Pose"]  # a camera's
+__all__ += ["Command", "Grip"]  # a robot's
+__all__ += ["Disturbed", "Prism", "Scene", "Truth"]  # a world's
+__all__ += ["Decision", "Ending", "Estimate", "PlanFile", "Retry", "Situation"]  # the controller's
 
 
 @dataclass(frozen=True)
