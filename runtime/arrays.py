@@ -1,7 +1,7 @@
 """Telling NumPy's types without importing it, which would double the start-up time of a small actor."""
 
 import sys
-from typing import Any
+from typing import Any, get_origin
 
 
 def is_array(value: object) -> bool:
@@ -13,7 +13,8 @@ def is_array_scalar(value: object) -> bool:
 
 
 def is_array_type(kind: object) -> bool:
-    return "numpy" in sys.modules and kind is sys.modules["numpy"].ndarray
+    kind = getattr(kind, "__value__", kind)  # from NumPy 2.5 on, NDArray is an alias
+    return "numpy" in sys.modules and (get_origin(kind) or kind) is sys.modules["numpy"].ndarray
 
 
 def numpy() -> Any:

@@ -13,7 +13,7 @@ from types import CodeType, ModuleType
 from typing import TypeVar
 
 from .actor import Actor
-from .documents import read_text
+from .documents import read_text, user_path
 from .problems import BadInput, Where, unknown
 
 T = TypeVar("T")
@@ -29,7 +29,7 @@ def load_class(use: str, base: type[T], folder: Path | None, where: Where) -> ty
     source, _, name = use.rpartition(":")
     if not source or not name:
         raise BadInput(where, f"cannot use {use!r}: write file.py:Class or package.module:Class")
-    path = ((folder or Path()) / Path(source).expanduser()).resolve() if source.endswith(".py") else None
+    path = ((folder or Path()) / user_path(source, where)).resolve() if source.endswith(".py") else None
     if path and not path.is_file():
         beside = sorted(file.name for file in path.parent.glob("*.py"))
         raise BadInput(where, f"in {path.parent}, {unknown('file', path.name, beside)}")

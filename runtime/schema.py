@@ -24,8 +24,7 @@ _SCALARS: dict[Any, Schema] = {
 def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
     """Raises TypeError for a type that cannot be sent."""
     origin, arguments = get_origin(kind) or kind, get_args(kind)
-    origin = getattr(origin, "__value__", origin)  # NDArray[...] is an alias
-    if is_array_type(get_origin(origin) or origin):
+    if is_array_type(origin):
         return {"title": "ndarray"}
     if origin in _SCALARS:
         return _SCALARS[origin]

@@ -30,13 +30,14 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
     edges: list[Edge] = []
     for name, interface in interfaces.items():
         entry = entries[name]
-        for port, source in entry.inputs.items():
+        for port, source in (entry.removed | entry.inputs).items():
             with problems.gather():
                 if port not in interface.inputs:
                     raise BadInput(source.where, f"{name}: {unknown('input', port, interface.inputs)}")
-                edge = _edge(name, port, source)
-                _check_source(edge, source, entries, interfaces)
-                edges.append(edge)
+                if source.value is not None:
+                    edge = _edge(name, port, source)
+                    _check_source(edge, source, entries, interfaces)
+                    edges.append(edge)
         for port, expected in interface.inputs.items():
             if expected.kind is Batch:
                 edges += [Edge(f"{other}/{JOURNAL}", name, port, DEFAULT_QUEUE) for other in recorded]
@@ -80,7 +81,7 @@ def _edge(consumer: str, port: str, source: Node) -> Edge:
         raise BadInput(source.where, f"write {what} as ACTOR/PORT, or as {{from: ACTOR/PORT, queue: latest}}")
     queue = keys.get("queue", Node("lossless", source.where))
     if type(queue.value) is int and queue.value > 0:
-        return Edge(topic, consumer, port, queue.value)
+        return Edge(topic, consumer, port, convert(queue, int, f"the queue of {what}"))
     if queue.value not in ("lossless", "latest"):
         choices = unknown("queue", queue.plain(), ("lossless", "latest"))
         raise BadInput(queue.where, f"{choices}, or a length above zero")

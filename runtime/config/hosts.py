@@ -24,7 +24,7 @@ class Site:
             cause = f"host {name!r} has no key, and nothing listens without one. Run `funnelflow keygen {name}`"
             raise BadInput(node.where, f"{cause}, and add `key: {name}.key`.")
         address = keys.get("address", Node(None, node.where))
-        match = re.fullmatch(r"(?:tcp://)?([\w.-]+:(\d+))", str(address.value))
+        match = re.fullmatch(r"(?:tcp://)?([\w.-]+:([0-9]{1,5}))", str(address.value))
         if not match or not 0 < int(match[2]) < 65536:
             raise BadInput(address.where, f"write the address of host {name!r} as in `address: 192.168.1.20:7400`")
         return cls(match[1], convert(keys["key"], Path, f"the key of host {name!r}"))
@@ -32,7 +32,7 @@ class Site:
 
 def read_key(path: Path, kind: str) -> bytes:
     """The public or the secret key in one of ZeroMQ's certificate files."""
-    keys = dict(KEY.findall(read_text(path)))
+    keys = dict(KEY.findall(read_text(path, 1024**2)))
     if kind not in keys:
         raise BadInput(path, f"it holds no {kind} key. Make one with `funnelflow keygen`.")
     return keys[kind].encode()

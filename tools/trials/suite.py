@@ -12,7 +12,7 @@ from typing import Annotated
 from annotated_types import Ge, Gt
 
 from ...runtime.config.graphfile import apply_setting, find_file, set_parameter
-from ...runtime.documents import Node, parse_yaml, read_text
+from ...runtime.documents import Node, read_yaml
 from ...runtime.graph import Graph
 from ...runtime.params import convert
 from ...runtime.problems import BadInput, Where, unknown
@@ -44,7 +44,7 @@ class Suite:
     @classmethod
     def read(cls, name: str) -> "Suite":
         path = find_file("suite", name, Where("SUITE"), launch.LIBRARY / "suites")
-        root = parse_yaml(read_text(path), path)
+        root = read_yaml(path)
         top = root.entries("a suite", ("graph", "trials", "seed", "set", "conditions"))
 
         def get(key: str, default: object = None) -> Node:
