@@ -5,6 +5,7 @@ from typing import Any, Final, Literal
 
 from ..runtime import Actor, Output
 from ..runtime.documents import Node
+from ..runtime.params import to_plain
 from ..runtime.problems import BadInput, Where
 from .messages import PlanFile
 from .tasks import make_plan, make_task, pick_from_library, read_plan
@@ -33,7 +34,13 @@ class Builder(Actor):
     async def setup(self) -> None:
         if self._stored:
             self.log.info("using the stored plan for %s", self._stored.task)
+            if overruled := [name for name in self.params if self._differs(name)]:
+                self.log.warning("it was made with another %s than builder.params gives", " and ".join(overruled))
         self._data = (self._stored or make_plan(str(self.task), self._task, self.log.info)).to_bytes()
+
+    def _differs(self, param: str) -> bool:
+        assert self._stored
+        return to_plain(getattr(self._stored.task, param)) != to_plain(getattr(self._task, param))
 
     async def start(self) -> None:
         await self.plan.send(PlanFile(self._data))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..control.errors import BadPlan, BadTask, Infeasible
+from ..control.inspection import check_size
 from ..control.plan import Plan
 from ..control.planning import get_plan
 from ..control.task import Task
@@ -32,7 +33,12 @@ def make_task(name: str, params: dict[str, Node], where: Where) -> Task:
         raise BadInput(name, f"the task lacks {', '.join(missing)}. Define each in the class.")
     if "__dataclass_fields__" not in vars(kind):
         kind = dataclasses.dataclass(frozen=True)(kind)
-    return convert_dataclass(Node(params, where), kind, getattr(kind, "name", kind.__name__))
+    task = convert_dataclass(Node(params, where), kind, getattr(kind, "name", kind.__name__))
+    try:
+        check_size(task)
+    except BadTask as error:
+        raise BadInput(name, str(error)) from None
+    return task
 
 
 def make_plan(name: str, task: Task, progress: Callable[[str], None]) -> Plan:

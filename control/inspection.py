@@ -2,6 +2,8 @@
 
 import traceback
 from collections.abc import Callable
+from math import inf
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,32 @@ from .errors import BadTask
 from .limits import Complement, Limit
 from .task import Task
 
+MOST_STEPS, MOST_CONTACTS = 10_000, 10  # each contact doubles the modes
+
+
+def check_size(task: Task) -> None:
+    """Before anything of that size is made. Raises BadTask."""
+    horizon = _call("horizon", lambda: task.horizon)
+    steps, dt = horizon if isinstance(horizon, tuple | list) and len(horizon) == 2 else (None, None)
+    if not (isinstance(steps, Integral) and isinstance(dt, Real) and int(steps) >= 1 and 0 < float(dt) < inf):
+        raise BadTask(
+            f"horizon must be a whole number of steps and their length, as in (40, 0.05), not {horizon!r:.80}"
+        )
+    if int(steps) > MOST_STEPS:
+        raise BadTask(f"{steps:,} steps are past the limit of {MOST_STEPS:,}. Take fewer and longer ones.")
+    if len(task.contacts) > MOST_CONTACTS:
+        raise BadTask(f"{len(task.contacts)} contacts are past the limit of {MOST_CONTACTS}. List those that may open.")
+
 
 def inspect_task(task: Task) -> None:
     """Evaluates everything along the task's own guess. Raises BadTask."""
     for attribute in ("name", "states", "inputs"):
         if not getattr(task, attribute, None):
             raise BadTask(f"the task has no `{attribute}`. Set it in the class.")
+    check_size(task)
     if strangers := set(task.positions) - set(task.states):
         raise BadTask(f"`positions` names {strangers.pop()!r}, which is not one of the states")
-    steps, n, m = _call("horizon", lambda: task.horizon[0]), len(task.states), len(task.inputs)
+    steps, n, m = task.horizon[0], len(task.states), len(task.inputs)
     x_scale, u_scale = _call("scales", lambda: tuple(task.scales))
     xs, us = _call("guess()", task.guess)
     _check("the states of scales", x_scale, (n,))

@@ -4,10 +4,10 @@ import io
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .task import Task
 from .tasks import TASKS
 
 VERSION = 1
+MOST_BYTES = 1024**3
 _ROWS = ("states", "inputs", "goal")
 
 
@@ -59,7 +60,7 @@ class Plan:
 
     def save(self, path: Path) -> None:
         """Readers see the old file or the whole new one, never a part."""
-        partial = path.with_name(f".{path.name}.{os.getpid()}")
+        partial = path.with_name(f".{path.name:.50}.{os.getpid()}")
         try:
             partial.write_bytes(self.to_bytes())
             partial.replace(path)
@@ -70,25 +71,56 @@ class Plan:
     def from_bytes(cls, data: bytes, make_task: Callable[[str, dict[str, object]], Task] | None = None) -> "Plan":
         """`make_task` gets the task's name, or else its source, and its parameters. Shipped tasks need none."""
         try:
-            with np.load(io.BytesIO(data), allow_pickle=False) as file:
-                if (version := int(file["version"])) > VERSION:
-                    raise BadPlan(f"its format is version {version}, newer than {VERSION}. Upgrade Funnelflow.")
-                rows = [Rows(*(file[f"{name}_{part}"] for part in ("C", "low", "high"))) for name in _ROWS]
-                model = PiecewiseAffine(file["A"], file["B"], file["c"], *rows)
-                sequences = Sequences(*(file[f"sequences_{part}"] for part in ("states", "modes", "advance")))
-                x, u, G, theta, a = (file[name] for name in ("x", "u", "G", "theta", "a"))
-                name = str(file["task"])
-                source = str(file["source"])
-                params = json.loads(str(file["params"]))
-                cost = float(file["cost"])
+            file = _read_arrays(data)
+            rows = [Rows(*(file[f"{name}_{part}"] for part in ("C", "low", "high"))) for name in _ROWS]
+            model = PiecewiseAffine(file["A"], file["B"], file["c"], *rows)
+            sequences = Sequences(*(file[f"sequences_{part}"] for part in ("states", "modes", "advance")))
+            x, u, G, theta, a = (file[name] for name in ("x", "u", "G", "theta", "a"))
+            name, source, cost = str(file["task"]), str(file["source"]), float(file["cost"])
+            params = dict(json.loads(str(file["params"])))
         except BadPlan:
             raise
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        except Exception:  # zipfile and NumPy raise a dozen kinds between them
             raise BadPlan("it is not a plan, or it is damaged. Make one with `funnelflow plan`.") from None
-        task = make_task(source or name, params) if make_task else TASKS[name](**params)
-        steps, n, m = task.horizon[0], len(task.states), len(task.inputs)
+        task = make_task(source or name, params) if make_task else _shipped_task(name, params)
         if task.name != name:
             raise BadPlan(f"it is a plan for the task {name!r}, not {task.name!r}. Plan again.")
-        if (x.shape, u.shape, G.shape, theta.shape) != ((steps + 1, n), (steps, m), (steps + 1, n, n), (steps, m, n)):
-            raise BadPlan(f"its shapes are not those of the task {name!r} as it is now. Plan again.")
+        _check_arrays(file, task)
         return cls(task, x, u, G, theta, a, model, sequences, cost, source)
+
+
+def _read_arrays(data: bytes) -> dict[str, np.ndarray]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+            raise BadPlan(f"unpacked, it is larger than the limit of {MOST_BYTES // 1024**2} MiB")
+    with np.load(io.BytesIO(data), allow_pickle=False) as file:
+        if (version := int(file["version"])) > VERSION:
+            raise BadPlan(f"its format is version {version}, newer than {VERSION}. Upgrade Funnelflow.")
+        return {name: np.asarray(array) for name, array in file.items()}
+
+
+def _shipped_task(name: str, params: dict[str, Any]) -> Task:
+    try:
+        return TASKS[name](**params)
+    except (KeyError, TypeError, ValueError):
+        raise BadPlan(f"no shipped task is called {name!r} and takes its parameters. Plan again.") from None
+
+
+def _check_arrays(file: dict[str, np.ndarray], task: Task) -> None:
+    steps, n, m, modes = task.horizon[0], len(task.states), len(task.inputs), 2 ** len(task.contacts)
+    shapes = {
+        "x": (steps + 1, n), "u": (steps, m), "G": (steps + 1, n, n), "theta": (steps, m, n), "a": (steps + 1,),
+        "A": (modes, steps, n, n), "B": (modes, steps, n, m), "c": (modes, steps, n),
+    }  # fmt: skip
+    for group, lead, width in (("states", (modes, steps + 1), n), ("inputs", (modes, steps), n + m), ("goal", (), n)):
+        rows = (*lead, *file[f"{group}_low"].shape[-1:])
+        shapes |= {f"{group}_C": (*rows, width), f"{group}_low": rows, f"{group}_high": rows}
+    for name, shape in shapes.items():
+        if file[name].shape != shape:
+            raise BadPlan(f"its shapes are not those of the task {task.name!r} as it is now. Plan again.")
+        is_bound = name.endswith(("_low", "_high"))
+        if (
+            file[name].dtype.kind not in "fiu"
+            or not (~np.isnan(file[name]) if is_bound else np.isfinite(file[name])).all()
+        ):
+            raise BadPlan(f"its array {name!r} holds something other than numbers. Plan again.")

@@ -1,17 +1,16 @@
 """Getting a task's plan: from the cache, or else from the offline half."""
 
 import fcntl
-import hashlib
 import inspect
 import os
 import re
-import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .errors import BadPlan, BadTask
+from .fingerprint import fingerprint
 from .inspection import inspect_task
 from .plan import Plan
 from .task import Task
@@ -46,19 +45,9 @@ def _alone(lock: Path) -> Iterator[None]:
 
 
 def cache_path(task: Task) -> Path:
-    """Named by the task's parameters, its code and the planner's code."""
-    here = Path(__file__).parent
-    modules = {
-        inspect.getmodule(item)
-        for item in [*type(task).__mro__[:-2], *vars(sys.modules[type(task).__module__]).values()]
-    }
-    own = Path(inspect.getfile(type(task)))
-    files = {Path(file) for module in modules if (file := getattr(module, "__file__", None))}
-    code = [own, *sorted(file for file in files if file.parent == own.parent)]  # and the files beside it that it uses
-    code += [*sorted(here.glob("*.py")), *sorted(here.glob("offline/*.py")), here / "online" / "mpc.py"]
-    digest = hashlib.sha256(b"".join([repr(task).encode(), *(file.read_bytes() for file in code)]))
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "funnelflow" / "plans" / f"{re.sub('[^A-Za-z0-9-]', '_', task.name)}-{digest.hexdigest()[:20]}.npz"
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111, with no home too
+    name = re.sub("[^A-Za-z0-9-]", "_", task.name)[:100]
+    return cache / "funnelflow" / "plans" / f"{name}-{fingerprint(task)[:20]}.npz"
 
 
 def _compute(task: Task, progress: Callable[[str], None]) -> Plan:

@@ -55,9 +55,9 @@ def plan(
 def verify(
     path: Annotated[Path, typer.Argument(metavar="PLAN", help="A file that `plan` wrote.")],
     task: Annotated[str | None, typer.Option(help="The task that it must be for, or where its file now is.")] = None,
-    rollouts: Annotated[int, typer.Option(min=1)] = 10_000,
+    rollouts: Annotated[int, typer.Option(min=1, max=1_000_000)] = 10_000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
-    inflate: Annotated[float, typer.Option(min=1e-6, help="Widen the funnel by this factor first.")] = 1.0,
+    inflate: Annotated[float, typer.Option(min=1e-6, max=1e6, help="Widen the funnel by this factor first.")] = 1.0,
     as_json: Json = False,
 ) -> None:
     """Test a plan's funnel on the nonlinear dynamics. This is numerical evidence, not a proof."""

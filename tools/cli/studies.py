@@ -1,10 +1,13 @@
 """trials and report."""
 
+from collections import defaultdict
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ...runtime.terminal import indented, one_line
 from .logs import was_cut
 from .output import Json, Settings, conclude, new_file, say, table
 
@@ -25,31 +28,38 @@ def trials(
     from rich.progress import MofNCompleteColumn, Progress
 
     from ..parallel import in_parallel
-    from ..trials import results, running
+    from ..trials import results
+    from ..trials.cluster import run_on_cluster
+    from ..trials.running import run_trial
+    from ..trials.store import Store
     from ..trials.suite import Suite
 
+    if jobs and scheduler:
+        say("--jobs has no effect on a cluster, where a worker runs a trial for each of its threads")
     chosen = Suite.read(suite)
     planned = list(chosen.expand(count, only or (), settings or ()))
-    code = results.fingerprint(t.graph for t in planned)
-    store = results.Results(output or Path("trials", chosen.name))
-    to_do = [trial for trial in planned if fresh or trial.key(code) not in store.done]
+    store = Store(output or Path("trials", chosen.name), chosen, settings or ())
+    keys = [store.key(trial) for trial in planned]
+    to_do = [trial for trial, key in zip(planned, keys, strict=True) if fresh or key not in store.done]
     if resumed := len(planned) - len(to_do):
         say(f"resuming: {resumed} of {len(planned)} trials are in {store.folder} already")
     if to_do:
-        ran = running.run_on_cluster(to_do, scheduler) if scheduler else in_parallel(running.run_trial, to_do, jobs)
-        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
-            for trial, (result, recording) in bar.track(ran, len(planned), resumed, description="trials"):
-                store.add(trial.key(code), result, recording)
+        ran = run_on_cluster(to_do, scheduler, say) if scheduler else in_parallel(run_trial, to_do, jobs)
+        bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True))
+        with closing(ran), bar:
+            for trial, (line, recording) in bar.track(ran, len(planned), resumed, description="trials"):
+                store.add(store.key(trial), line, recording)
 
-    conditions = {
-        name: results.summarise([store.done[trial.key(code)] for trial in planned if trial.condition == name])
-        for name in dict.fromkeys(trial.condition for trial in planned)
-    }
-    store.publish(chosen.name, " ".join(settings or ["default"]), conditions)
+    by_condition = defaultdict(list)
+    for trial, key in zip(planned, keys, strict=True):
+        by_condition[trial.condition].append(store.done[key])
+    conditions = {name: results.summarise(lines) for name, lines in by_condition.items()}
+    store.publish(conditions)
     lines = [table(results.HEAD, [results.row(name, summary) for name, summary in conditions.items()])]
     for name, summary in conditions.items():
         for failure in summary["failures"][:3]:
-            lines.append(f"{name} #{failure['number']}: {failure['failure']} ({failure['recording']})")
+            place = f" ({failure['recording']})" if failure["recording"] else ""
+            lines.append(f"{one_line(name)} #{failure['number']}: {indented(failure['failure'] + place)}")
     answer = {"conditions": conditions, "resumed": resumed, "folder": store.folder}
     conclude(as_json, answer, "\n".join([*lines, f"results: {store.folder}"]))
 

@@ -1,73 +1,10 @@
-"""The folder in which a suite's results gather, and their statistics."""
+"""What trials add up to."""
 
-import hashlib
-import json
-import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from math import sqrt
-from pathlib import Path
 from statistics import median
-from typing import Any
-
-from ...runtime.graph import Graph
-from ...runtime.problems import BadInput
-from .. import launch
-
-PACKAGES = ("runtime", "control", "actors")
-
-
-def fingerprint(graphs: Iterable[Graph]) -> str:
-    """Of all the code and files that trials depend on, so that old results never stand for new code."""
-    files = {file for package in PACKAGES for file in (launch.LIBRARY.parent / package).rglob("*.[px][ym]*")}
-    for spec in (spec for graph in graphs for spec in graph.actors.values()):
-        named = [spec.use, *(value for value in spec.params.values() if isinstance(value, str))]
-        for path in ((spec.path or Path()) / re.sub(r":\w+$", "", name) for name in named):
-            with suppress(OSError):
-                if path.is_file():
-                    files |= {path, *(path.parent.glob("*.py") if path.suffix == ".py" else ())}
-    digest = hashlib.sha256()
-    for file in sorted(files):
-        if file.suffix != ".pyc":
-            digest.update(file.read_bytes())
-    return digest.hexdigest()
-
-
-class Results:
-    """`trials.jsonl` has a line for each trial that has run. `summary.json` has a table for each variant."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.done = folder, {}
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with (folder / "trials.jsonl").open("a+") as file:
-                file.seek(0)
-                for line in file:
-                    with suppress(ValueError):  # the last line of a run that was killed
-                        result = json.loads(line)
-                        self.done[result["key"]] = result
-        except OSError as error:
-            raise BadInput(folder, f"cannot keep results here: {error.strerror}. Give --output FOLDER.") from None
-
-    def add(self, key: str, result: dict[str, Any], recording: bytes | None) -> None:
-        if recording:
-            name = re.sub(r"[^\w.-]", "_", result["condition"])[:80]
-            path = self.folder / f"{name}-{result['number']}-{key[:6]}.mcap"
-            path.write_bytes(recording)
-            result["recording"] = str(path)
-        self.done[key] = result | {"key": key}
-        with (self.folder / "trials.jsonl").open("a") as file:
-            file.write(f"\n{json.dumps(self.done[key])}\n".removeprefix("\n" if not file.tell() else ""))
-
-    def publish(self, suite: str, variant: str, conditions: dict[str, Any]) -> None:
-        path = self.folder / "summary.json"
-        try:
-            variants = json.loads(path.read_text())["variants"]
-        except (OSError, ValueError, KeyError):
-            variants = {}
-        variants[variant] = variants.get(variant, {}) | conditions
-        path.write_text(json.dumps({"suite": suite, "variants": variants}, indent=1))
+from typing import Any, TypeGuard
 
 
 def wilson(successes: int, trials: int, z: float = 1.96) -> tuple[float, float]:
@@ -84,11 +21,11 @@ def summarise(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
     achieved = defaultdict(list)
     for r in results:
         branches.update(r["branches"])
-        for disturbance in r["result"].get("disturbances", ()):
-            achieved[disturbance["kind"]].append(disturbance["achieved"])
+        for kind, size in _disturbances(r["result"]):
+            achieved[kind].append(size)
 
     def typical(key: str) -> float | None:
-        values = [r["result"][key] for r in results if r["success"] and r["result"].get(key) is not None]
+        values = [r["result"][key] for r in results if r["success"] and _is_number(r["result"].get(key))]
         return median(values) if values else None
 
     return {
@@ -108,6 +45,18 @@ def summarise(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
             if not r["success"]
         ],
     }
+
+
+def _disturbances(result: dict[str, Any]) -> list[tuple[str, float]]:
+    """Where the key holds what our referee puts there. Another actor may use it for anything."""
+    listed = result.get("disturbances")
+    entries = [entry for entry in listed if isinstance(entry, dict)] if isinstance(listed, list) else []
+    pairs = [(entry.get("kind"), entry.get("achieved")) for entry in entries]
+    return [(kind, size) for kind, size in pairs if isinstance(kind, str) and _is_number(size)]
+
+
+def _is_number(value: Any) -> TypeGuard[float]:
+    return type(value) in (int, float)
 
 
 HEAD = ("condition", "successes", "95% interval", "grasp (s)", "done (s)", "disturbance: median (least)", "branches")

@@ -1,22 +1,23 @@
 """Suite files, and the trials that they stand for."""
 
-import hashlib
-import json
+import math
 import random
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from annotated_types import Ge, Gt
 
-from ...runtime.config.graphfile import apply_setting, find_file, set_parameter
+from ...runtime.config.graphfile import Entry, apply_setting, find_file, parse_setting, set_parameter
 from ...runtime.documents import Node, read_yaml
 from ...runtime.graph import Graph
 from ...runtime.params import convert
 from ...runtime.problems import BadInput, Where, unknown
 from .. import launch
+
+MOST_TRIALS = 100_000
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,11 @@ class Trial:
     graph: Graph
     drawn: dict[str, object]  # the suite's settings, as they fell out for this trial
 
-    def key(self, code: str) -> str:
-        """Equal for trials that must give equal results."""
-        what = [code, self.condition, self.number, asdict(self.graph)]
-        return hashlib.sha256(json.dumps(what, default=repr).encode()).hexdigest()[:16]
-
 
 @dataclass(frozen=True)
 class Suite:
     name: str
+    where: Where  # of its number of trials
     graph: Path
     trials: int
     seed: int
@@ -57,6 +54,7 @@ class Suite:
             raise BadInput(root.where, "the suite has no conditions. Add `conditions: {undisturbed: {}}`.")
         return cls(
             name=path.stem,
+            where=get("trials").where,
             graph=find_file("graph", top["graph"].text("graph"), top["graph"].where, launch.LIBRARY),
             trials=convert(get("trials", 10), Annotated[int, Gt(0)], "trials"),
             seed=convert(get("seed", 0), Annotated[int, Ge(0)], "seed"),
@@ -69,20 +67,42 @@ class Suite:
         for name in only:
             if name not in self.conditions:
                 raise BadInput("--condition", unknown("condition", name, self.conditions))
-        base = launch.read(str(self.graph), record=Path("trial.mcap"))
+        conditions = list(dict.fromkeys(only or self.conditions))
+        if (total := (count or self.trials) * len(conditions)) > MOST_TRIALS:
+            cause = f"{total:,} trials in all are past the limit of {MOST_TRIALS:,}. Run fewer, or split the suite."
+            raise BadInput("--trials" if count else self.where, cause)
+        overridden = [f"{parse_setting(setting, 'ACTOR.PARAM=VALUE')[0]}." for setting in settings]
+        base, first = self._read_graph(), None
         for number in range(count or self.trials):
-            for condition in only or self.conditions:
+            for condition in conditions:
                 entries, stream, drawn = deepcopy(base), f"{self.seed}/{condition}/{number}", {}
                 for name, node in (self.common | self.conditions[condition]).items():
                     value = _draw(node, random.Random(f"{stream}/{name}"))
                     set_parameter(entries, name, value)
-                    drawn[name] = value.plain()
+                    if not f"{name}.".startswith(tuple(overridden)):
+                        drawn[name] = value.plain()
                 for setting in settings:
                     apply_setting(entries, setting)
                 graph = launch.resolve(entries, "sim", random.Random(stream).getrandbits(31))
                 for logger in graph.loggers():
                     graph.actors[logger].params["path"] = None
-                yield Trial(condition, number, graph, drawn)
+                first = first or graph  # only parameters differ, so the trials can share the rest
+                yield Trial(condition, number, replace(graph, edges=first.edges, topics=first.topics), drawn)
+
+    def definitions(self) -> dict[str, Any]:
+        """For each condition, all that the suite and its graph say about its trials, as plain data."""
+        graph = {
+            name: [_plain(entry.settings), _plain(entry.params), _plain(entry.inputs)]
+            for name, entry in self._read_graph().items()
+        }
+        return {name: [self.seed, graph, _plain(self.common | own)] for name, own in self.conditions.items()}
+
+    def _read_graph(self) -> dict[str, Entry]:
+        return launch.read(str(self.graph), record=Path("trial.mcap"))
+
+
+def _plain(nodes: dict[str, Node]) -> dict[str, Any]:
+    return {name: node.plain() for name, node in nodes.items()}
 
 
 def _draw(node: Node, rng: random.Random) -> Node:
@@ -93,6 +113,8 @@ def _draw(node: Node, rng: random.Random) -> Node:
         return node
     if list(node.value) == ["uniform"]:
         low, high = convert(node.value["uniform"], tuple[float, float], "uniform")
+        if not math.isfinite(high - low):
+            raise BadInput(node.where, "uniform needs two finite bounds")
         if low > high:
             raise BadInput(node.where, f"uniform is [low, high]. Write [{high:g}, {low:g}].")
         return Node(rng.uniform(low, high), node.where)
