@@ -11,10 +11,15 @@ from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 import msgpack
 
 from .arrays import is_array, is_array_scalar, numpy
+from .problems import BadInput
 
 ARRAY = "__ndarray__"  # the key that marks a map as an array, and holds its dtype
 LARGE_ARRAY = 64 * 1024  # bytes from which an array travels beside its message
 LARGEST_MESSAGE = 64 * 1024**2
+
+
+class Undecodable(BadInput, ValueError):
+    """Bytes that no `encode` has made."""
 
 
 class Parcel:
@@ -46,7 +51,8 @@ class Encoder:
     def _simplify(self, value: Any) -> Any:
         if names := _FIELDS.get(type(value)):
             return {name: getattr(value, name) for name in names}
-        if is_array(value) and value.nbytes >= LARGE_ARRAY and value.dtype.kind not in "OV":
+        if is_array(value) and value.nbytes >= LARGE_ARRAY:
+            _check_array(value)
             self._parts.append(value.ravel().view("u1"))
             return {ARRAY: value.dtype.str, "shape": value.shape, "part": len(self._parts) - 1}
         return _simplify(value)
@@ -57,16 +63,41 @@ def encode(message: Any) -> bytes:
 
 
 def decode(payload: Payload) -> Any:
-    """Plain dicts, lists and arrays. `builder` turns them into a message type."""
+    """Plain dicts, lists and arrays. `builder` turns them into a message type. Raises Undecodable."""
     if not isinstance(payload, Parcel):
-        return msgpack.unpackb(payload, object_hook=_restore_array, strict_map_key=False)
+        try:
+            return msgpack.unpackb(payload, object_hook=_restore_array, strict_map_key=False)
+        except Exception:
+            return _decode_odd_keys(payload, _restore_array)
 
     def restore(entries: dict[Any, Any]) -> Any:
         if ARRAY in entries and "part" in entries:
             return payload.parts[entries["part"]].view(entries[ARRAY]).reshape(entries["shape"])
         return _restore_array(entries)
 
-    return msgpack.unpackb(payload.skeleton, object_hook=restore, strict_map_key=False)
+    try:
+        return msgpack.unpackb(payload.skeleton, object_hook=restore, strict_map_key=False)
+    except TypeError:
+        return _decode_odd_keys(payload.skeleton, restore)
+
+
+def _decode_odd_keys(data: bytes, restore: Callable[[dict[Any, Any]], Any]) -> Any:
+    """A key that was a tuple or a dataclass arrives as a list or a map, and must become a tuple to serve again."""
+
+    def hashable(key: Any) -> Any:
+        return (
+            tuple(map(hashable, key.values() if isinstance(key, dict) else key)) if type(key) in (list, dict) else key
+        )
+
+    def make_map(pairs: list[tuple[Any, Any]]) -> Any:
+        return restore({hashable(key): value for key, value in pairs})
+
+    try:
+        return msgpack.unpackb(data, object_pairs_hook=make_map, strict_map_key=False)
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:  # NumPy raises many kinds for a dtype that is none
+        raise Undecodable(None, f"a message is damaged, and does not decode: {error!r:.200}") from None
 
 
 def flatten(payload: Payload) -> bytes:
@@ -90,20 +121,29 @@ def _simplify(value: Any) -> Any:
     if kind in _FIELDS:
         return {name: getattr(value, name) for name in _FIELDS[kind]}
     if is_array(value):
-        if value.dtype.kind in "OV":
-            raise TypeError(f"cannot send an array of dtype {value.dtype}: use numbers, booleans or strings")
+        if value.dtype.kind in "OVT" or hasattr(value, "mask"):
+            _check_array(value)
         return {ARRAY: value.dtype.str, "shape": value.shape, "data": value.tobytes()}
-    if is_array_scalar(value):
+    if is_array_scalar(value) and value.dtype.char not in "gG":  # a long double's item is itself
         return value.item()
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, PurePath):
         return str(value)
+    if isinstance(value, int):
+        raise OverflowError(f"cannot send an integer past the limits {-(2**63)} and {2**64 - 1}. Send it as text.")
     raise TypeError(f"cannot send a value of type {kind.__name__}: {value!r:.80}")
 
 
+def _check_array(array: Any) -> None:
+    if array.dtype.kind in "OVT":  # these hold pointers or fields, which their bytes and dtype.str do not carry
+        raise TypeError(f"cannot send an array of dtype {array.dtype}: use numbers, booleans or fixed-width strings")
+    if hasattr(array, "mask") and array.mask.any():
+        raise TypeError("cannot send a masked array, whose mask would be lost. Send `filled()`, or the mask beside it.")
+
+
 def _restore_array(entries: dict[Any, Any]) -> Any:
-    if ARRAY not in entries:
+    if ARRAY not in entries or type(entries.get("data")) is not bytes or "shape" not in entries:
         return entries
     return numpy().frombuffer(entries["data"], entries[ARRAY]).reshape(entries["shape"]).copy()
 

@@ -3,13 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from fnmatch import fnmatchcase
-from math import inf, isnan
+from fractions import Fraction
+from math import inf, isfinite
 from typing import Any
 
 from . import codec
 from .arrays import is_array, numpy
+from .terminal import one_line
 
-NOTHING = "(nothing)"
+
+class _Nothing(str):
+    """Unlike any text that a message may hold."""
+
+
+NOTHING = _Nothing("(nothing)")
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ class Comparison:
         for name, place, was, now, size in found:
             summary = self.fields[f"{topic}.{name}"]
             if size is not None:
-                summary.largest = max(summary.largest or 0.0, size)
+                summary.largest = size if summary.largest is None else max(summary.largest, size)
             if self.first is None or time < self.first.time:
                 self.first = Difference(time, topic, place or name, _short(was), _short(now))
 
@@ -93,23 +100,51 @@ class Comparison:
         if is_array(a) and is_array(b) and (a.shape, a.dtype) == (b.shape, b.dtype):
             yield from self._walk_arrays(name, place, a, b)
         elif type(a) in (int, float) and type(b) in (int, float):
-            exact = not (self.atol or self.rtol)
-            if repr(a) != repr(b) and (exact or not abs(a - b) <= self.atol + self.rtol * abs(a) < inf):
-                yield name, place, a, b, inf if isnan(a - b) else abs(a - b)
+            if repr(a) != repr(b):
+                size, exact = _distance(a, b), not (self.atol or self.rtol)
+                if exact or size == inf or not size <= self.atol + (a and self.rtol * abs(a)):
+                    yield name, place, a, b, size
         elif is_array(a) or is_array(b) or type(a) is not type(b) or isinstance(a, list) or a != b:
             yield name, place, a, b, None
 
     def _walk_arrays(self, name: str, place: str, a: Any, b: Any) -> Iterator[tuple[Any, ...]]:
-        np = numpy()
-        differs = (a.reshape(-1, 1).view("u1") != b.reshape(-1, 1).view("u1")).any(axis=1).reshape(a.shape)
-        size = None
-        if a.dtype.kind in "iufc":
-            if self.atol or self.rtol:
-                differs = ~np.isclose(b * 1.0, a * 1.0, self.rtol, self.atol, equal_nan=True)
-            size = float(np.nan_to_num(np.abs(a[differs] * 1.0 - b[differs]), nan=inf, posinf=inf).max(initial=0))
-        if differs.any():
-            index = tuple(np.argwhere(differs)[0].tolist())
-            yield name, f"{place}{list(index)}", a[index].item(), b[index].item(), size
+        np, shape, size = numpy(), a.shape, None
+        a, b = a.ravel(), b.ravel()
+        at = np.flatnonzero(_differ_in_bits(a, b))
+        if a.dtype.kind in "iufc" and len(at):
+            with np.errstate(all="ignore"):
+                sizes, magnitudes = _distances(a[at], b[at])
+                if self.atol or self.rtol:
+                    is_far = (sizes == inf) | (sizes > self.atol + np.nan_to_num(self.rtol * magnitudes))
+                    at, sizes = at[is_far], sizes[is_far]
+            size = (int if a.dtype.kind in "iu" else float)(sizes.max(initial=0))
+        if len(at):
+            index = [int(k) for k in np.unravel_index(at[0], shape)] if shape else []
+            yield name, f"{place}{index}", a[at[0]].item(), b[at[0]].item(), size
+
+
+def _distance(a: float, b: float) -> float:
+    """A float cannot tell 64-bit integers apart, so they are subtracted as they are."""
+    if not (isfinite(a) and isfinite(b)):
+        return inf
+    return abs(a - b) if type(a) is type(b) else float(abs(Fraction(a) - Fraction(b)))
+
+
+def _differ_in_bits(a: Any, b: Any) -> Any:
+    if a.dtype.char in "gG":  # a long double has bytes of padding
+        return ~((a == b) | ((a != a) & (b != b)))
+    rows = (len(a), a.dtype.itemsize)
+    return (a.view("u1").reshape(rows) != b.view("u1").reshape(rows)).any(axis=1)
+
+
+def _distances(a: Any, b: Any) -> tuple[Any, Any]:
+    """|a − b|, which is exact for integers, and |a|."""
+    np = numpy()
+    if a.dtype.kind in "iu":  # unsigned arithmetic wraps round to the right answer
+        return np.maximum(a, b).astype("u8") - np.minimum(a, b).astype("u8"), np.abs(a.astype(float))
+    a, b = (side.astype(np.result_type(side, float)) for side in (a, b))
+    sizes = np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, np.abs(a - b))
+    return np.nan_to_num(sizes, nan=inf, posinf=inf), np.abs(a)
 
 
 def _short(value: Any) -> Any:
@@ -117,7 +152,13 @@ def _short(value: Any) -> Any:
         return f"a {value.dtype} array of shape {value.shape}"
     if isinstance(value, bytes):
         return f"{len(value)} bytes"
-    return f"{value!r:.200}" if isinstance(value, list | dict | complex) else value
+    if isinstance(value, str):
+        return str(value)
+    return value if value is None or type(value) in (bool, int, float) else f"{value!r:.200}"
+
+
+def _figure(size: float) -> str:
+    return str(size) if isinstance(size, int) else f"{size:.3g}"
 
 
 def describe(report: dict[str, Any], before: str, after: str) -> str:
@@ -127,12 +168,12 @@ def describe(report: dict[str, Any], before: str, after: str) -> str:
     width, names = max(len(before), len(after)), max(map(len, report["fields"]))
     lines = [
         f"{report['differing']} of {report['messages']} messages differ.",
-        f"The first is at {first['time']:.6f} s, on {first['topic']}, in {first['field']}:",
+        f"The first is at {first['time']:.6f} s, on {one_line(first['topic'])}, in {one_line(first['field'])}:",
         f"  {before:{width}}  {first['before']!r}",
         f"  {after:{width}}  {first['after']!r}",
         "By field:",
     ]
     for name, summary in report["fields"].items():
-        size = "" if summary["largest"] is None else f", by up to {summary['largest']:.3g}"
-        lines.append(f"  {name:{names}}  in {summary['count']}{size}")
+        size = "" if summary["largest"] is None else f", by up to {_figure(summary['largest'])}"
+        lines.append(f"  {one_line(name):{names}}  in {summary['count']}{size}")
     return "\n".join(lines)

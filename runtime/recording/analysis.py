@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from .. import codec
 from ..compare import Comparison
+from ..problems import BadInput
 from .reader import Journals, Recording
 from .writer import RecordingWriter
 
@@ -21,16 +22,19 @@ def summarise(recording: Recording) -> dict[str, Any]:
             topics[item.topic]["bytes"] += len(item.payload)
             continue
         for actor, entries in item.entries.items():
-            for kind, *parts in entries:
-                gaps += kind == "gap"
-                if kind == "finish" and result is None:
-                    result = {"ok": parts[0], "result": codec.decode(parts[1])}
-                elif event := _event(kind, parts):
-                    events.append({"time": parts[0] / 1e9, "actor": actor, **event})
+            try:
+                for kind, *parts in entries:
+                    gaps += kind == "gap"
+                    if kind == "finish" and result is None:
+                        result = {"ok": parts[0], "result": codec.decode(parts[1])}
+                    elif event := _event(kind, parts):
+                        events.append({"time": parts[0] / 1e9, "actor": actor, **event})
+            except (LookupError, TypeError, ValueError):
+                raise BadInput(recording.path, f"the journal of {actor!r} is damaged. Use another copy.") from None
     return {
         "version": int(recording.header["version"]),
-        "clock": graph.clock,
-        "seed": graph.seed,
+        "clock": graph.clock if recording.runs == 1 else None,
+        "seed": graph.seed if recording.runs == 1 else None,
         "seconds": end_ns / 1e9,
         "cut_short": recording.is_cut_short,
         "gaps": gaps,
@@ -65,7 +69,7 @@ def diff(first: Recording, second: Recording, topics: list[str], comparison: Com
 
 def recover(recording: Recording, file: IO[bytes]) -> int:
     """Write all that is whole as a valid MCAP file. Returns the number of messages."""
-    writer, count = RecordingWriter(file, recording.header), 0
+    writer, count = RecordingWriter(file, recording.header | {"excluded": json.dumps(recording.excluded)}), 0
     for item in recording.scan(None, journals=True):
         if isinstance(item, Journals):
             for actor, entries in item.entries.items():

@@ -1,28 +1,29 @@
-"""Reading a recording from front to back, so that one which is cut short reads like any other."""
+"""Reading a recording, even one that is cut short, damaged or rewritten by another tool."""
 
 import heapq
-import io
 import json
-import os
-import struct
+import stat
+import warnings
 import zlib
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import msgpack
 
 from .. import codec
-from ..arrays import numpy
-from ..graph import Graph
 from ..problems import BadInput, unknown
-from .writer import FORMAT_VERSION, HEADER, JOURNAL
+from . import records
+from .columns import to_arrays
+from .contents import Block, Contents, JournalPlace
+from .header import RUNS, read_header
+from .records import MAGIC, MESSAGE_HEAD, RECORD
+from .writer import ENCODING, LIBRARY
 
-MAGIC = b"\x89MCAP0\r\n"
-CHANNEL, MESSAGE, CHUNK, ATTACHMENT, METADATA, DATA_END = 0x04, 0x05, 0x06, 0x09, 0x0C, 0x0F
-RECORD, MESSAGE_HEAD = struct.Struct("<BQ"), struct.Struct("<HIQQ")
-DISORDER_NS, DISORDER_BYTES = 500_000_000, 64 * 1024**2  # how far the file may be from the order of time
+LAG_NS = 5_000_000_000  # our own writer's chunks are never this far behind its journal
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,10 @@ class Message:
     @property
     def value(self) -> dict[str, Any]:
         """The fields by name, with arrays as NumPy arrays."""
-        return codec.decode(self.payload)
+        try:
+            return codec.decode(self.payload)
+        except codec.Undecodable as error:
+            raise BadInput(f"message {self.sequence} of {self.topic}", str(error)) from None
 
 
 @dataclass(frozen=True)
@@ -48,162 +52,214 @@ class Journals:
     entries: dict[str, list[Any]]  # by actor
 
 
+class DamageWarning(UserWarning):
+    """A part of a recording has been skipped."""
+
+
 class Recording:
     """Reading one imports none of the code that it names."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        try:
-            with self.path.open("rb") as file:
-                self.header = self._read_header(file)
-                file.seek(-len(MAGIC), os.SEEK_END)
-                self.is_cut_short = file.read() != MAGIC  # also set on meeting damage
-            self.graph: Graph = codec.builder(Graph)(json.loads(self.header["graph"]))
-            self.excluded: list[str] = json.loads(self.header["excluded"])
-            self.topics = [topic for topic in self.graph.topics if topic not in self.excluded]
-        except OSError as error:
-            raise BadInput(self.path, f"cannot read it: {error.strerror}. Check the path.") from None
-        except (ValueError, KeyError, AttributeError):
-            raise BadInput(self.path, "its header is damaged. Use another copy.") from None
+        with self._open() as file:
+            if not (start := file.read(len(MAGIC))):
+                raise BadInput(self.path, "the file is empty. The run may have ended before it began to record.")
+            if not MAGIC.startswith(start):
+                raise BadInput(self.path, "this is not an MCAP file. Give a recording made by `funnelflow run`.")
+            self._contents = contents = Contents(file)
+        self.header, self.graph = read_header(self.path, contents)
+        self.runs = int(self.header.get(RUNS, 1))  # 0 if another tool has dropped the header, and more if it merged
+        self.is_cut_short = contents.is_cut_short
+        self.excluded: list[str] = json.loads(self.header["excluded"])
+        self._damage: dict[int, str] = {}
+        for offset, what in contents.damage.items():
+            self._report(offset, what)
+
+        own_channels = dict(enumerate(self.topics, 1))  # as our writer numbers them
+        self._channels = {
+            number: channel.topic
+            for number, channel in contents.channels.items()
+            if channel.message_encoding == ENCODING and channel.topic in self.topics
+        }
+        self.foreign_topics = [c.topic for number, c in contents.channels.items() if number not in self._channels]
+        if contents.library == LIBRARY and not contents.channels:
+            self._channels = own_channels
+        self._is_as_written = contents.library == LIBRARY and self._channels == own_channels and self._is_in_step()
+        if absent := set(self.topics) - set(self._channels.values()):
+            self.excluded += sorted(absent & self._sent_topics())  # the other tool filtered them out
+
+    @property
+    def topics(self) -> list[str]:
+        return [topic for topic in self.graph.topics if topic not in self.excluded]
+
+    @property
+    def damage(self) -> list[str]:
+        """What has been skipped so far, in words. A chunk is checked only when it is read."""
+        return [what for _, what in sorted(self._damage.items())]
 
     def messages(self, *topics: str) -> Iterator[Message]:
         """The messages of these topics, or of all, in order of time."""
-        waiting: list[tuple[int, int, Message]] = []
-        size = latest = 0
-        for k, message in enumerate(self.scan(self.check_topics(topics) or None, journals=False)):
-            assert isinstance(message, Message)
-            heapq.heappush(waiting, (message.time_ns, k, message))
-            size, latest = size + len(message.payload) + 300, max(latest, message.time_ns)
-            while waiting and (len(topics) == 1 or waiting[0][0] < latest - DISORDER_NS or size > DISORDER_BYTES):
-                yield (oldest := heapq.heappop(waiting)[2])
-                size -= len(oldest.payload) + 300
-        yield from (message for _, _, message in sorted(waiting))
+        wanted = self.check_topics(topics) or None
+        with self._open() as file:
+            if self._is_as_written and len(topics) == 1:
+                for block in self._contents.blocks:
+                    yield from self._read_block(file, block, wanted)
+            else:
+                yield from self._in_time_order(file, wanted)
 
     def arrays(self, topic: str) -> dict[str, Any]:
         """One NumPy array for each field, with a row for each message. `log_time` holds their times.
 
-        Nested fields have dotted names. Where a number is None it is NaN, and ragged fields hold objects.
+        Nested fields have dotted names. Where a number is None it is NaN. A field that fits no array holds objects.
         """
-        rows = [{"log_time": message.time, **dotted(message.value)} for message in self.messages(topic)]
-        names = dict.fromkeys(name for row in rows for name in row)
-        names = names or ["log_time", *self.graph.topics[topic]["properties"]]
-        return {name: _column([row.get(name) for row in rows]) for name in names}
+        rows = [(message.time, message.value) for message in self.messages(topic)]
+        return to_arrays(rows, self.graph.topics[topic].get("properties", ()))
 
     def check_topics(self, topics: Collection[str]) -> Collection[str]:
         for topic in topics:
             if topic in self.excluded:
-                raise BadInput(self.path, f"{topic} was left out of this recording by the logger's `exclude`")
+                cause = "was left out of this recording, by the logger's `exclude` or by a filter"
+                raise BadInput(self.path, f"{topic} {cause}")
             if topic not in self.topics:
                 raise BadInput(self.path, unknown("topic", topic, self.topics))
         return topics
 
+    def check_replayable(self) -> None:
+        if self.runs > 1:
+            raise BadInput(self.path, f"it merges {self.runs} runs. Replay the recording of each.")
+        if not self.runs or not (self._contents.journals or self.is_cut_short):
+            cause = f"it has lost its {'attachments' if self.runs else 'metadata'}, so it can be read but not replayed"
+            fix = "Use the original, or give `mcap filter` --include-metadata and --include-attachments."
+            raise BadInput(self.path, f"{cause}. {fix}")
+
     def scan(self, topics: Collection[str] | None, journals: bool) -> Iterator[Message | Journals]:
-        """Everything in the file's own order, as far as it is whole."""
-        import zstandard
+        """All that is whole, with each journal after the messages that it speaks of. A lost journal is a gap."""
+        blocks = self._contents.blocks if topics is None or topics else []
+        places = self._contents.journals if journals else []
+        with self._open() as file:
+            if self._is_as_written:
+                entries = self._read_journals(file, places)
+                for part in heapq.merge(blocks, places, key=lambda part: part.offset):
+                    yield from self._read_block(file, part, topics) if isinstance(part, Block) else [next(entries)]
+            else:
+                messages = self._in_time_order(file, topics) if blocks else ()
+                entries = self._read_journals(file, sorted(places, key=lambda place: place.time_ns))
+                yield from heapq.merge(messages, entries, key=lambda item: item.time_ns)
 
-        channels: dict[int, str] = {}
-        with self.path.open("rb") as file:
-            file.seek(len(MAGIC))
-            try:
-                for opcode, body in _records(file):
-                    if opcode == DATA_END:
-                        return
-                    if opcode == CHUNK and (topics is None or topics):
-                        yield from _messages(_open_chunk(body), channels, topics)
-                    elif opcode == ATTACHMENT and journals and (found := _parse("Attachment", body)).name == JOURNAL:
-                        if zlib.crc32(body[:-4]) != int.from_bytes(body[-4:], "little"):
-                            break
-                        entries = msgpack.unpackb(zstandard.decompress(found.data), strict_map_key=False)
-                        yield Journals(found.log_time, entries)
-            except (ValueError, struct.error, zstandard.ZstdError):
-                pass
-            self.is_cut_short = True
+    def _is_in_step(self) -> bool:
+        latest_ns = 0
+        for part in heapq.merge(self._contents.blocks, self._contents.journals, key=lambda part: part.offset):
+            if isinstance(part, JournalPlace):
+                latest_ns = part.time_ns
+            elif part.last_ns < latest_ns - LAG_NS:
+                return False
+        return self.runs == 1
 
-    def _read_header(self, file: IO[bytes]) -> dict[str, str]:
-        start = file.read(len(MAGIC))
-        if not start:
-            raise BadInput(self.path, "the file is empty. The run may have ended before it began to record.")
-        if not MAGIC.startswith(start):
-            raise BadInput(self.path, "this is not an MCAP file. Give a recording made by `funnelflow run`.")
-        is_ours = True
-        for k, (opcode, body) in enumerate(_records(file)):
-            is_ours = is_ours and k < 2 and (k > 0 or b"funnelflow" in body)
-            if opcode == METADATA and (found := _parse("Metadata", body)).name == HEADER:
-                if (version := int(found.metadata["version"])) > FORMAT_VERSION:
-                    cause = f"its format is version {version}, newer than {FORMAT_VERSION}. Upgrade Funnelflow."
-                    raise BadInput(self.path, cause)
-                return found.metadata
-            if opcode in (CHUNK, MESSAGE, DATA_END):
-                is_ours = False
-                break
-        if is_ours:
-            raise BadInput(self.path, "it is cut short before its first message, so there is nothing to read")
-        raise BadInput(self.path, "this MCAP file is not a Funnelflow recording. Read it with the `mcap` tools.")
+    def _sent_topics(self) -> set[str]:
+        with self._open() as file:
+            return {
+                f"{actor}/{entry[1]}"
+                for journals in self._read_journals(file, self._contents.journals)
+                for actor, entries in journals.entries.items()
+                for entry in entries
+                if entry[0] == "sent" and len(entry) > 1
+            }
+
+    def _in_time_order(self, file: IO[bytes], topics: Collection[str] | None) -> Iterator[Message]:
+        messages = self._merge_blocks(file, topics)
+        return messages if self._is_as_written else _mend_numbers(messages, is_one_run=self.runs == 1)
+
+    def _merge_blocks(self, file: IO[bytes], topics: Collection[str] | None) -> Iterator[Message]:
+        """Holds only the blocks that overlap in time. Messages of one time keep the file's order."""
+        waiting: list[tuple[int, int, int, Message]] = []
+        for block in sorted(self._contents.blocks, key=lambda block: block.first_ns):
+            while waiting and waiting[0][:2] < (block.first_ns, block.offset):
+                yield heapq.heappop(waiting)[-1]
+            for k, message in enumerate(self._read_block(file, block, topics)):
+                heapq.heappush(waiting, (message.time_ns, block.offset, k, message))
+        yield from (entry[-1] for entry in sorted(waiting))
+
+    def _read_block(self, file: IO[bytes], block: Block, topics: Collection[str] | None) -> list[Message]:
+        wanted = {number: topic for number, topic in self._channels.items() if topics is None or topic in topics}
+        messages = []
+        try:
+            data = block.read(file)
+            for opcode, start, end in records.split(data):
+                if opcode == records.MESSAGE:
+                    channel, sequence, time_ns, _ = MESSAGE_HEAD.unpack_from(data, start)
+                    if channel in wanted:
+                        payload = data[start + MESSAGE_HEAD.size : end]
+                        messages.append(Message(wanted[channel], sequence, time_ns, payload))
+                    elif channel not in self._channels and channel not in self._contents.channels:
+                        self._report(-1, "a channel's definition is damaged, so its messages are skipped")
+        except ValueError as error:
+            span = f"from {block.first_ns / 1e9:.3f} s to {block.last_ns / 1e9:.3f} s"
+            self._report(block.offset, f"the chunk of messages {span} is damaged ({error}), and is skipped")
+            return []
+        if any(message.time_ns < block.first_ns for message in messages):
+            self._report(block.offset, f"the time of the chunk at byte {block.offset} is damaged, so it may come late")
+        return messages
+
+    def _read_journals(self, file: IO[bytes], places: Iterable[JournalPlace]) -> Iterator[Journals]:
+        seen, time_ns = set(), 0
+        for place in places:
+            entries = None if place.is_lost else self._read_journal(file, place, seen)
+            if entries is None:
+                yield Journals(
+                    time_ns, {name: [["gap"]] for name in sorted(self.graph.actors.keys() - self.graph.loggers())}
+                )
+            else:
+                yield Journals(time_ns := place.time_ns, entries)
+
+    def _read_journal(self, file: IO[bytes], place: JournalPlace, seen: set[Any]) -> dict[str, list[Any]] | None:
+        try:
+            data = records.open_attachment(records.read_range(file, place.offset + RECORD.size, place.end))
+            mark = (place.time_ns, len(data), zlib.crc32(data))
+            is_copy = mark in seen and not self._is_as_written  # each part of a merged file may have had one
+            seen.add(mark)
+            return {} if is_copy else _open_journals(data)
+        except ValueError as error:
+            self._report(place.offset, f"the journal at byte {place.offset} is damaged ({error}), and is skipped")
+            return None
+
+    def _report(self, offset: int, what: str) -> None:
+        if offset not in self._damage:
+            self._damage[offset] = what
+            warnings.warn(f"{self.path}: {what}", DamageWarning, stacklevel=2)
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
+        try:
+            if not stat.S_ISREG(self.path.stat().st_mode):
+                raise BadInput(self.path, "this is a folder, a pipe or a device. Give a recording's own file.")
+            with self.path.open("rb") as file:
+                yield file
+        except OSError as error:
+            raise BadInput(self.path, f"cannot read it: {error.strerror}. Check the path.") from None
 
 
-def _records(file: IO[bytes]) -> Iterator[tuple[int, bytes]]:
-    size = os.fstat(file.fileno()).st_size
-    while len(head := file.read(RECORD.size)) == RECORD.size:
-        opcode, length = RECORD.unpack(head)
-        if length > size - file.tell():
-            return
-        yield opcode, file.read(length)
-
-
-def _parse(kind: str, body: bytes) -> Any:
-    from mcap import records
-    from mcap.data_stream import ReadDataStream
-    from mcap.exceptions import McapError
-
+def _open_journals(data: bytes) -> dict[str, list[Any]]:
+    """Raises ValueError."""
     try:
-        return getattr(records, kind).read(ReadDataStream(io.BytesIO(body)))
-    except (McapError, struct.error, OverflowError) as error:
-        raise ValueError(error) from None
+        journals = msgpack.unpackb(records.unpack(data, "zstd"), strict_map_key=False)
+        for actor, entries in journals.items():
+            if not (isinstance(actor, str) and all(type(entry) is list and entry for entry in entries)):
+                raise TypeError
+    except (TypeError, AttributeError):
+        raise ValueError("it holds something else") from None
+    return journals
 
 
-def _open_chunk(body: bytes) -> bytes:
-    import zstandard
-
-    chunk = _parse("Chunk", body)
-    data = zstandard.decompress(chunk.data) if chunk.compression == "zstd" else chunk.data
-    if chunk.uncompressed_crc not in (0, zlib.crc32(data)):
-        raise ValueError("the chunk is damaged")
-    return data
-
-
-def _messages(data: bytes, channels: dict[int, str], topics: Collection[str] | None) -> Iterator[Message]:
-    """The stock reader makes an object of every record. This skips the unwanted ones, several times faster."""
-    end = 0
-    while end < len(data):
-        opcode, length = RECORD.unpack_from(data, end)
-        start, end = end + RECORD.size, end + RECORD.size + length
-        if opcode == MESSAGE:
-            channel, sequence, time_ns, _ = MESSAGE_HEAD.unpack_from(data, start)
-            if channel in channels:
-                yield Message(channels[channel], sequence, time_ns, data[start + MESSAGE_HEAD.size : end])
-        elif opcode == CHANNEL and (topics is None or _parse("Channel", data[start:end]).topic in topics):
-            found = _parse("Channel", data[start:end])
-            channels[found.id] = found.topic
-
-
-def dotted(fields: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
-    for name, value in fields.items():
-        flat |= dotted(value, f"{prefix}{name}.") if isinstance(value, dict) else {f"{prefix}{name}": value}
-    return flat
-
-
-def _column(values: list[Any]) -> Any:
-    np = numpy()
-    present = [value for value in values if value is not None]
-    try:
-        column = np.array(present)
-        if len(present) == len(values) and column.dtype.kind != "S":
-            return column
-        if present and column.dtype.kind in "iuf":
-            filled = np.full((len(values), *column.shape[1:]), np.nan)
-            filled[[value is not None for value in values]] = column
-            return filled
-    except ValueError:
-        pass
-    return np.fromiter(values, object, len(values))
+def _mend_numbers(messages: Iterator[Message], is_one_run: bool) -> Iterator[Message]:
+    """Another tool may have left out the sequence numbers, or merged parts of one run that overlap."""
+    counts: Counter[str] = Counter()
+    seen, now_ns = set(), 0  # the messages of this instant
+    for message in messages:
+        if message.time_ns != now_ns:
+            seen, now_ns = set(), message.time_ns
+        if not message.sequence:
+            counts[message.topic] += 1
+            yield replace(message, sequence=counts[message.topic])
+        elif (mark := (message.topic, message.sequence, zlib.crc32(message.payload))) not in seen or not is_one_run:
+            seen.add(mark)
+            yield message

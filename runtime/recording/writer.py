@@ -14,6 +14,7 @@ from ..graph import Graph
 
 FORMAT_VERSION = 1
 HEADER, JOURNAL = "funnelflow", "journal"  # the names of the metadata record and of the attachments
+LIBRARY, ENCODING, JOURNAL_TYPE = "funnelflow", "msgpack", "application/msgpack+zstd"
 CHUNK_NS = 200_000_000  # a reader can use whole chunks only, so this is the most that a cut can cost
 LIBRARIES = ("funnelflow", "msgpack", "pyzmq", "numpy", "scipy", "daqp", "mujoco", "opencv-contrib-python")
 
@@ -58,14 +59,14 @@ class RecordingWriter:
 
         self._file = file
         self._mcap = Writer(_Counted(file), chunk_size=16 * 1024**2)  # pyright: ignore[reportArgumentType]
-        self._mcap.start(library="funnelflow")
+        self._mcap.start(library=LIBRARY)
         self._mcap.add_metadata(HEADER, header)
         self._channels: dict[str, int] = {}
         excluded = json.loads(header["excluded"])
         for topic, schema in json.loads(header["graph"])["topics"].items():
             if topic not in excluded:
                 schema_id = self._mcap.register_schema(schema["title"], "jsonschema", json.dumps(schema).encode())
-                self._channels[topic] = self._mcap.register_channel(topic, "msgpack", schema_id)
+                self._channels[topic] = self._mcap.register_channel(topic, ENCODING, schema_id)
         self._journal: dict[str, list[Any]] = {}
         self._chunk_ns = self._latest_ns = 0
         self.unflushed = 0  # messages
@@ -98,7 +99,7 @@ class RecordingWriter:
         self._mcap.flush()
         if self._journal:
             data = zstandard.compress(msgpack.packb(self._journal))  # pyright: ignore[reportArgumentType]
-            self._mcap.add_attachment(0, self._latest_ns, JOURNAL, "application/msgpack+zstd", data)
+            self._mcap.add_attachment(0, self._latest_ns, JOURNAL, JOURNAL_TYPE, data)
         self._file.flush()
         self._journal, self._chunk_ns, self.unflushed = {}, self._latest_ns, 0
 

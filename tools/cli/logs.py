@@ -4,6 +4,7 @@ import asyncio
 import json
 import logging
 import signal
+import warnings
 from itertools import islice
 from math import inf
 from pathlib import Path
@@ -15,11 +16,13 @@ from ...runtime.compare import Comparison, describe
 from ...runtime.live.speech import log_with_names
 from ...runtime.problems import BadInput
 from ...runtime.recording import analysis
-from ...runtime.recording.export import export_csv, export_mcap, jsonable
-from ...runtime.recording.reader import Message, Recording
+from ...runtime.recording.export import export_csv, jsonable
+from ...runtime.recording.foxglove import export_mcap
+from ...runtime.recording.reader import DamageWarning, Message, Recording
 from ...runtime.terminal import one_line
-from .output import Force, Json, Settings, brief, by_actor, conclude, emit, new_file, say, table
+from .output import Force, Json, Settings, brief, by_actor, check_writable, conclude, emit, new_file, say, table
 
+warnings.simplefilter("ignore", DamageWarning)  # `was_cut` says it instead
 log = typer.Typer(help="Read, compare, export and mend recordings.", no_args_is_help=True)
 
 Log = Annotated[Path, typer.Argument(metavar="LOG", help="A recording.")]
@@ -31,12 +34,22 @@ Rtol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this sha
 Ignore = Annotated[list[str] | None, typer.Option(metavar="[TOPIC.]FIELD", help="Leave out. * matches anything.")]
 
 
-def was_cut(*recordings: Recording) -> dict[str, bool]:
-    """Says so, if any is cut short."""
+def was_cut(*recordings: Recording) -> dict[str, Any]:
+    """Says what they lack, once they have been read."""
     for recording in recordings:
+        path = one_line(str(recording.path))
         if recording.is_cut_short:
-            say(f"{recording.path} is cut short: its end is missing. `funnelflow log recover` makes it a valid MCAP.")
-    return {"cut_short": any(recording.is_cut_short for recording in recordings)}
+            say(f"{path} is cut short: its end is missing. `funnelflow log recover` makes it a valid MCAP.")
+        for what in recording.damage:
+            say(f"{path}: {what}")
+        if recording.foreign_topics:
+            say(f"{path}: these topics are not Funnelflow's, and are skipped: {brief(recording.foreign_topics)}")
+        if recording.runs > 1:
+            say(f"{path} merges {recording.runs} runs")
+    return {
+        "cut_short": any(recording.is_cut_short for recording in recordings),
+        "damaged": [what for recording in recordings for what in recording.damage],
+    }
 
 
 def _line(message: Message) -> str:
@@ -65,6 +78,7 @@ def replay(
     if bad := [item for item in use or () if "=" not in item]:
         raise BadInput(f"--use {bad[0]}", "write it as ACTOR=file.py:Class")
     recording, uses = Recording(path), dict(item.split("=", 1) for item in use or ())
+    recording.check_replayable()
     shown, comparison = recording.check_topics(echo or ()), Comparison(atol, rtol, ignore or ())
     run = Replay(recording, actors or (), uses, by_actor(settings), start, end, rate, comparison)
     run.hear = lambda message: print(_line(message), flush=True) if message.topic in shown else None
@@ -83,13 +97,14 @@ def info(path: Log, as_json: Json = False) -> None:
     recording = Recording(path)
     about = analysis.summarise(recording)
     rows = [(name, t["type"], t["count"], f"{t['bytes'] / 1e3:.1f}") for name, t in about["topics"].items()]
-    lines = [f"{about['seconds']:.2f} s, {about['clock']} clock, seed {about['seed']}, format {about['version']}"]
+    run = f"{about['clock']} clock, seed {about['seed']}" if about["clock"] else "clock and seed unknown"
+    lines = [f"{about['seconds']:.2f} s, {run}, format {about['version']}"]
     lines += [table(("topic", "type", "count", "kB"), rows)]
-    lines += [f"left out: {', '.join(about['excluded'])}"] if about["excluded"] else []
-    lines += [f"{about['gaps']} gaps, where the logger could not keep up"] if about["gaps"] else []
+    lines += [f"left out: {one_line(', '.join(about['excluded']))}"] if about["excluded"] else []
+    lines += [f"{about['gaps']} gaps, where the logger fell behind or the file is damaged"] if about["gaps"] else []
     for event in about["events"]:
         change = f"{event.get('use', '')} {brief(event.get('params', {}))}"
-        lines.append(f"{event['time']:9.3f}  {event['kind']} of {event['actor']}  {change}")
+        lines.append(one_line(f"{event['time']:9.3f}  {event['kind']} of {event['actor']}  {change}"))
     lines += [f"finish: {brief(about['finish'])}"] if about["finish"] else []
     conclude(as_json, about | was_cut(recording), "\n".join(lines))
 
@@ -107,6 +122,8 @@ def cat(
     """Print messages in order of time."""
     recording = Recording(path)
     wanted = recording.check_topics([*(named or ()), *(topics or ())])
+    if start > end:
+        raise BadInput("--from", f"{start:g} s is after --to {end:g}")
     messages = islice((m for m in recording.messages(*wanted) if start <= m.time <= end), count)
     if not as_json:
         for message in messages:
@@ -114,10 +131,17 @@ def cat(
         was_cut(recording)
         return
     emit('{"messages": [', raw=True)  # one object, though never whole in memory
-    for k, m in enumerate(messages):
-        row: Any = jsonable({"topic": m.topic, "sequence": m.sequence, "time": m.time, "value": m.value})
-        emit(("," if k else "") + json.dumps(row), raw=True)
-    emit(f'], "ok": true, "cut_short": {json.dumps(was_cut(recording)["cut_short"])}}}', raw=True)
+    try:
+        for k, m in enumerate(messages):
+            row: Any = jsonable({"topic": m.topic, "sequence": m.sequence, "time": m.time, "value": m.value})
+            emit(("," if k else "") + json.dumps(row), raw=True)
+        rest = {"ok": True} | was_cut(recording)
+    except BadInput as error:
+        say(str(error))
+        rest = {"ok": False, "error": str(error)}
+    emit(f"], {json.dumps(rest).removeprefix('{')}", raw=True)
+    if not rest["ok"]:
+        raise typer.Exit(2)
 
 
 @log.command()
@@ -158,10 +182,16 @@ def export(
         topics, is_file = topics or recording.topics, output.suffix.lower() == ".csv"
         if is_file and len(topics) != 1:
             raise BadInput(output, f"a CSV file holds one topic. Give a folder, or a --topic from: {', '.join(topics)}")
-        for topic in topics:
-            target = output if is_file else output / f"{topic.replace('/', '.')}.csv"
+        targets = {topic: output if is_file else output / f"{topic.replace('/', '.')}.csv" for topic in topics}
+        for target in targets.values():
+            check_writable(target, force)
+        for topic, target in targets.items():
             with new_file(target, force, text=True) as file:
-                counts[target] = export_csv(recording, topic, file)
+                counts[target], named = export_csv(recording, topic, file)
+            if named:
+                say(
+                    f"{target}: bytes and large arrays are only named, in {brief(named)}. An export to MCAP holds them."
+                )
     text = "\n".join(f"{target}: {count} messages" for target, count in counts.items())
     conclude(as_json, {"files": counts} | was_cut(recording), text)
 
@@ -173,10 +203,12 @@ def recover(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Rewrite a recording that is cut short as a valid MCAP file. The original stays."""
+    """Rewrite a recording that is cut short or damaged as a valid MCAP file. The original stays."""
     recording, output = Recording(path), output or path.with_suffix(".recovered.mcap")
     with new_file(output, force) as file:
         count = analysis.recover(recording, file)
-    answer = {"output": output, "messages": count, "cut_short": recording.is_cut_short}
-    state = "was cut short" if recording.is_cut_short else "was whole"
+    for what in recording.damage:
+        say(f"{path}: {what}")
+    answer = {"output": output, "messages": count, "cut_short": recording.is_cut_short, "damaged": recording.damage}
+    state = "was cut short" if recording.is_cut_short else "was damaged" if recording.damage else "was whole"
     conclude(as_json, answer, f"{path} {state}. {count} messages are now in {output}")

@@ -14,7 +14,7 @@ from ...runtime.arrays import is_array
 from ...runtime.config.graphfile import parse_setting
 from ...runtime.params import nest_settings
 from ...runtime.problems import BadInput
-from ...runtime.recording.export import jsonable
+from ...runtime.recording.export import jsonable, to_list
 from ...runtime.terminal import indented, one_line, printable
 
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, or a shipped graph's name.")]
@@ -76,7 +76,11 @@ def brief(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{one_line(str(key))}: {brief(item)}" for key, item in value.items()) + "}"
     if is_array(value):
-        return brief(value.tolist()) if value.size <= 32 else f"<{value.dtype} {'×'.join(map(str, value.shape))}>"
+        return (
+            brief(to_list(value))
+            if 0 < value.size <= 32 or value.shape == (0,)
+            else f"<{value.dtype} {'×'.join(map(str, value.shape))}>"
+        )
     if isinstance(value, list):
         return "[" + ", ".join(map(brief, value)) + "]"
     if isinstance(value, bytes):
