@@ -1,5 +1,5 @@
 class Infeasible(Exception):
-    """The task is well formed, but has no plan or no funnel."""
+    """The task is well formed, but no plan or no funnel was found for it."""
 
 
 class BadPlan(ValueError):

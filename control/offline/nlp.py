@@ -75,16 +75,27 @@ def minimise(
     is_relaxed = np.concatenate([np.full(k * r, b.is_relaxed) for b, (k, r) in zip(blocks, shapes, strict=True)])
     row_scale[is_relaxed] = 1  # the task has scaled them, and their gradient vanishes where both sides do
 
+    # IPOPT sees y = z / scale, and scaled rows.
+    jacobian_scale = row_scale[jacobian_rows] * scale[jacobian_columns]
+    hessian_scale = (scale[hessian_rows] * scale[hessian_columns])[upper]
+
+    def scaled_hessian(y: Array, multipliers: Array, cost_factor: float) -> np.ndarray:
+        return np.asarray(hessian(y * scale, multipliers * row_scale, cost_factor))[upper] * hessian_scale
+
     solver = Ipopt(
-        (int(ends[-1]), len(guess)), objective, gradient, constraints,
-        Entries(jacobian_rows, jacobian_columns, jacobian),
-        Entries(hessian_rows[upper], hessian_columns[upper], lambda *arguments: np.asarray(hessian(*arguments))[upper]),
-    )  # fmt: skip
+        (int(ends[-1]), len(guess)),
+        lambda y: objective(y * scale),
+        lambda y: np.asarray(gradient(y * scale)) * scale,
+        lambda y: np.asarray(constraints(y * scale)) * row_scale,
+        Entries(jacobian_rows, jacobian_columns, lambda y: np.asarray(jacobian(y * scale)) * jacobian_scale),
+        Entries(hessian_rows[upper], hessian_columns[upper], scaled_hessian),
+    )
     z, status = guess, ""
     _ = hessian(z, np.zeros(ends[-1]), 1.0), constraints(z), objective(z), gradient(z)  # compile before the clock runs
     for epsilon in RELAXATIONS if is_relaxed.any() else (0.0,):
         with inside("IPOPT"):
-            z, status = solver.solve(z, -epsilon * is_relaxed, np.where(is_equality, 0, np.inf))
+            y, status = solver.solve(z / scale, -epsilon * is_relaxed, np.where(is_equality, 0, np.inf))
+        z = y * scale
         if status not in SOLVED:
             break
 
@@ -96,7 +107,7 @@ def minimise(
     k = int(np.searchsorted(ends, worst, side="right"))
     node, row = np.argwhere(row_at[k] == worst)[0]
     where = f" at node {node}" if len(blocks[k].at) > 1 else ""
-    return Solution(z, f'"{blocks[k].names[row]}" cannot be met{where} (IPOPT ended with {status})')
+    return Solution(z, f'"{blocks[k].names[row]}" is not met{where} (IPOPT ended with {status})')
 
 
 def _pairs(rows: list[np.ndarray], columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -59,7 +59,10 @@ def optimise(task: Task) -> Trajectory:
     ]
     solution = minimise(objective, step_at, [block for block in blocks if block.names], guess, scale)
     if solution.failure:
-        raise Infeasible(f"no feasible plan for {task}: {solution.failure}. Bring the goal nearer, or loosen a limit.")
+        raise Infeasible(
+            f"a plan for {task}: none found, though one may exist. Where the search ended, {solution.failure}. "
+            "Bring the goal nearer, loosen a limit, or give a better guess()."
+        )
     x, u = solution.z[x_at], solution.z[u_at]
     return Trajectory(x, u, float(sum(map(task.cost, x))))
 

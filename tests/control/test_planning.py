@@ -27,8 +27,8 @@ def test_the_example_of_the_docs_plans_and_verifies_and_an_inflated_funnel_fails
 def test_an_infeasible_problem_says_so_and_writes_no_plan(lab):
     lab.write("slider.py", SLIDER)
     errors = lab.cli("plan", "slider.py:Slider", "--set", "distance=50", "-o", "plan.npz", code=1).stderr
-    assert "no feasible plan" in errors
-    assert "cannot be met" in errors
+    assert "none found" in errors
+    assert "is not met" in errors
     assert not list(lab.folder.glob("*.npz"))
 
 
