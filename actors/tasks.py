@@ -49,7 +49,7 @@ def make_plan(name: str, task: Task, progress: Callable[[str], None]) -> Plan:
         raise BadInput(name, str(error)) from None
     except Infeasible as error:
         raise Refused(str(error)) from None
-    source = "" if name in TASKS else str(Path(name).absolute()) if ".py:" in name else name
+    source = "" if name in TASKS else str(Path(name).expanduser().absolute()) if ".py:" in name else name
     return dataclasses.replace(plan, source=source)
 
 

@@ -96,7 +96,11 @@ def _read_arrays(data: bytes) -> dict[str, np.ndarray]:
     with np.load(io.BytesIO(data), allow_pickle=False) as file:
         if (version := int(file["version"])) > VERSION:
             raise BadPlan(f"its format is version {version}, newer than {VERSION}. Upgrade Funnelflow.")
-        return {name: np.asarray(array) for name, array in file.items()}
+        arrays = {name: np.asarray(array) for name, array in file.items()}
+    for array in arrays.values():
+        if array.dtype.kind == "U":  # NumPy would make a str of any numbers, and Python then fails on it
+            array.astype(array.dtype.newbyteorder("<")).tobytes().decode("utf-32-le", "surrogatepass")
+    return arrays
 
 
 def _shipped_task(name: str, params: dict[str, Any]) -> Task:

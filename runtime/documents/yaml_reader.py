@@ -104,7 +104,7 @@ class _Reader:
             if not is_scalar:
                 raise BadInput(where, "a key must be a plain name")
             _read_tag(event, (*KINDS, "merge"), where)
-            return Node(event.value, where)
+            return Node(_whole(event.value, where), where)
         if is_scalar:
             return self._scalar(event, where)
         if isinstance(event, yaml.SequenceStartEvent):
@@ -116,13 +116,7 @@ class _Reader:
     def _scalar(self, event: Any, where: Where) -> Node:
         kind = _read_tag(event, KINDS, where) or ("str" if event.style else None)
         try:
-            event.value.encode()
-            return Node(read_scalar(event.value, kind), where)
-        except UnicodeEncodeError:  # JSON writes a character beyond U+FFFF as a pair of escapes
-            try:
-                return Node(event.value.encode("utf-16", "surrogatepass").decode("utf-16"), where)
-            except UnicodeDecodeError:
-                raise BadInput(where, "an escape stands for half a character. Type the character itself.") from None
+            return Node(read_scalar(_whole(event.value, where), kind), where)
         except ValueError as error:
             raise BadInput(where, str(error)) from None
 
@@ -155,6 +149,14 @@ class _Reader:
             limit = f"{MOST_VALUES:,} values" if self._values > MOST_VALUES else f"{MOST_CHARACTERS:,} characters"
             fix = "Keep bulk data in a file of its own."
             raise BadInput(where, f"with each alias expanded, it passes the limit of {limit}. {fix}")
+
+
+def _whole(text: str, where: Where) -> str:
+    """JSON writes a character beyond U+FFFF as a pair of escapes, which PyYAML leaves as two halves."""
+    try:
+        return text if text.isascii() else text.encode("utf-16", "surrogatepass").decode("utf-16")
+    except UnicodeDecodeError:
+        raise BadInput(where, "an escape stands for half a character. Type the character itself.") from None
 
 
 def _read_tag(event: Any, kinds: tuple[str, ...], where: Where) -> str | None:

@@ -3,20 +3,22 @@
 import json
 from dataclasses import asdict
 from itertools import zip_longest
+from math import inf
 from typing import IO, Any
 
 from .. import codec
 from ..compare import Comparison
 from ..problems import BadInput
-from .reader import Journals, Recording
+from .reader import Journals, Message, Recording
 from .writer import RecordingWriter
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
     graph, events, result, end_ns, gaps = recording.graph, [], None, 0, 0
     topics = {topic: {"type": graph.topics[topic]["title"], "count": 0, "bytes": 0} for topic in recording.topics}
+    start_ns = inf if recording.is_bag else 0  # a bag's times are dates
     for item in recording.scan(None, journals=True):
-        end_ns = max(end_ns, item.time_ns)
+        start_ns, end_ns = min(start_ns, item.time_ns), max(end_ns, item.time_ns)
         if not isinstance(item, Journals):
             topics[item.topic]["count"] += 1
             topics[item.topic]["bytes"] += len(item.payload)
@@ -35,7 +37,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "version": int(recording.header["version"]),
         "clock": graph.clock if recording.runs == 1 else None,
         "seed": graph.seed if recording.runs == 1 else None,
-        "seconds": end_ns / 1e9,
+        "seconds": max(end_ns - start_ns, 0) / 1e9,
         "cut_short": recording.is_cut_short,
         "gaps": gaps,
         "topics": topics,
@@ -64,11 +66,16 @@ def diff(first: Recording, second: Recording, topics: list[str], comparison: Com
         for a, b in zip_longest(*sides):
             either = a or b
             assert either
-            comparison.add(either.time, topic, a and a.payload, b and b.payload)
+            comparison.add(either.time, topic, _packed(a), _packed(b))
+
+
+def _packed(message: Message | None) -> bytes | None:
+    return message and (codec.encode(message.value) if message.decoder else message.payload)
 
 
 def recover(recording: Recording, file: IO[bytes]) -> int:
     """Write all that is whole as a valid MCAP file. Returns the number of messages."""
+    recording.check_not_bag()
     writer, count = RecordingWriter(file, recording.header | {"excluded": json.dumps(recording.excluded)}), 0
     for item in recording.scan(None, journals=True):
         if isinstance(item, Journals):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from math import nan
 from typing import Any
 
 from ..arrays import is_array, numpy
@@ -29,7 +30,7 @@ def fields_of(value: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
     """Everything in it that is not a mapping, and each empty mapping below the top."""
     if isinstance(value, dict) and (value or not place):
         for key, item in value.items():
-            yield from fields_of(item, (*place, ("key", key)))
+            yield from fields_of(item, (*place, ("key", key if key == key else nan)))  # one NaN, so one column
     else:
         yield place, value
 

@@ -18,6 +18,7 @@ def export_mcap(recording: Recording, topics: list[str], file: IO[bytes]) -> int
     """An image gets a topic of its own, TOPIC/FIELD, as a foxglove.RawImage."""
     from mcap.writer import Writer
 
+    recording.check_not_bag()
     writer, channels, count = Writer(file), {}, 0
     writer.start(library="json export")
 

@@ -11,6 +11,7 @@ from ..graph import Graph
 from ..params import convert
 from ..problems import BadInput, Where
 from .contents import Contents
+from .ros import bag_types
 from .writer import ENCODING, FORMAT_VERSION, LIBRARY
 
 Header = dict[str, str]
@@ -23,6 +24,8 @@ def read_header(path: Path, contents: Contents) -> tuple[Header, Graph]:
     if len(sound) < len(contents.headers):
         contents.damage[0] = "its description of the run is damaged"
     topics = _channel_topics(contents)
+    if not sound and not topics:
+        topics = {topic: {"title": schema.name} for topic, schema in bag_types(contents).items()}
     if not sound and not topics:
         raise BadInput(path, _why_unreadable(contents))
     rebuilt = {"version": str(FORMAT_VERSION), "versions": "{}", "excluded": "[]", "saved_in": ""}
@@ -71,5 +74,5 @@ def _why_unreadable(contents: Contents) -> str:
     if contents.library == LIBRARY or contents.headers:
         return "its header is damaged. Use another copy."
     if contents.profile in ("ros1", "ros2"):
-        return f"this is a ROS {contents.profile[-1]} bag, not a Funnelflow recording. Read it with ROS's own tools."
+        return "this ROS bag has no message in CDR with a .msg definition. Read it with ROS's own tools."
     return "this MCAP file is not a Funnelflow recording. Read it with the `mcap` tools."

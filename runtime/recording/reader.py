@@ -5,51 +5,22 @@ import json
 import stat
 import warnings
 import zlib
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-import msgpack
-
-from .. import codec
 from ..problems import BadInput, unknown
 from . import records
 from .columns import to_arrays
 from .contents import Block, Contents, JournalPlace
 from .header import RUNS, read_header
+from .items import Journals, Message, mend_numbers, open_journals
 from .records import MAGIC, MESSAGE_HEAD, RECORD
+from .ros import bag_types, make_decoder
 from .writer import ENCODING, LIBRARY
 
 LAG_NS = 5_000_000_000  # our own writer's chunks are never this far behind its journal
-
-
-@dataclass(frozen=True)
-class Message:
-    topic: str
-    sequence: int
-    time_ns: int
-    payload: bytes
-
-    @property
-    def time(self) -> float:
-        return self.time_ns / 1e9
-
-    @property
-    def value(self) -> dict[str, Any]:
-        """The fields by name, with arrays as NumPy arrays."""
-        try:
-            return codec.decode(self.payload)
-        except codec.Undecodable as error:
-            raise BadInput(f"message {self.sequence} of {self.topic}", str(error)) from None
-
-
-@dataclass(frozen=True)
-class Journals:
-    time_ns: int
-    entries: dict[str, list[Any]]  # by actor
 
 
 class DamageWarning(UserWarning):
@@ -75,11 +46,14 @@ class Recording:
         for offset, what in contents.damage.items():
             self._report(offset, what)
 
+        foreign = {} if contents.headers else bag_types(contents)
+        self._decoders = {topic: make_decoder(schema) for topic, schema in foreign.items() if topic in self.topics}
+        self.is_bag = bool(self._decoders)  # of ROS 2
         own_channels = dict(enumerate(self.topics, 1))  # as our writer numbers them
         self._channels = {
             number: channel.topic
             for number, channel in contents.channels.items()
-            if channel.message_encoding == ENCODING and channel.topic in self.topics
+            if channel.message_encoding == ("cdr" if self.is_bag else ENCODING) and channel.topic in self.topics
         }
         self.foreign_topics = [c.topic for number, c in contents.channels.items() if number not in self._channels]
         if contents.library == LIBRARY and not contents.channels:
@@ -124,7 +98,12 @@ class Recording:
                 raise BadInput(self.path, unknown("topic", topic, self.topics))
         return topics
 
+    def check_not_bag(self) -> None:
+        if self.is_bag:
+            raise BadInput(self.path, "this is a ROS 2 bag. `log info`, `cat`, `diff` and `export` to CSV can read it.")
+
     def check_replayable(self) -> None:
+        self.check_not_bag()
         if self.runs > 1:
             raise BadInput(self.path, f"it merges {self.runs} runs. Replay the recording of each.")
         if not self.runs or not (self._contents.journals or self.is_cut_short):
@@ -167,7 +146,7 @@ class Recording:
 
     def _in_time_order(self, file: IO[bytes], topics: Collection[str] | None) -> Iterator[Message]:
         messages = self._merge_blocks(file, topics)
-        return messages if self._is_as_written else _mend_numbers(messages, is_one_run=self.runs == 1)
+        return messages if self._is_as_written else mend_numbers(messages, is_one_run=self.runs == 1)
 
     def _merge_blocks(self, file: IO[bytes], topics: Collection[str] | None) -> Iterator[Message]:
         """Holds only the blocks that overlap in time. Messages of one time keep the file's order."""
@@ -188,8 +167,8 @@ class Recording:
                 if opcode == records.MESSAGE:
                     channel, sequence, time_ns, _ = MESSAGE_HEAD.unpack_from(data, start)
                     if channel in wanted:
-                        payload = data[start + MESSAGE_HEAD.size : end]
-                        messages.append(Message(wanted[channel], sequence, time_ns, payload))
+                        topic, payload = wanted[channel], data[start + MESSAGE_HEAD.size : end]
+                        messages.append(Message(topic, sequence, time_ns, payload, self._decoders.get(topic)))
                     elif channel not in self._channels and channel not in self._contents.channels:
                         self._report(-1, "a channel's definition is damaged, so its messages are skipped")
         except ValueError as error:
@@ -217,7 +196,7 @@ class Recording:
             mark = (place.time_ns, len(data), zlib.crc32(data))
             is_copy = mark in seen and not self._is_as_written  # each part of a merged file may have had one
             seen.add(mark)
-            return {} if is_copy else _open_journals(data)
+            return {} if is_copy else open_journals(data)
         except ValueError as error:
             self._report(place.offset, f"the journal at byte {place.offset} is damaged ({error}), and is skipped")
             return None
@@ -236,30 +215,3 @@ class Recording:
                 yield file
         except OSError as error:
             raise BadInput(self.path, f"cannot read it: {error.strerror}. Check the path.") from None
-
-
-def _open_journals(data: bytes) -> dict[str, list[Any]]:
-    """Raises ValueError."""
-    try:
-        journals = msgpack.unpackb(records.unpack(data, "zstd"), strict_map_key=False)
-        for actor, entries in journals.items():
-            if not (isinstance(actor, str) and all(type(entry) is list and entry for entry in entries)):
-                raise TypeError
-    except (TypeError, AttributeError):
-        raise ValueError("it holds something else") from None
-    return journals
-
-
-def _mend_numbers(messages: Iterator[Message], is_one_run: bool) -> Iterator[Message]:
-    """Another tool may have left out the sequence numbers, or merged parts of one run that overlap."""
-    counts: Counter[str] = Counter()
-    seen, now_ns = set(), 0  # the messages of this instant
-    for message in messages:
-        if message.time_ns != now_ns:
-            seen, now_ns = set(), message.time_ns
-        if not message.sequence:
-            counts[message.topic] += 1
-            yield replace(message, sequence=counts[message.topic])
-        elif (mark := (message.topic, message.sequence, zlib.crc32(message.payload))) not in seen or not is_one_run:
-            seen.add(mark)
-            yield message

@@ -43,7 +43,7 @@ def was_cut(*recordings: Recording) -> dict[str, Any]:
         for what in recording.damage:
             say(f"{path}: {what}")
         if recording.foreign_topics:
-            say(f"{path}: these topics are not Funnelflow's, and are skipped: {brief(recording.foreign_topics)}")
+            say(f"{path}: these topics are in another encoding, and are skipped: {brief(recording.foreign_topics)}")
         if recording.runs > 1:
             say(f"{path} merges {recording.runs} runs")
     return {
@@ -98,7 +98,8 @@ def info(path: Log, as_json: Json = False) -> None:
     about = analysis.summarise(recording)
     rows = [(name, t["type"], t["count"], f"{t['bytes'] / 1e3:.1f}") for name, t in about["topics"].items()]
     run = f"{about['clock']} clock, seed {about['seed']}" if about["clock"] else "clock and seed unknown"
-    lines = [f"{about['seconds']:.2f} s, {run}, format {about['version']}"]
+    kind = "a ROS 2 bag" if recording.is_bag else f"{run}, format {about['version']}"
+    lines = [f"{about['seconds']:.2f} s, {kind}"]
     lines += [table(("topic", "type", "count", "kB"), rows)]
     lines += [f"left out: {one_line(', '.join(about['excluded']))}"] if about["excluded"] else []
     lines += [f"{about['gaps']} gaps, where the logger fell behind or the file is damaged"] if about["gaps"] else []
@@ -182,7 +183,9 @@ def export(
         topics, is_file = topics or recording.topics, output.suffix.lower() == ".csv"
         if is_file and len(topics) != 1:
             raise BadInput(output, f"a CSV file holds one topic. Give a folder, or a --topic from: {', '.join(topics)}")
-        targets = {topic: output if is_file else output / f"{topic.replace('/', '.')}.csv" for topic in topics}
+        targets = {
+            topic: output if is_file else output / f"{topic.replace('/', '.').lstrip('.')}.csv" for topic in topics
+        }
         for target in targets.values():
             check_writable(target, force)
         for topic, target in targets.items():

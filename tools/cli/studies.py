@@ -81,7 +81,7 @@ def report(
     if source.is_dir() or source.name == "summary.json":
         content = pages.suite_page(source).encode()
     else:
-        recording = Recording(source)
+        (recording := Recording(source)).check_not_bag()
         content = animate(recording) if output.suffix.lower() == ".gif" else pages.run_page(recording).encode()
         answer |= was_cut(recording)
     with new_file(output, force=True) as file:

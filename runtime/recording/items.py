@@ -1,0 +1,67 @@
+"""What a recording holds: messages, and stretches of the actors' journals."""
+
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import msgpack
+
+from .. import codec
+from ..problems import BadInput
+from . import records
+
+
+@dataclass(frozen=True)
+class Message:
+    topic: str
+    sequence: int
+    time_ns: int
+    payload: bytes
+    decoder: Callable[[bytes], Any] | None = field(default=None, compare=False, repr=False)  # if it is not msgpack
+
+    @property
+    def time(self) -> float:
+        return self.time_ns / 1e9
+
+    @property
+    def value(self) -> dict[str, Any]:
+        """The fields by name, with arrays as NumPy arrays."""
+        try:
+            return (self.decoder or codec.decode)(self.payload)
+        except codec.Undecodable as error:
+            raise BadInput(f"message {self.sequence} of {self.topic}", str(error)) from None
+
+
+@dataclass(frozen=True)
+class Journals:
+    time_ns: int
+    entries: dict[str, list[Any]]  # by actor
+
+
+def open_journals(data: bytes) -> dict[str, list[Any]]:
+    """Raises ValueError."""
+    try:
+        journals = msgpack.unpackb(records.unpack(data, "zstd"), strict_map_key=False)
+        for actor, entries in journals.items():
+            if not (isinstance(actor, str) and all(type(entry) is list and entry for entry in entries)):
+                raise TypeError
+    except (TypeError, AttributeError):
+        raise ValueError("it holds something else") from None
+    return journals
+
+
+def mend_numbers(messages: Iterator[Message], is_one_run: bool) -> Iterator[Message]:
+    """Another tool may have left out the sequence numbers, or merged parts of one run that overlap."""
+    counts: Counter[str] = Counter()
+    seen, now_ns = set(), 0  # the messages of this instant
+    for message in messages:
+        if message.time_ns != now_ns:
+            seen, now_ns = set(), message.time_ns
+        if not message.sequence:
+            counts[message.topic] += 1
+            yield replace(message, sequence=counts[message.topic])
+        elif (mark := (message.topic, message.sequence, zlib.crc32(message.payload))) not in seen or not is_one_run:
+            seen.add(mark)
+            yield message
