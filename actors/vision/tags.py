@@ -71,6 +71,7 @@ def advise_dictionary(image: np.ndarray, dictionary: str) -> str:
 def _detector(dictionary: str, nearby: bool) -> Any:
     options = cv2.aruco.DetectorParameters()
     options.cornerRefinementMethod = cv2.aruco.CORNER_REFINE_SUBPIX
+    options.relativeCornerRefinmentWinSize = 0.5  # of a cell. A narrower window loses a blurred corner.
     if nearby:  # one threshold in place of three, and only outlines that fill much of the window
         options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = 13
         options.minMarkerPerimeterRate = 0.4
