@@ -31,6 +31,8 @@ def build(
 
     results = []
     for (_, own, path), result in in_parallel(_plan, entries, cores):
+        if "error" in result:
+            path.unlink(missing_ok=True)  # an earlier plan of this name would pass for this one
         say(f"{path.name}: {result.get('error') or 'cost {cost:.2f}'.format(**result)}")
         results.append({name: own[name].value, **result})
     return sorted(results, key=lambda result: result[name])

@@ -110,6 +110,17 @@ class Recording:
             cause = f"it has lost its {'attachments' if self.runs else 'metadata'}, so it can be read but not replayed"
             fix = "Use the original, or give `mcap filter` --include-metadata and --include-attachments."
             raise BadInput(self.path, f"{cause}. {fix}")
+        unseen = self.graph.actors.keys() - self.graph.loggers()
+        for journals in self.scan((), journals=True):
+            assert isinstance(journals, Journals)
+            for actor in unseen & journals.entries.keys():
+                if (first := next((e[0] for e in journals.entries[actor] if e[0] != "gap"), None)) == "code":
+                    unseen.remove(actor)
+                elif first:
+                    cause = f"the launch of {actor} is damaged or filtered out, so it can be read but not replayed"
+                    raise BadInput(self.path, f"{cause}. Use the original.")
+            if not unseen:
+                break
 
     def scan(self, topics: Collection[str] | None, journals: bool) -> Iterator[Message | Journals]:
         """All that is whole, with each journal after the messages that it speaks of. A lost journal is a gap."""

@@ -121,6 +121,17 @@ def test_without_its_header_or_journals_it_is_read_but_not_replayed(original, tm
         bare.check_replayable()
 
 
+def test_without_its_launch_it_is_read_but_not_replayed(original, tmp_path):
+    data = bytearray(original.read_bytes())
+    first = make_reader(io.BytesIO(data)).get_summary().attachment_indexes[0]
+    data[first.offset + first.length - 10] ^= 1
+    (path := tmp_path / "damaged.mcap").write_bytes(data)
+    Recording(original).check_replayable()
+    assert contents(Recording(path)) == contents(Recording(original))
+    with pytest.raises(BadInput, match=r"launch of \w+ is damaged"):
+        Recording(path).check_replayable()
+
+
 def write_bag(path):
     with path.open("wb") as file:
         writer = BagWriter(file)

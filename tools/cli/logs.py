@@ -27,7 +27,7 @@ log = typer.Typer(help="Read, compare, export and mend recordings.", no_args_is_
 
 Log = Annotated[Path, typer.Argument(metavar="LOG", help="A recording.")]
 Topics = Annotated[list[str] | None, typer.Option("--topic", metavar="ACTOR/PORT", help="By default, all.")]
-Start = Annotated[float, typer.Option("--from", min=0, help="Seconds into the run.")]
+Start = Annotated[float, typer.Option("--from", min=0, max=9e9, help="Seconds into the run.")]
 End = Annotated[float, typer.Option("--to", min=0, show_default=False, help="Seconds into the run.")]
 Atol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this much.")]
 Rtol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this share.")]

@@ -33,6 +33,10 @@ def run_command(arguments: list[str]) -> int:
             sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`
         return READER_LEFT
+    except SystemExit as ending:
+        if isinstance(ending.__context__, BrokenPipeError):  # Rich answers it with status 1
+            return READER_LEFT
+        raise
     except KeyboardInterrupt:
         return _fail(INTERRUPTED, "interrupted", is_shown=False)
     except BadInput as error:

@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -45,8 +46,8 @@ class Store:
 
     def add(self, key: str, line: Line, recording: bytes | None) -> None:
         line |= {"variant": self._variant, "key": key, "made_from": self._made_from[line["condition"]]}
-        name = re.sub(r"[^\w.-]", "_", line["condition"]).encode()[:80].decode(errors="ignore")
-        path = self.folder / f"{name}-{line['number']}-{key[:6]}.mcap"
+        name = re.sub(r"[^\w.-]", "_", line["condition"]).encode(sys.getfilesystemencoding(), "ignore")
+        path = self.folder / f"{name[:80].decode(errors='ignore')}-{line['number']}-{key[:6]}.mcap"
         with self._locked():
             if recording:
                 path.write_bytes(recording)
