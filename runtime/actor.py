@@ -34,6 +34,7 @@ class Actor:
     _flow_context: Context
     _flow_name: str
     _flow_seed: int
+    _flow_on_state: Callable[[], None] | None = None  # called in place of reading State that is not here yet
 
     def validate(self) -> None:
         """Raise ValueError if the parameters make no sense together. `check` calls this: touch no device."""
@@ -86,6 +87,8 @@ class State(Generic[T]):
     def __get__(self, actor: object, owner: type | None = None) -> T:
         if actor is None:
             return self  # pyright: ignore[reportReturnType]
+        if on_state := getattr(actor, "_flow_on_state", None):
+            on_state()
         return vars(actor).setdefault(self.name, deepcopy(self.default))
 
     if TYPE_CHECKING:

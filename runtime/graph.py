@@ -1,8 +1,14 @@
 """A graph that has passed its checks, as plain data that any process can read."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+if TYPE_CHECKING:  # what YAML and msgpack can hold
+    Plain: TypeAlias = bool | int | float | str | bytes | Sequence["Plain"] | Mapping[str, "Plain"] | None
+else:
+    Plain = object
 
 DEFAULT_QUEUE = 256
 JOURNAL = "~journal"  # the output on which each actor's process tells the logger what it did
@@ -12,7 +18,7 @@ JOURNAL = "~journal"  # the output on which each actor's process tells the logge
 class ActorSpec:
     use: str
     folder: str  # where `use` was written. Empty for an installed module.
-    params: dict[str, Any]
+    params: dict[str, Plain]
     process: str = ""
     host: str = ""
     owns_device: bool = False
@@ -64,17 +70,16 @@ class Graph:
 
     def upstream_first(self, head: str | None) -> list[str]:
         """The actors, each before those it sends to. A cycle has no such order: it is opened at `head`."""
+        consumers: dict[str, list[str]] = {name: [] for name in self.actors}
+        for edge in self.edges:
+            consumers[edge.producer].append(edge.consumer)
         seen: set[str] = set()
         order: list[str] = []
-
-        def visit(name: str) -> None:
-            if name not in seen:
+        path = [("", iter([head, *self.actors] if head else self.actors))]
+        while path:  # depth first, with no recursion: a chain may be longer than Python's stack
+            if name := next((name for name in path[-1][1] if name not in seen), None):
                 seen.add(name)
-                for edge in self.edges:
-                    if edge.producer == name:
-                        visit(edge.consumer)
-                order.append(name)
-
-        for name in [head, *self.actors] if head else self.actors:
-            visit(name)
-        return order[::-1]
+                path.append((name, iter(consumers[name])))
+            else:
+                order.append(path.pop()[0])
+        return order[-2::-1]

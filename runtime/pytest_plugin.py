@@ -63,6 +63,8 @@ def replay(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., None
                 shutil.copy(said, reference)
         if reference.exists() and not has_crashed:
             diff(Recording(reference), Recording(said), [], comparison := Comparison(atol, rtol, ignore))
+        if not comparison.messages:
+            pytest.fail(f"{reference.name}: nothing was compared. Check `ignore`, or remove the file.", pytrace=False)
         if not comparison.identical:
             report = describe(comparison.report(), "recorded", "replayed")
             advice = "If the change is meant, run pytest with --update-recordings."

@@ -1,6 +1,7 @@
 """An actor's `State` as bytes, for swaps, restarts and snapshots. Types are kept, and nothing is pickled."""
 
 import dataclasses
+import logging
 import sys
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Mapping
@@ -22,12 +23,15 @@ def pack(value: Any) -> bytes:
     return msgpack.packb(value, default=_tag, strict_types=True)  # pyright: ignore[reportReturnType]
 
 
-def unpack(data: bytes, namespace: Mapping[str, Any]) -> Any:
-    """Classes are found by name: in `namespace`, or else in a module that is imported already."""
+def unpack(data: bytes, namespace: Mapping[str, Any], keep_old_fields: bool = False) -> Any:
+    """Classes are found by name: in `namespace`, or else in a module that is imported already.
+
+    With `keep_old_fields`, a dataclass also carries those that its class no longer has, for `migrate` to read.
+    """
 
     def untag(_: int, inner: bytes) -> Any:
-        tag, *parts = unpack(inner, namespace)
-        return _rebuild(tag, parts, namespace)
+        tag, *parts = unpack(inner, namespace, keep_old_fields)
+        return _rebuild(tag, parts, namespace, keep_old_fields)
 
     return msgpack.unpackb(data, ext_hook=untag, strict_map_key=False)
 
@@ -63,16 +67,19 @@ def _take_apart(value: Any) -> list[Any]:
     )
 
 
-def _rebuild(tag: str, parts: list[Any], namespace: Mapping[str, Any]) -> Any:
+def _rebuild(tag: str, parts: list[Any], namespace: Mapping[str, Any], keep_old_fields: bool) -> Any:
     match tag, parts:
         case "array" | "scalar", [dtype, shape, data]:
             array = numpy().frombuffer(data, dtype).reshape(shape).copy()
             return array if tag == "array" else array[()]
         case "record", [module, name, fields]:
-            return _rebuild_record(_find_class(module, name, namespace), fields)
+            return _rebuild_record(_find_class(module, name, namespace), fields, keep_old_fields)
         case "enum", [module, name, value]:
             kind = _find_class(module, name, namespace)
-            return value if kind is None else kind(value)
+            try:
+                return value if kind is None else kind(value)
+            except ValueError:
+                return Unmatched(value=value)
         case "deque", [items, maxlen]:
             return deque(items, maxlen)
         case "defaultdict", [factory, items]:
@@ -90,23 +97,47 @@ def _find_class(module: str, name: str, namespace: Mapping[str, Any]) -> Any:
     return kind
 
 
-def _rebuild_record(kind: Any, values: dict[str, Any]) -> Any:
+def _rebuild_record(kind: Any, values: dict[str, Any], keep_old_fields: bool) -> Any:
     """New fields take their defaults. If the class is gone or needs more, `migrate` gets a dict."""
-    if hasattr(kind, "_fields"):
-        return kind(**{name: values[name] for name in kind._fields if name in values})
-    if not dataclasses.is_dataclass(kind):
+    is_tuple = hasattr(kind, "_fields")
+    if not is_tuple and not hasattr(kind, "__dataclass_fields__"):
         return Unmatched(values)
-    record = object.__new__(kind)  # pyright: ignore[reportArgumentType]
-    for field in dataclasses.fields(kind):
-        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        if (value := values.get(field.name, default)) is dataclasses.MISSING:
-            return Unmatched(values)
-        object.__setattr__(record, field.name, value)
+    names = list(kind._fields) if is_tuple else [field.name for field in dataclasses.fields(kind)]
+    fields = _defaults(kind, set(names) - values.keys()) | {name: values[name] for name in names if name in values}
+    dropped = {name: value for name, value in values.items() if name not in names}
+    keeps_dropped = keep_old_fields and bool(kind.__dictoffset__) and not is_tuple
+    may_be_renamed = dropped and fields.keys() - values.keys()
+    if len(fields) < len(names) or (may_be_renamed and keep_old_fields and not keeps_dropped):
+        return Unmatched(values)
+    if may_be_renamed and not keep_old_fields:
+        lost = f"the State's {kind.__name__} loses {', '.join(dropped)}"
+        logging.getLogger("actor.swap").warning("%s. If that was renamed, convert it in migrate(self, state).", lost)
+    if is_tuple:
+        return kind(**fields)
+    record = object.__new__(kind)
+    for name, value in (fields | dropped if keeps_dropped else fields).items():
+        object.__setattr__(record, name, value)
     return record
 
 
+def _defaults(kind: Any, names: set[str]) -> dict[str, Any]:
+    if hasattr(kind, "_fields"):
+        return {name: value for name, value in kind._field_defaults.items() if name in names}
+    defaults = {
+        field.name: field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        for field in dataclasses.fields(kind)
+        if field.name in names
+    }
+    return {name: value for name, value in defaults.items() if value is not dataclasses.MISSING}
+
+
 class Unmatched(dict[str, Any]):
-    """The fields of a dataclass that the new code lacks, or has given a field with no default."""
+    """What the new code has no class for, or a class with other fields. It reads as a dict, or by attribute."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"the old value has no field {name!r}, only {', '.join(self)}")
+        return self[name]
 
 
 def holds_unmatched(value: Any) -> bool:

@@ -6,22 +6,23 @@ from typing import Any, Generic, TypeVar
 from . import codec
 from .actor import Actor
 from .documents import Node
+from .instance import Instance
 from .interface import inspect_actor
 from .params import to_plain
 from .problems import Where, unknown
-from .runner import Runner
+from .worker.calls import Call, SingleCall, serve
 
 A = TypeVar("A", bound=Actor)
 
 
-class Harness(Generic[A]):
+class Harness(SingleCall, Generic[A]):
     """`async with` starts and stops the actor. Messages go through the codec, and time moves only when told."""
 
     def __init__(self, actor: type[A], /, seed: int = 0, **params: Any) -> None:
         name, interface, where = actor.__name__, inspect_actor(actor), Where("Harness")
         created = interface.create(name, Node.of(to_plain(params), where).value, where)
-        self._runner = Runner(name, interface, created, seed)
-        self._runner.attach(self)
+        self._instance = Instance(name, interface, created, seed)
+        self._instance.attach(self)
         self._schedule = interface.schedule(created)
         self._due = {method: round(seconds * 1e9) for method, (seconds, _) in self._schedule.items()}
         self._time_ns = 0
@@ -30,20 +31,20 @@ class Harness(Generic[A]):
         self.result: dict[str, Any] | None = None  # what it gave to finish(), with `ok`
 
     async def __aenter__(self) -> "Harness[A]":
-        await self._runner.call("setup")
-        await self._runner.call("start")
+        await self._make(Call("setup"))
+        await self._make(Call("start"))
         return self
 
     async def __aexit__(self, *error: object) -> None:
-        await self._runner.call("stop")
+        await self._make(Call("stop"))
 
     async def send(self, port: str, message: Any) -> None:
-        if port not in self._runner.interface.inputs:
-            raise ValueError(unknown("input", port, self._runner.interface.inputs))
+        if port not in self._instance.interface.inputs:
+            raise ValueError(unknown("input", port, self._instance.interface.inputs))
         for method, (seconds, watched) in self._schedule.items():
             if watched == port:
                 self._due[method] = self._time_ns + round(seconds * 1e9)
-        await self._runner.call(port, codec.encode(message))
+        await self._make(Call(port, 0, codec.encode(message)))
 
     async def advance(self, seconds: float) -> None:
         """Let time pass, and run the timers and deadlines that fall due."""
@@ -52,8 +53,12 @@ class Harness(Generic[A]):
             self._time_ns, (period, watched) = self._due.pop(method), self._schedule[method]
             if watched is None:
                 self._due[method] = self._time_ns + round(period * 1e9)
-            await self._runner.call(method)
+            await self._make(Call(method))
         self._time_ns = end_ns
+
+    async def _make(self, call: Call) -> None:
+        self._call = call
+        await serve(self._instance, self)
 
     # The actor's context.
 
@@ -64,5 +69,5 @@ class Harness(Generic[A]):
         self.result = self.result or {"ok": ok, **codec.decode(codec.encode(result))}
 
     async def publish(self, port: str, message: Any) -> None:
-        build = codec.builder(self._runner.interface.outputs[port].kind)
+        build = codec.builder(self._instance.interface.outputs[port].kind)
         self.sent[port].append(build(codec.decode(codec.encode(message))))

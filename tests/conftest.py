@@ -14,9 +14,9 @@ import yaml
 from funnelflow.control.planning import get_plan
 from funnelflow.control.tasks import TASKS
 from funnelflow.runtime import Recording, codec
-from funnelflow.runtime.live import registry
-from funnelflow.runtime.live.client import Client
-from funnelflow.runtime.live.options import Options
+from funnelflow.runtime.client import Client
+from funnelflow.runtime.coordinator.options import Options
+from funnelflow.runtime.transport import registry
 from funnelflow.tools import launch
 from hypothesis import settings
 
@@ -108,15 +108,15 @@ class Run:
     def log(self):
         return self._log.read_text()
 
-    def request(self, *request):
-        return Client(self.name).request(*request)
+    @property
+    def client(self):
+        return Client(self.name)
 
     def swap(self, actor, use=None, probation=0.0, timeout=10.0, **params):
-        change = {"use": use, "folder": str(self._log.parent), "params": params}
-        return self.request("swap", actor, change, probation, timeout)
+        return self.client.swap(actor, use, params, probation, timeout, self._log.parent)
 
     def actors(self):
-        return self.request("status")["actors"]
+        return self.client.status()["actors"]
 
     def wait(self, condition):
         """Until the condition gives something true. pytest-timeout ends a wait that never does."""
@@ -146,7 +146,7 @@ class Run:
         return json.loads(output)
 
     def stop(self):
-        self.request("stop")
+        self.client.stop()
         return self.end()
 
 

@@ -28,6 +28,34 @@ def test_imports_run_one_way(folder):
     assert folder != "control" or not found & {"asyncio", "zmq", "socket"}
 
 
+# Within the runtime, each may import only those on earlier lines. What is not named comes before them all.
+LAYERS = [
+    ["recording"],
+    ["config"],
+    ["transport"],
+    ["clock"],
+    ["worker", "coordinator"],
+    ["client", "replay", "launch", "testing"],
+    ["pytest_plugin", "__init__"],
+]
+
+
+def runtime_imports(path):
+    folders = path.relative_to(ROOT / "runtime").parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level > len(folders):
+            yield from [node.module.split(".")[0]] if node.module else [name.name for name in node.names]
+
+
+def test_no_import_in_the_runtime_points_back_up():
+    layer = {name: k for k, names in enumerate(LAYERS, 1) for name in names}
+    assert {"documents", *layer} >= {path.parent.name for path in (ROOT / "runtime").glob("*/__init__.py")}
+    for path in (ROOT / "runtime").rglob("*.py"):
+        own = layer.get(path.relative_to(ROOT / "runtime").parts[0].removesuffix(".py"), 0)
+        for name in runtime_imports(path):
+            assert layer.get(name, 0) < max(own, 1), f"{path} imports {name}"
+
+
 @pytest.mark.parametrize("command", [["--help"], ["check", "graph.yaml"]], ids=["help", "check"])
 def test_small_commands_import_nothing_heavy(lab, command):
     lab.chain()

@@ -6,15 +6,15 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from .. import graphs
 from ..runtime.config.check import check_graph
 from ..runtime.config.graphfile import Entry, apply_setting, find_file, read_graph, read_hosts
 from ..runtime.config.hosts import read_secret
+from ..runtime.coordinator.options import Options, Share
 from ..runtime.documents import Node
 from ..runtime.graph import Graph
-from ..runtime.live.options import Options, Share
 from ..runtime.problems import BadInput, Where, unknown
 
 LIBRARY = Path(graphs.__file__).parent
@@ -50,7 +50,7 @@ def share(name: str, host: str, secret: Path | None) -> Share:
 def resolve(entries: dict[str, Entry], clock: Literal["real", "sim"] = "real", seed: int = 0) -> Graph:
     graph = replace(check_graph(entries), clock=clock, seed=seed)
     for name in graph.loggers():
-        for pattern in graph.actors[name].params.get("exclude", ()):
+        for pattern in cast(list[str], graph.actors[name].params.get("exclude", [])):
             if not any(fnmatchcase(topic, pattern) for topic in graph.topics):
                 raise BadInput(entries[name].params["exclude"].where, unknown("topic", pattern, graph.topics))
     return graph
@@ -67,7 +67,7 @@ def name_recordings(graph: Graph, stem: str, overwrite: bool, here: Share | None
             params["path"] = str(_reserve(Path("recordings").absolute(), f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"))
             params["overwrite"] = True
         params["overwrite"] = overwrite or params.get("overwrite", False)
-        found.append((Path(params["path"]), params["overwrite"]))
+        found.append((Path(str(params["path"])), bool(params["overwrite"])))
     return found
 
 
@@ -87,19 +87,7 @@ def _reserve(folder: Path, stem: str) -> Path:
 async def launch(
     make_graph: Callable[[], Graph], options: Options, workers: int = 0, attend: Callable[[Any], None] | None = None
 ) -> Any:
-    """The first `workers` start while `make_graph` checks. `attend` gets the launcher before it runs."""
-    from ..runtime.live.processes import Processes
+    """Loads ZeroMQ only now, which commands that run nothing have no need of."""
+    from ..runtime.launch import launch
 
-    processes = Processes()
-    try:
-        spare = processes.fork(workers)
-        graph = make_graph()
-    except BaseException:
-        await processes.close(grace=0)
-        raise
-    from ..runtime.live.launcher import Launcher
-
-    launcher = Launcher(graph, options, processes, spare)
-    if attend:
-        attend(launcher)
-    return await launcher.run()
+    return await launch(make_graph, options, workers, attend)

@@ -8,10 +8,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Final
+from typing import IO, Any, Final, Protocol, cast
 
-from ..actor import Actor, on
+from .. import codec
+from ..actor import Actor, State, on
+from ..graph import Graph
 from ..problems import BadInput
+from .reader import Journals, Recording
 from .writer import CHUNK_NS, RecordingWriter, make_header
 
 BACKLOG = 256 * 1024**2  # bytes that may wait for the disk
@@ -26,28 +29,43 @@ class Batch:
     entries: list[Any]
 
 
+class LoggerContext(Protocol):
+    """What a logger gets from its process, beyond what any actor does."""
+
+    graph: bytes
+
+    def count_unrecorded(self, messages: int) -> None: ...
+
+
 class Recorder(Actor):
     """Writes every message, and what each actor did, to an MCAP file. The disk has a thread of its own."""
 
     path: Final[Path | None] = None  # `run` chooses one, if the graph does not
     exclude: Final[list[str]] = []  # patterns of topics to leave out, such as camera/*
     overwrite: Final[bool] = False
+    has_begun = State(False)  # so the file is this run's, and a restart must carry on in it
 
     async def start(self) -> None:
         assert self.path is not None
-        self._station: Any = self._flow_context
-        graph = self._station.graph
+        self._context = cast(LoggerContext, self._flow_context)
+        graph = codec.builder(Graph)(codec.decode(self._context.graph))
         excluded = [topic for topic in graph.topics if any(fnmatchcase(topic, p) for p in self.exclude)]
         self._queue: queue.SimpleQueue[tuple[Batch, int] | None] = queue.SimpleQueue()
         self._queued = self._written = 0  # bytes. Each has one thread that changes it.
         self._gaps: set[str] = set()
         self._is_waiting = graph.clock == "sim"  # a simulation can wait for the disk, and a robot cannot
+        self._is_restart, self._copied = self.has_begun, 0
+        self._last_numbers = {topic: 0 for topic in graph.topics if topic not in excluded}  # before a restart
+        self._unsure = set(graph.actors if self._is_restart else ())  # whose code and parameters may be lost
+        earlier = self._find_earlier(self.path) if self._is_restart else None
         try:
-            file = self.path.open("wb" if self.overwrite or not self.path.is_file() else "xb")
+            may_overwrite = self.overwrite or self._is_restart or not self.path.is_file()
+            file = _draft_of(self.path).open("wb") if earlier else self.path.open("wb" if may_overwrite else "xb")
         except OSError as error:
             raise BadInput(self.path, f"cannot record here: {error.strerror}. Choose another file.") from None
-        self._thread = threading.Thread(target=self._write, args=(file, graph, excluded), daemon=True)
+        self._thread = threading.Thread(target=self._write, args=(file, graph, excluded, earlier), daemon=True)
         self._thread.start()
+        self.has_begun = True
 
     @on
     async def journal(self, batch: Batch) -> None:
@@ -74,21 +92,23 @@ class Recorder(Actor):
         if hasattr(self, "_thread"):
             self._queue.put(None)
             before = None
-            while self._thread.is_alive() and before != self._written:
-                before = self._written
+            while self._thread.is_alive() and before != self._written + self._copied:
+                before = self._written + self._copied
                 await asyncio.to_thread(self._thread.join, 2.0)
             if self._thread.is_alive():
                 self.log.error("the disk does not answer: the recording is cut short")
                 while item := self._queue.get():
                     self._lose(item[0])
 
-    def _write(self, file: Any, graph: Any, excluded: list[str]) -> None:
+    def _write(self, file: IO[bytes], graph: Graph, excluded: list[str], earlier: Recording | None) -> None:
         assert self.path is not None
         writer, has_ended = None, False
         try:
-            writer = RecordingWriter(file, make_header(graph, self.path, excluded))
+            writer = RecordingWriter(file, earlier.header if earlier else make_header(graph, self.path, excluded))
+            if self._is_restart:
+                self._carry_on(earlier, writer)
             while item := self._next(writer):
-                writer.add_journal(item[0].actor, item[0].entries)
+                writer.add_journal(item[0].actor, self._mend(item[0]) if self._is_restart else item[0].entries)
                 self._written += item[1]
                 writer.flush_if_due()
             has_ended = True
@@ -97,12 +117,47 @@ class Recorder(Actor):
                 os.fsync(file.fileno())
         except OSError as error:
             self.log.error("cannot write %s: %s. The run goes on unrecorded.", self.path, error.strerror)
-            self._station.count_unrecorded(writer.unflushed if writer else 0)
+            self._context.count_unrecorded(writer.unflushed if writer else 0)
             while not has_ended and (item := self._queue.get()):
                 self._lose(item[0])
                 self._written += item[1]
         with suppress(OSError):
             file.close()
+
+    # After a restart.
+
+    def _find_earlier(self, path: Path) -> Recording | None:
+        with suppress(BadInput):  # killed before it had written anything
+            return Recording(path) if path.is_file() else None
+
+    def _carry_on(self, earlier: Recording | None, writer: RecordingWriter) -> None:
+        """An MCAP file cannot be added to. So what is whole of it is copied, and the copy takes its place."""
+        for item in earlier.scan(None, journals=True) if earlier else ():
+            self._copied += 1
+            if isinstance(item, Journals):
+                for actor, entries in item.entries.items():
+                    writer.add_journal(actor, entries)
+                writer.flush()
+            else:
+                writer.add_message(item.topic, item.sequence, item.time_ns, item.payload)
+                self._last_numbers[item.topic] = item.sequence
+        for actor in self._unsure:
+            writer.add_journal(actor, [("gap",)])
+        writer.flush()
+        if earlier:
+            _draft_of(earlier.path).replace(earlier.path.resolve())
+
+    def _mend(self, batch: Batch) -> list[Any]:
+        """Count what the restart has lost. A replay may resume only where it is known which code runs."""
+        entries = []
+        for entry in batch.entries:
+            if entry[0] == "code":
+                self._unsure.discard(batch.actor)
+            elif entry[0] == "sent" and (last := self._last_numbers.pop(f"{batch.actor}/{entry[1]}", None)) is not None:
+                self._context.count_unrecorded(max(entry[2] - last - 1, 0))
+            if entry[0] != "snapshot" or batch.actor not in self._unsure:
+                entries.append(entry)
+        return entries
 
     def _next(self, writer: RecordingWriter) -> tuple[Batch, int] | None:
         try:
@@ -112,4 +167,8 @@ class Recorder(Actor):
             return self._queue.get()
 
     def _lose(self, batch: Batch) -> None:
-        self._station.count_unrecorded(sum(entry[0] == "sent" for entry in batch.entries))
+        self._context.count_unrecorded(sum(entry[0] == "sent" for entry in batch.entries))
+
+
+def _draft_of(path: Path) -> Path:
+    return path.resolve().with_name(f"{path.name}.draft")

@@ -1,4 +1,4 @@
-"""Which code plays an actor in a replay."""
+"""Which code runs for an actor in a replay."""
 
 import importlib.util
 import os
@@ -11,20 +11,20 @@ from typing import Any
 from .. import codec
 from ..actor import Actor
 from ..graph import ActorSpec
+from ..instance import Instance
 from ..interface import inspect_actor
 from ..loading import is_installed, load_actor
 from ..params import merge_setting
 from ..problems import BadInput, Where
 from ..recording.reader import Recording
-from ..runner import Runner
 from ..schema import difference
 
 Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by file name
 
 
 @dataclass
-class Cast:
-    """The code on disk plays the part, so that a replay tests it.
+class CodeFinder:
+    """The code on disk is used, so that a replay tests it.
 
     Only a version whose file was edited and swapped during the run comes from the recording itself.
     """
@@ -35,7 +35,7 @@ class Cast:
     params: dict[str, Any] = field(default_factory=dict)
     last_sources: dict[str, str] = field(default_factory=dict)
 
-    def make(self, version: Version) -> Runner:
+    def make(self, version: Version) -> Instance:
         spec = codec.builder(ActorSpec)({key: value for key, value in version.items() if key != "sources"})
         if self.use:
             cls = load_actor(self.use, Path.cwd(), Where(f"--use {self.name}={self.use}"))
@@ -48,9 +48,9 @@ class Cast:
         interface = inspect_actor(cls)
         params = {key: value for key, value in spec.params.items() if key in interface.params or not self.use}
         params |= {key: merge_setting(params.get(key), value) for key, value in self.params.items()}
-        runner = Runner.load(self.name, replace(spec, params=params), self.recording.graph.seed, cls)
-        self._check_inputs(runner)
-        return runner
+        instance = Instance.load(self.name, replace(spec, params=params), self.recording.graph.seed, cls)
+        self._check_inputs(instance)
+        return instance
 
     def _load_current(self, spec: ActorSpec) -> type[Actor]:
         source, here = spec.use.rpartition(":")[0], self.recording.path.resolve().parent
@@ -68,11 +68,11 @@ class Cast:
         fix = f"Put it beside the recording, or name it with --use {self.name}=FILE.py:Class."
         raise BadInput(self.recording.path, f"{self.name} ran {source}, which is no longer in {spec.folder}. {fix}")
 
-    def _check_inputs(self, runner: Runner) -> None:
+    def _check_inputs(self, instance: Instance) -> None:
         graph = self.recording.graph
         for edge in graph.edges:
             if edge.consumer == self.name:
-                port = runner.interface.inputs.get(edge.port)
+                port = instance.interface.inputs.get(edge.port)
                 if mismatch := difference(graph.topics[edge.topic], port.schema) if port else "it has no such input":
                     cause = f"{self.name} cannot take the recorded {edge.topic} at {edge.port!r}: {mismatch}"
                     raise BadInput(self.recording.path, cause)

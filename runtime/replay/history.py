@@ -8,7 +8,7 @@ from ..recording.reader import Journals, Message, Recording
 PATIENCE_NS = 10_000_000_000  # how much later than its time a message is still sought in the file
 
 
-class Tape:
+class History:
     def __init__(self, recording: Recording, actor: str) -> None:
         self._actor, self._entries, self._read_ns = actor, deque(), 0
         self.inputs = {edge.port: edge.topic for edge in recording.graph.edges if edge.consumer == actor}

@@ -10,8 +10,8 @@ from typing import Any
 from ..compare import Comparison
 from ..problems import BadInput, unknown
 from ..recording.reader import Journals, Message, Recording
-from .actor import Player, Stage
-from .code import Cast
+from .actor import ActorReplay, Shared
+from .code import CodeFinder
 
 
 @dataclass
@@ -31,22 +31,24 @@ class Replay:
 
     async def run(self) -> list[str]:
         """Fills in `comparison`, and returns the actors that it has replayed."""
+        self.recording.check_replayable()
         last_sources, snapshots, devices = self._survey()
-        names = self._choose(devices)
-        stage = Stage(self.comparison, round(self.start * 1e9), self.end * 1e9, self._pace, self.hear, self.notes)
-        casts = [
-            Cast(self.recording, name, self.use.get(name), self.params.get(name, {}), last_sources.get(name, {}))
+        names = self._choose(devices, set(last_sources))
+        shared = Shared(self.comparison, round(self.start * 1e9), self.end * 1e9, self._pace, self.hear, self.notes)
+        finders = [
+            CodeFinder(self.recording, name, self.use.get(name), self.params.get(name, {}), last_sources.get(name, {}))
             for name in names
         ]
-        players = [Player(cast, stage, snapshots.get(cast.name)) for cast in casts]
+        replays = [ActorReplay(code, shared, snapshots.get(code.name)) for code in finders]
         self._began: float | None = None
         if self.rate:
-            await asyncio.gather(*(player.play() for player in players))
+            await asyncio.gather(*(replay.play() for replay in replays))
         else:
-            while players:
-                await players.pop(0).play()
-        if not self.comparison.messages and not self.recording.is_cut_short:
-            cause = f"nothing to compare: {', '.join(names) or 'no actor'} sent no message in this time"
+            while replays:
+                await replays.pop(0).play()
+        if not self.comparison.messages:
+            where = "before the file is cut short" if self.recording.is_cut_short else "in this time"
+            cause = f"nothing to compare: {', '.join(names) or 'no actor'} sent no message {where}"
             raise BadInput(self.recording.path, f"{cause}. Choose other actors or times.")
         return names
 
@@ -65,9 +67,10 @@ class Replay:
                         snapshots[actor] = entry[1]
         return sources, snapshots, devices
 
-    def _choose(self, devices: set[str]) -> list[str]:
+    def _choose(self, devices: set[str], begun: set[str]) -> list[str]:
         graph, path = self.recording.graph, self.recording.path
-        obstacles = dict.fromkeys(devices, "it owns a device, which a replay never opens")
+        obstacles = dict.fromkeys(sorted(graph.actors.keys() - begun), "its start is missing from the recording")
+        obstacles |= dict.fromkeys(devices, "it owns a device, which a replay never opens")
         obstacles |= dict.fromkeys(graph.loggers(), "it is the logger")
         for edge in graph.edges:
             if edge.topic in self.recording.excluded:

@@ -7,8 +7,8 @@ import msgpack
 import numpy as np
 import pytest
 from funnelflow.runtime import codec, state
-from funnelflow.runtime.live.slabs import SlabPool, fetch
 from funnelflow.runtime.schema import describe, difference
+from funnelflow.runtime.transport.slabs import SlabPool, SlabReader
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -63,14 +63,14 @@ def test_an_array_keeps_its_type_shape_and_bits(array):
 
 def test_a_large_array_in_shared_memory_stays_as_it_was_sent():
     pool, image = SlabPool(), np.random.default_rng(0).random((300, 200)).T
-    sent = image.copy()
+    sent, fetch = image.copy(), SlabReader().fetch
     stored = pool.store(codec.Encoder().encode({"image": image}))
     image[:] = 0
     handle, received = stored.handle, fetch(stored.handle)
     assert codec.flatten(received) == codec.encode({"image": sent})
     del stored
     again = pool.store(codec.Encoder().encode({"image": image}))
-    assert again.handle[1] == handle[1], "the slab is used again"
+    assert again.handle.slab == handle.slab, "the slab is used again"
     assert np.array_equal(codec.decode(received)["image"], sent)
     assert fetch(handle) is None
 

@@ -1,4 +1,3 @@
-import random
 import secrets
 import subprocess
 
@@ -6,7 +5,6 @@ import pytest
 import yaml
 from funnelflow.runtime import Recording
 from funnelflow.runtime.config.hosts import make_keys
-from funnelflow.runtime.network import channel
 
 HOSTS = {"desk": "10.77.0.1", "cell": "10.77.0.2"}
 
@@ -104,7 +102,7 @@ def test_a_peer_with_a_wrong_key_gets_nothing_in_or_out(lab, network):
     stranger = start(lab, network, "cell", with_hosts(lab, chain, "other.yaml", cell="stranger.key"))
     desk.wait(lambda: "refused a peer" in desk.log)
     for run in (desk, stranger):
-        status = run.until(lambda actors: actors) and run.request("status")
+        status = run.until(lambda actors: actors) and run.client.status()
         assert [link["up"] for link in status["links"].values()] == [False]
         assert all(actor["calls"] == 0 for actor in status["actors"].values())
 
@@ -120,29 +118,77 @@ def test_nothing_listens_without_keys_and_a_secret_must_fit(lab):
     assert "keygen cell" in lab.cli("run", graph, "--host", "desk", code=2).stderr
 
 
-def test_letters_arrive_in_order_over_a_lossy_wire_and_the_clock_offset_is_found(monkeypatch):
-    class Clock:
-        now, ahead = 100.0, 0.0
+LARGE = """
+import zlib
+from dataclasses import dataclass
+import numpy as np
+from funnelflow.runtime import Actor, Output, State, every, on
 
-        def monotonic(self):
-            return self.now + self.ahead
+@dataclass
+class Load:
+    n: int
+    values: np.ndarray
 
-        def monotonic_ns(self):
-            return round(self.monotonic() * 1e9)
+class Scanner(Actor):
+    n = State(0)
+    scan = Output(Load)
+    frame = Output(Load)
+    command = Output(Load)
 
-    monkeypatch.setattr(channel, "time", clock := Clock())
-    rng, wires, received = random.Random(0), ([], []), []
-    ends = [
-        channel.Channel(lambda packet, wire=wire: rng.random() < 0.1 or not wire.append(list(packet))) for wire in wires
-    ]
-    for step in range(3000):
-        for side, ahead in enumerate((0.0, 7.5)):
-            clock.now, clock.ahead = clock.now + 0.01, ahead
-            received += filter(None, [ends[side].receive(*packet) for packet in wires[1 - side]])
-            wires[1 - side].clear()
-            if side == 0 and step < 20:
-                ends[0].send([step])
-            ends[side].beat()
-    assert received == [[step] for step in range(20)]
-    assert ends[0].is_flushed
-    assert ends[0].offset_ns / 1e9 == pytest.approx(7.5) == -ends[1].offset_ns / 1e9
+    async def start(self):
+        await self.scan.send(Load(0, np.arange(400_000)))
+
+    @every(0.02)
+    async def tick(self):
+        self.n += 1
+        await self.frame.send(Load(self.n, np.zeros(20_000)))
+        await self.command.send(Load(self.n, np.zeros(1)))
+
+class Viewer(Actor):
+    commands = State(0)
+    frames = State([])
+
+    @on
+    async def scan(self, load: Load):
+        self.finish(ok=(load.values == np.arange(400_000)).all(), commands=self.commands, frames=self.frames)
+
+    @on
+    async def frame(self, load: Load):
+        self.frames.append(load.n)
+
+    @on
+    async def command(self, load: Load):
+        self.commands += 1
+"""
+
+
+def test_on_a_slow_link_small_messages_pass_a_large_one_and_latest_drops_at_the_sender(lab, network):
+    """The scan takes longer than the heartbeat allows a silence."""
+    shaping = "tc qdisc add dev cable root tbf rate 20mbit burst 32kb latency 50ms"
+    ip("netns", "exec", network["cell"], *shaping.split())
+    lab.write("large.py", LARGE)
+    inputs = {"scan": "scanner/scan", "command": "scanner/command"}
+    inputs["frame"] = {"from": "scanner/frame", "queue": "latest"}
+    actors = {"scanner": {"use": "large.py:Scanner", "host": "cell"}}
+    graph = with_hosts(lab, {"actors": actors | {"viewer": {"use": "large.py:Viewer", "inputs": inputs}}})
+    desk, cell = (start(lab, network, host, graph) for host in HOSTS)
+    cell.wait(lambda: "the link to desk" in cell.log)
+    assert cell.client.status()["links"]["desk"]["delay_ms"] > 0
+    result = desk.end()["result"]
+    assert result["commands"] > 50
+    assert 3 < len(result["frames"]) < result["frames"][-1] / 2
+    assert cell.end()["errors"] == []
+    assert "is cut" not in cell.log
+
+
+def test_hosts_meet_when_each_one_s_own_name_means_loopback(lab, network):
+    graph = yaml.safe_load(lab.chain(middle={"host": "cell"}, sink={"params": {"until": 50}}).read_text())
+    hosts = {host: {"address": f"{host}:7400", "key": f"{host}.key"} for host in HOSTS}
+    path, runs = lab.write("named.yaml", yaml.safe_dump(graph | {"hosts": hosts}, sort_keys=False)), []
+    for host in HOSTS:
+        known = HOSTS | {host: "127.0.1.1"}
+        names = lab.write(f"{host}.hosts", "".join(f"{address} {name}\n" for name, address in known.items()))
+        mount = ["sh", "-c", f'mount --bind {names} /etc/hosts && exec "$@"', "sh"]  # ip gives it mounts of its own
+        inside = ["ip", "netns", "exec", network[host], *mount]
+        runs.append(lab.start(path, "--host", host, name=host, wait=False, prefix=inside))
+    assert [run.end()["result"] for run in runs] == [{"n": 50}] * 2

@@ -17,7 +17,7 @@ def test_a_real_run_with_drops_random_numbers_swaps_and_settings_replays_from_an
     middle = {"use": "Dice", "inputs": {"number": {"from": "source/number", "queue": "latest"}}}
     run = lab.start(lab.chain(middle=middle, sink={"params": {"strict": False}}), "--record", "run.mcap")
     run.swap("middle", probation=0.1)
-    run.request("set", "source", {"size": 2}, "test")
+    run.client.set("source", {"size": 2}, "test")
     run.swap("middle", "streams.py:Summer")
     run.let_pass(1200)
     assert run.stop()["dropped"]["middle/number"] > 0

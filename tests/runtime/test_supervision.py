@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from funnelflow.runtime import Recording
-from funnelflow.runtime.live import registry
-from funnelflow.runtime.live.client import Client
+from funnelflow.runtime.client import Client
+from funnelflow.runtime.transport import registry
 
 LENIENT = {"params": {"strict": False}}
 

@@ -135,7 +135,7 @@ def test_set_changes_a_parameter_or_says_why_not(lab):
         ("source", {"period": -1}, "above zero"),
     ]:
         with pytest.raises(BadInput, match=cause):
-            run.request("set", actor, params, "test")
+            run.client.set(actor, params, "test")
     assert "Did you mean 'gain'" in lab.cli("swap", "middle", "--set", "gian=2", code=2).stderr
     lab.cli("set", "source.size=3")
     assert run.first("source/number")["padding"] == bytes(3)

@@ -20,7 +20,7 @@ from ...control.online.lp import FAR, LinearProgram, solve
 from ...control.online.policies import FunnelPolicy
 from ...control.plan import Plan
 from ...runtime import Recording
-from ...runtime.live.options import Options
+from ...runtime.coordinator.options import Options
 from .. import launch
 from ..report.story import Story
 from .common import FUNNELFLOW, PROBES, Row, Scale, running, seconds_each
@@ -103,7 +103,7 @@ def _simulate(record: Path | bool, single_process: bool, *settings: str) -> floa
     graph = launch.resolve(launch.read("carrot", [*settings, "logger.overwrite=true"], record), "sim")
     launchers: list[Any] = []
     outcome = asyncio.run(launch.launch(lambda: graph, Options(single_process=single_process), attend=launchers.append))
-    return outcome.result["seconds"] / (time.monotonic() - launchers[0].troupe.epoch_ns / 1e9)
+    return outcome.result["seconds"] / (time.monotonic() - launchers[0].epoch_ns / 1e9)
 
 
 def latency(scale: Scale) -> Iterator[Row]:

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...runtime.live import registry
-from ...runtime.live.client import Client
+from ...runtime.client import Client
+from ...runtime.transport import registry
 
 Row = tuple[str, dict[str, Any]]
 FUNNELFLOW = [sys.executable, str(Path(sys.executable).with_name("funnelflow"))]
@@ -42,11 +42,11 @@ class Running:
     folder: Path
 
     def pids(self) -> list[int]:
-        return [actor["pid"] for actor in self.client.request("status")["actors"].values()]
+        return [actor["pid"] for actor in self.client.status()["actors"].values()]
 
     def result(self, stop: bool = True) -> dict[str, Any]:
         if stop:
-            self.client.request("stop")
+            self.client.stop()
         return json.loads(self.process.communicate()[0])["result"]
 
 
@@ -60,7 +60,7 @@ def running(actors: dict[str, Any], *options: str, **more: Any) -> Iterator[Runn
             command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
         ) as process:
             try:
-                while name not in registry.running().values() or not Client(name).request("status")["time"]:
+                while name not in registry.running().values() or not Client(name).status()["time"]:
                     if process.poll() is not None:
                         raise RuntimeError(f"the graph ended early: {process.communicate()[0]}")
                     time.sleep(0.05)

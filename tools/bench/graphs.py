@@ -27,7 +27,7 @@ def swaps(scale: Scale) -> Iterator[Row]:
         spans = []
         for _ in range(scale.of(20)):
             began = time.monotonic()
-            run.client.request("swap", "relay0", {"use": None, "folder": "", "params": {}}, 0.2, 10)
+            run.client.swap("relay0", probation=0.2)
             time.sleep(0.1)
             spans.append((began, time.monotonic()))
         heard = np.array(run.result()["heard"])[:, 0]

@@ -29,7 +29,7 @@ def bench(
     as_json: Json = False,
 ) -> None:
     """Measure Funnelflow beside the floor and its peers. Compare figures only within one run."""
-    from ...runtime.live.processes import ONE_THREAD
+    from ...runtime.coordinator.options import ONE_THREAD
 
     os.environ.update(ONE_THREAD | os.environ)
     from ..bench.common import Scale, stolen_seconds

@@ -19,12 +19,12 @@ def arm(
     as_json: Json = False,
 ) -> None:
     """Let the robot of a running graph move. After a stop, a swap or a restart, it must be armed again."""
-    from ...runtime.live.client import Client
+    from ...runtime.client import Client
 
     client, request = Client(name), time.time_ns() // 1000
-    if "state" not in client.request("status")["actors"].get(actor, {}).get("outputs", {}):
+    if "state" not in client.status()["actors"].get(actor, {}).get("outputs", {}):
         raise BadInput("ACTOR", f"the graph has no bridge named {actor!r}. A simulated robot needs no arming.")
-    client.request("set", actor, {"arm_request": request}, "arm")
+    client.set(actor, {"arm_request": request}, "arm")
     for *_, payload in client.listen(f"{actor}/state"):
         # Requests rise with time, so a later one, from someone else, ends the wait too.
         if (state := codec.decode(payload))["request"] >= request:
@@ -43,19 +43,18 @@ def dry_run(graph: Graph, as_json: bool = False) -> None:
     from ...actors.lab.dry_run import rehearse
     from ...actors.lab.iiwa import Iiwa
     from ...control.plan import Plan
-    from ...runtime.runner import Runner, Take
+    from ...runtime.instance import Instance
+    from ...runtime.worker.calls import Muted
 
-    runners = [Runner.load(name, spec, graph.seed) for name, spec in graph.actors.items()]
-    robot = next((runner.actor for runner in runners if isinstance(runner.actor, Iiwa)), None)
-    builder = next((runner for runner in runners if isinstance(runner.actor, Builder)), None)
+    instances = [Instance.load(name, spec, graph.seed) for name, spec in graph.actors.items()]
+    robot = next((instance.actor for instance in instances if isinstance(instance.actor, Iiwa)), None)
+    builder = next((instance for instance in instances if isinstance(instance.actor, Builder)), None)
     if robot is None or builder is None:
         raise BadInput("--dry-run", "it is for a graph with an arm and a plan. Extend carrot-iiwa.")
 
     async def build() -> Any:
-        builder.attach(take := Take(lambda: 0.0))
-        await builder.call("setup")
-        await builder.call("start")
-        return codec.decode(next(op[2] for op in take.collect() if op[0] == "sent"))
+        await Muted(builder).call("setup")
+        return codec.decode((await Muted(builder).call("start")).outputs[0].payload)
 
     if robot.cell.flange_length is None:
         say(UNKNOWN_FLANGE)

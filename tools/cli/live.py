@@ -3,20 +3,19 @@
 import time
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ...runtime import codec
 from ...runtime.compare import describe
-from ...runtime.live.options import PROBATION, TIMEOUT
+from ...runtime.coordinator.options import PROBATION, TIMEOUT
 from ...runtime.problems import BadInput, Refused
 from .output import Json, Name, Settings, brief, by_actor, conclude, emit, say, table
 
 
 def _client(name: str | None) -> Any:
-    from ...runtime.live.client import Client
+    from ...runtime.client import Client
 
     return Client(name)
 
@@ -29,14 +28,14 @@ def status(
     """Show each actor's state, rates, queues, drops, handler times and restarts."""
     client = _client(name)
     if as_json or not watch:
-        answer = client.request("status")
+        answer = client.status()
         return conclude(as_json, answer, _status_table(answer))
     from rich.live import Live
     from rich.text import Text
 
     with Live(auto_refresh=False) as live, suppress(Refused):
         while True:
-            text = _status_table(client.request("status"))
+            text = _status_table(client.status())
             live.update(Text(text), refresh=True) if live.console.is_terminal else print(text, flush=True)
             time.sleep(0.5)
 
@@ -57,8 +56,15 @@ def _status_table(answer: dict[str, Any]) -> str:
         for name, actor in answer["actors"].items()
     ]
     head = ("actor", "state", "pid", "queued", "dropped", "handler ms (mean / max)", "restarts", "swaps", "rates (Hz)")
-    links = "".join(f", link to {host} {'up' if it['up'] else 'cut'}" for host, it in answer.get("links", {}).items())
-    return f"{answer['name']} at {answer['time']:.1f} s, {answer['clock']} clock{links}\n{table(head, rows)}"
+    lines = [f"{answer['name']} at {answer['time']:.1f} s, {answer['clock']} clock"]
+    lines += [f"link to {host} {_describe_link(link)}" for host, link in answer.get("links", {}).items()]
+    return "\n".join([*lines, table(head, rows)])
+
+
+def _describe_link(link: dict[str, Any]) -> str:
+    if not link["up"] or link["delay_ms"] is None:
+        return "up" if link["up"] else "cut"
+    return f"up, with a delay of {link['delay_ms']:.1f} ms, and {link['dropped']} messages dropped at the sender"
 
 
 def echo(
@@ -98,16 +104,17 @@ def swap(
     if shadow + promote + discard > 1 or ((promote or discard) and (use or settings)):
         raise BadInput("swap", "--promote and --discard act on a running shadow, and take no USE, --set or --shadow")
     client = _client(name)
-    change = {"use": use, "folder": str(Path.cwd()), "params": by_actor(settings, actor).get(actor, {})}
+    params = by_actor(settings, actor).get(actor, {})
     try:
         if shadow:
-            answer = client.request("shadow", actor, change, duration, timeout)
+            answer = client.shadow(actor, use, params, duration, timeout)
             ending = f"The shadow runs on. End it with `funnelflow swap {actor} --promote` or `--discard`."
         elif discard:
-            answer, ending = client.request("discard", actor), "the shadow is discarded"
+            answer, ending = client.discard(actor), "the shadow is discarded"
         else:
-            request = ("promote", actor, probation) if promote else ("swap", actor, change, probation, timeout)
-            answer = client.request(*request)
+            answer = (
+                client.promote(actor, probation) if promote else client.swap(actor, use, params, probation, timeout)
+            )
             ending = f"{actor} is swapped, with a pause of {answer['pause_ms']:.1f} ms"
     except Refused as refusal:
         raise Refused(f"the swap of {actor} is refused, and its old code stays: {refusal}") from None
@@ -123,7 +130,7 @@ def set_params(
     """Change parameters of running actors, between two messages."""
     client = _client(name)
     for actor, params in by_actor(settings).items():
-        client.request("set", actor, params, " ".join(["set", *settings]))
+        client.set(actor, params, " ".join(["set", *settings]))
     conclude(as_json, {}, "")
 
 
@@ -131,7 +138,7 @@ def stop(name: Name = None, as_json: Json = False) -> None:
     """End a running graph in good order, and wait until it is gone."""
     client = _client(name)
     with suppress(Refused):
-        client.request("stop")
+        client.stop()
     while client.is_alive:
         time.sleep(0.02)
     conclude(as_json, {}, "stopped")

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ...runtime.compare import Comparison, describe
-from ...runtime.live.speech import log_with_names
+from ...runtime.logs import log_with_names
 from ...runtime.problems import BadInput
 from ...runtime.recording import analysis
 from ...runtime.recording.export import export_csv, jsonable

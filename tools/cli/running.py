@@ -12,9 +12,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from ...runtime.coordinator.options import Options
 from ...runtime.graph import Graph
-from ...runtime.live.options import Options
-from ...runtime.live.speech import log_with_names
+from ...runtime.logs import log_with_names
 from ...runtime.problems import BadInput
 from ...runtime.terminal import one_line, printable
 from .. import launch
@@ -75,10 +75,10 @@ def run(
         return checked
 
     def attend(launcher: Any) -> None:
-        log_with_names(lambda: launcher.troupe.now() if launcher.troupe.epoch_ns else None)
+        log_with_names(launcher.now)
         _stop_on_signals(launcher, signals)
         for opened in views:
-            asyncio.get_running_loop().call_soon(opened.follow, launcher.troupe.processes.folder)
+            asyncio.get_running_loop().call_soon(opened.follow, launcher.processes.folder)
 
     options = Options(name or stem, bool(name), duration, watch, single_process, share)
     # As Graph.processes(), which must wait for the check: workers are forked before any actor is imported.

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ...runtime import codec
+from ...runtime.client import Client
 from ...runtime.graph import Graph
-from ...runtime.live.client import Client
 from ...runtime.problems import BadInput, Refused
 from ...runtime.recording.export import jsonable
 from .pages import live_page

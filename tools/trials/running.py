@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...runtime.live.options import Options
+from ...runtime.coordinator.options import Options
 from ...runtime.problems import BadInput
 from ...runtime.recording.export import jsonable
 from ...runtime.recording.reader import Recording

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from funnelflow.runtime import codec
-from funnelflow.runtime.live.client import Client
+from funnelflow.runtime.client import Client
 from funnelflow.tools import launch
 from funnelflow.tools.cli.lab import dry_run
 

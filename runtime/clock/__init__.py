@@ -1,0 +1,1 @@
+"""Real and simulated time, behind one interface."""

@@ -1,0 +1,80 @@
+"""The coordinator's side of the sim clock. Time stands still while any actor has work, then jumps to the next timer.
+
+All packets pass through here, in rounds. What is sent in one round is delivered in the next, in the
+graph's order of senders. So what an actor sees depends neither on timing nor on which processes there are.
+"""
+
+import asyncio
+from collections.abc import Callable
+
+from ..protocol import Address, Envelope, Idle, Report, Round, ToActor
+from ..transport.endpoint import Endpoint
+
+
+class Rounds:
+    def __init__(
+        self, endpoint: Endpoint, until_ns: int | None, is_held: Callable[[], bool], at_rest: Callable[[], None]
+    ) -> None:
+        """While `is_held`, rounds go on but time does not. `at_rest` says that nothing is left before `until_ns`."""
+        self._endpoint, self._is_held, self._at_rest = endpoint, is_held, at_rest
+        self._next: list[tuple[Address, ToActor]] = []
+        self._sent: list[Envelope] = []
+        self._working: set[Address] = set()
+        self._dead: set[Address] = set()
+        self._alarms: dict[Address, int] = {}
+        self._is_advancing = False
+        self.time_ns, self.until_ns = 0, until_ns
+
+    def send(self, address: Address, packet: ToActor) -> None:
+        """Goes out with the next round."""
+        self._next.append((address, packet))
+        asyncio.get_running_loop().call_soon(self._advance)
+
+    def idle(self, report: Idle) -> None:
+        self._sent += report.sent
+        if report.next_alarm_ns is None or report.process in self._dead:
+            self._alarms.pop(report.process, None)
+        else:
+            self._alarms[report.process] = report.next_alarm_ns
+        self._working.discard(report.process)
+        self._advance()
+
+    def exited(self, process: Address) -> None:
+        self._dead.add(process)
+        self.idle(Idle(process, [], None))
+
+    def _advance(self) -> None:
+        """Start the next round, unless one is under way."""
+        if self._working or self._is_advancing:
+            return
+        self._is_advancing = True
+        while self._start_round() and not self._working:  # a round in this process may end at once
+            pass
+        self._is_advancing = False
+
+    def _start_round(self) -> bool:
+        sent, self._sent = sorted(self._sent, key=lambda envelope: envelope.rank), []
+        self._next += [(address, packet) for _, address, packet in sent if not isinstance(packet, Report)]
+        for _, _, packet in sent:
+            if isinstance(packet, Report):
+                self._endpoint.receive(packet)
+        self._next = [(address, packet) for address, packet in self._next if address not in self._dead]
+        if not self._next and not self._is_held() and not self._jump():
+            self._at_rest()
+
+        batches: dict[Address, list[ToActor]] = {
+            address: [] for address, alarm in self._alarms.items() if alarm <= self.time_ns
+        }
+        for address, packet in self._next:
+            batches.setdefault(address, []).append(packet)
+        self._next, self._working = [], set(batches)
+        for address, packets in batches.items():
+            self._endpoint.deliver(address, Round(self.time_ns, packets))
+        return bool(batches)
+
+    def _jump(self) -> bool:
+        if not self._alarms:
+            return False
+        soonest = max(min(self._alarms.values()), self.time_ns)
+        self.time_ns = soonest if self.until_ns is None else min(soonest, self.until_ns)
+        return self.time_ns == soonest

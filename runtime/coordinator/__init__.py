@@ -1,0 +1,1 @@
+"""What runs in the launcher's process. It meets the workers only in `protocol`."""

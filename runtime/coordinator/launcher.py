@@ -1,0 +1,275 @@
+"""One run of a graph: start its processes, wait for its end, and wind it down. All the coordinator's I/O is here."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from .. import codec
+from .. import protocol as p
+from ..clock.rounds import Rounds
+from ..gauges import map_gauges
+from ..graph import Graph
+from ..instance import explain_crash
+from ..problems import BadInput
+from ..transport import registry
+from ..transport.endpoint import Endpoint
+from .commands import Commands
+from .events import Fail
+from .options import GATEWAY, Options
+from .processes import Processes
+from .status import StatusBoard
+from .supervisor import Supervisor, describe_deadlock
+from .table import ActorTable
+from .wiring import wire
+
+if TYPE_CHECKING:
+    from .gateway import Gateway
+
+INSPECT_EVERY = 0.25
+STOP_WITHIN = 3.0  # seconds for the queues to empty, when the run is stopped or has failed
+EXIT_WITHIN = 2.0  # seconds, after which a process that has no actors left is killed
+
+
+@dataclass
+class Outcome:
+    ok: bool = True
+    reason: str = ""  # finished, duration, idle, stopped or crashed
+    result: dict[str, Any] = field(default_factory=dict)
+    errors: list[str] = field(default_factory=list)
+    dropped: dict[str, int] = field(default_factory=dict)  # by ACTOR/INPUT
+    unrecorded: int = 0  # messages that the logger could not write
+
+
+class Launcher:
+    def __init__(self, graph: Graph, options: Options, processes: Processes) -> None:
+        self._options, self.processes, self._loop = options, processes, asyncio.get_running_loop()
+        self.endpoint = Endpoint(processes.folder, p.LAUNCHER, self.break_down)
+        self.endpoint.receive, processes.on_exit = self._receive, self._process_exited
+        wiring, gauges = wire(graph)
+        self._table = ActorTable(graph, wiring, map_gauges(processes.folder, gauges), {}, self)
+        self._board = StatusBoard(self._table)
+        self._supervisor = Supervisor(self._table, self, self._ask_for_stacks, options.duration)
+        self._commands = Commands(self._table, self._status, self.stop)
+        self._name, self._outcome = "", Outcome()
+        self._bad_input: str | None = None
+        self._finisher: str | None = None
+        self._give_up_at: float | None = None
+        self._is_closed = False
+        self._changed = asyncio.Event()
+        self._tasks: list[asyncio.Task[None]] = []
+        self._rounds: Rounds | None = None
+        self._gateway: Gateway | None = None
+
+    async def run(self, abort_own_actors: Callable[[], Coroutine[Any, Any, None]] | None = None) -> Outcome:
+        """Raises BadInput if the name is taken, or an actor's setup() does."""
+        options, lock = self._options, None
+        try:
+            if options.name:
+                self._name, lock = registry.claim(self.processes.folder, options.name, options.exact_name)
+            self._load()
+            self._tasks.append(asyncio.create_task(self._begin()))
+            await self._until(lambda: self._outcome.reason)
+            await self._wait_for_actors_to_stop()
+            if self._bad_input:
+                raise BadInput(None, self._bad_input)
+            counts = {"dropped": self._board.dropped(), "unrecorded": self._board.unrecorded()}
+            return replace(self._outcome, errors=list(self._outcome.errors), **counts)
+        finally:
+            await self._clean_up(abort_own_actors)
+            if lock:
+                lock.close()
+
+    def stop(self) -> None:
+        """End the run in good order. A second call gives up waiting."""
+        self._give_up_at = time.monotonic() + (0 if self._give_up_at else STOP_WITHIN)
+        self._end("stopped")
+
+    @property
+    def epoch_ns(self) -> int | None:
+        return self._table.epoch_ns
+
+    def now(self) -> float | None:
+        """On the run's clock, once it has begun."""
+        if self._rounds:
+            return self._rounds.time_ns / 1e9
+        return None if self._table.epoch_ns is None else (time.monotonic_ns() - self._table.epoch_ns) / 1e9
+
+    def break_down(self, error: Exception) -> None:
+        self.fail(Fail(f"the runtime cannot go on:\n{explain_crash(error)}"))
+
+    # The steps.
+
+    def _load(self) -> None:
+        table, remote = self._table, set[str]()
+        if self._options.share:
+            from .gateway import Gateway
+
+            self._gateway = Gateway(table, self._options.share, self)
+            remote = set(self._gateway.remote)
+        for names in table.graph.processes():
+            if not remote.issuperset(names):
+                table.routes |= dict.fromkeys(names, self.processes.provide())
+        table.routes |= dict.fromkeys(remote, GATEWAY)
+        table.load(name for name in table.graph.actors if name not in remote)
+
+    async def _begin(self) -> None:
+        table, duration = self._table, self._options.duration
+        await self._until(lambda: not table.loading)
+        epoch_ns = await self._gateway.meet() if self._gateway and not self._outcome.reason else time.monotonic_ns()
+        if self._outcome.reason:
+            return
+        if table.graph.clock == "sim":
+            until_ns = None if duration is None else round(duration * 1e9)
+            self._rounds = Rounds(self.endpoint, until_ns, lambda: bool(table.holding_time), self._at_rest)
+        elif duration is not None:
+            self._loop.call_later(duration, self._end, "duration")
+        table.begin(epoch_ns)
+        if self._options.watch:
+            self._tasks.append(asyncio.create_task(self._commands.swap_on_save()))
+        while True:
+            self._board.sample(self.now() or 0.0)
+            self._supervisor.inspect()
+            self._commands.forget_dead_watchers()
+            await asyncio.sleep(INSPECT_EVERY)
+
+    async def _wait_for_actors_to_stop(self) -> None:
+        while self._table.unstopped:
+            if self._give_up_at and time.monotonic() > self._give_up_at:
+                late = self._table.first_unstopped()
+                return self._outcome.errors.append(f"{late} did not stop in time, so its queue was cut short")
+            if self._gateway:
+                self._table.give_up_on(self._gateway.unreachable())
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._until(lambda: not self._table.unstopped), 0.05)
+
+    async def _clean_up(self, abort_own_actors: Callable[[], Coroutine[Any, Any, None]] | None) -> None:
+        self._is_closed = True
+        for task in self._tasks:
+            task.cancel()
+        if self._gateway:
+            await self._gateway.close()
+        if abort_own_actors:
+            await abort_own_actors()
+        await self.processes.close(grace=0 if self._table.epoch_ns is None else 1.0)
+        self.endpoint.close()
+
+    async def _until(self, condition: Callable[[], object]) -> None:
+        while not condition():
+            self._changed.clear()
+            await self._changed.wait()
+
+    # Endings.
+
+    def _end(self, reason: str) -> None:
+        if not self._outcome.reason:
+            self._outcome.reason, self._supervisor.ending_since = reason, time.monotonic()
+            self._table.wind_down(self._finisher)
+            if self._gateway:
+                self._gateway.tell_all(p.Ended(codec.encode(self._outcome), self._finisher, sorted(self._table.gone)))
+        self._changed.set()
+
+    def ended_elsewhere(self, host: str, ended: p.Ended) -> None:
+        self._table.give_up_on(ended.dead)
+        self._give_up_at = self._give_up_at or time.monotonic() + 3 * STOP_WITHIN
+        if not self._outcome.reason:
+            theirs, self._finisher = Outcome(**codec.decode(ended.outcome)), ended.finisher
+            self._outcome = replace(theirs, reason="", errors=[f"on host {host}, {error}" for error in theirs.errors])
+            self._end(theirs.reason)
+
+    def _finished(self, name: str, finished: p.Finished) -> None:
+        outcome = self._outcome
+        if self._finisher is None and outcome.reason in ("", "duration", "idle", "stopped"):
+            outcome.result, outcome.ok = codec.decode(finished.result), finished.ok and not outcome.errors
+            self._finisher = "" if outcome.reason else name
+            self._end("finished")
+
+    def _at_rest(self) -> None:
+        assert self._rounds
+        if self._outcome.reason:
+            return
+        if cycle := self._supervisor.full_cycle():
+            self.fail(Fail(describe_deadlock(cycle)))
+        else:
+            self._end("duration" if self._rounds.time_ns == self._rounds.until_ns else "idle")
+
+    # What reaches the launcher.
+
+    def _receive(self, packet: p.Idle | p.Report | p.Request) -> None:
+        match packet:
+            case _ if self._is_closed and not isinstance(packet, p.Request):
+                pass
+            case p.Idle():
+                assert self._rounds
+                self._rounds.idle(packet)
+            case p.Report(name, _, p.Finished() as finished):
+                self._finished(name, finished)
+            case p.Report(name, _, p.Stack() as stack):
+                self._supervisor.hear_stack(name, stack)
+            case p.Report():
+                self._table.hear(packet)
+            case p.Request(client, command):
+                self._commands.obey(command, lambda reply: self._answer(client, reply))
+
+    def _answer(self, client: p.Address, reply: p.Reply) -> None:
+        self.endpoint.send(client, reply)
+        self.endpoint.forget(client, linger=2.0)
+
+    def _status(self) -> dict[str, p.Plain]:
+        now = self.now() or 0.0
+        actors = self._board.describe(now, self.processes.pids)
+        links = {"links": self._gateway.status()} if self._gateway else {}
+        return {"name": self._name, "clock": self._table.graph.clock, "time": now, "actors": actors, **links}
+
+    def _process_exited(self, process: p.Address, how: str) -> None:
+        if not self._is_closed:
+            self.endpoint.drain()
+            self.endpoint.forget(process)
+            self._table.exited(process, how, self._supervisor.verdicts.pop(process, {}))
+            if self._rounds:
+                self._rounds.exited(process)
+
+    def _ask_for_stacks(self, process: p.Address) -> None:
+        self.processes.signal(process, signal.SIGUSR1)
+
+    # The table's `System`.
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    def call_later(self, seconds: float, callback: Callable[[], None]) -> None:
+        self._loop.call_later(seconds, lambda: self._is_closed or callback())
+
+    def spawn(self, process: p.Address) -> None:
+        self.processes.spawn(process)
+
+    def kill(self, process: p.Address) -> None:
+        if process == self.processes.own and (verdicts := self._supervisor.verdicts.pop(process, None)):
+            self.fail(Fail("\n".join(verdicts.values())))
+        self.processes.signal(process, signal.SIGKILL)
+
+    def ask_to_exit(self, process: p.Address) -> None:
+        if process != self.processes.own:
+            self.endpoint.send(process, p.Exit())
+            self.call_later(EXIT_WITHIN, lambda: self.kill(process))
+
+    def send(self, process: p.Address, packet: p.ToActor | p.Epoch) -> None:
+        if process == GATEWAY or self.processes.is_alive(process):
+            self.endpoint.send(process, packet)
+
+    def send_in_step(self, process: p.Address, packet: p.ToActor) -> None:
+        self._rounds.send(process, packet) if self._rounds else self.send(process, packet)
+
+    def fail(self, failure: Fail) -> None:
+        if failure.is_bad_input:
+            self._bad_input = self._bad_input or failure.error
+        self._outcome.errors.append(failure.error)
+        self._outcome.ok = False
+        self._give_up_at = self._give_up_at or time.monotonic() + STOP_WITHIN
+        self._end("crashed")
+
+    def changed(self) -> None:
+        self._changed.set()

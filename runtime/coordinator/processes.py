@@ -1,0 +1,129 @@
+"""The processes and socket files of one run, and making sure that none outlives it."""
+
+import asyncio
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..protocol import Address
+from ..transport.registry import new_folder
+from .options import ONE_THREAD
+
+# Leads the workers' process group, and waits on a pipe that closes however the launcher dies.
+JANITOR = 'trap "" TERM HUP INT; read _; kill -TERM 0; sleep 0.8; rm -rf -- "$1"; kill -KILL 0'
+
+
+class Processes:
+    def __init__(self, program: str) -> None:
+        """`program` is the module that a worker runs."""
+        self.folder, self._program = new_folder(), program
+        self._janitor = subprocess.Popen(
+            ["sh", "-c", JANITOR, "funnelflow-janitor", self.folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            process_group=0,
+        )
+        self.folder.mkdir(mode=0o700)
+        self.pids: dict[Address, int] = {}
+        self.own: Address | None = None  # of the worker in this very process, if all actors are to run there
+        self.on_exit: Callable[[Address, str], None] = lambda address, how: None
+        self._addresses = map(str, itertools.count())
+        self._spare: list[Address] = []
+        self._exits: dict[Address, asyncio.Future[int]] = {}  # of the living
+
+    def use_own(self) -> Address:
+        self.own = next(self._addresses)
+        self.pids[self.own] = os.getpid()
+        return self.own
+
+    def provide(self) -> Address:
+        """A process for actors that are being launched."""
+        while self._spare:
+            if self.is_alive(address := self._spare.pop()):
+                return address
+        return self.own or self.spawn(next(self._addresses))
+
+    def spawn(self, address: Address) -> Address:
+        worker = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", self._program, self.folder, address],
+            stdin=subprocess.DEVNULL,
+            env=ONE_THREAD | dict(os.environ),
+            process_group=self._janitor.pid,
+        )
+        self._follow(address, worker.pid, worker.wait)
+        return address
+
+    def fork_spares(self, count: int, main: Callable[[str, Address], None]) -> None:
+        """Far quicker than `spawn`, and the workers share their memory.
+
+        It is safe only while this process has one thread, and has imported no actor's code.
+        """
+        self._spare = list(itertools.islice(self._addresses, count))
+        if len(os.listdir("/proc/self/task")) > 1:  # noqa: PTH208
+            for address in self._spare:
+                self.spawn(address)
+            return
+        sys.stdout.flush()
+        pids = {}
+        for address in self._spare:
+            if (pid := os.fork()) == 0:
+                try:
+                    self._become_worker()
+                    main(str(self.folder), address)
+                finally:
+                    os._exit(1)
+            with suppress(OSError):  # whichever of the two comes first
+                os.setpgid(pid, self._janitor.pid)
+            pids[address] = pid
+        for address, pid in pids.items():
+            self._follow(address, pid, lambda pid=pid: os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+
+    def is_alive(self, address: Address) -> bool:
+        return address in self._exits or address == self.own
+
+    def signal(self, address: Address, number: int) -> None:
+        if address in self._exits:
+            with suppress(ProcessLookupError):
+                os.kill(self.pids[address], number)
+
+    async def close(self, grace: float) -> None:
+        """With a grace, each worker first gets that long to run its actors' stop()."""
+        exits = list(self._exits.values())
+        if exits and grace:
+            for address in self._exits:
+                self.signal(address, signal.SIGTERM)
+            await asyncio.wait(exits, timeout=grace)
+        shutil.rmtree(self.folder, ignore_errors=True)
+        with suppress(ProcessLookupError):
+            os.killpg(self._janitor.pid, signal.SIGKILL)
+        await asyncio.gather(*exits)
+        self._janitor.communicate()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _become_worker(self) -> None:
+        os.setpgid(0, self._janitor.pid)
+        assert self._janitor.stdin
+        self._janitor.stdin.close()  # the janitor waits for the launcher alone
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.environ.update(ONE_THREAD | os.environ)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.stdout = os.fdopen(1, "w", buffering=1, closefd=False)
+
+    def _follow(self, address: Address, pid: int, wait: Callable[[], int]) -> None:
+        loop = asyncio.get_running_loop()
+        self.pids[address], self._exits[address] = pid, loop.create_future()
+        threading.Thread(target=lambda: loop.call_soon_threadsafe(self._exited, address, wait()), daemon=True).start()
+
+    def _exited(self, address: Address, code: int) -> None:
+        self._exits.pop(address).set_result(code)
+        (self.folder / address).unlink(missing_ok=True)
+        names = {number.value: number.name for number in signal.Signals}
+        killed = f"was killed by {names.get(-code, f'signal {-code}')}"
+        self.on_exit(address, killed if code < 0 else f"exited with status {code}")

@@ -1,0 +1,62 @@
+"""The steps of an actor's lifecycle, and what the coordinator knows of new code for it."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from ..graph import ActorSpec
+from ..protocol import Address, Loaded
+from ..schema import difference
+
+
+class Step(Enum):
+    """Each says what the lifecycle is waiting for. At most one question to a process is open at a time."""
+
+    LOADING = auto()  # Loaded
+    READY = auto()  # Begin
+    RUNNING = auto()  # a command
+    CONFIGURING = auto()  # Configured
+    COMPARING = auto()  # Compared, from the shadow
+    LOADING_NEW = auto()  # Loaded, from the candidate
+    COPYING = auto()  # StateCopy
+    PREPARING = auto()  # Prepared, from the candidate
+    PAUSING = auto()  # Paused
+    STARTING_NEW = auto()  # Started, from the candidate, which has the edges from here on
+    PROBATION = auto()  # the end of its time
+    PROVING = auto()  # its first call, if it has had none
+    ROLLING_BACK = auto()  # the candidate's exit
+    RESTARTING = auto()  # Loaded, from the new process, and the end of the back-off
+    STOPPING = auto()  # Stopped
+    STOPPED = auto()
+
+
+STARTING = (Step.LOADING, Step.READY)
+SWAPPING = (Step.LOADING_NEW, Step.COPYING, Step.PREPARING, Step.PAUSING)
+ON_PROBATION = (Step.STARTING_NEW, Step.PROBATION, Step.PROVING, Step.ROLLING_BACK)
+AWAITS_ACTOR = (Step.CONFIGURING, Step.COPYING, Step.PAUSING)  # which answers only between two calls
+HOLDS_TIME = (Step.PAUSING, Step.ROLLING_BACK, Step.RESTARTING)  # simulated time, since the actor's timers are away
+
+
+@dataclass
+class Candidate:
+    process: Address
+    spec: ActorSpec
+    version: int
+    probation: float
+    timeout: float
+    is_shadow: bool
+    facts: Loaded | None = None
+    is_proved: bool = False
+    paused_at: float = 0.0
+    pause: float = 0.0
+    failure: str = ""
+
+
+def compare_ports(old: Loaded, new: Loaded) -> str | None:
+    """Why the new code cannot take the old one's place."""
+    for port in old.ports | new.ports:
+        before, after = old.ports.get(port), new.ports.get(port)
+        if not isinstance(before, dict) or not isinstance(after, dict):
+            return f"it has other ports: only the {'old' if before else 'new'} code has the {port}"
+        if mismatch := difference(after, before):
+            return f"it has other ports: the {port} has changed ({mismatch})"
+    return None

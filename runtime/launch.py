@@ -1,0 +1,42 @@
+"""Puts a run together. This is the one module that knows both the coordinator and the worker."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from .coordinator.options import Options
+from .coordinator.processes import Processes
+from .graph import Graph
+from .transport.endpoint import Endpoint
+from .worker import main
+from .worker.worker import Worker
+
+if TYPE_CHECKING:
+    from .coordinator.launcher import Launcher, Outcome
+
+
+async def launch(
+    make_graph: Callable[[], Graph],
+    options: Options,
+    workers: int = 0,
+    attend: "Callable[[Launcher], None] | None" = None,
+) -> "Outcome":
+    """The first `workers` start while `make_graph` checks. `attend` gets the launcher before it runs."""
+    processes = Processes(main.__name__)
+    try:
+        processes.fork_spares(workers, main.main)
+        from .coordinator.launcher import Launcher  # while the workers start
+
+        launcher = Launcher(make_graph(), options, processes)
+    except BaseException:
+        await processes.close(grace=0)
+        raise
+    if attend:
+        attend(launcher)
+    if not options.single_process:
+        return await launcher.run()
+    worker = Worker(Endpoint(processes.folder, processes.use_own(), launcher.break_down))
+    worker.endpoint.share_process(launcher.endpoint)
+    try:
+        return await launcher.run(worker.abort)
+    finally:
+        worker.endpoint.close()

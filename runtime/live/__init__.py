@@ -1,1 +1,0 @@
-"""A running graph: its processes, the edges between them, swaps and supervision."""

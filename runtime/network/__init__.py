@@ -1,1 +1,0 @@
-"""One graph on several computers. Each runs its share, and their launchers talk over TCP with CURVE."""

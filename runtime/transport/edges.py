@@ -1,0 +1,282 @@
+"""The two ends of an edge, and the flow control between them. They do no I/O but through the functions given.
+
+Each output numbers its messages from 1. A consumer acknowledges the number it has reached, and the producer may
+run ahead of that by the edge's queue length. The producer keeps what is not acknowledged, and sends it again when
+either end moves to another process. A lossless consumer takes only the number that comes next. So any packet may
+come twice, or late, or from a process that is gone.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..codec import Parcel, Payload, flatten
+from ..protocol import Ack, Data, EdgeEnd, EdgePacket, End, Handle, SharedData
+
+Send = Callable[[EdgePacket], None]
+Message = tuple[int, Payload]  # its number, and itself
+
+MIB = 1024**2
+WINDOW_BYTES = 64 * MIB  # an edge is full at this, however few its messages
+ACK_BYTES, ACK_MESSAGES = 3 * MIB, 64  # a consumer acknowledges at least this often
+# A `latest` edge drops at the consumer, which always gets the newest message that has reached it.
+# Should its process stop reading, the producer holds back past this count, which bounds the memory.
+LATEST_WINDOW, LATEST_ACK_EVERY = 4096, 32
+LONGEST_RUN, SMALL = 64, 4096  # messages that may share a packet, and the bytes of each
+
+
+class Shared(Parcel):
+    """A parcel that lies in shared memory."""
+
+    handle: Handle
+
+
+class Run(NamedTuple):
+    """Consecutive messages that travel in one packet. A parcel always travels alone."""
+
+    last: int  # the number of the last
+    payloads: list[bytes] | Shared
+    weight: int
+
+    @classmethod
+    def of(cls, sequence: int, payload: bytes | Shared) -> "Run":
+        return cls(sequence, [payload] if isinstance(payload, bytes) else payload, weight(payload))
+
+    def flat(self) -> list[bytes]:
+        return self.payloads if isinstance(self.payloads, list) else [flatten(self.payloads)]
+
+
+def weight(payload: Payload) -> int:
+    """A parcel counts as a MiB at least, which bounds the slabs, and so the open files."""
+    return len(payload) if type(payload) is bytes else max(len(payload), MIB)
+
+
+class Link:
+    """The producer's end of one edge."""
+
+    def __init__(self, end: EdgeEnd, send: Send, sent: int) -> None:
+        self.end, self._send, self.sent = end, send, sent
+        self.unacknowledged: deque[Run] = deque()
+        self.room, self._bytes = end.queue or LATEST_WINDOW, 0
+        self.is_full = False
+        self.can_share = True  # until the consumer fails to open our shared memory
+
+    @property
+    def is_overfull(self) -> bool:
+        """Whether a sender that waits for room would still be waiting to send the last message."""
+        return self.is_full and (self.room < 0 or self._bytes - self.unacknowledged[-1].weight >= WINDOW_BYTES)
+
+    def push(self, run: Run) -> None:
+        self.sent, payloads, size = run
+        self.unacknowledged.append(run)
+        self.room -= len(payloads) if type(payloads) is list else 1
+        self._bytes += size
+        self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
+        self.transmit(run)
+
+    def transmit(self, run: Run) -> None:
+        end, payloads = self.end, run.payloads
+        if isinstance(payloads, list):
+            self._send(Data(end.peer, end.edge, run.last, payloads))
+        elif self.can_share:
+            self._send(SharedData(end.peer, end.edge, run.last, payloads.handle))
+        else:
+            self._send(Data(end.peer, end.edge, run.last, run.flat()))
+
+    def acknowledge(self, sequence: int) -> None:
+        waiting = self.unacknowledged
+        while waiting and waiting[0].last <= sequence:
+            _, payloads, size = waiting.popleft()
+            self.room += len(payloads) if type(payloads) is list else 1
+            self._bytes -= size
+        if waiting and isinstance(payloads := waiting[0].payloads, list):
+            done = max(len(payloads) - (waiting[0].last - sequence), 0)
+            waiting[0] = waiting[0]._replace(payloads=payloads[done:])  # or a cycle could jam with room left
+            self.room += done
+        self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
+
+
+class Outlet:
+    """An output port, with a link for each edge that leaves it. `count[0]` is the number of its last message."""
+
+    def __init__(self, ends: list[EdgeEnd], send: Send, count: memoryview) -> None:
+        self._send, self.count = send, count
+        self.links = [Link(end, send, count[0]) for end in ends]
+        self.last: bytes | Shared = b""  # empty if it is not known
+        self.gathered: list[bytes] = []
+        self._may_gather = 0
+        self._is_closed = False
+
+    def full_link(self) -> Link | None:
+        """A lossless edge with no room for another message. What is gathered has had its room set aside."""
+        if not self.gathered:
+            for link in self.links:
+                if link.is_full and link.end.queue:
+                    return link
+        return None
+
+    def publish(self, payload: bytes | Shared) -> int:
+        self.count[0] = sequence = self.count[0] + 1
+        self.last = payload
+        self._push(Run.of(sequence, payload))
+        return sequence
+
+    def gather(self, payload: bytes) -> int:
+        """As `publish`, but the message may wait for others until the next `flush`."""
+        if not self.gathered:
+            rooms = [min(link.room, link.end.queue // 4) for link in self.links if link.end.queue]
+            self._may_gather = min([LONGEST_RUN, *rooms])
+        self.count[0] = sequence = self.count[0] + 1
+        self.last = payload
+        self.gathered.append(payload)
+        if len(self.gathered) >= self._may_gather:
+            self.flush()
+        return sequence
+
+    def flush(self) -> None:
+        if payloads := self.gathered:
+            self.gathered = []
+            self._push(Run(self.count[0], payloads, sum(map(len, payloads))))
+
+    def acknowledge(self, link: Link, sequence: int) -> None:
+        self.flush()
+        link.acknowledge(sequence)
+        if not link.is_full and link in self.links:
+            self._push_last(link)
+
+    def resend(self, link: Link) -> None:
+        self.flush()
+        if link not in self.links:
+            return
+        if link.end.queue:
+            for run in list(link.unacknowledged):
+                link.transmit(run)
+        else:
+            link.acknowledge(link.sent)
+            link.sent = 0
+            self._push_last(link)
+        if self._is_closed:
+            self._end(link)
+
+    def close(self) -> None:
+        self.flush()
+        self._is_closed = True
+        for link in self.links:
+            self._push_last(link)
+            self._end(link)
+
+    def acknowledged(self) -> int:
+        """The last message that no lossless consumer can need again."""
+        waiting = [link.unacknowledged[0] for link in self.links if link.end.queue and link.unacknowledged]
+        firsts = [last - (len(payloads) if type(payloads) is list else 1) for last, payloads, _ in waiting]
+        return min(firsts, default=self.count[0] - len(self.gathered))
+
+    def export(self) -> list[tuple[int, bytes]]:
+        """What the next process needs: every message that a consumer may lack, and at least the last."""
+        self.flush()
+        messages = {self.count[0]: flatten(self.last)} if self.count[0] else {}
+        lossless = [link for link in self.links if link.end.queue]
+        for run in min(lossless, key=lambda link: link.room - (link.end.queue or 0)).unacknowledged if lossless else ():
+            payloads = run.flat()
+            messages.update(enumerate(payloads, run.last - len(payloads) + 1))
+        return sorted(messages.items())
+
+    def resume(self, messages: list[tuple[int, bytes]], acknowledged: int) -> None:
+        """Take up what another process has exported, and send it again."""
+        self.count[0], self.last = messages[-1] if messages else (0, b"")
+        for link in self.links:
+            link.sent = acknowledged if link.end.queue else 0
+            if link.end.queue:
+                for sequence, payload in messages:
+                    if sequence > acknowledged:
+                        link.push(Run.of(sequence, payload))
+            else:
+                self._push_last(link)
+
+    def _push(self, run: Run) -> None:
+        for link in self.links:
+            if link.end.queue or not link.is_full:
+                link.push(run)
+
+    def _push_last(self, link: Link) -> None:
+        """A `latest` edge that has held back gets the newest message."""
+        if not link.end.queue and link.sent < self.count[0] and self.last:
+            link.push(Run.of(self.count[0], self.last))
+
+    def _end(self, link: Link) -> None:
+        self._send(End(link.end.peer, link.end.edge, self.count[0] if link.end.queue or self.last else 0))
+
+
+class Inlet:
+    """The consumer's end of one edge. `counts` holds the number last taken, and the drops."""
+
+    def __init__(self, end: EdgeEnd, send: Send, counts: memoryview) -> None:
+        self.end, self.port, self._send, self.counts = end, end.port, send, counts
+        self.queue: deque[Message] = deque(maxlen=None if end.queue else 1)
+        self._received = self._acknowledged = self._done = counts[0]
+        self._final: int | None = None
+        self._unreadable = self._bytes = 0
+        self._ack_every = min(max(end.queue // 4, 1), ACK_MESSAGES) if end.queue else LATEST_ACK_EVERY
+
+    @property
+    def has_ended(self) -> bool:
+        return self._final is not None and self._received >= self._final
+
+    def end_at(self, last: int) -> None:
+        self._final = last if self._final is None else min(last, self._final)
+
+    def put(self, last: int, payloads: list[bytes] | list[Parcel]) -> int:
+        """Returns by how much the queue grew."""
+        new, before = last - self._received, len(self.queue)
+        if new <= 0 or (new > len(payloads) and self.end.queue):
+            return 0
+        self._received = last
+        if self.end.queue:
+            self.queue.extend(enumerate(payloads[-new:], last - new + 1))
+        else:
+            self.queue.append((last, payloads[-1]))
+            self._note_done(last, payloads[-1])
+            if new > len(payloads):  # those dropped on the way may be what fills the producer's window
+                self.acknowledge()
+        return len(self.queue) - before
+
+    def put_shared(self, last: int, handle: Handle, fetch: Callable[[Handle], Parcel | None]) -> int:
+        """If the memory cannot be opened, its owner is told, and sends the message in a packet instead."""
+        if last <= self._received or (last > self._received + 1 and self.end.queue):
+            return 0
+        try:
+            parcel = fetch(handle)
+        except OSError:
+            self._unreadable = handle.pool
+            self.acknowledge(again=True)
+            return 0
+        return 0 if parcel is None else self.put(last, [parcel])
+
+    def take(self) -> Message:
+        """`release` must follow."""
+        sequence, _ = message = self.queue.popleft()
+        if skipped := sequence - self.counts[0] - 1:
+            self.counts[1] += skipped
+        self.counts[0] = sequence
+        return message
+
+    def release(self, sequence: int, payload: Payload) -> None:
+        """The producer need not keep this message any longer."""
+        if self.end.queue:
+            self._note_done(sequence, payload)
+
+    def discard(self) -> None:
+        """Let go of what has come, without taking it."""
+        while self.queue:
+            self.release(*self.queue.popleft())
+
+    def acknowledge(self, again: bool = False) -> None:
+        if again or self._done > self._acknowledged:
+            self._acknowledged, self._bytes = self._done, 0
+            self._send(Ack(self.end.peer, self.end.edge, self._done, self._unreadable))
+
+    def _note_done(self, sequence: int, payload: Payload) -> None:
+        self._done = sequence
+        self._bytes += weight(payload)
+        if sequence - self._acknowledged >= self._ack_every or self._bytes >= ACK_BYTES:
+            self.acknowledge()

@@ -1,0 +1,82 @@
+"""What an actor did, in order, gathered into batches for the logger. docs/recordings.md lists the entries."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgpack
+
+from ..clock.clocks import Clock
+from ..problems import Refused
+from ..protocol import Saved
+from ..transport.edges import MIB
+
+SNAPSHOT_EVERY_NS = 1_000_000_000
+BATCH_BYTES = MIB // 2
+
+
+class Journal:
+    def __init__(self, name: str, clock: Clock, flush: Callable[[], None]) -> None:
+        """`flush` is called when entries have waited long enough, and should `take` them."""
+        self._name, self._clock, self._flush = name, clock, flush
+        self._entries: list[tuple[Any, ...]] = []
+        self.note = self._entries.append
+        self.is_large = False
+        self._bytes = 0
+        self._is_armed = False
+        self._snapshot: Saved = {}
+        self._next_snapshot_ns = clock.now_ns() + SNAPSHOT_EVERY_NS
+
+    def sent(self, port: str, sequence: int, payload: bytes) -> None:
+        self.note(("sent", port, sequence, self._clock.now_ns(), payload))
+        self._bytes += len(payload) + 50
+        self.is_large = self._bytes > BATCH_BYTES
+        if not self._is_armed:
+            self._arm()
+
+    def done(self, began_ns: int, save: Callable[[], Saved] | None) -> None:
+        """The end of a handler. Now and then the State fields that have changed are noted too."""
+        self.note(("done",))
+        if not self._is_armed:
+            self._arm()
+        if began_ns >= self._next_snapshot_ns and save:
+            self._next_snapshot_ns = began_ns + SNAPSHOT_EVERY_NS
+            try:
+                saved = save()
+            except Refused:  # a replay then starts from the beginning
+                return
+            changed = {field: data for field, data in saved.items() if self._snapshot.get(field) != data}
+            self.note(("snapshot", began_ns, changed, not self._snapshot))
+            self._snapshot = saved
+
+    def event(self, kind: str, *parts: Any) -> None:
+        """A change of code, state or parameters. The next snapshot is a whole one."""
+        self.note((kind, self._clock.now_ns(), *parts))
+        self._snapshot = {}
+
+    def take(self) -> bytes | None:
+        if not self._entries:
+            return None
+        batch = msgpack.packb({"actor": self._name, "entries": self._entries})
+        self.clear()
+        return batch
+
+    def drop(self) -> int:
+        """Leave a gap in place of all but what says which code runs. Returns the number of messages in it."""
+        lost = sum(entry[0] == "sent" for entry in self._entries)
+        kept = [entry for entry in self._entries if entry[0] in ("code", "set", "back")]
+        self.clear()
+        self._entries += [("gap",), *kept, ("gap",)] if kept else [("gap",)]
+        self._snapshot = {}
+        return lost
+
+    def clear(self) -> None:
+        self._entries.clear()
+        self._bytes, self.is_large = 0, False
+
+    def _arm(self) -> None:
+        self._is_armed, period = True, self._clock.journal_period_ns
+        self._clock.call_at((self._clock.now_ns() // period + 1) * period, self._on_time)
+
+    def _on_time(self) -> None:
+        self._is_armed = False
+        self._flush()

@@ -1,0 +1,61 @@
+"""What an actor has yet to handle, and how it waits."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable
+from time import monotonic_ns
+
+from ..clock.alarms import Alarm
+from ..clock.clocks import Clock
+from ..clock.loop import Wakeup
+from ..gauges import BLOCKED_ON, BUSY_SINCE
+from ..transport.edges import Inlet
+
+FAIR_SHARE_NS = 1_000_000  # how long an actor with endless work may keep the event loop
+Errand = Callable[[], Awaitable[None] | None]
+
+
+class Mailbox:
+    def __init__(self, clock: Clock, rank: int, gauges: memoryview) -> None:
+        self._clock, self._rank, self._gauges = clock, rank, gauges
+        self.events: deque[Inlet | Alarm] = deque()  # in order of arrival
+        self.errands: deque[Errand] = deque()  # for the runtime, before the next event
+        self.next_yield_ns = clock.work_ns() + FAIR_SHARE_NS
+        self.waiters: list[Wakeup] = []
+
+    def post(self, event: Inlet | Alarm, count: int = 1) -> None:
+        self.events.extend([event] * count)
+        if not self._gauges[BLOCKED_ON] or len(self.waiters) > 1:
+            self.wake(at_once=True)
+
+    def add_errand(self, errand: Errand) -> None:
+        self.errands.append(errand)
+        self.wake()
+
+    def room_is_made(self) -> None:
+        if self._gauges[BLOCKED_ON] or len(self.waiters) > 1:
+            self.wake()
+
+    def wake(self, at_once: bool = False) -> None:
+        waiters, self.waiters = self.waiters, []
+        for waiter in waiters:
+            self._clock.wake(self._rank, waiter, at_once)
+
+    async def wait(self) -> None:
+        self.waiters.append(waiter := Wakeup(self._clock.loop))
+        self._clock.set_busy(self._rank, False)
+        await waiter
+        self.next_yield_ns = self._clock.work_ns() + FAIR_SHARE_NS
+
+    async def wait_for_room(self, edge: int) -> None:
+        """The time does not count towards a hang."""
+        gauges, was_busy = self._gauges, self._gauges[BUSY_SINCE]
+        gauges[BUSY_SINCE], gauges[BLOCKED_ON] = 0, edge + 1
+        try:
+            await self.wait()
+        finally:
+            gauges[BUSY_SINCE], gauges[BLOCKED_ON] = was_busy and monotonic_ns(), 0
+
+    async def let_others_run(self) -> None:
+        await asyncio.sleep(0)
+        self.next_yield_ns = self._clock.work_ns() + FAIR_SHARE_NS

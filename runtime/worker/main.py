@@ -1,0 +1,72 @@
+"""The program of an actor process. The launcher starts it with the run's folder, and the name of its inbox."""
+
+import asyncio
+import gc
+import os
+import signal
+import sys
+import traceback
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from ..clock.loop import PreciseSelector
+from ..instance import explain_crash
+from ..logs import log_with_names, print_with_names
+from ..protocol import Stack
+from ..transport.endpoint import Endpoint
+from .worker import Worker
+
+BROKEN = 70  # the exit status when the runtime itself cannot go on
+
+
+def main(folder: str, address: str) -> None:
+    with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(PreciseSelector())) as runner:
+        runner.run(_work(Path(folder), address))
+
+
+async def _work(folder: Path, address: str) -> None:
+    worker, terminated = Worker(Endpoint(folder, address, _die)), asyncio.Event()
+    gc.freeze()  # what has been imported lives for ever, and need not be searched for garbage
+    log_with_names(worker.time)
+    print_with_names()
+    signal.signal(signal.SIGUSR1, lambda _, frame: _tell_stacks(worker, frame))
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # to the terminal, this process is in the background
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, terminated.set)
+    await terminated.wait()
+    await worker.abort()
+    os._exit(128 + signal.SIGTERM)
+
+
+def _die(error: Exception) -> None:
+    """A packet that could not be dealt with is lost, so the process must not seem to be well."""
+    print(f"this process cannot go on:\n{explain_crash(error)}", file=sys.stderr, flush=True)
+    os._exit(BROKEN)
+
+
+def _tell_stacks(worker: Worker, frame: FrameType | None) -> None:
+    """A signal handler, so that it also runs in a handler that blocks."""
+    for live in (attachment.live for attachment in worker.attachments()):
+        if live.doing and live.task:
+            is_blocking = live.task is asyncio.current_task(live.clock.loop)
+            frames = traceback.extract_stack(frame) if is_blocking else _awaiting(live.task)
+            live.loaded.respond(Stack(is_blocking, _own_part(frames)))
+            if not live.outbox.commits:
+                live.outbox.flush(force=True)
+
+
+def _awaiting(task: asyncio.Task[Any]) -> traceback.StackSummary:
+    frames, step = [], task.get_coro()
+    while frame := getattr(step, "cr_frame", None):
+        frames.append((frame, frame.f_lineno))
+        step = getattr(step, "cr_await", None)
+    return traceback.StackSummary.extract(frames)
+
+
+def _own_part(frames: traceback.StackSummary) -> str:
+    ours = [k for k, frame in enumerate(frames) if Path(frame.filename).name == "calls.py" and frame.name == "serve"]
+    return "".join(traceback.format_list(frames[ours[-1] + 1 :] if ours else frames)).rstrip()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,169 @@
+"""How an actor's messages leave it: by way of its journal and, if it may have to be replaced, its checkpoint."""
+
+from contextlib import suppress
+
+from ..clock.alarms import Alarms
+from ..clock.clocks import Clock
+from ..codec import Payload, flatten
+from ..gauges import UNRECORDED, Gauges
+from ..graph import JOURNAL
+from ..problems import Refused
+from ..protocol import Commit, Finished, Progress, Saved, Sent, Trace
+from .journal import Journal
+from .loaded import LoadedActor
+from .ports import Ports
+
+
+class Outbox:
+    """Most actors' messages go straight out. Two kinds of actor commit theirs to the checkpoint first.
+
+    One that may be restarted commits at each send, and after each handler. One on probation holds back all that a
+    handler does, and commits it when the handler returns. So it has done each call wholly or not at all.
+    """
+
+    def __init__(self, loaded: LoadedActor, ports: Ports, alarms: Alarms, clock: Clock, gauges: Gauges) -> None:
+        self._loaded, self._ports, self._alarms, self._clock, self._gauges = loaded, ports, alarms, clock, gauges
+        self._checkpoint = loaded.checkpoint
+        self.journal = Journal(loaded.name, clock, self.flush) if ports.outlets[JOURNAL].links else None
+        self.is_on_probation = self.is_holding = self.commits = self.is_in_handler = False
+        self.finished: Finished | None = None
+        self._publish = ports.publish_or_gather if clock.is_real else ports.publish
+        self._pending: list[tuple[Sent, Payload]] = []
+        self._numbers: dict[str, int] = {}  # of each port's last pending message
+        self._is_finish_told = self._has_crashed = self._is_closed = False
+        self._committed_state: Saved = {}
+
+    def open(self, finished: Finished | None) -> None:
+        """The instance has its State. An earlier process may have `finished` the run, and died before it said so."""
+        self.finished, self.commits = finished, self.is_on_probation or self._loaded.may_restart
+        if self.commits and not self.is_on_probation:
+            self.write_all(self._loaded.instance.save())
+        self._tell_finish()
+
+    def confirm(self) -> None:
+        """The probation is over."""
+        self.is_on_probation, self.commits = False, self._loaded.may_restart
+        if self.commits:
+            self.write_all(self._loaded.instance.save())
+        else:
+            self._checkpoint.remove()
+
+    def send(self, port: str, payload: Payload) -> None:
+        journal = self.journal
+        if not self.commits:
+            sequence = self._publish(port, payload)
+            if journal:
+                journal.sent(port, sequence, flatten(payload))
+                if journal.is_large:
+                    self.flush()
+            return
+        if self._is_closed:
+            return
+        is_needed = self.is_holding or journal or isinstance(payload, bytes) or self._may_be_asked_for(port)
+        sent = self._add(port, flatten(payload) if is_needed else b"", None if self.is_holding else payload)
+        if journal:
+            journal.sent(port, sent.sequence, sent.payload)
+        if not self.is_holding:
+            self._commit(has_ended=not self.is_in_handler)
+
+    def finish(self, finished: Finished) -> None:
+        self.finished = self.finished or finished
+        if self.commits:
+            self.flush()
+        else:
+            self._tell_finish()
+
+    def end_call(self, trace: Trace | None) -> None:
+        """Only if it `commits`."""
+        self.is_holding = self.is_in_handler = False
+        self._commit(has_ended=True, trace=trace and trace._replace(outputs=[]))
+
+    def keep_last_commit(self) -> None:
+        """The handler did not end, so the State may be spoilt. On probation, the call never happened."""
+        self._has_crashed = True
+        self.commits = self.is_on_probation or self._loaded.may_restart
+        if self.is_on_probation:
+            self.close()
+
+    def flush(self, force: bool = False) -> None:
+        """With `force`, the journal goes out however far behind the logger is."""
+        if self.is_holding:
+            return
+        if self.commits:
+            self._commit(has_ended=False, force=force)
+        elif batch := self._take_journal(force):
+            self._ports.outlets[JOURNAL].publish(batch)
+
+    def write_all(self, state: Saved) -> None:
+        """Begin the checkpoint again, between two calls."""
+        outlets = self._ports.outlets
+        outputs = [Sent(port, *message) for port, outlet in outlets.items() for message in outlet.export()]
+        self._checkpoint.replace(self._make_commit(outputs, self._progress(), state, None))
+        self._committed_state = state
+
+    def close(self) -> None:
+        """Another process writes the checkpoint from here on."""
+        self._is_closed, self.is_holding, self.journal = True, True, None
+        self._checkpoint.close()
+
+    def _commit(self, has_ended: bool, trace: Trace | None = None, force: bool = False) -> None:
+        if self._is_closed:
+            return
+        has_ended = has_ended and not self._has_crashed
+        state = self._save() if has_ended else None
+        if batch := self._take_journal(force):
+            self._add(JOURNAL, batch, None)
+        if not (has_ended or self._pending or (self.finished and not self._is_finish_told)):
+            return
+        changed = state and {field: data for field, data in state.items() if self._committed_state.get(field) != data}
+        pending, self._pending, self._numbers = self._pending, [], {}
+        progress = self._progress() if has_ended else None
+        self._checkpoint.append(self._make_commit([sent for sent, _ in pending], progress, changed, trace))
+        self._committed_state = state or self._committed_state
+        for sent, payload in pending:
+            self._ports.publish(sent.port, payload)
+        self._tell_finish()
+        if state and self._checkpoint.is_long and not self.is_on_probation:
+            self.write_all(state)
+
+    def _add(self, port: str, flat: bytes, payload: Payload | None) -> Sent:
+        self._numbers[port] = sequence = self._numbers.get(port, self._ports.outlets[port].count[0]) + 1
+        self._pending.append((sent := Sent(port, sequence, flat), payload or flat))
+        return sent
+
+    def _may_be_asked_for(self, port: str) -> bool:
+        """A large message on none but `latest` edges is not worth writing down."""
+        is_lossless = any(link.end.queue for link in self._ports.outlets[port].links)
+        return is_lossless or self._loaded.instance.interface.outputs[port].retain
+
+    def _save(self) -> Saved | None:
+        loaded = self._loaded
+        if loaded.may_restart:
+            return loaded.instance.save()
+        with suppress(Refused):
+            return None if loaded.can_catch_up else loaded.instance.save()
+
+    def _take_journal(self, force: bool) -> bytes | None:
+        """The journal never waits. Under the sim clock it need not, since each round waits for the logger."""
+        if not self.journal:
+            return None
+        if self._clock.is_real and self._ports.outlets[JOURNAL].full_link() and not force:
+            self._gauges.values[UNRECORDED] += self.journal.drop()
+            return None
+        return self.journal.take()
+
+    def _make_commit(
+        self, outputs: list[Sent], progress: Progress | None, state: Saved | None, trace: Trace | None
+    ) -> Commit:
+        acknowledged = {port: outlet.acknowledged() for port, outlet in self._ports.outlets.items()}
+        loaded = self._loaded
+        return Commit(loaded.version, loaded.code, outputs, acknowledged, self.finished, progress, state, trace)
+
+    def _progress(self) -> Progress:
+        taken = {edge: inlet.counts.tolist() for edge, inlet in self._ports.inlets.items()}
+        return Progress(taken, self._alarms.export())
+
+    def _tell_finish(self) -> None:
+        if self.finished and not self._is_finish_told:
+            self._is_finish_told = True
+            self._loaded.report(self.finished)

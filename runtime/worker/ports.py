@@ -1,0 +1,101 @@
+"""All the edges of one actor."""
+
+from time import monotonic_ns
+
+from ..codec import Parcel, Payload, flatten
+from ..gauges import Gauges
+from ..protocol import Ack, Echoed, EdgePacket, Wiring
+from ..transport.edges import SMALL, Inlet, Link, Outlet
+from ..transport.slabs import SlabPool
+from .checkpoint import Recovered
+from .process import Process
+
+FLOOD, FLOOD_GAP_NS = 50, 100_000  # this many messages, each this soon after the last
+TAP_QUEUE = 64  # large messages that a slow watcher may fall behind, before it misses some
+
+
+class Ports:
+    def __init__(self, wiring: Wiring, process: Process, gauges: Gauges, taps: dict[str, str]) -> None:
+        """`taps` holds the port that each watcher listens to."""
+        self._clock, self._taps, self._slabs = process.clock, taps, SlabPool()
+        rank, routes, transmit = wiring.rank, process.routes, process.clock.send
+
+        def send(packet: EdgePacket) -> None:
+            transmit(rank, routes[packet.actor], packet)
+
+        self.inlets = {end.edge: Inlet(end, send, gauges.taken[end.edge]) for end in wiring.inputs}
+        self.outlets = {port: Outlet(ends, send, gauges.sent[port]) for port, ends in wiring.outputs.items()}
+        self._links = {link.end.edge: (outlet, link) for outlet in self.outlets.values() for link in outlet.links}
+        self._gathering: Outlet | None = None
+        self._streak = self._sent_at_ns = 0
+
+    def resume(self, recovered: Recovered) -> None:
+        """Tell each neighbour where this actor stands."""
+        for port, outlet in self.outlets.items():
+            outlet.resume(recovered.outputs.get(port, []), recovered.acknowledged.get(port, 0))
+        for inlet in self.inlets.values():
+            if inlet.counts[0]:
+                inlet.acknowledge(again=True)
+
+    def publish(self, port: str, payload: Payload) -> int:
+        if self._gathering:
+            self.flush()
+        sequence = self.outlets[port].publish(self._slabs.store(payload) if isinstance(payload, Parcel) else payload)
+        if self._taps:
+            self.show(port)
+        return sequence
+
+    def publish_or_gather(self, port: str, payload: Payload) -> int:
+        """A message goes out at once, unless it is one of a flood. Those share packets, which is far cheaper."""
+        now_ns, streak = monotonic_ns(), self._streak
+        self._streak = min(streak + 1, 2 * FLOOD) if now_ns - self._sent_at_ns < FLOOD_GAP_NS else streak * 3 // 4
+        if self._streak <= FLOOD or not isinstance(payload, bytes) or len(payload) >= SMALL:
+            sequence = self.publish(port, payload)
+            self._sent_at_ns = monotonic_ns()  # the time of sending is no gap
+            return sequence
+        if self._gathering is not (outlet := self.outlets[port]):
+            self.flush()
+            self._gathering = outlet
+            self._clock.loop.call_soon(self.flush)
+        sequence = outlet.gather(payload)
+        self._sent_at_ns = now_ns if outlet.gathered else monotonic_ns()
+        if self._taps:
+            self.show(port)
+        return sequence
+
+    def flush(self) -> None:
+        if outlet := self._gathering:
+            self._gathering = None
+            outlet.flush()
+
+    def acknowledge(self, ack: Ack) -> None:
+        outlet, link = self._links[ack.edge]
+        outlet.acknowledge(link, ack.last)
+        if ack.unreadable == self._slabs.id and link.can_share:
+            link.can_share = False
+            outlet.resend(link)
+
+    def moved(self, peer: str) -> None:
+        for inlet in self.inlets.values():
+            if inlet.end.peer == peer:
+                inlet.acknowledge(again=True)
+        for outlet, link in self._links.values():
+            if link.end.peer == peer:
+                outlet.resend(link)
+
+    def cut(self, edges: set[int]) -> None:
+        for edge in edges & self.inlets.keys():
+            self.inlets[edge].end_at(0)
+        for outlet in self.outlets.values():
+            outlet.links = [link for link in outlet.links if link.end.edge not in edges]
+
+    def overfull_link(self, ports: list[str]) -> Link | None:
+        links = (link for port in ports for link in self.outlets[port].links)
+        return next((link for link in links if link.end.queue and link.is_overfull), None)
+
+    def show(self, port: str, watcher: str | None = None) -> None:
+        """Copy the port's last message to one watcher, or to all that listen. A watcher never slows it."""
+        outlet, endpoint = self.outlets[port], self._clock.endpoint
+        for address in [watcher] if watcher else [address for address, at in self._taps.items() if at == port]:
+            endpoint.connect(address, TAP_QUEUE if len(outlet.last) > SMALL else 16 * TAP_QUEUE)
+            endpoint.offer(address, Echoed(outlet.count[0], self._clock.now_ns(), flatten(outlet.last)))

@@ -1,0 +1,147 @@
+"""Gives each packet that reaches a process to the actor that it is for."""
+
+import asyncio
+import os
+import sys
+
+from .. import protocol as p
+from ..clock.clocks import RealClock, SimClock
+from ..gauges import map_gauges
+from ..logs import speaker
+from ..problems import BadInput, Refused
+from ..transport.endpoint import Endpoint
+from .attachment import Attachment
+from .loaded import LoadedActor
+from .process import Process
+from .shadow import Shadow
+
+
+class Worker:
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint, endpoint.receive = endpoint, self.receive
+        self.process: Process | None = None  # once the first actor has said which clock it has
+        self.actors: dict[str, HostedActor] = {}
+
+    def receive(self, packet: p.ToActor | p.Round | p.Epoch | p.Exit) -> None:
+        match packet:
+            case p.Data() | p.Ack() if packet.actor in self.actors:  # first, since it is most of the traffic
+                self.actors[packet.actor].pass_on(packet)
+            case p.Round():
+                assert self.process and isinstance(self.process.clock, SimClock)
+                self.process.clock.run_round(packet)
+            case p.Load():
+                self.actors[packet.actor] = HostedActor(packet, self._join(packet))
+            case p.Unload(actor):
+                self.actors.pop(actor, None)
+            case p.Epoch(epoch_ns):
+                if self.process:
+                    self.process.clock.epoch_ns = epoch_ns
+            case p.Exit():
+                self.endpoint.close()
+                sys.stdout.flush()
+                os._exit(0)  # an actor's own threads must not keep the process alive
+            case _ if packet.actor in self.actors:  # else it has moved, and the packet will come again
+                self.actors[packet.actor].receive(packet)
+
+    def time(self) -> float | None:
+        clock = self.process and self.process.clock
+        return clock.now_ns() / 1e9 if clock and clock.epoch_ns is not None else None
+
+    def attachments(self) -> list[Attachment]:
+        return [actor.attachment for actor in self.actors.values() if actor.attachment]
+
+    async def abort(self) -> None:
+        """The launcher is gone, or out of patience. Let each actor's stop() run."""
+        for attachment in self.attachments():
+            attachment.abort()
+        await asyncio.gather(*(a.live.task for a in self.attachments() if a.live.task), return_exceptions=True)
+
+    def _join(self, load: p.Load) -> Process:
+        if self.process is None:
+            clock = SimClock(self.endpoint) if load.is_sim else RealClock(self.endpoint)
+            self.process = Process(clock, map_gauges(self.endpoint.folder))
+        self.process.clock.epoch_ns = load.epoch_ns
+        # Now, since connecting takes a while, and the actor may use up the process's descriptors.
+        for address in [p.LAUNCHER, *([] if load.is_sim else load.routes.values())]:
+            self.endpoint.connect(address)
+        return self.process
+
+
+class HostedActor:
+    """One actor in this process. It is loaded, may be a shadow for a time, and may be given the edges."""
+
+    def __init__(self, load: p.Load, process: Process) -> None:
+        self._name, self._process = load.actor, process
+        self._loaded: LoadedActor | None = None
+        self._shadow: Shadow | None = None
+        self.attachment: Attachment | None = None
+        self._early: list[p.ToLiveActor] = []  # from neighbours that were told of a move before this process was
+        self._taps: dict[p.Address, str] = {}
+        self._task = asyncio.create_task(self._load(load))
+
+    def receive(self, packet: p.ToActor) -> None:
+        loaded = self._loaded
+        match packet:
+            case p.Prepare() if loaded:
+                self._task = asyncio.create_task(self._prepare(loaded, packet))
+            case p.Attach() if loaded:
+                self._attach(loaded, packet)
+            case p.Follow() | p.Mirror() | p.MirrorParams() | p.Abandon() | p.Compare():
+                if loaded and not self.attachment:
+                    self._shadow = self._shadow or Shadow(loaded)
+                    self._shadow.receive(packet)
+            case p.Tap():
+                self._tap(packet)
+            case p.Load() | p.Unload() | p.Prepare() | p.Attach():
+                raise AssertionError(f"{self._name} cannot take {type(packet).__name__} now")
+            case _:
+                self.pass_on(packet)
+
+    def pass_on(self, packet: p.ToLiveActor) -> None:
+        if not self.attachment or self.attachment.is_paused:
+            self._early.append(packet)
+            return
+        if type(packet) is p.Moved:
+            self._process.reroute({packet.peer: packet.address})
+        self.attachment.receive(packet)
+
+    async def _load(self, load: p.Load) -> None:
+        speaker.set(self._name)
+        endpoint = self._process.clock.endpoint
+        try:
+            self._loaded = LoadedActor(load, self._process)
+            news = await self._loaded.set_up()
+        except (Refused, BadInput) as error:
+            news = p.Declined(str(error), isinstance(error, BadInput))
+        endpoint.send(p.LAUNCHER, p.Report(self._name, endpoint.address, news))
+
+    async def _prepare(self, loaded: LoadedActor, prepare: p.Prepare) -> None:
+        speaker.set(self._name)
+        try:
+            await loaded.prepare(prepare)
+        except Refused as refusal:
+            return loaded.respond(p.Declined(str(refusal)))
+        loaded.respond(p.Prepared())
+
+    def _attach(self, loaded: LoadedActor, attach: p.Attach) -> None:
+        self._process.clock.epoch_ns = attach.epoch_ns
+        self._process.reroute(attach.routes)
+        previous, shadow, self._shadow = self.attachment, self._shadow, None
+        if shadow:
+            shadow.leave()
+        attachment, self.attachment = Attachment(loaded, attach, self._taps), None
+        attachment.begin(previous, shadow)
+        self.attachment, early, self._early = attachment, self._early, []
+        for packet in early:
+            if isinstance(packet, p.Data | p.SharedData | p.Ack | p.End):
+                attachment.receive(packet)
+
+    def _tap(self, tap: p.Tap) -> None:
+        if tap.port is None:
+            self._taps.pop(tap.watcher, None)
+            return self._process.clock.endpoint.forget(tap.watcher)
+        self._taps[tap.watcher] = tap.port
+        if tap.with_retained and self.attachment:
+            live = self.attachment.live
+            if live.instance.interface.outputs[tap.port].retain and live.ports.outlets[tap.port].last:
+                live.ports.show(tap.port, tap.watcher)
