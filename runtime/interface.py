@@ -3,14 +3,16 @@
 import dataclasses
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, get_origin, get_type_hints
 
-from .actor import MARK, Actor, AlarmMark, InputMark, Output, State
+from .actor import MARK, Actor, AlarmMark, Handler, InputMark, Output, State
 from .documents import Node
 from .params import convert_all
 from .problems import BadInput, Where, unknown
@@ -19,7 +21,8 @@ from .schema import Schema, describe
 RESERVED = ("now", "finish", "rng")
 ASYNC_HOOKS = ("setup", "start", "stop")
 HOOKS = (*ASYNC_HOOKS, "validate", "migrate")
-Schedule = dict[str, tuple[float, str | None]]  # by method: the seconds, and the input if it is a deadline
+When = Callable[[], int | None]  # the time of the next call, in nanoseconds on the run's clock, if there is one
+Schedule = dict[str, tuple[Any, str | None]]  # by method: the seconds or a When, and the input if it is a deadline
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,40 @@ class Port:
     schema: Schema
     optional: bool = False
     retain: bool = False
+
+
+class ComputedPorts(Actor):
+    """An actor whose ports follow from its parameters, which must be Final. Only shipped actors may be one."""
+
+    # The parameter, if any, that holds patterns of topics. `check` replaces them with the topics that they match,
+    # and connects each topic to the input of the same name.
+    _flow_topics_param: ClassVar[str | None] = None
+
+    def _flow_ports(self) -> tuple[dict[str, Port], dict[str, Port]]:
+        """Its inputs and its outputs."""
+        raise NotImplementedError
+
+
+def match_topics(patterns: Collection[str], topics: Collection[str], where: Where) -> list[str]:
+    """Those that match a pattern such as camera/*. Each pattern must match one."""
+    for pattern in patterns:
+        if not any(fnmatchcase(topic, pattern) for topic in topics):
+            raise BadInput(where, unknown("topic", pattern, topics))
+    return [topic for topic in topics if any(fnmatchcase(topic, pattern) for pattern in patterns)]
+
+
+class _TimeMark(AlarmMark):
+    """Its `seconds` names a State field."""
+
+
+def at(field: str) -> Callable[[Handler], Handler]:
+    """Call a method at the time that a State field holds, as a When gives it. Only start() and the method set it."""
+
+    def apply(handler: Handler) -> Handler:
+        setattr(handler, MARK, _TimeMark(field, None))
+        return handler
+
+    return apply
 
 
 @dataclass
@@ -41,7 +78,7 @@ class Interface:
     hooks: set[str] = field(default_factory=set)  # those of HOOKS that the class defines
 
     def create(self, name: str, given: dict[str, Node], where: Where, others: dict[str, Any] | None = None) -> Actor:
-        """An actor with these parameters, checked. `others` stand in for the defaults."""
+        """An actor with these parameters, checked. `others` stand in for the defaults. Computed ports are filled in."""
         defaults = {p: getattr(self.cls, p) for p in self.params if _has_default(self.cls, p)} | (others or {})
         values = convert_all(given, self.params, self.params.keys() - defaults.keys(), name, where)
         try:
@@ -51,6 +88,8 @@ class Interface:
             self.schedule(actor)
             if "validate" in self.hooks:
                 actor.validate()
+            if isinstance(actor, ComputedPorts) and others is None:
+                self.inputs, self.outputs = actor._flow_ports()
         except BadInput:
             raise
         except Exception as error:
@@ -61,6 +100,9 @@ class Interface:
     def schedule(self, actor: Actor) -> Schedule:
         schedule = {}
         for name, mark in self.alarms.items():
+            if isinstance(mark, _TimeMark):
+                schedule[name] = (partial(getattr, actor, str(mark.seconds)), None)
+                continue
             seconds = getattr(actor, mark.seconds) if isinstance(mark.seconds, str) else mark.seconds
             if not 1e-9 <= seconds < math.inf:
                 raise ValueError(f"the period of {name!r} must be above zero, not {seconds}")
@@ -116,7 +158,7 @@ def _add_member(found: Interface, name: str, member: Any) -> None:
         kind = _message_type(member)
         found.inputs[name] = Port(kind, _message_schema(kind), optional=mark.optional)
     elif isinstance(mark, AlarmMark):
-        if isinstance(mark.seconds, str) and mark.seconds not in found.params:
+        if isinstance(mark.seconds, str) and mark.seconds not in found.params and not isinstance(mark, _TimeMark):
             raise TypeError(unknown("parameter", mark.seconds, found.params))
         if len(inspect.signature(member).parameters) != 1:
             raise TypeError("a timer or deadline takes only self")

@@ -1,11 +1,12 @@
 """Checking a graph file against the actors that it names, before anything is launched."""
 
 import math
+from pathlib import Path
 from typing import Any, Literal
 
 from ..documents import Node
 from ..graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge, Graph
-from ..interface import Interface, inspect_actor
+from ..interface import ComputedPorts, Interface, inspect_actor, match_topics
 from ..loading import is_installed, load_actor
 from ..params import convert, to_plain
 from ..problems import BadInput, Problems, unknown
@@ -24,12 +25,16 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
             use = entry.settings["use"]
             interfaces[name] = inspect_actor(load_actor(use.text("use"), use.where.folder, use.where))
             specs[name] = _spec(name, entry, interfaces[name])
+        if name in interfaces and name not in specs and issubclass(interfaces[name].cls, ComputedPorts):
+            del interfaces[name]  # its ports are unknown
 
     topics = {f"{name}/{port}": out.schema for name in interfaces for port, out in interfaces[name].outputs.items()}
     recorded = [name for name, it in interfaces.items() if all(p.kind is not Batch for p in it.inputs.values())]
     edges: list[Edge] = []
     for name, interface in interfaces.items():
         entry = entries[name]
+        with problems.gather():
+            edges += _edges_by_pattern(name, entry, interface, specs.get(name), list(topics))
         for port, source in (entry.removed | entry.inputs).items():
             with problems.gather():
                 if port not in interface.inputs:
@@ -46,7 +51,31 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
                 fix = f"Add `{port}: {fits[0] if fits else 'ACTOR/PORT'}` to its inputs."
                 problems.add(BadInput(entry.where, f"the input {port!r} of {name} is not connected. {fix}"))
     problems.raise_any()
-    return Graph(specs, edges, topics)
+    graph = Graph(specs, edges, topics)
+    _check_not_overwritten(graph, entries, interfaces)
+    return graph
+
+
+def _edges_by_pattern(
+    name: str, entry: Entry, interface: Interface, spec: ActorSpec | None, topics: list[str]
+) -> list[Edge]:
+    if not (spec and issubclass(interface.cls, ComputedPorts) and (param := interface.cls._flow_topics_param)):
+        return []
+    if entry.inputs:
+        raise BadInput(entry.where, f"{name} takes no `inputs`. List what it should hear in its parameter {param!r}.")
+    where = entry.params[param].where if param in entry.params else entry.where
+    spec.params[param] = heard = match_topics(list(interface.inputs), topics, where)
+    return [Edge(topic, name, topic, DEFAULT_QUEUE) for topic in heard]
+
+
+def _check_not_overwritten(graph: Graph, entries: dict[str, Entry], interfaces: dict[str, Interface]) -> None:
+    """With --force, a logger would empty the file that a Player is about to read."""
+    paths = (graph.actors[name].params.get("path") for name in graph.loggers())
+    written = {Path(str(path)).resolve() for path in paths if path}
+    for name, spec in graph.actors.items():
+        file = issubclass(interfaces[name].cls, ComputedPorts) and spec.params.get("file")
+        if file and Path(str(file)).resolve() in written:
+            raise BadInput(entries[name].params["file"].where, f"{name} uses {file}. Record to another file.")
 
 
 def _spec(name: str, entry: Entry, interface: Interface) -> ActorSpec:
