@@ -154,6 +154,17 @@ def field_types(kind: type) -> dict[str, Any]:
     return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
 
 
+def field_defaults(kind: type) -> dict[str, Callable[[], Any]]:
+    """For each field that has a default, the function that makes it."""
+    makers: dict[str, Callable[[], Any]] = {}
+    for field in dataclasses.fields(kind):
+        if field.default_factory is not dataclasses.MISSING:
+            makers[field.name] = field.default_factory
+        elif field.default is not dataclasses.MISSING:
+            makers[field.name] = lambda default=field.default: default
+    return makers
+
+
 def _same(value: Any) -> Any:
     return value
 
@@ -183,6 +194,7 @@ def builder(kind: Any) -> Callable[[Any], Any]:
 
 def _dataclass_builder(kind: type) -> Callable[[dict[str, Any]], Any]:
     nested = {name: builder(hint) for name, hint in field_types(kind).items() if builder(hint) is not _same}
+    names, defaults = field_types(kind).keys(), field_defaults(kind)
 
     def build(entries: dict[str, Any]) -> Any:
         # The sender's constructor has run already. Running it again could change the fields.
@@ -190,6 +202,9 @@ def _dataclass_builder(kind: type) -> Callable[[dict[str, Any]], Any]:
         for name, inner in nested.items():
             if name in entries:
                 entries[name] = inner(entries[name])
+        if entries.keys() != names:  # the sender's type is older or newer
+            missing = {name: make() for name, make in defaults.items() if name not in entries}
+            entries = {name: value for name, value in entries.items() if name in names} | missing
         for name, value in entries.items():
             object.__setattr__(message, name, value)
         return message

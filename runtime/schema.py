@@ -6,7 +6,7 @@ from enum import Enum
 from typing import Any, Literal, Union, get_args, get_origin
 
 from .arrays import is_array_type
-from .codec import field_types
+from .codec import field_defaults, field_types
 
 Schema = dict[str, Any]
 
@@ -53,7 +53,8 @@ def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
         if kind in inside:
             raise TypeError(f"{kind.__name__} contains itself. Flatten it into a list.")
         fields = {name: describe(hint, (*inside, kind)) for name, hint in field_types(kind).items()}
-        return {"title": kind.__name__, "type": "object", "properties": fields}
+        schema = {"title": kind.__name__, "type": "object", "properties": fields}
+        return schema | {"defaulted": list(defaults)} if (defaults := field_defaults(kind)) else schema
     raise TypeError(
         f"{getattr(kind, '__name__', kind)} cannot be sent. "
         "Use numbers, strings, bytes, NumPy arrays, enums, optionals, lists, dicts and dataclasses."
@@ -66,10 +67,28 @@ def difference(sent: Schema, expected: Schema) -> str | None:
         return None
     if sent["title"] != expected["title"]:
         return f"{sent['title']} is sent but {expected['title']} is expected"
-    ours, theirs = sent.get("properties", {}), expected.get("properties", {})
+    if "properties" in sent and "properties" in expected:
+        return _field_difference(sent, expected)
+    ours, theirs = _parts(sent), _parts(expected)
+    if not ours or len(ours) != len(theirs):
+        return f"the two definitions of {sent['title']} differ"
+    return next(filter(None, map(difference, ours, theirs)), None)
+
+
+def _field_difference(sent: Schema, expected: Schema) -> str | None:
+    """A field with a default may be missing from the other side, so that a type can gain one."""
+    ours, theirs = sent["properties"], expected["properties"]
     for name in sorted(ours.keys() ^ theirs.keys()):
-        return f"only the {'sender' if name in ours else 'receiver'}'s {sent['title']} has the field {name!r}"
+        side, schema = ("sender", sent) if name in ours else ("receiver", expected)
+        if name not in schema.get("defaulted", ()):
+            return f"only the {side}'s {sent['title']} has the field {name!r}"
     for name in ours:
-        if inner := difference(ours[name], theirs[name]):
+        if name in theirs and (inner := difference(ours[name], theirs[name])):
             return f"in {sent['title']}.{name}, {inner}"
-    return f"the two definitions of {sent['title']} differ"
+    return None
+
+
+def _parts(schema: Schema) -> list[Schema]:
+    """The types inside a container or a union."""
+    inner = [schema[key] for key in ("items", "additionalProperties") if key in schema]
+    return inner or schema.get("prefixItems") or schema.get("anyOf", [])
