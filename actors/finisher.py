@@ -28,7 +28,7 @@ class Finisher(Actor):
             await self.command.send(command)
             return
         if self.turn is None:
-            self.turn = SecondTurn.begin(now.time, command.grip)
+            self.turn = SecondTurn.begin(now.time, command.grip, now.fit)
             self.log.info("turning it over")
         before = self.turn.outcome
         await self.command.send(Command(self.turn.step(now.time, now.x[2], now.grip), now.seen, at_goal=True))

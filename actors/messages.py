@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..control.online.fit import Fit
 from .vision.lens import Lens
 
 __all__ = ["CameraInfo", "Frame", "Lens", "Pose"]  # a camera's
@@ -56,6 +57,16 @@ class Estimate:
     seen: float  # when the newest frame behind it was captured
     x: np.ndarray  # the task's state
     grip: np.ndarray
+    fit: Fit | None = None  # from an estimator that calibrates itself
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The errors that the estimator has found in the lab, and cancels. docs/calibration.md names them."""
+
+    time: float  # of the newest frame behind it
+    errors: dict[str, float]
+    doubts: dict[str, float]  # one standard deviation of each
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Tracker(PlanUser):
         settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience)
         controller = Controller(make_policy(plan, self.policy, self.aim == "polytope"), settings, self.memory)
         now, mode = situation.estimate, situation.mode
-        action = controller.step(now.time, now.time - now.seen, now.x, now.grip, mode)
+        action = controller.step(now.time, now.time - now.seen, now.x, now.grip, mode, now.fit)
         if action.news:
             self.log.info("%s", action.news)
         await self.command.send(Command(action.grip, now.seen, at_goal=action.branch == "goal"))

@@ -5,14 +5,23 @@ from typing import Literal
 
 import numpy as np
 
+from ..tasks.carrot import Carrot
+from .fit import Fit
 from .policies import Policy
+from .probe import Moment, Probe
 
 LOST_FOR = 1.0  # seconds out of contact, before backing off
 UNSOLVED_FOR = 0.08  # seconds without a solution
 STUCK_FOR = 5.0  # seconds without reaching a later node
 BLIND_FOR = 5.0  # seconds without a frame, before giving up
+HELD_FOR = 30.0  # seconds of waiting for someone to let go of the object, before giving up
 LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, though something is in the way
 PASSING, ARRIVING = 0.012, 0.004  # how near the robot must come to a waypoint, and to the last one
+LEGS_DOWN = 5  # the last legs of the carrot's approach, on which the hand comes down
+HELD, CAUGHT = 0.1, 0.3  # radians of tilt at which an object does not stay by itself
+# How far below the carrot's measured grip a command may lie. Someone who holds the object pushes the hand up and
+# open, and would otherwise be fought with the servos' full force until a late frame shows it.
+GIVE = np.array([np.inf, 0.002, np.inf, 0.0025])
 
 
 @dataclass(frozen=True)
@@ -26,7 +35,7 @@ class Settings:
 
 @dataclass
 class Memory:
-    phase: Literal["lost", "approach", "track", "goal", "gave_up"] = "lost"
+    phase: Literal["lost", "probe", "approach", "track", "goal", "gave_up"] = "lost"
     reason: str = ""  # why the object was last lost
     approaches: int = 0
     since: float = 0.0  # when this leg of the approach began, or else this phase
@@ -41,6 +50,9 @@ class Memory:
     origin: np.ndarray | None = None  # the grip from which the approach began
     offset: np.ndarray | None = None  # from the plan to the object
     command: np.ndarray | None = None
+    probe: Probe | None = None
+    width: float = 0.0  # as last measured
+    bulge: float = 0.0  # added to the width that the plan asks for
 
     def lose(self, reason: str) -> None:
         if self.phase != "gave_up":
@@ -63,30 +75,47 @@ class Controller:
         self._u: np.ndarray | None = None
         self._news: str | None = None
 
-    def step(self, time: float, age: float, x: np.ndarray, grip: np.ndarray, mode: int) -> Action:
+    def step(
+        self, time: float, age: float, x: np.ndarray, grip: np.ndarray, mode: int, fit: Fit | None = None
+    ) -> Action:
         """`age` is that of the newest frame. Whenever there is no new command, the last one holds."""
         memory = self.memory
         is_open_loop = memory.phase == "track" and not self.policy.has_feedback
         if memory.offset is None or not is_open_loop:
-            memory.offset = self.task.offset(x)
+            memory.offset, memory.bulge = self.task.offset(x), fit.bulge if fit else 0.0
         if memory.command is None:
             memory.command = grip
+        if fit and not is_open_loop:
+            self._heed(fit)
+        elif memory.phase == "probe":
+            memory.lose("the estimator no longer calibrates")
         if memory.phase == "lost":
-            self._start_again(time, grip)
+            self._start_again(time, grip, fit)
 
         x = x - memory.offset
         if memory.phase in ("goal", "gave_up"):
             branch = memory.phase
         elif age > self.settings.blind_after and not is_open_loop:
             branch = self._wait_for_sight(time, age)
+        elif memory.phase == "probe" and fit:
+            branch = self._probe(time, age, x, grip, fit)
         elif memory.phase == "approach":
-            branch = self._approach(time, x, memory.offset, grip)
+            branch = self._approach(time, x, memory.offset, grip, fit)
         else:
             branch = self._track(time, x, memory.offset, grip, mode)
+        if fit and memory.phase == "track" and branch != "blind" and not is_open_loop:
+            self._give_way(time, grip)
         memory.stepped_at = time
         return Action(branch, memory.command, x, self._u, self._news)
 
-    def _start_again(self, time: float, grip: np.ndarray) -> None:
+    def _heed(self, fit: Fit) -> None:
+        memory = self.memory
+        if fit.fault and memory.phase not in ("goal", "gave_up"):
+            self._give_up(fit.fault)
+        elif fit.sought and memory.phase in ("approach", "track"):
+            memory.lose(fit.trouble or "the lab's errors are not known")
+
+    def _start_again(self, time: float, grip: np.ndarray, fit: Fit | None) -> None:
         memory = self.memory
         if memory.approaches > (self.settings.regrasps if self.policy.has_feedback else 0):
             self._give_up(f"{memory.reason}, on attempt {memory.approaches}, its last")
@@ -95,6 +124,8 @@ class Controller:
             self._news = f"{memory.reason}: backing off to approach again"
         memory.phase, memory.origin, memory.leg, memory.since = "approach", grip, 0, time
         memory.approaches += 1
+        if fit and fit.sought and isinstance(self.task, Carrot):
+            memory.phase, memory.probe = "probe", Probe(self.task.radius, grip, self.settings.patience)
 
     def _give_up(self, reason: str) -> str:
         self.memory.phase, self._news = "gave_up", reason
@@ -104,24 +135,69 @@ class Controller:
         self.memory.touched_at = self.memory.solved_at = time
         return self._give_up(f"the tag has not been seen for {BLIND_FOR:g} s") if age > BLIND_FOR else "blind"
 
-    def _approach(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray) -> str:
+    def _probe(self, time: float, age: float, x: np.ndarray, grip: np.ndarray, fit: Fit) -> str:
+        memory = self.memory
+        assert memory.probe is not None
+        memory.index = self._nearest_pose(x)
+        if not fit.sought:
+            self._begin_tracking(time)
+            return "probe"
+        seconds = min(time - memory.stepped_at, 0.05)
+        memory.command = memory.probe.step(Moment(time, seconds, age, x[2], grip, fit))
+        return self._give_up(memory.probe.failure) if memory.probe.failure else "probe"
+
+    def _nearest_pose(self, x: np.ndarray) -> int:
+        weights = self.task.weights * [state in self.task.positions for state in self.task.states]
+        return int(np.argmin(np.square((x - self.plan.x[:-1]) * weights).sum(axis=1)))
+
+    def _begin_tracking(self, time: float) -> None:
+        memory = self.memory
+        memory.phase, memory.furthest, memory.aim = "track", memory.index, memory.index
+        memory.touched_at = memory.advanced_at = memory.solved_at = time
+        memory.since = time - memory.index * self.task.horizon[1]  # open loop goes on from this node
+
+    def _give_way(self, time: float, grip: np.ndarray) -> None:
+        memory = self.memory
+        assert memory.command is not None
+        memory.command = np.maximum(memory.command, grip - GIVE)
+        # That also makes an opened gripper close slowly, and contact is not lost while it does.
+        if grip[3] < memory.width - 1e-4:
+            memory.touched_at = min(memory.touched_at + time - memory.stepped_at, time)
+        memory.width = float(grip[3])
+
+    def _widened(self, grip: np.ndarray) -> np.ndarray:
+        return grip + np.array([0, 0, 0, self.memory.bulge]) if self.memory.bulge else grip
+
+    def _approach(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, fit: Fit | None) -> str:
         """Follow the task's legs to the node that is nearest to the object's own pose."""
         memory, task = self.memory, self.task
         assert memory.origin is not None
-        weights = task.weights * [state in task.positions for state in task.states]
-        memory.index = int(np.argmin(np.square((x - self.plan.x[:-1]) * weights).sum(axis=1)))
-        legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, x + offset)
+        memory.index = self._nearest_pose(x)
+        state = x + offset
+        if fit:  # as a half-circle that rocks about the object's place of rest, so that the way does not rock with it
+            height, theta = fit.table + fit.depth, state[2]
+            pose, rates = np.array([fit.rest_x - height * theta, height, theta]), np.array([0, 0, state[5]])
+            state = task.observe(pose, rates, grip)
+        legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, state)
+        legs[-1] = self._widened(legs[-1][0]), legs[-1][1]
         (goal, seconds), elapsed = legs[memory.leg], time - memory.since
         start = legs[memory.leg - 1][0] if memory.leg else memory.origin
         memory.command = goal if elapsed >= seconds else start + (goal - start) * elapsed / seconds
+        legs_left = len(legs) - 1 - memory.leg
+        if legs_left < LEGS_DOWN and fit and fit.still_for > 0.3 and abs(x[2]) > CAUGHT:
+            memory.lose("the object is caught on a finger")
         has_arrived = np.abs(grip - goal).max() < (ARRIVING if memory.leg == len(legs) - 1 else PASSING)
         if elapsed >= seconds + (0 if has_arrived else self.settings.patience * LEG_TIME):
             if memory.leg == 1 and (reason := task.hopeless(x + offset)):
                 return self._give_up(reason)
+            # Tilted and still with the fingers clear: someone holds it, and no finger may come down on them.
+            # A slight tilt that lasts may be a flat spot of the object's own.
+            is_held = fit and fit.still_for > 0.09 and abs(x[2]) > (HELD if elapsed < STUCK_FOR else CAUGHT)
+            if legs_left == LEGS_DOWN and is_held:
+                return self._give_up("something holds the object") if elapsed > HELD_FOR else "approach"
             memory.leg, memory.since = memory.leg + 1, time
             if memory.leg == len(legs):
-                memory.phase, memory.furthest, memory.aim = "track", memory.index, memory.index
-                memory.touched_at = memory.advanced_at = memory.solved_at = time
+                self._begin_tracking(time)
         return "approach"
 
     def _track(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, mode: int) -> str:
@@ -172,4 +248,5 @@ class Controller:
         paced = max(memory.aim + (time - memory.stepped_at) / dt, reached - lead / 2)
         memory.aim = min(paced, reached + lead, last)
         state = next_state + along(memory.aim) - along(reached) + offset
-        memory.command = self.task.grip(state, self.plan.u[min(int(memory.aim), last - 1)], self.settings.squeeze)
+        u = self.plan.u[min(int(memory.aim), last - 1)]
+        memory.command = self._widened(self.task.grip(state, u, self.settings.squeeze))

@@ -1,13 +1,16 @@
 """The carrot's second quarter turn: squeeze, turn past the tipping point, open, withdraw."""
 
 from dataclasses import dataclass
-from math import cos, radians, sin
+from math import atan, cos, pi, radians, sin
 from typing import Literal
 
 import numpy as np
 
+from ..tasks.carrot import FINGER_THICKNESS
+from .fit import Fit
+
 SQUEEZE = 0.002
-RELEASE_AT = radians(130)  # the object tips flat past 113°
+RELEASE_AT = radians(130)  # for a half-circle, which tips flat past 113°
 LIFT = 0.004  # keeps its lower edge clear of the table
 SLIPPED = radians(25)  # between the fingers and the flat face, while they should be together
 LAG = np.array([0.015, 0.015, radians(10), 0.015])  # a robot this far behind the path slows it down
@@ -26,24 +29,27 @@ class SecondTurn:
     outcome: Literal["", "slipped", "flipped"] = ""
 
     @classmethod
-    def begin(cls, time: float, grip: np.ndarray) -> "SecondTurn":
-        """In the grasp, the fingers are a radius apart."""
-        x, y, phi, radius = grip
-        d, w = radius / 2, radius - SQUEEZE
+    def begin(cls, time: float, grip: np.ndarray, fit: Fit | None = None) -> "SecondTurn":
+        """Without a `fit`, the object is taken for a half-circle whose radius is the width of the grasp."""
+        x, y, phi, width = grip
+        d, depth = ((y - fit.table) / sin(phi), fit.depth / fit.radius) if fit else (width / 2, 1)
+        w = width - SQUEEZE
+        release = RELEASE_AT + _tipping_angle(depth) - _tipping_angle(1)
+        heel = d * sin(release) + FINGER_THICKNESS * cos(release)  # the height of the left finger's lowest corner
 
         def turned(angle: float, lift: float) -> np.ndarray:
             """The object turns about the lower edge of its flat face, which is d beyond the fingertip."""
             return np.array([x + d * (cos(angle) - cos(phi)), y + lift + d * (sin(angle) - sin(phi)), angle, w])
 
-        down = turned(RELEASE_AT, 0.001)
+        down = turned(release, max(0.001, 0.002 - heel))
         opened = down + np.array([0, 0, 0, 0.025])
         path = [
             (0.0, grip),
             (0.1, turned(phi, 0)),
-            *((0.1, turned(angle, LIFT)) for angle in np.linspace(phi, RELEASE_AT, 5)[1:]),
+            *((0.1, turned(angle, LIFT)) for angle in np.linspace(phi, release, 5)[1:]),
             (0.05, down),
             (0.1, opened),
-            (0.4, opened + 0.07 * np.array([cos(RELEASE_AT), sin(RELEASE_AT), 0, 0])),
+            (0.4, opened + 0.07 * np.array([cos(release), sin(release), 0, 0])),
         ]
         return cls(np.cumsum([seconds for seconds, _ in path]), np.array([point for _, point in path]), time)
 
@@ -59,3 +65,8 @@ class SecondTurn:
 
     def _command(self) -> np.ndarray:
         return np.array([np.interp(self.progress, self.times, column) for column in self.grips.T])
+
+
+def _tipping_angle(depth: float) -> float:
+    """Where the centre of mass passes over the lower edge. `depth` is a share of the flat face's half width."""
+    return pi / 2 + atan(4 / (3 * pi) * depth)

@@ -171,7 +171,7 @@ class Carrot(Task):
         theta, phi = float(x[2]), float(grip[2])
         above_face = dy * cos(theta) - dx * sin(theta)
         past_edge = abs(dx * cos(theta) + dy * sin(theta)) - radius
-        return np.array([dx * sin(phi) - dy * cos(phi) + grip[3] - radius, max(above_face, past_edge)])
+        return np.array([dx * sin(phi) - dy * cos(phi) + x[7] - radius, max(above_face, past_edge)])
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
         """While both fingers touch, the object rolls as far as the left fingertip goes along its arc."""
@@ -185,7 +185,11 @@ class Carrot(Task):
             arc_x, arc_y = d * sin(theta + roll / 2) - y, -d * cos(theta + roll / 2)
             roll = (dx * arc_x + dy * arc_y) / max(arc_x**2 + arc_y**2, 1e-6)
         parted = right + dw - d * (sin(phi + turn - theta - roll) - sin(phi - theta))
-        if max(abs(left), abs(right), abs(parted)) > GAP_TOLERANCE * 1.5 or not 0 < d < 0.8 * y or theta > pi / 2:
+        if max(abs(left), abs(right), -parted) > GAP_TOLERANCE * 1.5 or not 0 < d < 0.8 * y or theta > pi / 2:
+            return None
+        # Only the right finger holds it up, so it goes back as far as that one is forced back.
+        roll -= max(parted - GAP_TOLERANCE / 2, 0) / y
+        if theta + roll < min(theta, 0):
             return None
         return np.array([x - y * roll, y, theta + roll])
 
@@ -201,9 +205,10 @@ class Carrot(Task):
 
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
         near = self.grip(node, np.zeros(0), -0.004) + np.array([0, 0.002, 0, 0])
-        radius, clear = self._measured_radius(self.centre(x)), 2 * self.radius + 0.008
+        radius, clear = self._measured_radius(self.centre(x)), clear_height(self.radius)
         slow = float(hypot(x[2], x[5] / 9) > radians(10))  # it is rocking
-        if origin[1] > clear - 0.005 and not slow:  # as many legs as below, since it may start to rock midway
+        is_clear = origin[1] > clear - 0.005
+        if is_clear and not slow:  # as many legs as below, since it may start to rock midway
             return [(near + np.array([0, 0.02, 0, 0]), 0.0)] * 6 + [(near, 0.0)]
 
         # A dropped object rocks for a long time. Lowering a fingertip onto the place where its middle will
@@ -213,12 +218,14 @@ class Carrot(Task):
                 [self.slip(x) + (radius - self.radius) * x[2] + FINGER_THICKNESS / 2, height, pi / 2, WIDEST]
             )
 
+        opened, risen = open_and_rise(origin, self.radius)
         return [
-            (np.array([origin[0], clear, *origin[2:]]), 0),
+            *([] if is_clear else [(opened, 0.15)]),
+            (risen, 0),
             (still(clear), 0),
             (still(1.9 * radius), 0),
             (still(1.5 * radius), 0.9 * slow),
-            (still(radius), 0.9 * slow),
+            (still(radius + 0.0005), 0.9 * slow),
             (np.array([near[0], near[1] + 0.002, near[2], WIDEST - 0.02]), 0),
             (near, 0),
         ]
@@ -231,4 +238,21 @@ class Carrot(Task):
 
     def _measured_radius(self, centre: np.ndarray) -> float:
         """The height of the centre of a rolling object."""
-        return min(max(centre[1], 0.85 * self.radius), 1.15 * self.radius)
+        return min(max(centre[1], 0.7 * self.radius), 1.3 * self.radius)
+
+
+def clear_height(radius: float) -> float:
+    """Fingertips this high are clear of the object, however it lies."""
+    return 2 * radius + 0.008
+
+
+def open_and_rise(grip: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """The way out: each finger draws back from the object, and then both slide out along their own length."""
+    x, y, phi, w = grip.tolist()
+    if y > clear_height(radius):
+        return grip, grip
+    spread = min(max(WIDEST - w, 0), 0.02)
+    along, across = np.array([cos(phi), sin(phi), 0, 0]), np.array([-sin(phi), cos(phi), 0, 0])
+    # A tilted finger that draws back also sinks, so the hand rises by as much.
+    opened = np.array([x, y, phi, w + spread]) + spread / 2 * (across + abs(cos(phi)) / sin(phi) * along)
+    return opened, opened + along * max(clear_height(radius) - opened[1], 0) / sin(phi)

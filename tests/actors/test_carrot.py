@@ -28,7 +28,7 @@ def test_it_flips_undisturbed_mostly_by_the_funnels_law(fly, seed):
     outcome, recording = fly(seed=seed)
     assert_flipped(outcome.result, recording)
     branches = Counter(recording.arrays("tracker/decision")["branch"])
-    assert branches["funnel"] >= branches.total() / 2
+    assert branches["funnel"] >= (branches.total() - branches["probe"]) * 2 / 3
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_two_runs_with_one_seed_have_identical_messages(lab, fly):
 def test_under_the_real_clock_the_tracker_is_swapped_in_mid_flip_and_the_run_replays(lab):
     run = lab.start("carrot", "--set", HELD, "--record", "run.mcap")
     for name, actor in run.actors().items():
-        assert not re.search("jaxlib|ipyopt", Path(f"/proc/{actor['pid']}/maps").read_text()), name
+        assert not re.search("jaxlib|casadi", Path(f"/proc/{actor['pid']}/maps").read_text()), name
     run.swap("tracker", probation=0.2, lead=6)
     result = run.end()["result"]
     assert_flipped(result, Recording(lab.folder / "run.mcap"))
@@ -111,7 +111,12 @@ def test_the_tracker_is_killed_in_mid_flip_the_robot_holds_and_the_flip_succeeds
 
 
 def test_the_controller_says_what_it_said_in_a_disturbed_flip(replay):
-    replay("../samples/pushed-flip.mcap", ["estimator", "modes", "tracker", "finisher", "robot"], atol=1e-6)
+    replay("../samples/pushed-flip.mcap", ["tracker", "finisher", "robot"], atol=1e-6)
+
+
+def test_without_calibration_the_estimator_says_what_it_said_until_the_push(replay):
+    options = {"set": {"estimator.calibrate": False}, "end": 0.9, "atol": 1e-6, "ignore": ["fit", "estimate.fit"]}
+    replay("../samples/pushed-flip.mcap", ["estimator", "modes"], **options)
 
 
 def test_a_changed_gain_is_caught_at_its_first_message(lab, samples):

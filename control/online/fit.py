@@ -1,0 +1,25 @@
+"""What the self-calibration tells the tracker and the finisher."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Sought = Literal["rest", "right", "left", ""]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """In metres, in the robot's frame."""
+
+    sought: Sought  # what it must see next: the object at rest, then each finger moving it. Empty once it has.
+    seen_grip: np.ndarray  # when the newest frame was captured
+    still_for: float  # seconds for which the object has not turned. Infinite if it has not been seen to.
+    clear: float  # how far from `seen_grip` the left finger surely is from the object
+    rest_x: float  # where the object would come to rest
+    table: float  # its height
+    radius: float  # half the flat face's width
+    depth: float
+    bulge: float  # how much wider the fingers must be than for a half-circle that stands as high as the object
+    trouble: str  # why it has begun again
+    fault: str  # what is past mending, and which measurement to redo
