@@ -113,9 +113,7 @@ class Bridge:
         if is_pushed and not self._is_grasping and not self._motion.is_retreating:
             self._motion.let_go(self._true_width(gripper), x)
             self._periods = 0  # the gripper is told at once
-        # Opening alone would leave a pinched object jammed under the left fingertip, so the hand rises too.
-        pinch = 0.0 if self._is_grasping else self.gripper.pinch
-        self._motion.step(np.array([x, y + 2 * pinch, 0, pinch]))
+        self._motion.step((x, y))
         self._width = self._motion.grip[3]
 
     def _command(self, now: float, joints: np.ndarray, gripper: GripperStatus) -> None:

@@ -6,8 +6,10 @@ from math import degrees, inf
 
 import numpy as np
 
+from ...control.online.probe import Probe
 from ...control.online.second_turn import SecondTurn
 from ...control.plan import Plan
+from ...control.tasks.carrot import Carrot
 from .cell import Cell
 from .kinematics import LIMITS
 from .limits import JOINT_MARGIN, Fault, Limits
@@ -47,6 +49,9 @@ def rehearse(plan: Plan, cell: Cell, limits: Limits, home: np.ndarray) -> Findin
 
 def _path(plan: Plan, home: np.ndarray, placement: float) -> Iterator[tuple[str, np.ndarray]]:
     task, states = plan.task, plan.x + placement * np.eye(plan.x.shape[1])[0]
+    if isinstance(task, Carrot):
+        for grip in Probe(task.radius, home).path(placement):
+            yield "the search for the object", grip
     for grip, _ in task.approach(home, states[0], states[0]):
         yield "the approach", grip
     grips = [task.grip(x, u, 0.0) for x, u in zip(states, [*plan.u, plan.u[-1]], strict=True)]

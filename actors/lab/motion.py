@@ -13,7 +13,6 @@ SMOOTHING = 0.04  # seconds. A first-order lag bounds the acceleration, and cann
 WORST_MISS = 0.001  # metres or radians between the flange and where it should be
 WARY_PACE, WARY_FOR = 0.05, 2.0  # the share of its speed after giving way, and the seconds until it has it all again
 LET_GO, RETREAT_FOR = 0.03, 0.15  # to let go: metres by which the fingers open, and seconds for which the hand retreats
-NO_FORCE = np.zeros(4)
 ELBOW_UP = np.array([0, 0.6, 0, -1.5, 0, 1.0, 0])
 
 
@@ -70,8 +69,8 @@ class Motion:
     def is_near_goal(self) -> bool:
         return bool(np.abs(self._goal - self._lead).max() < 1e-6)
 
-    def step(self, force: np.ndarray = NO_FORCE) -> None:
-        """`force` acts along each number of the grip. Raises Fault, and then changes nothing."""
+    def step(self, force: tuple[float, float] = (0.0, 0.0)) -> None:
+        """`force` is on the hand, along x and y. Raises Fault, and then changes nothing."""
         cell, limits = self._cell, self._limits
         # All axes slow down together, here and below, so that the fingers keep to the commanded path.
         move, largest = self._goal - self._lead, np.multiply(limits.speeds, PERIOD)
@@ -80,10 +79,11 @@ class Motion:
             move = self._retreat * largest
         # The arm is stiff, and someone may hold the object. So with rising force it stops, then backs away.
         if (excess := (strength := hypot(*force)) / limits.give_way - 1) > 0:
-            away = force / strength * largest
+            away = np.array([*force, 0, 0]) / strength * largest
             move = max(1 - excess, 0) * move + min(excess, 1) * away
         lead = limits.confine(cell, self._lead + move)
-        grip = limits.confine(cell, self.grip + (lead - self.grip) * (PERIOD / SMOOTHING))
+        smoothing = SMOOTHING / 2 if self.is_retreating else SMOOTHING
+        grip = limits.confine(cell, self.grip + (lead - self.grip) * (PERIOD / smoothing))
         turn = self.posture.step_towards(cell.flange(grip))
         share = _share(turn, cell.arm.speeds * (limits.joint_speed * PERIOD))
         lead, grip = self.grip + share * (lead - self.grip), self.grip + share * (grip - self.grip)
