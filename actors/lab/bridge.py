@@ -109,7 +109,8 @@ class Bridge:
         # The arm's estimate of a force drifts with its posture. So a small force counts only if it is sudden.
         sudden = x - self._sideways
         self._sideways += sudden * PERIOD / SUDDEN
-        is_pushed = min(abs(sudden), abs(x)) > self._limits.let_go
+        is_pressing = -y < x < 0  # the left fingertip on the object's face, as it should
+        is_pushed = min(abs(sudden), abs(x)) > self._limits.let_go and not is_pressing
         if is_pushed and not self._is_grasping and not self._motion.is_retreating:
             self._motion.let_go(self._true_width(gripper), x)
             self._periods = 0  # the gripper is told at once

@@ -249,11 +249,11 @@ async def test_the_opening_is_known_between_the_grippers_slow_statuses(bench):
     assert np.abs(errors).mean() < 0.001  # by the last status alone, 3 mm
 
 
-@pytest.mark.parametrize(("seconds", "lets_go"), [(0.05, True), (1.5, False)])
-async def test_a_sudden_sideways_force_opens_the_fingers_and_a_drift_does_not(bench, seconds, lets_go):
+@pytest.mark.parametrize(("seconds", "x", "y", "lets_go"), [(0.05, 1, 0, 1), (1.5, 1, 0, 0), (0.05, -0.7, 1, 0)])
+async def test_a_sudden_sideways_force_opens_the_fingers_unlike_a_drift_or_a_press(bench, seconds, x, y, lets_go):
     await bench.bring_up()
     sense = bench.physics.sense_arm
-    per_newton = ARMS["iiwa14"].posture(sense()[0]).jacobian()[1]  # the task's x is the base's y
+    per_newton = [x, y] @ ARMS["iiwa14"].posture(sense()[0]).jacobian()[1:3]  # the task's x is the base's y
     for force in np.linspace(0, 3, round(seconds / 0.01)):
         bench.physics.sense_arm = lambda force=force: (*sense()[:3], force * per_newton)
         await bench.run(0.01, HOME)

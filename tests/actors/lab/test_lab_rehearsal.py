@@ -1,6 +1,5 @@
 """carrot-iiwa from the command line."""
 
-import json
 import shutil
 import subprocess
 import sys
@@ -35,13 +34,18 @@ def test_a_dry_run_passes_the_rehearsals_cell(plan, capsys):
     assert "within reach and limits" in capsys.readouterr().out
 
 
-def test_the_carrot_flips_after_a_push_of_30_degrees(lab, plan):
-    push = {"kind": "push", "at_degrees": 40, "degrees": 30, "hold": 1.0}
-    result = lab.json("run", "carrot-iiwa-rehearsal", *QUICK, "--set", f"world.disturbances=[{json.dumps(push)}]")[
-        "result"
-    ]
-    assert result["grasped"] and result["final_theta_deg"] == pytest.approx(180, abs=3)
-    assert result["disturbances"][0]["achieved"] > 29
+def test_in_a_flawed_lab_the_carrot_is_let_go_when_pushed_and_then_flips(plan, fly):
+    outcome, recording = fly(
+        "world.disturbances=[{kind: push, at_degrees: 40, degrees: 30, hold: 1.0}]",
+        "world.force_offset=2.5",
+        "world.arm_error=[0.001, -0.002, 0]",
+        "camera.position_error=[0.004, -0.003, 0]",
+        "camera.angle_error_degrees=[1, -1, 0.5]",
+        graph="carrot-iiwa-rehearsal",
+    )
+    assert outcome.ok and outcome.result["disturbances"][0]["achieved"] > 29, outcome.result
+    heights = [message.value["positions"][0, 1] for message in recording.messages("world/truth")]
+    assert max(heights) < 0.048  # it tips over at 0.04, and goes higher if it climbs a finger
 
 
 def test_one_seed_gives_one_rehearsal_whatever_the_processes(lab, plan):
