@@ -33,7 +33,7 @@ class Replay:
         """Fills in `comparison`, and returns the actors that it has replayed."""
         self.recording.check_replayable()
         last_sources, snapshots, devices = self._survey()
-        names = self._choose(devices, set(last_sources))
+        names = self._choose(devices)
         shared = Shared(self.comparison, round(self.start * 1e9), self.end * 1e9, self._pace, self.hear, self.notes)
         finders = [
             CodeFinder(self.recording, name, self.use.get(name), self.params.get(name, {}), last_sources.get(name, {}))
@@ -67,10 +67,9 @@ class Replay:
                         snapshots[actor] = entry[1]
         return sources, snapshots, devices
 
-    def _choose(self, devices: set[str], begun: set[str]) -> list[str]:
+    def _choose(self, devices: set[str]) -> list[str]:
         graph, path = self.recording.graph, self.recording.path
-        obstacles = dict.fromkeys(sorted(graph.actors.keys() - begun), "its start is missing from the recording")
-        obstacles |= dict.fromkeys(devices, "it owns a device, which a replay never opens")
+        obstacles = dict.fromkeys(devices, "it owns a device, which a replay never opens")
         obstacles |= dict.fromkeys(graph.loggers(), "it is the logger")
         for edge in graph.edges:
             if edge.topic in self.recording.excluded:

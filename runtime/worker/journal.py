@@ -11,6 +11,7 @@ from ..protocol import Saved
 from ..transport.edges import MIB
 
 SNAPSHOT_EVERY_NS = 1_000_000_000
+WHOLE_EVERY = 5  # snapshots. A replay can resume at a whole one, after damage to the file.
 BATCH_BYTES = MIB // 2
 
 
@@ -24,6 +25,7 @@ class Journal:
         self._bytes = 0
         self._is_armed = False
         self._snapshot: Saved = {}
+        self._snapshots = 0
         self._next_snapshot_ns = clock.now_ns() + SNAPSHOT_EVERY_NS
 
     def sent(self, port: str, sequence: int, payload: bytes) -> None:
@@ -46,7 +48,8 @@ class Journal:
                 return
             changed = {field: data for field, data in saved.items() if self._snapshot.get(field) != data}
             self.note(("snapshot", began_ns, changed, not self._snapshot))
-            self._snapshot = saved
+            self._snapshots += 1
+            self._snapshot = saved if self._snapshots % WHOLE_EVERY else {}
 
     def event(self, kind: str, *parts: Any) -> None:
         """A change of code, state or parameters. The next snapshot is a whole one."""

@@ -136,7 +136,7 @@ class LiveActor:
         if outbox.journal:
             outbox.journal.note(("call", method, sequence, self._time_ns))
         if outbox.commits and not (method == "start" and self.loaded.is_source):
-            outbox.is_in_handler, outbox.is_holding = True, outbox.is_on_probation
+            outbox.begin_call(method)
         if self.mirroring or (outbox.is_on_probation and self.loaded.can_catch_up):
             self._trace = Trace(method, None if payload is None else codec.flatten(payload), self._time_ns, [], [])
         return call
@@ -195,6 +195,8 @@ class LiveActor:
     async def publish(self, port: str, message: Any) -> None:
         outbox, outlet = self.outbox, self.ports.outlets[port]
         payload = codec.check_size(port, self._encode(message))
+        if follows_another := outbox.commits and outbox.is_waiting_on(port):
+            outbox.flush()
         while (link := outlet.full_link()) and not outbox.is_holding and self.sends_left > LAST_SENDS:
             await self._wait_for_room(link.end.edge)
         if self.successor:  # a task of the actor's own, which waits to see whether this code comes back
@@ -208,13 +210,15 @@ class LiveActor:
         if self.sends_left <= 0 and self.doing == "start" and asyncio.current_task() is self.task:
             self.was_interrupted = True
             raise asyncio.CancelledError
-        if self.sends_left <= 0 or self.clock.work_ns() > self.mailbox.next_yield_ns:
+        is_turn_over = self.sends_left <= 0 or self.clock.work_ns() > self.mailbox.next_yield_ns
+        if is_turn_over and (follows_another or not outbox.is_waiting_on(port)):
             await self.mailbox.let_others_run()
 
     def count_unrecorded(self, messages: int) -> None:
         self._gauges[UNRECORDED] += messages
 
     async def _wait_for_room(self, edge: int) -> None:
+        self.outbox.flush_messages()
         for inlet in self.ports.inlets.values():  # in a cycle, these may be what the other side waits for
             inlet.acknowledge()
         await self.mailbox.wait_for_room(edge)

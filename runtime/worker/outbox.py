@@ -1,6 +1,7 @@
 """How an actor's messages leave it: by way of its journal and, if it may have to be replaced, its checkpoint."""
 
 from contextlib import suppress
+from time import monotonic_ns
 
 from ..clock.alarms import Alarms
 from ..clock.clocks import Clock
@@ -9,29 +10,39 @@ from ..gauges import UNRECORDED, Gauges
 from ..graph import JOURNAL
 from ..problems import Refused
 from ..protocol import Commit, Finished, Progress, Saved, Sent, Trace
+from ..transport.edges import Shared
 from .journal import Journal
 from .loaded import LoadedActor
 from .ports import Ports
+
+SOON_NS = 5_000_000
 
 
 class Outbox:
     """Most actors' messages go straight out. Two kinds of actor commit theirs to the checkpoint first.
 
-    One that may be restarted commits at each send, and after each handler. One on probation holds back all that a
-    handler does, and commits it when the handler returns. So it has done each call wholly or not at all.
+    One on probation holds back all that a handler does, and commits it when the handler returns. So it has done each
+    call wholly or not at all.
+
+    One that may be restarted commits after each handler too. If the handler returned soon after sending last time,
+    its messages wait for that commit, so that a kill cannot part them from the State that has counted them. They
+    leave sooner if it awaits, or sends on the same port again.
     """
 
     def __init__(self, loaded: LoadedActor, ports: Ports, alarms: Alarms, clock: Clock, gauges: Gauges) -> None:
         self._loaded, self._ports, self._alarms, self._clock, self._gauges = loaded, ports, alarms, clock, gauges
         self._checkpoint = loaded.checkpoint
         self.journal = Journal(loaded.name, clock, self.flush) if ports.outlets[JOURNAL].links else None
-        self.is_on_probation = self.is_holding = self.commits = self.is_in_handler = False
+        self.is_on_probation = self.is_holding = self.commits = False
         self.finished: Finished | None = None
         self._publish = ports.publish_or_gather if clock.is_real else ports.publish
-        self._pending: list[tuple[Sent, Payload]] = []
+        self._pending: list[tuple[Sent, bytes | Shared]] = []
         self._numbers: dict[str, int] = {}  # of each port's last pending message
         self._is_finish_told = self._has_crashed = self._is_closed = False
         self._committed_state: Saved = {}
+        self._handler: str | None = None
+        self._first_sent_ns = 0
+        self._ends_soon: dict[str, bool] = {}  # by handler
 
     def open(self, finished: Finished | None) -> None:
         """The instance has its State. An earlier process may have `finished` the run, and died before it said so."""
@@ -60,11 +71,24 @@ class Outbox:
         if self._is_closed:
             return
         is_needed = self.is_holding or journal or isinstance(payload, bytes) or self._may_be_asked_for(port)
-        sent = self._add(port, flatten(payload) if is_needed else b"", None if self.is_holding else payload)
+        stored = None if self.is_holding else self._ports.store(payload)
+        sent = self._add(port, flatten(payload) if is_needed else b"", stored)
         if journal:
             journal.sent(port, sent.sequence, sent.payload)
-        if not self.is_holding:
-            self._commit(has_ended=not self.is_in_handler)
+        self._first_sent_ns = self._first_sent_ns or monotonic_ns()
+        if self._handler is None:
+            self._commit(has_ended=True)
+        elif self._ends_soon.get(self._handler) or not self._clock.is_real:
+            self._clock.loop.call_soon(self.flush_messages)
+        else:
+            self.flush_messages()
+
+    def is_waiting_on(self, port: str) -> bool:
+        return port in self._numbers and not self.is_holding
+
+    def flush_messages(self) -> None:
+        if self._pending:
+            self.flush()
 
     def finish(self, finished: Finished) -> None:
         self.finished = self.finished or finished
@@ -73,9 +97,14 @@ class Outbox:
         else:
             self._tell_finish()
 
+    def begin_call(self, method: str) -> None:
+        """Only if it `commits`, as is `end_call`."""
+        self._handler, self._first_sent_ns, self.is_holding = method, 0, self.is_on_probation
+
     def end_call(self, trace: Trace | None) -> None:
-        """Only if it `commits`."""
-        self.is_holding = self.is_in_handler = False
+        if self._handler and self._first_sent_ns:
+            self._ends_soon[self._handler] = monotonic_ns() < self._first_sent_ns + SOON_NS
+        self._handler, self.is_holding = None, False
         self._commit(has_ended=True, trace=trace and trace._replace(outputs=[]))
 
     def keep_last_commit(self) -> None:
@@ -126,7 +155,7 @@ class Outbox:
         if state and self._checkpoint.is_long and not self.is_on_probation:
             self.write_all(state)
 
-    def _add(self, port: str, flat: bytes, payload: Payload | None) -> Sent:
+    def _add(self, port: str, flat: bytes, payload: bytes | Shared | None) -> Sent:
         self._numbers[port] = sequence = self._numbers.get(port, self._ports.outlets[port].count[0]) + 1
         self._pending.append((sent := Sent(port, sequence, flat), payload or flat))
         return sent

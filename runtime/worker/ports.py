@@ -2,10 +2,10 @@
 
 from time import monotonic_ns
 
-from ..codec import Parcel, Payload, flatten
+from ..codec import Payload, flatten
 from ..gauges import Gauges
 from ..protocol import Ack, Echoed, EdgePacket, Wiring
-from ..transport.edges import SMALL, Inlet, Link, Outlet
+from ..transport.edges import SMALL, Inlet, Link, Outlet, Shared
 from ..transport.slabs import SlabPool
 from .checkpoint import Recovered
 from .process import Process
@@ -37,10 +37,14 @@ class Ports:
             if inlet.counts[0]:
                 inlet.acknowledge(again=True)
 
+    def store(self, payload: Payload) -> bytes | Shared:
+        """A parcel's parts are views of the sender's arrays, until they are copied here."""
+        return payload if isinstance(payload, bytes | Shared) else self._slabs.store(payload)
+
     def publish(self, port: str, payload: Payload) -> int:
         if self._gathering:
             self.flush()
-        sequence = self.outlets[port].publish(self._slabs.store(payload) if isinstance(payload, Parcel) else payload)
+        sequence = self.outlets[port].publish(payload if type(payload) is bytes else self.store(payload))
         if self._taps:
             self.show(port)
         return sequence

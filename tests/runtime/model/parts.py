@@ -1,0 +1,123 @@
+"""Actors for the model. They misbehave when the test leaves a cue, and report what they see that is wrong."""
+
+import asyncio
+from dataclasses import dataclass
+
+import numpy as np
+from funnelflow.runtime import Actor, Output, State, every, on
+from funnelflow.runtime.recording.recorder import Batch
+from funnelflow.runtime.worker.live import LiveActor
+
+cues = {}  # by actor: what its next handler does
+crashes = set()
+wrongs = []
+device_holders = []
+batches = []
+
+
+@dataclass
+class Number:
+    n: int
+    values: np.ndarray
+    gain: int = 0
+
+
+def number(n):
+    return Number(n, np.full(9000 if n % 7 == 0 else 1, n))  # every seventh goes through shared memory
+
+
+class Part(Actor):
+    gain: int = 1
+    breaks_after: int = -1  # calls
+    start_fails: bool = False
+    _calls = 0
+
+    @property
+    def is_live(self):
+        return isinstance(self._flow_context, LiveActor)
+
+    async def obey(self, occasion):
+        """A replay crashes on the same occasions as the run."""
+        key = self._flow_name, occasion
+        self._calls += self.is_live
+        cue = cues.pop(self._flow_name, None) if self.is_live else None
+        if self.is_live and (cue == "crash" or self._calls == self.breaks_after):
+            crashes.update([] if self._flow_context.outbox.is_on_probation else [key])
+            raise RuntimeError("a crash on cue")
+        if key in crashes and not self.is_live:
+            raise RuntimeError("the same crash")
+        if cue:
+            await asyncio.sleep({"dawdle": 0.03, "hang": 1000}[cue])
+
+
+class Ticker(Part):
+    n = State(0)
+    out = Output(Number)
+
+    @every(0.01)
+    async def tick(self):
+        await self.obey(self.now())
+        self.n += 1
+        await self.out.send(number(self.n))
+
+
+class Looper(Part):
+    n = State(0)
+    out = Output(Number)
+
+    async def start(self):
+        while True:
+            self.n += 1
+            await self.out.send(number(self.n))
+            await asyncio.sleep(0.01)
+
+
+class Sink(Part):
+    last = State(0)
+    handled = State(0)
+
+    @on
+    async def number(self, message: Number):
+        await self.obey(message.n)
+        self.check(message)
+
+    def check(self, message):
+        if message.n <= self.last or not (message.values == message.n).all():
+            wrongs.append(f"{self._flow_name} got {message} after {self.last}")
+        self.last, self.handled = message.n, self.handled + 1
+
+
+class Relay(Sink):
+    starts = State(0)
+    out = Output(Number)
+
+    async def start(self):
+        if self.start_fails:
+            raise OSError("no such device")
+        if self.gain % 2:  # so that a start() which needs the State is tried, and one that does not
+            self.starts += 1
+
+    @on
+    async def number(self, message: Number):
+        await self.obey(message.n)
+        self.check(message)
+        await self.out.send(Number(message.n, message.values, self.gain))
+
+
+class Device(Relay):
+    async def start(self):
+        await super().start()
+        if self.is_live:
+            if any(not loop.is_closed() for loop in device_holders):
+                wrongs.append("the device is opened twice")
+            device_holders[:] = [asyncio.get_running_loop()]
+
+    async def stop(self):
+        if asyncio.get_running_loop() in device_holders:
+            device_holders.clear()
+
+
+class Logger(Actor):
+    @on
+    async def journal(self, batch: Batch):
+        batches.append(batch)
