@@ -8,12 +8,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...runtime.client import Client
+from ...runtime.problems import Refused
 from ...runtime.transport import registry
 
 Row = tuple[str, dict[str, Any]]
@@ -44,10 +45,14 @@ class Running:
     def pids(self) -> list[int]:
         return [actor["pid"] for actor in self.client.status()["actors"].values()]
 
-    def result(self, stop: bool = True) -> dict[str, Any]:
+    def outcome(self, stop: bool = True) -> dict[str, Any]:
         if stop:
-            self.client.stop()
-        return json.loads(self.process.communicate()[0])["result"]
+            with suppress(Refused):
+                self.client.stop()
+        return json.loads(self.process.communicate()[0])
+
+    def result(self, stop: bool = True) -> dict[str, Any]:
+        return self.outcome(stop)["result"]
 
 
 @contextmanager

@@ -14,15 +14,16 @@ from .output import Json, conclude, say
 SECTIONS = {
     "races": ("round_trips", "throughput", "launch"),
     "graphs": ("swaps", "idle", "size", "logs", "soak"),
+    "chaos": ("chaos",),
     "carrot": ("controller", "simulation", "latency", "planning"),
 }
-SLOW = ("soak", "planning")
+SLOW = ("soak", "planning", "chaos")
 NOISY = 0.05
 
 
 def bench(
     only: Annotated[
-        list[str] | None, typer.Argument(metavar="[SECTION]...", help="By default, all but soak and planning.")
+        list[str] | None, typer.Argument(metavar="[SECTION]...", help="By default, all but soak, planning and chaos.")
     ] = None,
     rounds: Annotated[int, typer.Option(min=1)] = 3,
     quick: Annotated[bool, typer.Option("--quick", help="One short round, to see that it works.")] = False,

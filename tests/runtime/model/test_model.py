@@ -176,11 +176,10 @@ class Run:
         self.until(lambda: self.task.done() or all(self.status()[name]["calls"] >= goals[name] for name in goals))
 
     def mend(self, actor):
-        params = self.launcher._table.actors[actor].spec.params
-        if params.get("breaks_after", -1) == -1 and not (actor == "relay" and params.get("start_fails")):
+        if self.launcher._table.actors[actor].spec.params.get("breaks_after", -1) == -1:
             return True
         if all(self.replies()):
-            self.ask(p.Swap(actor, None, "", {"breaks_after": -1, "start_fails": False}, 0, 0.5))
+            self.ask(p.SetParams(actor, {"breaks_after": -1}, "set"))
         return False
 
     def check_that_no_process_is_left_over(self):
