@@ -22,7 +22,7 @@ RESERVED = ("now", "finish", "rng")
 ASYNC_HOOKS = ("setup", "start", "stop")
 HOOKS = (*ASYNC_HOOKS, "validate", "migrate")
 When = Callable[[], int | None]  # the time of the next call, in nanoseconds on the run's clock, if there is one
-Schedule = dict[str, tuple[Any, str | None]]  # by method: the seconds or a When, and the input if it is a deadline
+Schedule = dict[str, tuple[float | When, str | None]]  # by method: the seconds, and the input if it is a deadline
 
 
 @dataclass(frozen=True)

@@ -179,6 +179,7 @@ class Tap(NamedTuple):
     watcher: Address
     port: str | None
     with_retained: bool = False
+    is_sampled: bool = False
 
 
 class Epoch(NamedTuple):
@@ -382,6 +383,7 @@ class Echo(NamedTuple):
     topic: str
     watcher: Address
     pid: int
+    is_sampled: bool = False  # only so many messages that the sender does not feel it, and always the last
 
 
 class SetParams(NamedTuple):

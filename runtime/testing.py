@@ -23,7 +23,9 @@ class Harness(SingleCall, Generic[A]):
         created = interface.create(name, Node.of(to_plain(params), where).value, where)
         self._instance = Instance(name, interface, created, seed)
         self._instance.attach(self)
-        self._schedule = interface.schedule(created)
+        self._schedule: dict[str, Any] = interface.schedule(created)
+        if any(callable(seconds) for seconds, _ in self._schedule.values()):
+            raise TypeError(f"{name} needs a run's clock. Run it in a graph, under the sim clock.")
         self._due = {method: round(seconds * 1e9) for method, (seconds, _) in self._schedule.items()}
         self._time_ns = 0
         self.actor: A = created  # pyright: ignore[reportAttributeAccessIssue]

@@ -1,6 +1,7 @@
 """Small actors for tests of the runtime."""
 
 import asyncio
+import itertools
 import os
 import time
 from dataclasses import dataclass
@@ -159,3 +160,36 @@ class Rally(Actor):
         if self.hits == self.until:
             self.finish(hits=self.hits)
         await self.out.send(ball)
+
+
+class Looper(Actor):
+    """A source that never leaves start(). With no period, it floods."""
+
+    period: float = 0.001
+    breaks_after: int | None = None
+    n = State(0)
+    number = Output(Number)
+
+    async def start(self):
+        for count in itertools.count():
+            assert count != self.breaks_after, "the test's own fault"
+            self.n += 1
+            await self.number.send(Number(self.n))
+            if self.period:
+                await asyncio.sleep(self.period)
+
+
+class Obedient(Summer):
+    """Waits in its handler while the file `hold` is there, and then raises if `crash` is."""
+
+    blocks: bool = False  # its whole process, as it waits
+
+    @on
+    async def number(self, number: Number):
+        while Path("hold").exists():
+            Path("held").touch()
+            time.sleep(0.005) if self.blocks else await asyncio.sleep(0.005)
+        if Path("crash").exists():
+            Path("crash").unlink()
+            raise RuntimeError("the test's own fault")
+        await super().number(number)

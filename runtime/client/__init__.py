@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -73,11 +74,13 @@ class Client:
     def discard(self, actor: str) -> Answer:
         return self._request(p.Findings(actor)) | self._request(p.Discard(actor))
 
-    def listen(self, topic: str) -> Iterator[tuple[int, float, bytes]]:
+    def listen(
+        self, topic: str, is_sampled: bool = False, until: threading.Event | None = None
+    ) -> Iterator[tuple[int, float, bytes]]:
         """Each message's number, time and payload, until the graph ends. A slow listener misses some."""
         with self._inbox() as (address, inbox):
-            self._request(p.Echo(topic, address, os.getpid()))
-            while isinstance(echoed := self._receive(inbox), p.Echoed):
+            self._request(p.Echo(topic, address, os.getpid(), is_sampled))
+            while isinstance(echoed := self._receive(inbox, until), p.Echoed) and not (until and until.is_set()):
                 yield echoed.sequence, echoed.time_ns / 1e9, echoed.payload
 
     def _request(self, command: p.Command) -> Answer:
@@ -107,9 +110,9 @@ class Client:
                 with suppress(OSError):
                     (self.folder / address).unlink()
 
-    def _receive(self, inbox: "zmq.Socket[bytes]") -> object:
+    def _receive(self, inbox: "zmq.Socket[bytes]", until: threading.Event | None = None) -> object:
         """None once the graph has ended."""
         while not inbox.poll(100):
-            if not self.is_alive and not inbox.poll(0):
+            if (not self.is_alive or (until and until.is_set())) and not inbox.poll(0):
                 return None
         return unpack(inbox.recv())

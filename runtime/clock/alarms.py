@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..interface import Schedule
+from ..interface import Schedule, When
 from ..protocol import Due
 from .clocks import Clock
 
@@ -14,6 +14,7 @@ class Alarm:
     period_ns: float
     input: str | None  # for a deadline
     due_ns: int | None = None  # None once a deadline has passed, until its input is heard again
+    when: When | None = None  # for one that chooses its own times
 
 
 class Alarms:
@@ -29,7 +30,10 @@ class Alarms:
         old, self._alarms, self.deadlines = self._alarms, {}, {}
         for method, (seconds, port) in schedule.items():
             alarm = old.get(method)
-            if alarm is None or (alarm.period_ns, alarm.input) != (seconds * 1e9, port):
+            if callable(seconds):
+                if alarm is None or alarm.due_ns != seconds():
+                    self._set(alarm := Alarm(method, 0.0, None, when=seconds), self._next(alarm))
+            elif alarm is None or (alarm.period_ns, alarm.input) != (seconds * 1e9, port):
                 alarm = Alarm(method, seconds * 1e9, port)
                 due = (inherited or {}).get(method)
                 self._set(alarm, due.time_ns if due and due.period_ns == alarm.period_ns else self._next(alarm))
@@ -62,7 +66,9 @@ class Alarms:
     def done(self, alarm: Alarm) -> None:
         self._set(alarm, None if alarm.input else self._next(alarm))
 
-    def _next(self, alarm: Alarm) -> int:
+    def _next(self, alarm: Alarm) -> int | None:
+        if alarm.when:
+            return alarm.when()
         now = self._clock.now_ns()
         if alarm.input:
             return now + round(alarm.period_ns)

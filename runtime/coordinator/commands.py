@@ -39,9 +39,10 @@ class Commands:
         except BadInput as error:
             answer(p.Declined(str(error), is_bad_input=True))
 
-    def forget_dead_watchers(self) -> None:
+    def forget_dead_watchers(self, folder: Path) -> None:
+        """And those that have closed their socket in the run's folder."""
         for address, pid in list(self._watchers.items()):
-            if not Path(f"/proc/{pid}").exists():
+            if not (Path(f"/proc/{pid}").exists() and (folder / address).exists()):
                 del self._watchers[address]
                 self._table.untap(address)
 
@@ -84,7 +85,7 @@ class Commands:
             raise BadInput(None, unknown("topic", echo.topic, self._table.graph.topics))
         self._check_actor(actor)
         self._watchers[echo.watcher] = echo.pid
-        self._table.tap(echo.watcher, actor, port)
+        self._table.tap(p.Tap(actor, echo.watcher, port, is_sampled=echo.is_sampled))
 
     def _locate(self, swap: p.Swap) -> p.Swap:
         """A file that is not in the user's folder is sought beside the old one."""

@@ -133,7 +133,7 @@ class Launcher:
         while True:
             self._board.sample(self.now() or 0.0)
             self._supervisor.inspect()
-            self._commands.forget_dead_watchers()
+            self._commands.forget_dead_watchers(self.processes.folder)
             await asyncio.sleep(INSPECT_EVERY)
 
     async def _wait_for_actors_to_stop(self) -> None:

@@ -50,7 +50,7 @@ class ActorTable:
         self.gone: set[str] = set()
         self.residents: dict[p.Address, set[str]] = defaultdict(set)  # the actors loaded in each living process
         self._order: dict[str, int] | None = None  # in which the actors stop, once the run is ending
-        self._taps: dict[p.Address, tuple[str, str]] = {}  # by watcher: the actor and the port
+        self._taps: dict[p.Address, p.Tap] = {}  # by watcher
         self._answers: dict[int, Callable[[p.Reply], None]] = {}
         self._tickets = itertools.count()
         self._events: deque[tuple[str, e.Event]] = deque()
@@ -87,12 +87,12 @@ class ActorTable:
         self._answers[ticket := next(self._tickets)] = answer
         self._handle([(command.actor, e.Asked(ticket, command))])
 
-    def tap(self, watcher: p.Address, actor: str, port: str) -> None:
-        self._taps[watcher] = actor, port
-        self._send_to_actor(p.Tap(actor, watcher, port, with_retained=True))
+    def tap(self, tap: p.Tap) -> None:
+        self._taps[tap.watcher] = tap
+        self._send_to_actor(tap._replace(with_retained=True))
 
     def untap(self, watcher: p.Address) -> None:
-        self._send_to_actor(p.Tap(self._taps.pop(watcher)[0], watcher, None))
+        self._send_to_actor(self._taps.pop(watcher)._replace(port=None))
 
     # The end of a run.
 
@@ -188,9 +188,9 @@ class ActorTable:
         assert self.epoch_ns is not None
         system, self.routes[name] = self._system, move.process
         self.gauges[name].set_idle()
-        for watcher, (actor, port) in self._taps.items():
-            if actor == name:
-                system.send(move.process, p.Tap(name, watcher, port))
+        for tap in self._taps.values():
+            if tap.actor == name:
+                system.send(move.process, tap)
         attach = p.Attach(name, move.reason, move.spec.params, self._routes_of(name), self.epoch_ns)
         system.send_in_step(move.process, attach)
         if move.reason != "launch":

@@ -20,7 +20,7 @@ START_GRACE_SENDS = 10_000  # stands in for START_GRACE under the sim clock, whi
 
 
 class Attachment:
-    def __init__(self, loaded: LoadedActor, attach: p.Attach, taps: dict[p.Address, str]) -> None:
+    def __init__(self, loaded: LoadedActor, attach: p.Attach, taps: dict[p.Address, p.Tap]) -> None:
         self._loaded, self._attach, self._clock = loaded, attach, loaded.process.clock
         self._gauges = Gauges(loaded.process.gauges, loaded.wiring)
         self._loggers = self._find_loggers()

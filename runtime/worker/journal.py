@@ -28,8 +28,8 @@ class Journal:
         self._snapshots = 0
         self._next_snapshot_ns = clock.now_ns() + SNAPSHOT_EVERY_NS
 
-    def sent(self, port: str, sequence: int, payload: bytes) -> None:
-        self.note(("sent", port, sequence, self._clock.now_ns(), payload))
+    def sent(self, port: str, sequence: int, time_ns: int, payload: bytes) -> None:
+        self.note(("sent", port, sequence, time_ns, payload))
         self._bytes += len(payload) + 50
         self.is_large = self._bytes > BATCH_BYTES
         if not self._is_armed:

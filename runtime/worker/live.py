@@ -8,7 +8,7 @@ from typing import Any
 from .. import codec
 from ..clock.alarms import Alarm, Alarms
 from ..gauges import BUSY_SINCE, CALLS, IN_START_SINCE, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
-from ..protocol import Data, Finished, Proved, Sent, SharedData, Started, Trace
+from ..protocol import Data, Finished, Proved, Sent, SharedData, Started, Tap, Trace
 from ..transport.edges import Inlet, Message
 from .calls import Call, serve
 from .loaded import LoadedActor
@@ -21,7 +21,7 @@ LAST_SENDS = 2  # that a start() which is being interrupted may make, room or no
 
 
 class LiveActor:
-    def __init__(self, loaded: LoadedActor, gauges: Gauges, taps: dict[str, str]) -> None:
+    def __init__(self, loaded: LoadedActor, gauges: Gauges, taps: dict[str, Tap]) -> None:
         self.loaded, self.instance, self.clock = loaded, loaded.instance, loaded.process.clock
         self.graph = loaded.graph  # for a logger
         self._gauges = gauges.values

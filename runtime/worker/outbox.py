@@ -62,9 +62,10 @@ class Outbox:
     def send(self, port: str, payload: Payload) -> None:
         journal = self.journal
         if not self.commits:
+            time_ns = self._clock.now_ns() if journal else 0  # first, or its effect could bear an earlier time
             sequence = self._publish(port, payload)
             if journal:
-                journal.sent(port, sequence, flatten(payload))
+                journal.sent(port, sequence, time_ns, flatten(payload))
                 if journal.is_large:
                     self.flush()
             return
@@ -74,7 +75,7 @@ class Outbox:
         stored = None if self.is_holding else self._ports.store(payload)
         sent = self._add(port, flatten(payload) if is_needed else b"", stored)
         if journal:
-            journal.sent(port, sent.sequence, sent.payload)
+            journal.sent(port, sent.sequence, self._clock.now_ns(), sent.payload)
         self._first_sent_ns = self._first_sent_ns or monotonic_ns()
         if self._handler is None:
             self._commit(has_ended=True)

@@ -4,7 +4,7 @@ from time import monotonic_ns
 
 from ..codec import Payload, flatten
 from ..gauges import Gauges
-from ..protocol import Ack, Echoed, EdgePacket, Wiring
+from ..protocol import Ack, Echoed, EdgePacket, Tap, Wiring
 from ..transport.edges import SMALL, Inlet, Link, Outlet, Shared
 from ..transport.slabs import SlabPool
 from .checkpoint import Recovered
@@ -12,11 +12,12 @@ from .process import Process
 
 FLOOD, FLOOD_GAP_NS = 50, 100_000  # this many messages, each this soon after the last
 TAP_QUEUE = 64  # large messages that a slow watcher may fall behind, before it misses some
+SAMPLE_GAP, SAMPLE_RATE = 0.002, 10e6  # for a sampling watcher: the least seconds between two, and bytes a second
 
 
 class Ports:
-    def __init__(self, wiring: Wiring, process: Process, gauges: Gauges, taps: dict[str, str]) -> None:
-        """`taps` holds the port that each watcher listens to."""
+    def __init__(self, wiring: Wiring, process: Process, gauges: Gauges, taps: dict[str, Tap]) -> None:
+        """`taps` are by watcher."""
         self._clock, self._taps, self._slabs = process.clock, taps, SlabPool()
         rank, routes, transmit = wiring.rank, process.routes, process.clock.send
 
@@ -28,6 +29,7 @@ class Ports:
         self._links = {link.end.edge: (outlet, link) for outlet in self.outlets.values() for link in outlet.links}
         self._gathering: Outlet | None = None
         self._streak = self._sent_at_ns = 0
+        self._resting: dict[str, bool] = {}  # sampling watchers that must wait, and whether each has missed a message
 
     def resume(self, recovered: Recovered) -> None:
         """Tell each neighbour where this actor stands."""
@@ -100,6 +102,16 @@ class Ports:
     def show(self, port: str, watcher: str | None = None) -> None:
         """Copy the port's last message to one watcher, or to all that listen. A watcher never slows it."""
         outlet, endpoint = self.outlets[port], self._clock.endpoint
-        for address in [watcher] if watcher else [address for address, at in self._taps.items() if at == port]:
+        for address in [watcher] if watcher else [address for address, at in self._taps.items() if at.port == port]:
+            if address in self._resting:
+                self._resting[address] = True
+                continue
+            if self._taps[address].is_sampled:
+                self._resting[address] = False
+                self._clock.loop.call_later(max(SAMPLE_GAP, len(outlet.last) / SAMPLE_RATE), self._end_rest, address)
             endpoint.connect(address, TAP_QUEUE if len(outlet.last) > SMALL else 16 * TAP_QUEUE)
             endpoint.offer(address, Echoed(outlet.count[0], self._clock.now_ns(), flatten(outlet.last)))
+
+    def _end_rest(self, watcher: str) -> None:
+        if self._resting.pop(watcher) and (tap := self._taps.get(watcher)) and tap.port:
+            self.show(tap.port, watcher)

@@ -76,7 +76,7 @@ class HostedActor:
         self._shadow: Shadow | None = None
         self.attachment: Attachment | None = None
         self._early: list[p.ToLiveActor] = []  # from neighbours that were told of a move before this process was
-        self._taps: dict[p.Address, str] = {}
+        self._taps: dict[p.Address, p.Tap] = {}
         self._task = asyncio.create_task(self._load(load))
 
     def receive(self, packet: p.ToActor) -> None:
@@ -140,7 +140,7 @@ class HostedActor:
         if tap.port is None:
             self._taps.pop(tap.watcher, None)
             return self._process.clock.endpoint.forget(tap.watcher)
-        self._taps[tap.watcher] = tap.port
+        self._taps[tap.watcher] = tap
         if tap.with_retained and self.attachment:
             live = self.attachment.live
             if live.instance.interface.outputs[tap.port].retain and live.ports.outlets[tap.port].last:

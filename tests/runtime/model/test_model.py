@@ -176,7 +176,8 @@ class Run:
         self.until(lambda: self.task.done() or all(self.status()[name]["calls"] >= goals[name] for name in goals))
 
     def mend(self, actor):
-        if self.launcher._table.actors[actor].spec.params.get("breaks_after", -1) == -1:
+        spec = self.launcher._table.actors[actor].spec
+        if spec.params.get("breaks_after", -1) == -1 or spec.use.endswith("Looper"):
             return True
         if all(self.replies()):
             self.ask(p.SetParams(actor, {"breaks_after": -1}, "set"))
