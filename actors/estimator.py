@@ -21,6 +21,7 @@ from .tasks import PlanUser
 
 Positive = Annotated[float, Gt(0)]
 LONGEST_DELAY, NEAR = 0.6, 0.05  # seconds: of a frame, and between a frame and a reading that can stand for it
+PROBED_BELOW = radians(30)  # up to this angle the fingers may still be feeling for the object, and not carry it
 TELL_AT = radians(75)  # by this angle the errors are as well known as they will be
 
 
@@ -118,7 +119,7 @@ class Estimator(PlanUser):
         """In contact, the gripper's readings bridge the camera's latency far better than a steady speed does."""
         if self.grip_then is None or len(self.readings) < 3:
             return None
-        if self.calibrator and self.calibrator.sought:  # the fingers are still feeling for it
+        if self.calibrator and self.calibrator.sought and belief.mean[2, 0] < PROBED_BELOW:
             return None
         earlier, now = self.readings[-3], self.readings[-1]
         seen, _ = self._corrected(*belief.mean.T)
@@ -127,7 +128,7 @@ class Estimator(PlanUser):
         before, pose = (task.carry(seen, then, _narrowed(reading.position, bulge)) for reading in (earlier, now))
         if before is None or pose is None or now.time <= earlier.time:
             return None
-        if self.calibrator:
+        if self.calibrator and self.calibrator.is_tied:
             before[1], pose[1] = self.calibrator.height(np.array([before[2], pose[2]]))
         return pose, (pose - before) / (now.time - earlier.time)
 

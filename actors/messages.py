@@ -16,7 +16,16 @@ from .vision.lens import Lens
 __all__ = ["CameraInfo", "Frame", "Lens", "Pose"]  # a camera's
 __all__ += ["Command", "Grip"]  # a robot's
 __all__ += ["Disturbed", "Prism", "Scene", "Truth"]  # a world's
-__all__ += ["Decision", "Ending", "Estimate", "PlanFile", "Retry", "Situation"]  # the controller's
+__all__ += [
+    "Calibration",
+    "Decision",
+    "Ending",
+    "Estimate",
+    "Fit",
+    "PlanFile",
+    "Retry",
+    "Situation",
+]  # the controller's
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ class Tracker(PlanUser):
     aim: Literal["node", "polytope"] = "node"  # outside the funnel: LP (5) or LP (4)
     lead: Annotated[int, Ge(0)] = 7  # the most nodes that commands run ahead, since position servos lag
     squeeze: float = 0.0005  # how far commands reach into the object
+    give: Annotated[float, Gt(0)] = 0.0025  # how much lower or narrower than the carrot's measured grip they may be
     blind_after: Annotated[float, Gt(0)] = 0.25  # hold still once the newest frame is this old
     regrasps: Annotated[int, Ge(0)] = 6
     patience: Annotated[float, Gt(0)] = 1.0  # raise it for a slow robot, so that it is not taken to be stuck
@@ -32,7 +33,7 @@ class Tracker(PlanUser):
     async def situation(self, situation: Situation) -> None:
         if (plan := self.current_plan) is None:
             return
-        settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience)
+        settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience, self.give)
         controller = Controller(make_policy(plan, self.policy, self.aim == "polytope"), settings, self.memory)
         now, mode = situation.estimate, situation.mode
         action = controller.step(now.time, now.time - now.seen, now.x, now.grip, mode, now.fit)

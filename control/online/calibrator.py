@@ -9,7 +9,7 @@ from math import hypot, radians
 
 import numpy as np
 
-from .diagnosis import fault_at_rest, fault_in, suspect
+from .diagnosis import CAMERA_MOVES, fault_at_rest, fault_in, suspect
 from .fit import Fit, Sought
 from .lab_model import Constraints, ErrorFilter
 from .touches import KEPT, MOVED, STILL, Sighting, Sightings
@@ -39,6 +39,7 @@ class Calibrator:
     is_within_reach: bool = False  # whether a finger was low enough to touch the object in the last frame
     restarts: int = 0
     trouble: str = ""
+    suspect: str = ""
     fault: str = ""
 
     @property
@@ -89,6 +90,7 @@ class Calibrator:
             depth=radius + errors.depth,
             bulge=bulge,
             trouble=self.trouble,
+            suspect=self.suspect,
             fault=self.fault,
         )
 
@@ -162,6 +164,7 @@ class Calibrator:
         trouble = watchdog.check(now.time, np.array([x, y, tilt]), now.grip, misfit)
         if abs(tilt) >= UPRIGHT:
             return
+        self.suspect = suspect(self.errors)
         if fault := fault_in(self.errors):  # once may be someone's hand
             self.fault = fault if self.restarts else ""
             trouble = "an error seems too large to be true"
@@ -203,7 +206,7 @@ class Calibrator:
     def _begin_again(self, now: Sighting, trouble: str) -> None:
         self.restarts, self.trouble = self.restarts + 1, trouble
         if self.restarts > MOST_RESTARTS:
-            self.fault = f"{trouble}, after {self.restarts} calibrations. {suspect(self.errors)}"
+            self.fault = f"{trouble}, after {self.restarts} calibrations. {self.suspect or CAMERA_MOVES}"
         else:
             self.sought, self.rest, self.sightings = "rest", None, Sightings.of(now)
 

@@ -19,9 +19,7 @@ LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, thou
 PASSING, ARRIVING = 0.012, 0.004  # how near the robot must come to a waypoint, and to the last one
 LEGS_DOWN = 5  # the last legs of the carrot's approach, on which the hand comes down
 HELD, CAUGHT = 0.1, 0.3  # radians of tilt at which an object does not stay by itself
-# How far below the carrot's measured grip a command may lie. Someone who holds the object pushes the hand up and
-# open, and would otherwise be fought with the servos' full force until a late frame shows it.
-GIVE = np.array([np.inf, 0.002, np.inf, 0.0025])
+AJAR = 0.006  # metres wider than the plan asks, from which the gripper must close before the object is turned
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,7 @@ class Settings:
     blind_after: float
     regrasps: int
     patience: float  # stretches the times above, for a slow robot
+    give: float
 
 
 @dataclass
@@ -52,6 +51,7 @@ class Memory:
     command: np.ndarray | None = None
     probe: Probe | None = None
     width: float = 0.0  # as last measured
+    is_ajar: bool = False  # the gripper is much wider than the plan asks
     bulge: float = 0.0  # added to the width that the plan asks for
 
     def lose(self, reason: str) -> None:
@@ -118,7 +118,8 @@ class Controller:
     def _start_again(self, time: float, grip: np.ndarray, fit: Fit | None) -> None:
         memory = self.memory
         if memory.approaches > (self.settings.regrasps if self.policy.has_feedback else 0):
-            self._give_up(f"{memory.reason}, on attempt {memory.approaches}, its last")
+            advice = f". {fit.suspect}" if fit and fit.suspect else ""
+            self._give_up(f"{memory.reason}, on attempt {memory.approaches}, its last{advice}")
             return
         if memory.approaches:
             self._news = f"{memory.reason}: backing off to approach again"
@@ -133,6 +134,8 @@ class Controller:
 
     def _wait_for_sight(self, time: float, age: float) -> str:
         self.memory.touched_at = self.memory.solved_at = time
+        if self.memory.probe:
+            self.memory.probe.moved_at = time
         return self._give_up(f"the tag has not been seen for {BLIND_FOR:g} s") if age > BLIND_FOR else "blind"
 
     def _probe(self, time: float, age: float, x: np.ndarray, grip: np.ndarray, fit: Fit) -> str:
@@ -157,9 +160,11 @@ class Controller:
         memory.since = time - memory.index * self.task.horizon[1]  # open loop goes on from this node
 
     def _give_way(self, time: float, grip: np.ndarray) -> None:
-        memory = self.memory
+        """Someone who holds the carrot pushes the hand up and open. Follow that at once, not when a frame shows it."""
+        memory, give = self.memory, self.settings.give
         assert memory.command is not None
-        memory.command = np.maximum(memory.command, grip - GIVE)
+        memory.is_ajar = bool(grip[3] > memory.command[3] + AJAR)
+        memory.command = np.maximum(memory.command, grip - [np.inf, give, np.inf, give])
         # That also makes an opened gripper close slowly, and contact is not lost while it does.
         if grip[3] < memory.width - 1e-4:
             memory.touched_at = min(memory.touched_at + time - memory.stepped_at, time)
@@ -247,6 +252,8 @@ class Controller:
         reached = min(max(index + 1 + min(max(beyond, -2), 2), 0), last)
         paced = max(memory.aim + (time - memory.stepped_at) / dt, reached - lead / 2)
         memory.aim = min(paced, reached + lead, last)
+        if memory.is_ajar:  # one finger alone would only push the object along the table
+            memory.aim = max(reached - 1, 0)
         state = next_state + along(memory.aim) - along(reached) + offset
         u = self.plan.u[min(int(memory.aim), last - 1)]
         memory.command = self._widened(self.task.grip(state, u, self.settings.squeeze))

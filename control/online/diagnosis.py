@@ -8,6 +8,7 @@ import numpy as np
 from .lab_model import ErrorFilter, Errors, usual_errors
 
 CAMERA = "Find the camera's pose again, with `funnelflow calibrate`."
+CAMERA_MOVES = f"Check that neither the camera nor the tag can move. {CAMERA}"
 LENS = "Calibrate the lens again, and check the z of tags.tag_at."
 TAG = "Measure the tag's place on the object again, for tags.tag_at."
 ANGLE = "Lay the object flat side up, or measure the tag's angle on it again."
@@ -15,7 +16,7 @@ ARM = "Measure the robot's origin and the length of its tool again."
 OBJECT = "Measure the object again, for the radius in builder.params."
 
 WORST_ANGLE, WORST_HEIGHT = radians(15), 0.04  # of the object at rest
-PAST_MENDING = 7.0  # times the usual error
+SUSPECT, PAST_MENDING = 3.0, 7.0  # times the usual error
 
 
 class Meaning(NamedTuple):
@@ -73,8 +74,8 @@ def fault_in(errors: ErrorFilter) -> str:
 
 
 def suspect(errors: ErrorFilter) -> str:
-    name, _ = _most_unusual(errors)
-    return f"Most suspect: {describe(errors, name)}. {MEANINGS[name].redo}"
+    name, size = _most_unusual(errors)
+    return f"Most suspect: {describe(errors, name)}. {MEANINGS[name].redo}" if size > SUSPECT else ""
 
 
 def _most_unusual(errors: ErrorFilter) -> tuple[str, float]:

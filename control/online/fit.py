@@ -22,4 +22,5 @@ class Fit:
     depth: float
     bulge: float  # how much wider the fingers must be than for a half-circle that stands as high as the object
     trouble: str  # why it has begun again
+    suspect: str  # the most unusual error and the measurement behind it, if one stands out
     fault: str  # what is past mending, and which measurement to redo

@@ -58,6 +58,7 @@ class Probe:
     level_at: float = 0.0  # when the object was last not tipped back
     pressed_for: float = 0.0
     pressed_from: float = 0.0  # the hand's x
+    waited: float = 0.0
     retries: int = 0
     failure: str = ""
 
@@ -74,7 +75,7 @@ class Probe:
         elif self.stage == "unload":
             self._unload(now)
         elif abs(now.grip[3] - WIDTH * self.radius) > ARRIVED:  # someone has opened the gripper: wait
-            self.moved_at = now.time
+            self._wait(now, "the gripper does not close")
         elif now.fit.sought == "left":
             self._press(now)
         elif now.fit.sought == "rest":
@@ -109,12 +110,10 @@ class Probe:
         height = start[1] + 0.002 if now.is_still and is_ready else 2 * self.radius
         self.command = np.array([start[0], height + self._drop, *start[2:]])
         if (np.abs(now.grip - self.command) < [ARRIVED, 3 * ARRIVED, 0.05, ARRIVED]).all():
-            if is_ready:
-                self.stage, self.moved_at = "lower", now.time
-            elif now.time > self.moved_at + LONGEST_WAIT:
-                self.failure = f"the object does not come level. Something holds it, or its tag has turned. {ANGLE}"
+            self.stage = "lower" if is_ready else "hover"
+            self._wait(now, f"the object does not come level. Something holds it, or its tag has turned. {ANGLE}")
         elif self._is_stalled(now):
-            self.failure = "the robot does not reach the place above the object"
+            self.failure = f"the robot does not reach the grip {self.command.round(3)}. Widen its limits."
 
     def _lower(self, now: Moment) -> None:
         height = self._start(now.fit.rest_x)[1]
@@ -128,7 +127,7 @@ class Probe:
         self.stage, self.command[1] = "sweep", start[1]
         self._advance(now, -RIGHT, SWEEP_REACH, FAST if now.is_still else GENTLE)
         if self.command[0] < end[0]:
-            self.failure = f"no object is within {100 * FURTHEST:g} cm of where it is seen. {CAMERA} {ARM}"
+            self.failure = f"no object is within {100 * FURTHEST:g} cm of where it is seen. {CAMERA} {OBJECT} {ARM}"
 
     def _press(self, now: Moment) -> None:
         """Down along the fingers, so that the right one goes on holding the object."""
@@ -143,6 +142,10 @@ class Probe:
         is_overdue = self._is_stalled(now) or self.pressed_for > self.patience * LONGEST_PRESS
         if is_overdue or self.command[0] > self.pressed_from + FURTHEST_BACK:
             self._back_up(now, f"the left finger does not find the flat face where it should be. {OBJECT} {ARM}")
+
+    def _wait(self, now: Moment, why: str) -> None:
+        self.moved_at, self.waited = now.time, self.waited + now.seconds
+        self.failure = why if self.waited > LONGEST_WAIT else ""
 
     def _back_up(self, now: Moment, why: str) -> None:
         self.stage, self.moved_to, self.retries = "unload", None, self.retries + 1

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+DRAGGED = 1.2  # radii of sliding: more than a shove of 2 cm causes
 IMPOSSIBLE, IMPOSSIBLE_FOR = 0.004, 0.5  # metres and seconds inside a finger or off the table
 
 
@@ -23,7 +24,7 @@ class Watchdog:
             self.slide = 0.0
         if misfit < IMPOSSIBLE:
             self.possible_at = time
-        if abs(self.slide) > self.radius:
+        if abs(self.slide) > DRAGGED * self.radius:
             return "the object is being dragged"
         if time > self.possible_at + IMPOSSIBLE_FOR:
             return "the camera sees the object inside a finger or off the table"
