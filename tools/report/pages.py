@@ -7,6 +7,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from ...control.online.diagnosis import MEANINGS, amount
 from ...runtime.problems import BadInput
 from ...runtime.recording.analysis import summarise
 from ...runtime.recording.export import jsonable
@@ -44,6 +45,8 @@ def run_page(recording: Recording) -> str:
         call = f"playBack({_script_data(story.scene)}, {_script_data(story.frames)})"
     figures = [f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in run_figures(story)]
     body.append(f"<div class=figures>{''.join(figures)}</div>")
+    if story.calibrations:
+        body += ["<h2>Errors found in the lab</h2>", _errors_table(story.calibrations[-1])]
     if ending:
         body += ["<h2>Result</h2>", _table(("field", "value"), [(k, _plain(v)) for k, v in ending["result"].items()])]
     if about["events"]:
@@ -91,6 +94,15 @@ def suite_page(source: Path) -> str:
             listing = _table(("condition", "trial", "cause", "recording"), failures)
             body.append(f"<details><summary>{len(failures)} failed</summary>{listing}</details>")
     return page(f"Suite {title}", body)
+
+
+def _errors_table(calibration: dict[str, Any]) -> str:
+    rows = [
+        (name, MEANINGS[name].words, amount(name, value, calibration["doubts"][name]), MEANINGS[name].redo)
+        for name, value in calibration["errors"].items()
+        if name in MEANINGS
+    ]
+    return _table(("error", "meaning", "by", "to make it smaller"), rows)
 
 
 def _table(head: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

@@ -10,10 +10,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...control.online.diagnosis import MEANINGS
 from .story import Story
 
 BLUE, ORANGE, GREY = "#2563eb", "#ea580c", "#6b7280"
-COLOURS = {"funnel": BLUE, "approach": GREY, "failed": "#dc2626", "blind": "black", "goal": "#16a34a"}
+COLOURS = {
+    "funnel": BLUE,
+    "approach": GREY,
+    "probe": "#9333ea",
+    "failed": "#dc2626",
+    "blind": "black",
+    "goal": "#16a34a",
+}
 STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
 
@@ -25,6 +33,7 @@ def run_figures(story: Story) -> Iterator[tuple[str, str]]:
         ("Contact mode: bit k is set while contact k is open", _mode, story.decisions),
         ("The funnel's projection, and the path through it", _funnel, story.decisions and story.plan),
         ("Estimate against truth", _estimate, story.estimates and has_theta),
+        ("The lab's errors, as they were found", _errors, story.calibrations),
         ("Latency from a frame's capture to its first command", _latency, story.latencies),
     ):
         if is_possible:
@@ -104,6 +113,18 @@ def _estimate(axes: Any, story: Story) -> None:
     )
     _against_time(axes, story, "θ (°)")
     axes.legend(frameon=False)
+
+
+def _errors(axes: Any, story: Story) -> None:
+    """The lengths among them, each with a band of one standard deviation."""
+    times = [calibration["time"] for calibration in story.calibrations]
+    for name in story.calibrations[-1]["errors"]:
+        if name in MEANINGS and MEANINGS[name].unit == "mm":
+            value, doubt = (1000 * np.array([c[key][name] for c in story.calibrations]) for key in ("errors", "doubts"))
+            (line,) = axes.plot(times, value, linewidth=1, label=name)
+            axes.fill_between(times, value - doubt, value + doubt, color=line.get_color(), alpha=0.12, linewidth=0)
+    _against_time(axes, story, "mm")
+    axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _latency(axes: Any, story: Story) -> None:

@@ -15,6 +15,7 @@ FIELDS = {
     "Truth": {"time", "theta", "positions", "rotations", "touching", "disturbed"},
     "PlanFile": {"data"},
     "Estimate": {"time", "x"},
+    "Calibration": {"time", "errors", "doubts"},
     "Decision": {"branch", "index", "mode", "x"},
     "Command": {"seen"},
 }
@@ -50,6 +51,7 @@ class Story:
     frames: list[dict[str, Any]] = field(default_factory=list)
     decisions: list[dict[str, Any]] = field(default_factory=list)
     estimates: list[dict[str, Any]] = field(default_factory=list)
+    calibrations: list[dict[str, Any]] = field(default_factory=list)
     latencies: list[tuple[float, float]] = field(default_factory=list)  # for each frame: when, and how long
 
     @classmethod
@@ -69,6 +71,8 @@ class Story:
                     story.decisions.append(value | {"time": message.time})
                 case "Estimate":
                     story.estimates.append(value)
+                case "Calibration":
+                    story.calibrations.append(value)
                 case "Command" if value["seen"] != seen:
                     story.latencies.append((message.time, message.time - (seen := value["seen"])))
         story.frames = story.frames[:: 1 + len(story.frames) // MOST_FRAMES]
