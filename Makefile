@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/.demo
-	$(BIN)/funnelflow run carrot
+	$(BIN)/funnelflow run carrot-flawed
 
 test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal

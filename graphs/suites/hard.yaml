@@ -18,4 +18,5 @@ conditions:
       - {kind: push, at_degrees: 55, degrees: 30, hold: 1.0}
   real_carrot: {world.mass: 0.22, world.radius: {uniform: [0.0324, 0.0396]}}
   latency_100ms: {camera.latency: 0.1}
-  blackout: {camera.blackouts: [[{uniform: [0.4, 1.0]}, 0.5]]}  # it begins during the first quarter turn
+  blackout: {camera.blackouts: [[{uniform: [0.4, 1.0]}, 0.5]]}  # it begins while the fingers feel for the object
+  late_blackout: {camera.blackouts: [[{uniform: [1.4, 1.9]}, 0.5]]}  # and this one during the first quarter turn
