@@ -3,8 +3,8 @@
 The names exported here and by `testing` are the public surface. The modules behind them may change.
 """
 
-from .actor import Actor, Output, State, deadline, every, on
+from .actor import Actor, Output, State, deadline, every, on, paired
 from .recording.reader import Recording
 from .recording.recorder import Recorder
 
-__all__ = ["Actor", "Output", "Recorder", "Recording", "State", "deadline", "every", "on"]
+__all__ = ["Actor", "Output", "Recorder", "Recording", "State", "deadline", "every", "on", "paired"]

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar, overload
 
+from .values import ENCODING_ERRORS, Checker, is_instance
+
 if TYPE_CHECKING:
     import numpy as np
 
@@ -113,13 +115,21 @@ class Output(Generic[T]):
 
 class Sender(Generic[T]):
     def __init__(self, port: Output[T], actor: Actor) -> None:
-        self._name, self._kind, self._actor = port.name, port.kind.__name__, actor
+        self._name, self._kind, self._actor = port.name, port.kind, actor
+        self._checker = Checker(f"output {port.name!r}", port.kind, lambda text: actor.log.warning("%s", text))
+        self._is_ordinary = self._checker.is_ordinary
 
     async def send(self, message: T) -> None:
         """Waits while the queue of any lossless edge from this port is full."""
-        if type(message).__name__ != self._kind:
-            raise TypeError(f"output {self._name!r} sends {self._kind}, not {type(message).__name__}")
-        await self._actor._flow_context.publish(self._name, message)
+        if not self._is_ordinary(message):
+            if not is_instance(message, self._kind):
+                raise TypeError(f"output {self._name!r} sends {self._kind.__name__}, not {type(message).__name__}")
+            self._checker.examine(message)
+        try:
+            await self._actor._flow_context.publish(self._name, message)
+        except ENCODING_ERRORS:
+            self._checker.examine(message)  # to name the field
+            raise
 
 
 @dataclass(frozen=True)
@@ -131,6 +141,12 @@ class InputMark:
 class AlarmMark:
     seconds: float | str
     input: str | None  # the one whose silence it measures. A timer has none.
+
+
+@dataclass(frozen=True)
+class PairMark:
+    within: float | str
+    by: tuple[str, str]  # the field that holds the timestamp, in each input's messages
 
 
 @overload
@@ -155,7 +171,18 @@ def deadline(input: str, seconds: float | str) -> Callable[[Handler], Handler]:
     return _marking(AlarmMark(seconds, input))
 
 
-def _marking(mark: InputMark | AlarmMark) -> Callable[[Handler], Handler]:
+def paired(within: float | str, by: str | tuple[str, str] = "time") -> Callable[[Handler], Handler]:
+    """Make a method's two arguments inputs. It gets each message of the first, with the nearest of the second.
+
+    `by` names the timestamps' field. `within` is in their unit, or is the name of the parameter that holds it.
+    """
+    fields = (by, by) if isinstance(by, str) else tuple(by)
+    if not isinstance(within, int | float | str) or len(fields) != 2:
+        raise TypeError('@paired needs a tolerance, and one or two fields, as in @paired(0.005, by="time")')
+    return _marking(PairMark(within, (fields[0], fields[1])))
+
+
+def _marking(mark: InputMark | AlarmMark | PairMark) -> Callable[[Handler], Handler]:
     def apply(handler: Handler) -> Handler:
         setattr(handler, MARK, mark)
         return handler

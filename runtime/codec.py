@@ -49,10 +49,10 @@ class Encoder:
         return Parcel(skeleton, parts) if parts else skeleton
 
     def _simplify(self, value: Any) -> Any:
-        if names := _FIELDS.get(type(value)):
-            return {name: getattr(value, name) for name in names}
+        if to_map := _TO_MAP.get(type(value)):
+            return to_map(value)
         if is_array(value) and value.nbytes >= LARGE_ARRAY:
-            _check_array(value)
+            check_array(value)
             self._parts.append(value.ravel().view("u1"))
             return {ARRAY: value.dtype.str, "shape": value.shape, "part": len(self._parts) - 1}
         return _simplify(value)
@@ -111,20 +111,21 @@ def check_size(port: str, payload: P) -> P:
     return payload
 
 
-_FIELDS: dict[type, tuple[str, ...]] = {}
+_TO_MAP: dict[type, Callable[[Any], dict[str, Any]]] = {}  # by dataclass
 
 
 def _simplify(value: Any) -> Any:
     kind = type(value)
-    if kind not in _FIELDS and dataclasses.is_dataclass(kind):
-        _FIELDS[kind] = tuple(field.name for field in dataclasses.fields(kind))
-    if kind in _FIELDS:
-        return {name: getattr(value, name) for name in _FIELDS[kind]}
+    if kind not in _TO_MAP and dataclasses.is_dataclass(kind):  # written out, it takes a third of a loop's time
+        entries = ", ".join(f"{field.name!r}: message.{field.name}" for field in dataclasses.fields(kind))
+        _TO_MAP[kind] = eval(f"lambda message: {{{entries}}}")
+    if kind in _TO_MAP:
+        return _TO_MAP[kind](value)
     if is_array(value):
         if value.dtype.kind in "OVT" or hasattr(value, "mask"):
-            _check_array(value)
+            check_array(value)
         return {ARRAY: value.dtype.str, "shape": value.shape, "data": value.tobytes()}
-    if is_array_scalar(value) and value.dtype.char not in "gG":  # a long double's item is itself
+    if is_array_scalar(value) and value.dtype.char not in "gGmMV":  # these have no item that says the same
         return value.item()
     if isinstance(value, Enum):
         return value.value
@@ -135,7 +136,7 @@ def _simplify(value: Any) -> Any:
     raise TypeError(f"cannot send a value of type {kind.__name__}: {value!r:.80}")
 
 
-def _check_array(array: Any) -> None:
+def check_array(array: Any) -> None:
     if array.dtype.kind in "OVT":  # these hold pointers or fields, which their bytes and dtype.str do not carry
         raise TypeError(f"cannot send an array of dtype {array.dtype}: use numbers, booleans or fixed-width strings")
     if hasattr(array, "mask") and array.mask.any():
@@ -171,42 +172,77 @@ def _same(value: Any) -> Any:
 
 @cache
 def builder(kind: Any) -> Callable[[Any], Any]:
-    """The function that turns decoded data into a `kind`, which `schema.describe` has accepted."""
+    """The function that turns decoded data into a `kind`, which `schema.describe` has accepted.
+
+    A value of another type, of which the sender has warned, is left as it came.
+    """
     origin, arguments = get_origin(kind) or kind, get_args(kind)
     if origin in (Union, types.UnionType):
         present = builder(next(option for option in arguments if option is not type(None)))
         return _same if present is _same else lambda value: None if value is None else present(value)
     if origin is tuple and arguments and arguments[-1] is not ...:
-        parts = [builder(argument) for argument in arguments]
-        return lambda values: tuple(build(value) for build, value in zip(parts, values, strict=True))
+        return _tuple_builder([builder(argument) for argument in arguments])
     if origin in (list, tuple):
         item = builder(arguments[0]) if arguments else _same
-        return _same if item is _same and origin is list else lambda values: origin(map(item, values))
+        if item is _same and origin is list:
+            return _same
+        return lambda values: origin(map(item, values)) if type(values) is list or _has_rows(values) else values
     if origin is dict and arguments:
         key, item = map(builder, arguments)
-        return lambda entries: {key(k): item(v) for k, v in entries.items()}
+        if key is _same and item is _same:
+            return _same
+        return lambda entries: {key(k): item(v) for k, v in entries.items()} if type(entries) is dict else entries
     if isinstance(kind, type) and issubclass(kind, Enum):
-        return kind
+        return _enum_builder(kind)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         return _dataclass_builder(kind)
     return _same
 
 
-def _dataclass_builder(kind: type) -> Callable[[dict[str, Any]], Any]:
-    nested = {name: builder(hint) for name, hint in field_types(kind).items() if builder(hint) is not _same}
-    names, defaults = field_types(kind).keys(), field_defaults(kind)
+def _has_rows(value: Any) -> bool:
+    return is_array(value) and value.ndim > 0
 
-    def build(entries: dict[str, Any]) -> Any:
-        # The sender's constructor has run already. Running it again could change the fields.
-        message = object.__new__(kind)
-        for name, inner in nested.items():
+
+def _tuple_builder(parts: list[Callable[[Any], Any]]) -> Callable[[Any], Any]:
+    def build(values: Any) -> Any:
+        if type(values) is not list and not _has_rows(values):
+            return values
+        if len(values) != len(parts):
+            return tuple(values)
+        return tuple([part(value) for part, value in zip(parts, values, strict=True)])
+
+    return build
+
+
+def _enum_builder(kind: type[Enum]) -> Callable[[Any], Any]:
+    def build(value: Any) -> Any:
+        try:
+            return kind(value)
+        except ValueError:  # a member's value that is a tuple comes as a list
+            return next((member for member in kind if type(value) is list and member.value == tuple(value)), value)
+
+    return build
+
+
+def _dataclass_builder(kind: type) -> Callable[[Any], Any]:
+    nested = [(name, builder(hint)) for name, hint in field_types(kind).items() if builder(hint) is not _same]
+    names, defaults = field_types(kind).keys(), field_defaults(kind)
+    required, create, assign = names - defaults.keys(), object.__new__, object.__setattr__
+
+    def build(entries: Any) -> Any:
+        if type(entries) is not dict:
+            return entries
+        is_other_version = entries.keys() != names
+        if is_other_version and not entries.keys() >= required:
+            return entries
+        for name, inner in nested:
             if name in entries:
                 entries[name] = inner(entries[name])
-        if entries.keys() != names:  # the sender's type is older or newer
-            missing = {name: make() for name, make in defaults.items() if name not in entries}
-            entries = {name: value for name, value in entries.items() if name in names} | missing
+        if is_other_version:
+            entries = {name: entries[name] if name in entries else defaults[name]() for name in names}
+        message = create(kind)  # the sender's constructor has run already. Running it again could change the fields.
         for name, value in entries.items():
-            object.__setattr__(message, name, value)
+            assign(message, name, value)
         return message
 
     return build

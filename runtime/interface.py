@@ -12,8 +12,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, get_origin, get_type_hints
 
-from .actor import MARK, Actor, AlarmMark, Handler, InputMark, Output, State
+from .actor import MARK, Actor, AlarmMark, Handler, InputMark, Output, PairMark, State
+from .arrays import is_array_type
 from .documents import Node
+from .inheritance import ADDED, Member, find_members
+from .pairing import Pairing
 from .params import convert_all
 from .problems import BadInput, Where, unknown
 from .schema import Schema, describe
@@ -76,6 +79,8 @@ class Interface:
     alarms: dict[str, AlarmMark] = field(default_factory=dict)
     state: list[str] = field(default_factory=list)
     hooks: set[str] = field(default_factory=set)  # those of HOOKS that the class defines
+    tolerances: dict[str, float | str] = field(default_factory=dict)  # of each `@paired` method
+    warnings: list[str] = field(default_factory=list)  # for `check` to show
 
     def create(self, name: str, given: dict[str, Node], where: Where, others: dict[str, Any] | None = None) -> Actor:
         """An actor with these parameters, checked. `others` stand in for the defaults. Computed ports are filled in."""
@@ -86,6 +91,7 @@ class Interface:
             for param in self.params:
                 setattr(actor, param, values[param] if param in values else deepcopy(defaults[param]))
             self.schedule(actor)
+            self._check_tolerances(actor)
             if "validate" in self.hooks:
                 actor.validate()
             if isinstance(actor, ComputedPorts) and others is None:
@@ -109,6 +115,11 @@ class Interface:
             schedule[name] = (seconds, mark.input)
         return schedule
 
+    def _check_tolerances(self, actor: Actor) -> None:
+        for name, given in self.tolerances.items():
+            if not (within := getattr(actor, given) if isinstance(given, str) else given) >= 0:
+                raise ValueError(f"the tolerance of {name!r} must be zero or more, not {within}")
+
     def ports(self) -> dict[str, Schema]:
         """What must agree for one actor to take the place of another."""
         inputs = {f"input {name!r}": port.schema for name, port in self.inputs.items()}
@@ -119,26 +130,46 @@ def inspect_actor(cls: type[Actor]) -> Interface:
     found = Interface(cls)
     with _blaming(cls, cls.__name__):
         hints = get_type_hints(cls, include_extras=True)
-    own = [base for base in reversed(cls.__mro__) if base not in (Actor, object)]
-    members = {name: value for base in own for name, value in vars(base).items()}
+    members = find_members(cls, found.warnings)
     for name, hint in hints.items():
-        is_other = isinstance(members.get(name), State | Output) or ClassVar in (hint, get_origin(hint))
-        if not name.startswith("_") and not is_other:
+        is_other = name in members and isinstance(members[name].value, State | Output)
+        if not name.startswith("_") and not is_other and ClassVar not in (hint, get_origin(hint)):
             found.params[name] = hint
 
+    for name, member in list(members.items()):
+        if isinstance(member.mark, PairMark):
+            with _blaming(member.value, f"{cls.__name__}.{name}"):
+                members |= _add_pair(found, name, member, members)
     for name, member in members.items():
-        with _blaming(member if inspect.isfunction(member) else cls, f"{cls.__name__}.{name}"):
+        with _blaming(member.value if inspect.isfunction(member.value) else cls, f"{cls.__name__}.{name}"):
             _add_member(found, name, member)
     for name, mark in found.alarms.items():
         if mark.input is not None and mark.input not in found.inputs:
-            with _blaming(members[name], f"{cls.__name__}.{name}"):
+            with _blaming(members[name].value, f"{cls.__name__}.{name}"):
                 raise TypeError(unknown("input", mark.input, found.inputs))
     return found
 
 
-def _add_member(found: Interface, name: str, member: Any) -> None:
-    mark = getattr(member, MARK, None)
-    is_handler = isinstance(mark, InputMark | AlarmMark)
+def _add_pair(found: Interface, name: str, method: Member, members: dict[str, Member]) -> dict[str, Member]:
+    """Give the class the inputs and the State behind a `@paired` method."""
+    ports, hints = list(inspect.signature(method.declared).parameters)[1:], get_type_hints(method.declared)
+    if len(ports) != 2 or not hints.keys() >= set(ports):
+        raise TypeError("a pair takes self and two annotated messages, as in (self, frame: Frame, imu: Imu)")
+    for port in ports:
+        if port in members or port in found.params or hasattr(Actor, port):
+            raise TypeError(f"its argument {port!r} names an input, but the actor uses that name already")
+    if isinstance(within := method.mark.within, str) and within not in found.params:
+        raise TypeError(unknown("parameter", within, found.params))
+    found.tolerances[name] = within
+    added = Pairing(name, method.mark, {port: hints[port] for port in ports}).members()
+    for key, value in (added | {ADDED: {*vars(found.cls).get(ADDED, ()), *added}}).items():
+        setattr(found.cls, key, value)
+    return {key: Member(value, getattr(value, MARK, None), value) for key, value in added.items()}
+
+
+def _add_member(found: Interface, name: str, declaration: Member) -> None:
+    member, mark = declaration.value, declaration.mark
+    is_handler = isinstance(mark, InputMark | AlarmMark | PairMark)
     is_hook = name in HOOKS and inspect.isfunction(member) and not is_handler
     if name in RESERVED and (is_handler or isinstance(member, State | Output) or name in found.params):
         raise TypeError("every actor uses this name already. Choose another.")
@@ -155,12 +186,12 @@ def _add_member(found: Interface, name: str, member: Any) -> None:
     elif isinstance(member, Output):
         found.outputs[name] = Port(member.kind, _message_schema(member.kind), retain=member.retain)
     elif isinstance(mark, InputMark):
-        kind = _message_type(member)
+        kind = _message_type(member, declaration.declared)
         found.inputs[name] = Port(kind, _message_schema(kind), optional=mark.optional)
     elif isinstance(mark, AlarmMark):
         if isinstance(mark.seconds, str) and mark.seconds not in found.params and not isinstance(mark, _TimeMark):
             raise TypeError(unknown("parameter", mark.seconds, found.params))
-        if len(inspect.signature(member).parameters) != 1:
+        if len(inspect.signature(declaration.declared).parameters) != 1:
             raise TypeError("a timer or deadline takes only self")
         found.alarms[name] = mark
 
@@ -169,16 +200,20 @@ def _has_default(cls: type, param: str) -> bool:
     return any(param in vars(base) for base in cls.__mro__ if base is not Actor)
 
 
-def _message_type(handler: Any) -> type:
-    arguments, hints = list(inspect.signature(handler).parameters), get_type_hints(handler)
-    if len(arguments) != 2 or arguments[1] not in hints:
-        raise TypeError("an input takes self and one annotated message, as in (self, sample: Sample)")
-    return hints[arguments[1]]
+def _message_type(handler: Any, declared: Any) -> type:
+    """An override with no annotation has that of the method which was `declared` an input."""
+    for function in (handler, declared):
+        arguments, hints = list(inspect.signature(function).parameters), get_type_hints(function)
+        if len(arguments) == 2 and arguments[1] in hints:
+            return hints[arguments[1]]
+    raise TypeError("an input takes self and one annotated message, as in (self, sample: Sample)")
 
 
 def _message_schema(kind: Any) -> Schema:
-    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
-        raise TypeError(f"a message must be a dataclass, and {getattr(kind, '__name__', kind)} is not one")
+    is_dataclass = isinstance(kind, type) and dataclasses.is_dataclass(kind)
+    if not (is_dataclass or kind in (float, int, str, bool, bytes) or is_array_type(get_origin(kind) or kind)):
+        choices = "a dataclass, float, int, str, bool, bytes or np.ndarray"
+        raise TypeError(f"a message must be {choices}, and {getattr(kind, '__name__', kind)} is not one")
     return describe(kind)
 
 

@@ -1,5 +1,6 @@
 """Checking a graph file against the actors that it names, before anything is launched."""
 
+import logging
 import math
 from pathlib import Path
 from typing import Any, Literal
@@ -13,6 +14,8 @@ from ..problems import BadInput, Problems, unknown
 from ..recording.recorder import Batch
 from ..schema import difference
 from .graphfile import Entry
+
+log = logging.getLogger("actor.check")
 
 
 def check_graph(entries: dict[str, Entry]) -> Graph:
@@ -50,6 +53,8 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
                 fits = [topic for topic, schema in topics.items() if schema == expected.schema]
                 fix = f"Add `{port}: {fits[0] if fits else 'ACTOR/PORT'}` to its inputs."
                 problems.add(BadInput(entry.where, f"the input {port!r} of {name} is not connected. {fix}"))
+    for warning in dict.fromkeys(warning for interface in interfaces.values() for warning in interface.warnings):
+        log.warning("%s", warning)
     problems.raise_any()
     graph = Graph(specs, edges, topics)
     _check_not_overwritten(graph, entries, interfaces)

@@ -25,7 +25,11 @@ MOST_FRAMES = 3000
 def find_topics(graph: Graph, among: list[str]) -> dict[str, str]:
     """By type. Where several topics have one type, the last: it is nearest to the robot."""
     schemas = {topic: graph.topics[topic] for topic in among}
-    return {s["title"]: topic for topic, s in schemas.items() if FIELDS.get(s["title"], {""}) <= s["properties"].keys()}
+    return {
+        s["title"]: topic
+        for topic, s in schemas.items()
+        if FIELDS.get(s["title"], {""}) <= set(s.get("properties", ()))
+    }
 
 
 def scene_of(scene: dict[str, Any]) -> dict[str, Any]:
