@@ -4,7 +4,8 @@ The names exported here and by `testing` are the public surface. The modules beh
 """
 
 from .actor import Actor, Output, State, deadline, every, on, paired
+from .recording.player import Player
 from .recording.reader import Recording
 from .recording.recorder import Recorder
 
-__all__ = ["Actor", "Output", "Recorder", "Recording", "State", "deadline", "every", "on", "paired"]
+__all__ = ["Actor", "Output", "Player", "Recorder", "Recording", "State", "deadline", "every", "on", "paired"]

@@ -3,7 +3,6 @@
 import json
 from dataclasses import asdict
 from itertools import zip_longest
-from math import inf
 from typing import IO, Any
 
 from .. import codec
@@ -15,10 +14,9 @@ from .writer import RecordingWriter
 
 def summarise(recording: Recording) -> dict[str, Any]:
     graph, events, result, end_ns, gaps = recording.graph, [], None, 0, 0
-    topics = {topic: {"type": graph.topics[topic]["title"], "count": 0, "bytes": 0} for topic in recording.topics}
-    start_ns = inf if recording.is_bag else 0  # a bag's times are dates
+    topics = {topic: {"type": recording.type_name(topic), "count": 0, "bytes": 0} for topic in recording.topics}
     for item in recording.scan(None, journals=True):
-        start_ns, end_ns = min(start_ns, item.time_ns), max(end_ns, item.time_ns)
+        end_ns = max(end_ns, item.time_ns)
         if not isinstance(item, Journals):
             topics[item.topic]["count"] += 1
             topics[item.topic]["bytes"] += len(item.payload)
@@ -37,7 +35,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "version": int(recording.header["version"]),
         "clock": graph.clock if recording.runs == 1 else None,
         "seed": graph.seed if recording.runs == 1 else None,
-        "seconds": max(end_ns - start_ns, 0) / 1e9,
+        "seconds": max(end_ns - recording.start_ns, 0) / 1e9,
         "cut_short": recording.is_cut_short,
         "gaps": gaps,
         "topics": topics,

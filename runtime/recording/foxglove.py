@@ -18,7 +18,6 @@ def export_mcap(recording: Recording, topics: list[str], file: IO[bytes]) -> int
     """An image gets a topic of its own, TOPIC/FIELD, as a foxglove.RawImage."""
     from mcap.writer import Writer
 
-    recording.check_not_bag()
     writer, channels, count = Writer(file), {}, 0
     writer.start(library="json export")
 
@@ -28,11 +27,11 @@ def export_mcap(recording: Recording, topics: list[str], file: IO[bytes]) -> int
             channels[topic] = writer.register_channel(topic, "json", schema_id)
         return channels[topic]
 
-    forms = {topic: _plain_form(recording.graph.topics[topic]) for topic in topics or recording.topics}
-    for count, message in enumerate(recording.messages(*topics), 1):  # noqa: B007
+    forms = {topic: _plain_form(_with_fields(recording.graph.topics[topic])) for topic in topics or recording.topics}
+    for count, message in enumerate(recording.causes_first(topics), 1):  # noqa: B007
         (schema, convert), value, time_ns = forms[message.topic], message.value, message.time_ns
-        records = []
-        for field, image in list(value.items()) if isinstance(value, dict) else ():
+        records, value = [], value if isinstance(value, dict) else {"value": value}
+        for field, image in list(value.items()):
             if _is_image(image):
                 topic = f"{message.topic}/{field}"
                 records.append((channel(topic, "foxglove.RawImage", RAW_IMAGE), _raw_image(value.pop(field), time_ns)))
@@ -41,6 +40,11 @@ def export_mcap(recording: Recording, topics: list[str], file: IO[bytes]) -> int
             writer.add_message(channel_id, time_ns, json.dumps(record).encode(), time_ns, message.sequence)
     writer.finish()
     return count
+
+
+def _with_fields(schema: Schema) -> Schema:
+    """Foxglove's messages are objects, so a plain number, text or array is the field `value`."""
+    return schema if "properties" in schema else _object(value=schema)
 
 
 def _object(**properties: str | Schema) -> Schema:

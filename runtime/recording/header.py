@@ -11,11 +11,11 @@ from ..graph import Graph
 from ..params import convert
 from ..problems import BadInput, Where
 from .contents import Contents
-from .ros import bag_types
 from .writer import ENCODING, FORMAT_VERSION, LIBRARY
 
 Header = dict[str, str]
 RUNS = "runs"  # a key of a header that is not one run's own: how many it stands for, or 0 if it was rebuilt
+UNKNOWN_RUN = {"version": str(FORMAT_VERSION), "versions": "{}", "excluded": "[]", "saved_in": ""}
 
 
 def read_header(path: Path, contents: Contents) -> tuple[Header, Graph]:
@@ -25,11 +25,8 @@ def read_header(path: Path, contents: Contents) -> tuple[Header, Graph]:
         contents.damage[0] = "its description of the run is damaged"
     topics = _channel_topics(contents)
     if not sound and not topics:
-        topics = {topic: {"title": schema.name} for topic, schema in bag_types(contents).items()}
-    if not sound and not topics:
         raise BadInput(path, _why_unreadable(contents))
-    rebuilt = {"version": str(FORMAT_VERSION), "versions": "{}", "excluded": "[]", "saved_in": ""}
-    header, graph = sound[0] if sound else (rebuilt, Graph({}, [], {}))
+    header, graph = sound[0] if sound else (UNKNOWN_RUN, Graph({}, [], {}))
     if len(sound) == 1 and topics.keys() <= graph.topics.keys():
         return header, graph
     for _, other in sound[1:]:
@@ -73,6 +70,6 @@ def _why_unreadable(contents: Contents) -> str:
         return "it is cut short before its first message, so there is nothing to read"
     if contents.library == LIBRARY or contents.headers:
         return "its header is damaged. Use another copy."
-    if contents.profile in ("ros1", "ros2"):
-        return "this ROS bag has no message in CDR with a .msg definition. Read it with ROS's own tools."
+    if contents.profile == "ros1":
+        return "this is a ROS 1 bag. Make a ROS 2 bag of it with `rosbags-convert`."
     return "this MCAP file is not a Funnelflow recording. Read it with the `mcap` tools."

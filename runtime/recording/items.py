@@ -26,8 +26,8 @@ class Message:
         return self.time_ns / 1e9
 
     @property
-    def value(self) -> dict[str, Any]:
-        """The fields by name, with arrays as NumPy arrays."""
+    def value(self) -> Any:
+        """The fields by name, with arrays as NumPy arrays. A plain number, text or array is itself."""
         try:
             return (self.decoder or codec.decode)(self.payload)
         except codec.Undecodable as error:

@@ -6,18 +6,18 @@ import stat
 import warnings
 import zlib
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from ..problems import BadInput, unknown
 from . import records
+from .causes import causes_first
 from .columns import to_arrays
 from .contents import Block, Contents, JournalPlace
 from .header import RUNS, read_header
 from .items import Journals, Message, mend_numbers, open_journals
 from .records import MAGIC, MESSAGE_HEAD, RECORD
-from .ros import bag_types, make_decoder
 from .writer import ENCODING, LIBRARY
 
 LAG_NS = 5_000_000_000  # our own writer's chunks are never this far behind its journal
@@ -27,8 +27,30 @@ class DamageWarning(UserWarning):
     """A part of a recording has been skipped."""
 
 
+def _is_bag(path: Path) -> bool:
+    with suppress(OSError):  # which reading it reports
+        if path.is_dir():
+            return (path / "metadata.yaml").is_file()
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(32)
+            profile = start[len(MAGIC) + RECORD.size :] if start.startswith(MAGIC) else b""
+            return start.startswith(b"SQLite format 3\0") or profile.startswith(b"\4\0\0\0ros2")
+    return False
+
+
 class Recording:
-    """Reading one imports none of the code that it names."""
+    """Reading one imports none of the code that it names. It reads a ROS 2 bag too."""
+
+    is_bag = False
+    start_ns = 0  # a bag's times are dates
+
+    def __new__(cls, path: str | Path | None = None) -> "Recording":
+        if cls is Recording and path is not None and _is_bag(Path(path)):
+            from .bag import Bag
+
+            return object.__new__(Bag)
+        return super().__new__(cls)
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -46,14 +68,11 @@ class Recording:
         for offset, what in contents.damage.items():
             self._report(offset, what)
 
-        foreign = {} if contents.headers else bag_types(contents)
-        self._decoders = {topic: make_decoder(schema) for topic, schema in foreign.items() if topic in self.topics}
-        self.is_bag = bool(self._decoders)  # of ROS 2
         own_channels = dict(enumerate(self.topics, 1))  # as our writer numbers them
         self._channels = {
             number: channel.topic
             for number, channel in contents.channels.items()
-            if channel.message_encoding == ("cdr" if self.is_bag else ENCODING) and channel.topic in self.topics
+            if channel.message_encoding == ENCODING and channel.topic in self.topics
         }
         self.foreign_topics = [c.topic for number, c in contents.channels.items() if number not in self._channels]
         if contents.library == LIBRARY and not contents.channels:
@@ -71,6 +90,9 @@ class Recording:
         """What has been skipped so far, in words. A chunk is checked only when it is read."""
         return [what for _, what in sorted(self._damage.items())]
 
+    def type_name(self, topic: str) -> str:
+        return self.graph.topics[topic]["title"]
+
     def messages(self, *topics: str) -> Iterator[Message]:
         """The messages of these topics, or of all, in order of time."""
         wanted = self.check_topics(topics) or None
@@ -81,13 +103,25 @@ class Recording:
             else:
                 yield from self._in_time_order(file, wanted)
 
+    def causes_first(self, topics: Collection[str], since_ns: int = 0) -> Iterator[Message]:
+        """As `messages`, but none comes before one that led to it. Some from before `since_ns` may be left out."""
+        wanted = list(self.check_topics(topics) or self.topics)
+        places = sorted(self._contents.journals, key=lambda place: place.time_ns)
+        with self._open() as file:
+            messages = self._in_time_order(file, set(wanted), since_ns)
+            if len(wanted) > 1 and self.runs == 1:
+                journals = self._read_journals(file, [place for place in places if place.time_ns >= since_ns])
+                messages = causes_first(self.graph, wanted, messages, journals)
+            yield from messages
+
     def arrays(self, topic: str) -> dict[str, Any]:
         """One NumPy array for each field, with a row for each message. `log_time` holds their times.
 
         Nested fields have dotted names. Where a number is None it is NaN. A field that fits no array holds objects.
+        A message that is a plain number, text or array is the one field `value`.
         """
         rows = [(message.time, message.value) for message in self.messages(topic)]
-        return to_arrays(rows, self.graph.topics[topic].get("properties", ()))
+        return to_arrays(rows, self.graph.topics[topic].get("properties", ["value"]))
 
     def check_topics(self, topics: Collection[str]) -> Collection[str]:
         for topic in topics:
@@ -100,7 +134,7 @@ class Recording:
 
     def check_not_bag(self) -> None:
         if self.is_bag:
-            raise BadInput(self.path, "this is a ROS 2 bag. `log info`, `cat`, `diff` and `export` to CSV can read it.")
+            raise BadInput(self.path, "this is a ROS 2 bag. `log info`, `cat`, `diff`, `export` and a Player read it.")
 
     def check_replayable(self) -> None:
         self.check_not_bag()
@@ -155,14 +189,15 @@ class Recording:
                 if entry[0] == "sent" and len(entry) > 1
             }
 
-    def _in_time_order(self, file: IO[bytes], topics: Collection[str] | None) -> Iterator[Message]:
-        messages = self._merge_blocks(file, topics)
+    def _in_time_order(self, file: IO[bytes], topics: Collection[str] | None, since_ns: int = 0) -> Iterator[Message]:
+        messages = self._merge_blocks(file, topics, since_ns)
         return messages if self._is_as_written else mend_numbers(messages, is_one_run=self.runs == 1)
 
-    def _merge_blocks(self, file: IO[bytes], topics: Collection[str] | None) -> Iterator[Message]:
+    def _merge_blocks(self, file: IO[bytes], topics: Collection[str] | None, since_ns: int) -> Iterator[Message]:
         """Holds only the blocks that overlap in time. Messages of one time keep the file's order."""
         waiting: list[tuple[int, int, int, Message]] = []
-        for block in sorted(self._contents.blocks, key=lambda block: block.first_ns):
+        blocks = [block for block in self._contents.blocks if block.last_ns >= since_ns]
+        for block in sorted(blocks, key=lambda block: block.first_ns):
             while waiting and waiting[0][:2] < (block.first_ns, block.offset):
                 yield heapq.heappop(waiting)[-1]
             for k, message in enumerate(self._read_block(file, block, topics)):
@@ -178,8 +213,8 @@ class Recording:
                 if opcode == records.MESSAGE:
                     channel, sequence, time_ns, _ = MESSAGE_HEAD.unpack_from(data, start)
                     if channel in wanted:
-                        topic, payload = wanted[channel], data[start + MESSAGE_HEAD.size : end]
-                        messages.append(Message(topic, sequence, time_ns, payload, self._decoders.get(topic)))
+                        payload = data[start + MESSAGE_HEAD.size : end]
+                        messages.append(Message(wanted[channel], sequence, time_ns, payload))
                     elif channel not in self._channels and channel not in self._contents.channels:
                         self._report(-1, "a channel's definition is damaged, so its messages are skipped")
         except ValueError as error:

@@ -16,7 +16,6 @@ from funnelflow.runtime.recording.reader import DamageWarning, Journals
 from funnelflow.runtime.replay.run import Replay
 from mcap.reader import make_reader
 from mcap.writer import CompressionType, Writer
-from mcap_ros2.writer import Writer as BagWriter
 
 pytestmark = pytest.mark.filterwarnings("ignore::funnelflow.runtime.recording.reader.DamageWarning")
 GRAPH = """
@@ -134,9 +133,10 @@ def test_without_its_launch_it_is_read_but_not_replayed(original, tmp_path):
 
 def write_bag(path):
     with path.open("wb") as file:
-        writer = BagWriter(file)
-        schema = writer.register_msgdef("lab/msg/Grip", "string name\nfloat64[] widths")
-        writer.write_message("/grip", schema, {"name": "wsg", "widths": [0.5, 0.25]}, log_time=10**18)
+        writer = Writer(file)
+        writer.start("ros2")
+        channel = writer.register_channel("/grip", "cdr", writer.register_schema("lab/msg/Grip", "ros2msg", b"bool on"))
+        writer.add_message(channel, 10**18, b"\0\1\0\0\1", 10**18)
         writer.finish()
     return path
 
@@ -149,13 +149,6 @@ def test_a_merge_with_another_run_or_a_bag_keeps_every_message_of_ours(original,
         both.check_replayable()
     mixed = rewrite([original, write_bag(tmp_path / "bag.mcap")], tmp_path / "mixed.mcap")
     assert (contents(mixed), mixed.foreign_topics) == (contents(Recording(original)), ["/grip"])
-
-
-def test_a_ros_2_bag_can_be_read_but_not_replayed(tmp_path):
-    bag = Recording(write_bag(tmp_path / "bag.mcap"))
-    assert [(m.topic, m.value) for m in bag.messages()] == [("/grip", {"name": "wsg", "widths": [0.5, 0.25]})]
-    with pytest.raises(BadInput, match="ROS 2 bag"):
-        bag.check_replayable()
 
 
 @pytest.mark.parametrize("is_cut", [False, True])

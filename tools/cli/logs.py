@@ -25,12 +25,13 @@ from .output import Force, Json, Settings, brief, by_actor, check_writable, conc
 warnings.simplefilter("ignore", DamageWarning)  # `was_cut` says it instead
 log = typer.Typer(help="Read, compare, export and mend recordings.", no_args_is_help=True)
 
-Log = Annotated[Path, typer.Argument(metavar="LOG", help="A recording.")]
+Log = Annotated[Path, typer.Argument(metavar="LOG", help="A recording, or a ROS 2 bag.")]
 Topics = Annotated[list[str] | None, typer.Option("--topic", metavar="ACTOR/PORT", help="By default, all.")]
 Start = Annotated[float, typer.Option("--from", min=0, max=9e9, help="Seconds into the run.")]
 End = Annotated[float, typer.Option("--to", min=0, show_default=False, help="Seconds into the run.")]
 Atol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this much.")]
 Rtol = Annotated[float, typer.Option(min=0, help="Numbers may differ by this share.")]
+Format = Literal["csv", "mcap", "rrd"]
 Ignore = Annotated[list[str] | None, typer.Option(metavar="[TOPIC.]FIELD", help="Leave out. * matches anything.")]
 
 
@@ -43,7 +44,7 @@ def was_cut(*recordings: Recording) -> dict[str, Any]:
         for what in recording.damage:
             say(f"{path}: {what}")
         if recording.foreign_topics:
-            say(f"{path}: these topics are in another encoding, and are skipped: {brief(recording.foreign_topics)}")
+            say(f"{path}: skipped, for another encoding or no definition: {brief(recording.foreign_topics)}")
         if recording.runs > 1:
             say(f"{path} merges {recording.runs} runs")
     return {
@@ -120,12 +121,13 @@ def cat(
     count: Annotated[int | None, typer.Option("--count", "-n", min=1, help="End after this many.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Print messages in order of time."""
+    """Print messages in order of time, and no effect before its cause."""
     recording = Recording(path)
     wanted = recording.check_topics([*(named or ()), *(topics or ())])
     if start > end:
         raise BadInput("--from", f"{start:g} s is after --to {end:g}")
-    messages = islice((m for m in recording.messages(*wanted) if start <= m.time <= end), count)
+    zero_ns = recording.start_ns
+    messages = islice((m for m in recording.causes_first(wanted) if start <= (m.time_ns - zero_ns) / 1e9 <= end), count)
     if not as_json:
         for message in messages:
             print(_line(message))
@@ -165,18 +167,25 @@ def diff(
 @log.command()
 def export(
     path: Log,
-    output: Annotated[Path, typer.Option("--output", "-o", help="FILE.mcap, FILE.csv for one topic, or a folder.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="FILE.mcap, .rrd or .csv, or a folder for CSV.")],
     topics: Topics = None,
-    form: Annotated[Literal["csv", "mcap"] | None, typer.Option("--format", help="By default, by the suffix.")] = None,
+    form: Annotated[Format | None, typer.Option("--format", help="By default, by the suffix.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Write CSV, or JSON-encoded MCAP with schemas, which Foxglove reads."""
+    """Write CSV, JSON-encoded MCAP for Foxglove, or a file for Rerun."""
     recording, counts = Recording(path), {}
     topics = list(recording.check_topics(topics or ()))
     if output.resolve() == path.resolve():
         raise BadInput(output, "this is the recording itself. Choose another name.")
-    if form == "mcap" or (form is None and output.suffix.lower() == ".mcap"):
+    kind = form or output.suffix.lower().removeprefix(".")
+    if kind == "rrd":
+        from ...runtime.recording import rrd
+
+        rrd.check_installed(output)
+        with new_file(output, force) as file:
+            counts[output] = rrd.export_rrd(recording, topics, Path(file.name))
+    elif kind == "mcap":
         with new_file(output, force) as file:
             counts[output] = export_mcap(recording, topics, file)
     else:
