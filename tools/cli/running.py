@@ -43,7 +43,7 @@ def run(
     name: Annotated[str | None, typer.Option(help="What `status` and `swap` know this run by.")] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Swap an actor whenever its file is saved.")] = False,
     single_process: Annotated[bool, typer.Option("--single-process", help="For a debugger.")] = False,
-    view: Annotated[bool, typer.Option("--view", help="Show the scene in a browser.")] = False,
+    view: Annotated[bool, typer.Option("--view", help="Show the graph, live, in a browser.")] = False,
     view_port: Annotated[int, typer.Option(min=0, max=65535, help="By default, a free one.")] = 0,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the plan against the arm's limits.")] = False,
     host: Annotated[str | None, typer.Option(help="Run only this host's share of the graph.")] = None,
@@ -78,7 +78,7 @@ def run(
         log_with_names(launcher.now)
         _stop_on_signals(launcher, signals)
         for opened in views:
-            asyncio.get_running_loop().call_soon(opened.follow, launcher.processes.folder)
+            opened.follow(launcher.processes.folder)
 
     options = Options(name or stem, bool(name), duration, watch, single_process, share)
     # As Graph.processes(), which must wait for the check: workers are forked before any actor is imported.
@@ -99,12 +99,12 @@ def run(
 def _open_view(graph: Graph, title: str, port: int) -> Any:
     import webbrowser
 
-    from ..report.view import View
+    from ..view.process import View
 
     view = View(graph, title, port)
     say(f"view: {view.url}")
     if sys.stderr.isatty() and webbrowser.open(view.url):
-        view.opened.wait(10)  # a flip is over before a browser has started
+        view.wait_for_page(10)  # a flip is over before a browser has started
     return view
 
 

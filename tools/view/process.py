@@ -1,0 +1,53 @@
+"""Starting the view's server. It has a process of its own, so that it never holds the launcher's interpreter."""
+
+import json
+import os
+import select
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ...runtime import codec
+from ...runtime.graph import Graph
+from ...runtime.problems import BadInput
+
+NICENESS = 10
+
+
+class View:
+    """The server ends when its standard input does, so also when the launcher is killed."""
+
+    def __init__(self, graph: Graph, title: str, port: int) -> None:
+        try:
+            listener = socket.create_server(("127.0.0.1", port))
+        except OSError as error:
+            raise BadInput(f"--view-port {port}", f"{os.strerror(error.errno or 0)}. Choose another.") from None
+        with listener:
+            self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+            self._server = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.server", str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+                process_group=0,  # Ctrl-C is for the graph
+            )
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, self._server.pid, os.nice(0) + NICENESS)
+        self._tell({"title": title, "graph": codec.encode(graph).hex()})
+
+    def wait_for_page(self, seconds: float) -> None:
+        assert self._server.stdout
+        select.select([self._server.stdout], [], [], seconds)
+
+    def follow(self, folder: Path) -> None:
+        """`folder` is the run's."""
+        self._tell(str(folder))
+
+    def _tell(self, value: Any) -> None:
+        assert self._server.stdin
+        with suppress(BrokenPipeError):  # the graph goes on without its view
+            self._server.stdin.write(f"{json.dumps(value)}\n".encode())
+            self._server.stdin.flush()
