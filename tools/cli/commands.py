@@ -1,17 +1,37 @@
 """The table of commands. Each imports what it needs when it runs, so that all start quickly."""
 
+from typing import Annotated
+
 import typer
 
-from . import bench, graphs, lab, live, logs, plans, running, studies, vision
+from . import bench, graphs, lab, live, logs, new, plans, running, studies, vision
 
 app = typer.Typer(
     help="Run, swap and replay graphs of actors, and plan for the controller that runs on them.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(f"funnelflow {version('funnelflow')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 for panel, commands in {
-    "Graphs": [running.run, graphs.check, graphs.graph, graphs.keygen],
+    "Graphs": [new.new, running.run, graphs.check, graphs.graph, graphs.keygen],
     "A running graph": [live.status, live.echo, live.swap, live.set_params, live.stop],
     "Recordings": [logs.replay],
     "Studies": [studies.trials, studies.report, bench.bench],

@@ -54,6 +54,10 @@ def run_command(arguments: list[str]) -> int:
 def _invoke(arguments: list[str]) -> int:
     """Typer's own main would answer a wrong option in no JSON, and a closed pipe with status 1."""
     command = get_command(app)
+    if "_FUNNELFLOW_COMPLETE" in os.environ:
+        from .completion import complete
+
+        complete(command)
     _check_numbers_of(command)
     try:
         with command.make_context("funnelflow", list(arguments)) as context:
