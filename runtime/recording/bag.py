@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PosixPath
+from urllib.parse import quote
 
 from rosbags.rosbag2 import Reader
 
@@ -14,6 +15,13 @@ from .header import UNKNOWN_RUN
 from .items import Message
 from .reader import Recording
 from .ros import RosType
+
+
+class _UriPath(PosixPath):
+    """`rosbags` formats a path into SQLite's URI as it is, so that one with ?, # or % would name another file."""
+
+    def __format__(self, spec: str) -> str:
+        return quote(bytes(self))
 
 
 class Bag(Recording):
@@ -28,6 +36,10 @@ class Bag(Recording):
         with self._read() as bag:
             self.start_ns = bag.start_time if bag.message_count else 0
             connections = list(bag.connections)
+
+        logs = self.path.glob("*-wal") if self.path.is_dir() else [Path(f"{self.path}-wal")]
+        if log := next((log for log in logs if log.is_file() and log.stat().st_size), None):
+            self._report(1, f"the messages in {log.name} are skipped. Opening the bag once in `sqlite3` moves them in.")
 
         @cache
         def read_type(name: str) -> RosType:
@@ -58,6 +70,9 @@ class Bag(Recording):
             for connection, time_ns, data in bag.messages(chosen, start=since_ns or None) if chosen else ():
                 counts[topic := connection.topic] += 1
                 yield Message(topic, counts[topic], time_ns, bytes(data), self._types[topic].decode)
+            listed = sum(connection.msgcount for connection in chosen)
+            if not since_ns and counts.total() < listed:
+                self._report(0, f"only {counts.total()} of the {listed} messages that it lists are there")
 
     def scan(self, topics: Collection[str] | None, journals: bool) -> Iterator[Message]:
         return self.causes_first(topics or ()) if topics is None or topics else iter(())
@@ -68,7 +83,7 @@ class Bag(Recording):
     @contextmanager
     def _read(self) -> Iterator[Reader]:
         try:
-            with Reader(self.path) as bag:
+            with Reader(_UriPath(self.path.absolute())) as bag:
                 yield bag
         except OSError as error:
             raise BadInput(self.path, f"cannot read it: {error.strerror or error}. Check the path.") from None

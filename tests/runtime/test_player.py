@@ -11,6 +11,7 @@ from funnelflow.runtime.graph import Graph
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.recording.export import export_csv
 from funnelflow.runtime.recording.foxglove import export_mcap
+from funnelflow.runtime.recording.reader import DamageWarning
 from funnelflow.runtime.recording.writer import RecordingWriter, make_header
 from funnelflow.runtime.replay.run import Replay
 from funnelflow.runtime.schema import describe
@@ -191,6 +192,7 @@ def write_bag(path, storage):
 @pytest.mark.parametrize("storage", [StoragePlugin.MCAP, StoragePlugin.SQLITE3], ids=["mcap", "sqlite"])
 def test_a_ros_2_bag_is_read_and_played(lab, storage):
     file = write_bag(lab.folder / "bag", storage)
+    file = file.parent.rename(lab.folder / "take #2") / file.name
     grip = {"name": "wsg", "tips": [{"x": 1.0, "y": 2.0, "z": 3.0}]}
     assert [m.value for m in Recording(file).messages("/grip")] == [grip]
     with pytest.raises(BadInput, match="ROS 2 bag"):
@@ -198,7 +200,7 @@ def test_a_ros_2_bag_is_read_and_played(lab, storage):
 
     lab.write("joints.py", JOINTS)
     graph = lab.graph(
-        bag={"use": PLAYER, "params": {"file": "bag"}},
+        bag={"use": PLAYER, "params": {"file": "take #2"}},
         last={"use": "joints.py:Last", "inputs": {"joints": "bag/arm_joint_states"}},
     )
     outcome, second = simulate(lab, graph, "second.mcap")
@@ -208,6 +210,17 @@ def test_a_ros_2_bag_is_read_and_played(lab, storage):
     file.write_bytes(file.read_bytes()[:2000])
     with pytest.raises(BadInput, match="ROS 2 bag does not read"):
         list(Recording(file).messages())
+
+
+def test_a_bag_says_what_it_has_lost(lab):
+    database = sqlite3.connect(write_bag(lab.folder / "bag", StoragePlugin.SQLITE3))
+    database.executescript("DELETE FROM messages WHERE id = 1; PRAGMA journal_mode = WAL")
+    database.executescript("INSERT INTO messages (topic_id, timestamp, data) VALUES (1, 0, '')")
+    with pytest.warns(DamageWarning):
+        assert len(list((bag := Recording(lab.folder / "bag")).messages())) == 5
+    database.close()
+    assert "only 5 of the 6 messages" in bag.damage[0]
+    assert "-wal are skipped" in bag.damage[1]
 
 
 def test_the_log_commands_read_a_bag_that_holds_no_definitions(lab):

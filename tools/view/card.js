@@ -31,7 +31,7 @@ export class Card {
     if (!rows.length) return;
     const [number, time, latest] = rows.at(-1);
     this.after = number;
-    this.note.textContent = `message ${number}, at ${time.toFixed(2)} s`;
+    this.note.textContent = `message ${number}, seen at ${time.toFixed(2)} s`;
     this.#rows = this.#rows.concat(rows).slice(-MOST_ROWS);
     this.#rows = this.#rows.filter((row, k, all) => row[1] >= time - SECONDS || k >= all.length - LEAST_ROWS);
     for (const [, , numbers] of rows) for (const name of Object.keys(numbers)) this.#addField(name);
