@@ -45,15 +45,11 @@ class Rerun(ComputedPorts):
     async def start(self) -> None:
         self.starts += 1
         self._target = self._choose_file(self.file) if self.file else self.url
-        try:
-            stream = RerunStream(self._target)
-        except OSError as error:
-            raise BadInput(self._target, f"cannot stream to it: {error.strerror}. Choose another.") from None
         clock = getattr(self._flow_context, "clock", None)
         self._may_wait = bool(self.file and clock and not clock.is_real)  # a simulation can, and a robot cannot
         self._queue: queue.SimpleQueue[tuple[str, int, Any, int] | None] = queue.SimpleQueue()
         self._queued = self._sent = self._dropped = 0  # the first two in bytes. Each has one thread that changes it.
-        self._thread = threading.Thread(target=self._send_all, args=(stream,), daemon=True)
+        self._thread = threading.Thread(target=self._send_all, daemon=True)
         self._thread.start()
 
     async def _hear(self, topic: str, value: Any) -> None:
@@ -85,14 +81,17 @@ class Rerun(ComputedPorts):
         path = file if self.starts == 1 else file.with_suffix(f".{self.starts}{file.suffix}")
         if path.is_file() and not self.overwrite:
             raise BadInput(path, f"this file exists. Choose another, or set {self._flow_name}.overwrite.")
+        try:
+            path.touch()
+        except OSError as error:
+            raise BadInput(path, f"cannot write it: {error.strerror}. Choose another place.") from None
         return path
 
-    def _send_all(self, stream: RerunStream) -> None:
+    def _send_all(self) -> None:
         try:
-            stream.flush(PATIENCE)
-        except OSError:
-            self.log.warning("no viewer answers at %s yet. Start one with `rerun --bind 127.0.0.1`.", self._target)
-        try:
+            stream = RerunStream(self._target)
+            if not (self.file or stream.is_answered(PATIENCE)):
+                self.log.warning("no viewer answers at %s yet. Start one with `rerun --bind 127.0.0.1`.", self._target)
             while item := self._queue.get():
                 stream.add(*item[:3])
                 self._sent += item[3]

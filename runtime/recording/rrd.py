@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ def check_installed(where: Path | str) -> None:
 
 
 class RerunStream:
-    """Raises OSError if its target fails. `add` blocks for as long as the target does not keep up."""
+    """Raises OSError if its target fails. Making one blocks for 5 s with no viewer, and `add` while one is behind."""
 
     def __init__(self, target: Path | str) -> None:
         """A file, or the URL of a viewer."""
@@ -35,9 +35,11 @@ class RerunStream:
         with _as_os_error():
             self._sdk.save(target) if isinstance(target, Path) else self._sdk.connect_grpc(target)
 
-    def flush(self, seconds: float) -> None:
-        with _as_os_error():
+    def is_answered(self, seconds: float) -> bool:
+        with suppress(RuntimeError, ValueError):
             self._sdk.flush(timeout_sec=seconds)
+            return True
+        return False
 
     def close(self) -> None:
         with _as_os_error():

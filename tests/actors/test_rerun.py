@@ -1,5 +1,5 @@
-import socket
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -54,20 +54,14 @@ def test_each_kind_of_field_has_its_archetype(tmp_path):
     assert list(found["/a/b/image"]["Image:buffer"][0]) == [255, 0, 0]
 
 
-@pytest.fixture(scope="session")
-def silent_url():
-    """The port stays ours to the end, since the SDK keeps trying it."""
-    with socket.create_server(("127.0.0.1", 0)) as silent:
-        yield f"rerun+http://127.0.0.1:{silent.getsockname()[1]}/relay"
-
-
-async def test_a_viewer_that_does_not_answer_costs_messages_and_stalls_nothing(silent_url, monkeypatch, caplog):
-    monkeypatch.setattr(actor, "PATIENCE", 0.2)
-    monkeypatch.setattr(actor, "BACKLOG", 10_000)
-    async with Harness(actor.Rerun, topics=["a/b"], url=silent_url) as harness:
+async def test_a_viewer_that_does_not_answer_costs_messages_and_stalls_nothing(monkeypatch, caplog):
+    monkeypatch.setattr(actor, "RerunStream", lambda target: threading.Event().wait())  # as the SDK then blocks
+    monkeypatch.setattr(actor, "PATIENCE", 0.01)
+    monkeypatch.setattr(actor, "BACKLOG", 100_000)
+    async with Harness(actor.Rerun, topics=["a/b"]) as harness:
         for _ in range(50):
             await harness.send("a/b", np.zeros(2000))
-    assert "messages were left out" in caplog.text
+    assert "44 messages were left out" in caplog.text
 
 
 async def test_a_file_is_not_overwritten_and_goes_on_in_another_after_a_restart(tmp_path):
