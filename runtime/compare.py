@@ -9,6 +9,7 @@ from typing import Any
 
 from . import codec
 from .arrays import is_array, numpy
+from .schema import Schema, inner_schema, present
 from .terminal import one_line
 
 
@@ -17,6 +18,7 @@ class _Nothing(str):
 
 
 NOTHING = _Nothing("(nothing)")
+WHOLE = "(value)"  # the name of a message that has no fields
 
 
 @dataclass(frozen=True)
@@ -45,20 +47,24 @@ class Comparison:
     differing: int = 0
     first: Difference | None = None
     fields: dict[str, FieldSummary] = field(default_factory=dict)
+    added: set[str] = field(default_factory=set)  # fields that a type has gained, with nothing to compare them to
 
     @property
     def identical(self) -> bool:
         return self.first is None
 
-    def add(self, time: float, topic: str, before: bytes | None, after: bytes | None) -> None:
-        """None stands for a message that one side did not send."""
+    def add(
+        self, time: float, topic: str, before: bytes | None, after: bytes | None, schema: Schema | None = None
+    ) -> None:
+        """None stands for a message that one side did not send. `schema` is that of `after`, if it may be newer."""
         self.messages += 1
         if before == after or self._ignores(topic, ""):
             return
         if before is None or after is None:
             found = [("(message)", "", *(NOTHING if side is None else "sent" for side in (before, after)), None)]
         else:
-            found = list(self._walk(topic, "", "", codec.decode(before), codec.decode(after)))
+            walk = self._walk(topic, "", "", codec.decode(before), codec.decode(after), schema or {})
+            found = [(name or WHOLE, *rest) for name, *rest in walk]
         self.differing += bool(found)
         for name in dict.fromkeys(name for name, *_ in found):
             self.fields.setdefault(f"{topic}.{name}", FieldSummary()).count += 1
@@ -76,23 +82,28 @@ class Comparison:
             "differing": self.differing,
             "first": self.first and asdict(self.first),
             "fields": {name: asdict(summary) for name, summary in self.fields.items()},
-        }
+        } | ({"added": sorted(self.added)} if self.added else {})
 
     def _ignores(self, topic: str, name: str) -> bool:
         names = (name, f"{topic}.{name}") if name else (topic,)
         return any(fnmatchcase(candidate, pattern) for pattern in self.ignore for candidate in names)
 
-    def _walk(self, topic: str, name: str, place: str, a: Any, b: Any) -> Iterator[tuple[Any, ...]]:
+    def _walk(self, topic: str, name: str, place: str, a: Any, b: Any, schema: Schema) -> Iterator[tuple[Any, ...]]:
         """Yields the field, the place within it, both values and the size of their difference."""
         if name and self._ignores(topic, name):
             return
         if isinstance(a, dict) and isinstance(b, dict):
             for key in a | b:
                 inner = (f"{name}.{key}".lstrip("."), f"{place}.{key}".lstrip("."))
-                yield from self._walk(topic, *inner, a.get(key, NOTHING), b.get(key, NOTHING))
+                if key not in a and key in present(schema).get("properties", ()):
+                    self.added.add(f"{topic}.{inner[0]}")
+                    continue
+                yield from self._walk(
+                    topic, *inner, a.get(key, NOTHING), b.get(key, NOTHING), inner_schema(schema, key)
+                )
         elif isinstance(a, list) and isinstance(b, list) and len(a) == len(b):
             for k, pair in enumerate(zip(a, b, strict=True)):
-                yield from self._walk(topic, name, f"{place}[{k}]", *pair)
+                yield from self._walk(topic, name, f"{place}[{k}]", *pair, inner_schema(schema, k))
         else:
             yield from self._walk_leaves(name, place, a, b)
 
@@ -163,8 +174,9 @@ def _figure(size: float) -> str:
 
 def describe(report: dict[str, Any], before: str, after: str) -> str:
     """A report in words. `before` and `after` name the two sides."""
+    added = [f"Not compared, since it is new: {one_line(name)}" for name in report.get("added", ())]
     if (first := report["first"]) is None:
-        return f"identical: {report['messages']} messages"
+        return "\n".join([f"identical: {report['messages']} messages", *added])
     width, names = max(len(before), len(after)), max(map(len, report["fields"]))
     lines = [
         f"{report['differing']} of {report['messages']} messages differ.",
@@ -176,4 +188,4 @@ def describe(report: dict[str, Any], before: str, after: str) -> str:
     for name, summary in report["fields"].items():
         size = "" if summary["largest"] is None else f", by up to {_figure(summary['largest'])}"
         lines.append(f"  {one_line(name):{names}}  in {summary['count']}{size}")
-    return "\n".join(lines)
+    return "\n".join(lines + added)

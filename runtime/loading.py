@@ -7,17 +7,17 @@ import sys
 import traceback
 import zlib
 from contextlib import redirect_stdout
-from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, FileFinder, SourceFileLoader
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import TypeVar
 
+from . import imports
 from .actor import Actor
-from .documents import read_text, user_path
+from .documents import user_path
 from .problems import BadInput, Where, unknown
 
 T = TypeVar("T")
-_folders: list[Path] = []  # those put on the import path so far
+_actor_files: set[str] = set()  # the modules that `use` has named by their file
 
 
 def load_actor(use: str, folder: Path | None, where: Where) -> type[Actor]:
@@ -35,8 +35,7 @@ def load_class(use: str, base: type[T], folder: Path | None, where: Where) -> ty
         raise BadInput(where, f"in {path.parent}, {unknown('file', path.name, beside)}")
     try:
         with redirect_stdout(sys.stderr):
-            if home := path.parent if path else folder:
-                _search_first(home)
+            imports.use_folder(path.parent if path else folder)
             module = _import_file(path) if path else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         raise BadInput(where, f"{source} does not import: {_explain(error)}") from None
@@ -57,29 +56,28 @@ def is_installed(use: str, folder: Path) -> bool:
     return not (source.endswith(".py") or any(top.glob("*.py")) or Path(f"{top}.py").is_file())
 
 
-def source_files(cls: type) -> list[Path]:
-    """The file that defines the class, then the files beside it that this process has imported."""
-    own = Path(inspect.getfile(cls))
-    if own.parent not in _folders:
-        return [own]
-    files = {Path(file) for module in list(sys.modules.values()) if (file := getattr(module, "__file__", None))}
-    helpers = {file for file in files if file.parent == own.parent and file.stem in sys.modules}
-    return [own, *sorted(helpers - {own})]
+def source_files(cls: type) -> dict[Path, str]:
+    """The file that defines the class, then those of its folder or package that this process has imported.
 
-
-class _SourceLoader(SourceFileLoader):
-    """Reads UTF-16 too, and skips the bytecode cache, which misses an edit made within the same second."""
-
-    def get_code(self, fullname: str) -> CodeType:
-        data = self.get_data(self.path)
-        return compile(read_text(Path(self.path)) if b"\0" in data else data, self.path, "exec", dont_inherit=True)
+    With each goes its path from where it is imported, such as tuning/gains.py.
+    """
+    own, module = inspect.getfile(cls), cls.__module__
+    if imports.is_ours(module) or imports.is_library(own):
+        return {Path(own): Path(own).name}
+    folder = imports.folder_of(own)
+    root = folder or imports.import_root(module, own)
+    within = folder or f"{root}{module.partition('.')[0]}/"  # a package that is installed in place
+    imported = imports.imported_files(within)
+    helpers = sorted(file for name, file in imported.items() if name not in _actor_files and file.endswith(".py"))
+    return {Path(file): file.removeprefix(root) for file in [own, *helpers]}
 
 
 def _import_file(path: Path) -> ModuleType:
     # Its plain name could be taken: researchers do call their files signal.py or select.py.
     name = f"{path.stem.replace('.', '_')}_{zlib.crc32(bytes(path)):08x}"
     if name not in sys.modules:
-        loader = _SourceLoader(name, str(path))
+        _actor_files.add(name)
+        loader = imports.SourceLoader(name, str(path))
         spec = importlib.util.spec_from_file_location(name, path, loader=loader)
         assert spec is not None
         sys.modules[name] = module = importlib.util.module_from_spec(spec)
@@ -91,21 +89,6 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def _search_first(folder: Path) -> None:
-    """Let imports find this folder's files, even where another actor's folder has files of the same name."""
-    if others := set(_folders) - {folder}:
-        for name in {file.stem for file in folder.glob("*.py")} & sys.modules.keys():
-            if (file := getattr(sys.modules[name], "__file__", None)) and Path(file).parent in others:
-                del sys.modules[name]
-    if folder in _folders and str(folder) in sys.path:
-        sys.path.remove(str(folder))
-    _folders.append(folder)
-    sys.path.insert(0, str(folder))
-    sys.path_importer_cache[str(folder)] = FileFinder(
-        str(folder), (ExtensionFileLoader, EXTENSION_SUFFIXES), (_SourceLoader, [".py"])
-    )
-
-
 def _explain(error: BaseException) -> str:
     """The error, at the innermost line of the user's own code."""
     if isinstance(error, SyntaxError):
@@ -113,9 +96,7 @@ def _explain(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if any(Path(frame.filename).is_relative_to(folder) for folder in _folders)
-        and "site-packages" not in frame.filename
-        and Path(frame.filename).parent != Path(__file__).parent
+        if imports.folder_of(frame.filename) and Path(frame.filename).parent != Path(__file__).parent
     ]
     place = f"{frames[-1].filename}:{frames[-1].lineno}: " if frames else ""
     fix = ". Check the name, or install it." if isinstance(error, ModuleNotFoundError) else ""

@@ -1,7 +1,8 @@
-"""A message type as JSON Schema. Two types match when their schemas do: by name and fields, not identity."""
+"""A message type as JSON Schema. Types match by name and fields, not identity, and they may gain fields."""
 
 import dataclasses
 import types
+from collections.abc import Iterator
 from enum import Enum
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -61,31 +62,63 @@ def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
     )
 
 
-def difference(sent: Schema, expected: Schema) -> str | None:
-    """The first way in which two schemas differ, in words."""
-    if sent == expected:
-        return None
-    if sent["title"] != expected["title"]:
-        return f"{sent['title']} is sent but {expected['title']} is expected"
-    if "properties" in sent and "properties" in expected:
-        return _field_difference(sent, expected)
-    ours, theirs = _parts(sent), _parts(expected)
-    if not ours or len(ours) != len(theirs):
-        return f"the two definitions of {sent['title']} differ"
-    return next(filter(None, map(difference, ours, theirs)), None)
+def difference(
+    sent: Schema, expected: Schema, may_lack: Literal["defaulted", "any", "none"] = "defaulted"
+) -> str | None:
+    """The first reason why a receiver cannot take a sender's messages, in words.
 
-
-def _field_difference(sent: Schema, expected: Schema) -> str | None:
-    """A field with a default may be missing from the other side, so that a type can gain one."""
-    ours, theirs = sent["properties"], expected["properties"]
-    for name in sorted(ours.keys() ^ theirs.keys()):
-        side, schema = ("sender", sent) if name in ours else ("receiver", expected)
-        if name not in schema.get("defaulted", ()):
-            return f"only the {side}'s {sent['title']} has the field {name!r}"
-    for name in ours:
-        if name in theirs and (inner := difference(ours[name], theirs[name])):
-            return f"in {sent['title']}.{name}, {inner}"
+    It ignores the fields that it does not declare. `may_lack` says which of its own the sender need not have.
+    """
+    for place, ours, theirs in _counterparts(sent, expected, ""):
+        if ours["title"] != theirs["title"]:
+            return f"{place}{ours['title']} is sent but {theirs['title']} is expected"
+        if "properties" in ours and "properties" in theirs:
+            spared = {"defaulted": theirs.get("defaulted", ()), "any": theirs["properties"], "none": ()}[may_lack]
+            if lacking := [name for name in _only_in(theirs, ours) if name not in spared]:
+                default = ", and it has no default" if may_lack == "defaulted" else ""
+                return f"{place}only the receiver's {ours['title']} has the field {lacking[0]!r}{default}"
+        elif not _parts(ours) or len(_parts(ours)) != len(_parts(theirs)):
+            return f"{place}the two definitions of {ours['title']} differ"
     return None
+
+
+def possible_rename(sent: Schema, expected: Schema) -> str | None:
+    """Where each of two matching types has a field that the other lacks, a default may hide a mistake."""
+    for _, ours, theirs in _counterparts(sent, expected, ""):
+        if (unread := _only_in(ours, theirs)) and (unsent := _only_in(theirs, ours)):
+            return f"{ours['title']}.{unsent[0]} always has its default, and {unread[0]!r} is sent but not read"
+    return None
+
+
+def inner_schema(schema: Schema, key: Any) -> Schema:
+    """That of what a value holds under a field's name, a key or an index. It is empty if it is unknown."""
+    schema = present(schema)
+    if "properties" in schema:
+        return schema["properties"].get(key, {})
+    if "prefixItems" in schema:
+        return schema["prefixItems"][key] if key in range(len(schema["prefixItems"])) else {}
+    return schema.get("items") or schema.get("additionalProperties") or {}
+
+
+def present(schema: Schema) -> Schema:
+    """That of an optional value which is not None."""
+    return next((part for part in schema.get("anyOf", ()) if part.get("type") != "null"), schema)
+
+
+def _counterparts(sent: Schema, expected: Schema, place: str) -> Iterator[tuple[str, Schema, Schema]]:
+    """The two types, and then each pair of types within them, for as far as they differ."""
+    if sent == expected:
+        return
+    yield place, sent, expected
+    for name, ours in sent.get("properties", {}).items():
+        if theirs := expected.get("properties", {}).get(name):
+            yield from _counterparts(ours, theirs, f"{place}in {sent['title']}.{name}, ")
+    for ours, theirs in zip(_parts(sent), _parts(expected), strict=False):
+        yield from _counterparts(ours, theirs, place)
+
+
+def _only_in(one: Schema, other: Schema) -> list[str]:
+    return [name for name in one.get("properties", ()) if name not in other.get("properties", ())]
 
 
 def _parts(schema: Schema) -> list[Schema]:

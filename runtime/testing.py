@@ -1,6 +1,8 @@
 """Driving one actor in a test, with no sockets and no processes."""
 
+import logging
 from collections import defaultdict
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from . import codec
@@ -10,6 +12,7 @@ from .instance import Instance
 from .interface import inspect_actor
 from .params import to_plain
 from .problems import Where, unknown
+from .values import Checker
 from .worker.calls import Call, SingleCall, serve
 
 A = TypeVar("A", bound=Actor)
@@ -28,6 +31,8 @@ class Harness(SingleCall, Generic[A]):
             raise TypeError(f"{name} needs a run's clock. Run it in a graph, under the sim clock.")
         self._due = {method: round(seconds * 1e9) for method, (seconds, _) in self._schedule.items()}
         self._time_ns = 0
+        warn = partial(logging.getLogger("actor.harness").warning, "%s")
+        self._checkers = {port: Checker(f"input {port!r}", it.kind, warn) for port, it in interface.inputs.items()}
         self.actor: A = created  # pyright: ignore[reportAttributeAccessIssue]
         self.sent: dict[str, list[Any]] = defaultdict(list)  # by output
         self.result: dict[str, Any] | None = None  # what it gave to finish(), with `ok`
@@ -46,6 +51,7 @@ class Harness(SingleCall, Generic[A]):
         for method, (seconds, watched) in self._schedule.items():
             if watched == port:
                 self._due[method] = self._time_ns + round(seconds * 1e9)
+        self._checkers[port].examine(message)
         await self._make(Call(port, 0, codec.encode(message)))
 
     async def advance(self, seconds: float) -> None:

@@ -26,14 +26,12 @@ class Checker:
     def __init__(self, port: str, kind: Any, warn: Callable[[str], None]) -> None:
         self._port, self._kind, self._warn = port, kind, warn
         self._warned: set[str] = set()
-        self.is_ordinary = _compile_test(kind)
+        self.is_ordinary = _compile_test(kind, self._warned)
 
     def examine(self, message: Any) -> None:
         """Warns once of each field that has the wrong type. Raises for a value that cannot arrive."""
         try:
-            odd = list(_find_odd(message, self._kind, describe(self._kind)["title"]))
-        except RecursionError:
-            raise ValueError(f"{self._port}: cannot send a message that contains itself") from None
+            odd = list(_find_odd(message, self._kind, _title(self._kind)))
         except ENCODING_ERRORS as error:
             raise type(error)(f"{self._port}: {error}") from None
         for place, complaint in odd:
@@ -62,9 +60,10 @@ def _accepted(kind: Any) -> set[type]:
     return {kind}
 
 
-@cache
-def _compile_test(kind: Any) -> Callable[[Any], bool]:
-    scope = {"is_plain": _is_plain, "sums_to": _sums_to, "plain": _PLAIN, "sequences": {list, tuple}}
+def _compile_test(kind: Any, warned: set[str]) -> Callable[[Any], bool]:
+    """A field that is in `warned`, now or later, may hold any plain value."""
+    scope = {"is_plain": _is_plain, "all_are": _all_are, "plain": _PLAIN, "sequences": {list, tuple}}
+    scope |= {"warned": warned, "title": _title(kind)}
     return eval(f"lambda message: {_write_test(kind, 'message', scope)}", scope)
 
 
@@ -88,7 +87,7 @@ def _write_test(kind: Any, value: str, scope: dict[str, Any]) -> str:
     if origin in (list, tuple):
         item = arguments[0] if arguments else Any
         each = f"all([{_write_test(item, 'item', scope)} for item in {value}])"
-        quick = f"sums_to({value}, {item.__name__}) or " if item in (float, int) else ""
+        quick = f"all_are({value}, {item.__name__}) or " if item in (float, int, str) else ""
         return f"type({value}) in sequences and ({quick}{each})"
     if origin is dict:
         key, item = arguments or (Any, Any)
@@ -98,14 +97,18 @@ def _write_test(kind: Any, value: str, scope: dict[str, Any]) -> str:
     if kind is Any:
         return f"(type({value}) in plain or is_plain({value}))"
     fields = codec.field_types(kind) if dataclasses.is_dataclass(kind) else {}
-    parts = [_write_test(hint, f"{value}.{name}", scope) for name, hint in fields.items()]
+    parts = []
+    for name, hint in fields.items():
+        field = f"{value}.{name}"
+        is_excused = f"title + {field.removeprefix('message')!r} in warned and is_plain({field})"
+        parts.append(f"({_write_test(hint, field, scope)} or {is_excused})")
     return " and ".join([f"type({value}) in {named(_accepted(kind))}", *parts])
 
 
-def _sums_to(items: Any, kind: type) -> bool:
-    """Adding Python's numbers is five times as fast as asking each for its type."""
+def _all_are(items: Any, kind: type) -> bool:
+    """Adding Python's numbers, or joining text, is several times as fast as asking each item for its type."""
     try:
-        return len(items) > 0 and type(items[0]) is kind and type(sum(items)) is kind
+        return type(items[0]) is kind and type("".join(items) if kind is str else sum(items)) is kind
     except Exception:
         return False
 
@@ -131,7 +134,7 @@ def _find_odd(value: Any, kind: Any, place: str) -> Iterator[tuple[str, str]]:
     match = next((option for option in options if _has_form(value, option)), None)
     if match is None:
         shown = f"{value!r:.40}" if type(value) in _PLAIN else f"a value of type {type(value).__name__}"
-        yield place, f"should be {describe(kind)['title']}, but holds {shown}"
+        yield place, f"should be {_title(kind)}, but holds {shown}"
     elif match is Any and (isinstance(value, Enum) or dataclasses.is_dataclass(value)):
         yield place, f"has no declared type, so its {type(value).__name__} arrives as plain data"
     elif is_array(value) and type(value).__name__ not in ("ndarray", "memmap", "MaskedArray"):
@@ -157,6 +160,11 @@ def _find_odd(value: Any, kind: Any, place: str) -> Iterator[tuple[str, str]]:
             _accepted(match).add(type(value))
 
 
+@cache
+def _title(kind: Any) -> str:
+    return describe(kind)["title"]
+
+
 def _has_form(value: Any, kind: Any) -> bool:
     """Whether it is a `kind`, whatever it contains."""
     origin, arguments = get_origin(kind) or kind, get_args(kind)
@@ -176,15 +184,17 @@ def _find_odd_fields(value: Any, kind: Any, place: str) -> Iterator[tuple[str, s
         elif hints.keys() == set(names):
             _accepted(kind).add(type(value))
     for name in names:
-        odd = list(_find_odd(getattr(value, name), hints.get(name, Any), f"{place}.{name}"))
+        try:
+            odd = list(_find_odd(getattr(value, name), hints.get(name, Any), f"{place}.{name}"))
+        except RecursionError:
+            raise ValueError(f"in {place:.80}.{name}, cannot send a value that contains itself") from None
         yield from odd if name in hints else ()
 
 
 def _check_key(key: Any, place: str) -> None:
-    plain = key.value if isinstance(key, Enum) else key
-    if isinstance(plain, tuple) or dataclasses.is_dataclass(plain):
-        raise TypeError(f"in {place}, cannot send the key {key!r:.40}, a {type(plain).__name__}. Use text or numbers.")
-    if isinstance(plain, str) and plain == codec.ARRAY:
+    if isinstance(key, tuple) or dataclasses.is_dataclass(key):
+        raise TypeError(f"in {place}, cannot send the key {key!r:.40}, a {type(key).__name__}. Use text or numbers.")
+    if isinstance(key, str) and key == codec.ARRAY:
         raise ValueError(f"in {place}, cannot send the key {key!r}, which marks an array on the wire. Rename it.")
 
 
@@ -193,4 +203,5 @@ def _check_leaf(value: Any, place: str) -> None:
         codec.check_array(value) if is_array(value) else codec.encode(value)
     except ENCODING_ERRORS as error:
         kind = next(kind for kind in ENCODING_ERRORS if isinstance(error, kind))
-        raise kind(f"in {place}, {error}") from None
+        cause = f"cannot send text that is not Unicode: {value!r:.40}" if isinstance(error, UnicodeError) else error
+        raise kind(f"in {place}, {cause}") from None

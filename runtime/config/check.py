@@ -12,7 +12,7 @@ from ..loading import is_installed, load_actor
 from ..params import convert, to_plain
 from ..problems import BadInput, Problems, unknown
 from ..recording.recorder import Batch
-from ..schema import difference
+from ..schema import difference, possible_rename
 from .graphfile import Entry
 
 log = logging.getLogger("actor.check")
@@ -131,9 +131,12 @@ def _check_source(edge: Edge, source: Node, entries: dict[str, Entry], interface
     outputs = interfaces[producer].outputs
     if port not in outputs:
         raise BadInput(source.where, f"{producer}: {unknown('output', port, outputs)}")
-    if mismatch := difference(outputs[port].schema, interfaces[edge.consumer].inputs[edge.port].schema):
+    sent, expected = outputs[port].schema, interfaces[edge.consumer].inputs[edge.port].schema
+    if mismatch := difference(sent, expected):
         raise BadInput(
             source.where,
             f"{edge.topic} does not fit the input {edge.port!r} of {edge.consumer}: {mismatch}. "
             "Use one message type at both ends.",
         )
+    if doubt := possible_rename(sent, expected):
+        log.warning("from %s to %s, %s. If that is one field, give it one name.", edge.topic, edge.consumer, doubt)

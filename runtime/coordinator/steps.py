@@ -5,7 +5,10 @@ from enum import Enum, auto
 
 from ..graph import ActorSpec
 from ..protocol import Address, Loaded
-from ..schema import difference
+from ..schema import Schema, difference
+
+# By port, as Loaded names it: who is at the other end, and the type there. That is None if this host cannot know it.
+Peers = dict[str, list[tuple[str, Schema | None]]]
 
 
 class Step(Enum):
@@ -51,12 +54,23 @@ class Candidate:
     failure: str = ""
 
 
-def compare_ports(old: Loaded, new: Loaded) -> str | None:
-    """Why the new code cannot take the old one's place."""
+def compare_ports(old: Loaded, new: Loaded, peers: Peers | None = None) -> str | None:
+    """Why the new code cannot take the old one's place. A type may gain or lose fields, if it still fits its peers."""
     for port in old.ports | new.ports:
         before, after = old.ports.get(port), new.ports.get(port)
         if not isinstance(before, dict) or not isinstance(after, dict):
             return f"it has other ports: only the {'old' if before else 'new'} code has the {port}"
-        if mismatch := difference(after, before):
+        if after == before:
+            continue
+        is_input = port.startswith("input")
+        sent, expected = (before, after) if is_input else (after, before)
+        if mismatch := difference(sent, expected, may_lack="any"):
             return f"it has other ports: the {port} has changed ({mismatch})"
+        for peer, schema in [("the old code", None)] if peers is None else peers.get(port, []):
+            if schema is None:  # it may rely on all that the old code did
+                mismatch = difference(sent, expected, may_lack="defaulted" if is_input else "none")
+            else:
+                mismatch = difference(schema, after) if is_input else difference(after, schema)
+            if mismatch:
+                return f"it has other ports: the {port} no longer fits {peer} ({mismatch})"
     return None

@@ -225,7 +225,9 @@ class ActorReplay(SingleCall):
 
     def _compare(self, port: str, before: bytes | None, after: bytes | None) -> None:
         if self._time_ns >= self._shared.start_ns:
-            self._shared.comparison.add(self._time_ns / 1e9, f"{self._code.name}/{port}", before, after)
+            output = self._instance.interface.outputs.get(port) if self._instance else None
+            topic, schema = f"{self._code.name}/{port}", output.schema if output else None
+            self._shared.comparison.add(self._time_ns / 1e9, topic, before, after, schema)
 
     def _skip_to_snapshot(self) -> None:
         if self._instance:

@@ -1,14 +1,16 @@
 """Which code runs for an actor in a replay."""
 
+import atexit
 import importlib.util
 import os
+import shutil
 import sys
 import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .. import codec
+from .. import codec, imports
 from ..actor import Actor
 from ..graph import ActorSpec
 from ..instance import Instance
@@ -19,7 +21,7 @@ from ..problems import BadInput, Where
 from ..recording.reader import Recording
 from ..schema import difference
 
-Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by file name
+Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by their path in its folder, its own file first
 
 
 @dataclass
@@ -80,17 +82,21 @@ class CodeFinder:
 
 def _load_stored(use: str, sources: dict[str, str]) -> type[Actor]:
     source, _, name = use.rpartition(":")
-    own_file, own_text = next(iter(sources.items()))
-    with tempfile.TemporaryDirectory() as folder:
-        for file, text in sources.items():
-            (Path(folder) / Path(file).name).write_text(text, "utf-8")
-        if source.endswith(".py") or "." not in source:
-            return load_actor(f"{Path(own_file).name}:{name}", Path(folder), Where("the recording's code"))
-        # A module of a package: its relative imports reach the installed package.
-        spec = importlib.util.spec_from_file_location(
-            f"{source}_{abs(hash(own_text))}", Path(folder) / Path(own_file).name
-        )
-        assert spec and spec.loader
-        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        return getattr(module, name)
+    where, own = Where("the recording's code"), Path(next(iter(sources)))
+    folder = Path(tempfile.mkdtemp(prefix="funnelflow-code-")).resolve()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)  # setup() or a handler may yet import from it
+    for file, text in sources.items():
+        if not (path := (folder / file).resolve()).is_relative_to(folder):
+            raise BadInput(where, f"it names a file outside the actor's folder, {file!r}. The recording is damaged.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, "utf-8")
+    if len(own.parts) > 1 or source.endswith(".py") or "." not in source:
+        imports.use_folder(folder, is_copy=True)
+        module = ".".join(own.with_suffix("").parts).removesuffix(".__init__")
+        return load_actor(f"{module if len(own.parts) > 1 else own}:{name}", folder, where)
+    # One module of a package that was stored alone: its relative imports reach the installed package.
+    spec = importlib.util.spec_from_file_location(f"{source}_{abs(hash(sources[own.name]))}", folder / own)
+    assert spec and spec.loader
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return getattr(module, name)
