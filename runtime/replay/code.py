@@ -42,6 +42,7 @@ class CodeFinder:
         if self.use:
             cls = load_actor(self.use, Path.cwd(), Where(f"--use {self.name}={self.use}"))
         elif any(self.last_sources.get(file, text) != text for file, text in version["sources"].items()):
+            imports.use_folder(spec.path)  # for a helper that was not stored, since only a handler imports it
             cls = _load_stored(spec.use, version["sources"])
         else:
             cls = self._load_current(spec)
