@@ -54,7 +54,7 @@ class Comparison:
         return self.first is None
 
     def add(
-        self, time: float, topic: str, before: bytes | None, after: bytes | None, schema: Schema | None = None
+        self, time: float, topic: str, before: bytes | None, after: bytes | None, *, schema: Schema | None = None
     ) -> None:
         """None stands for a message that one side did not send. `schema` is that of `after`, if it may be newer."""
         self.messages += 1

@@ -53,7 +53,7 @@ def _is_meant(file: str) -> bool:
 
 def use_folder(folder: Path | None, is_copy: bool = False) -> None:
     """Let imports find this folder's files, even where another actor's folder has files of the same name."""
-    home = f"{folder.resolve()}/" if folder else ""
+    home = str(folder.resolve()).rstrip("/") + "/" if folder else ""
     if _folders[-1:] == [home]:
         return
     if _Finder not in sys.meta_path:
@@ -79,7 +79,7 @@ def _set_rivals_aside(home: str) -> None:
     owners: dict[str, str] = {}
     for name, file in imported_files("").items():
         owner = folder_of(file) or (import_root(name, file) if home in _copies else "")
-        if owner in ("", home) or (home and file.startswith(home)):
+        if owner in ("", home):
             continue
         if owner in _copies or (home and Path(home, file.removeprefix(owner)).exists()):
             owners[name.partition(".")[0]] = owner

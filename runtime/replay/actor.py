@@ -227,7 +227,7 @@ class ActorReplay(SingleCall):
         if self._time_ns >= self._shared.start_ns:
             output = self._instance.interface.outputs.get(port) if self._instance else None
             topic, schema = f"{self._code.name}/{port}", output.schema if output else None
-            self._shared.comparison.add(self._time_ns / 1e9, topic, before, after, schema)
+            self._shared.comparison.add(self._time_ns / 1e9, topic, before, after, schema=schema)
 
     def _skip_to_snapshot(self) -> None:
         if self._instance:

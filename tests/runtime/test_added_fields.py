@@ -76,7 +76,7 @@ def test_a_swapped_port_must_fit_the_other_end(port, old, new, peer, fits):
 def test_a_comparison_leaves_out_a_new_field_but_not_a_lost_one_or_a_new_key():
     def compare(before, after):
         comparison = Comparison()
-        comparison.add(0.0, "a/b", codec.encode(before), codec.encode(after), describe(type(after)))
+        comparison.add(0.0, "a/b", codec.encode(before), codec.encode(after), schema=describe(type(after)))
         return comparison.report()
 
     report = compare(holder(OLD)([OLD(1)]), holder(WIDE)([WIDE(1, 2)]))

@@ -24,14 +24,15 @@ def run(folder, files, script):
     assert done.returncode == 0, done.stderr
 
 
-def test_two_folders_each_keep_their_own_package(tmp_path):
+def test_two_folders_each_keep_their_own_package_though_one_is_inside_the_other(tmp_path):
     files = {}
-    for side in "ab":
+    for side in ("a", "a/b"):
         files[f"{side}/actor.py"] = f"from tuning import gains\nGAIN = gains.GAIN\n{ACTOR}"
         files[f"{side}/tuning/gains.py"] = f"GAIN = {side!r}"
     script = """
-assert [load(f"{side}/actor.py:A").found for side in "aba"] == ["a", "b", "a"]
-assert names(load("a/actor.py:A")) == ["actor.py", "tuning/gains.py"]
+for side in ("a/b", "a", "a/b", "a"):
+    assert load(f"{side}/actor.py:A").found == side
+    assert names(load(f"{side}/actor.py:A")) == ["actor.py", "tuning/gains.py"]
 """
     run(tmp_path, files, script)
 
