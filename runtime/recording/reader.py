@@ -12,7 +12,6 @@ from typing import IO, Any
 
 from ..problems import BadInput, unknown
 from . import records
-from .causes import causes_first
 from .columns import to_arrays
 from .contents import Block, Contents, JournalPlace
 from .header import RUNS, read_header
@@ -105,6 +104,8 @@ class Recording:
 
     def causes_first(self, topics: Collection[str], since_ns: int = 0) -> Iterator[Message]:
         """As `messages`, but none comes before one that led to it. Some from before `since_ns` may be left out."""
+        from .causes import causes_first  # here, since every actor's process imports this module
+
         wanted = list(self.check_topics(topics) or self.topics)
         places = sorted(self._contents.journals, key=lambda place: place.time_ns)
         with self._open() as file:

@@ -36,6 +36,7 @@ class View:
             )
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, self._server.pid, os.nice(0) + NICENESS)
+            os.sched_setscheduler(self._server.pid, os.SCHED_BATCH, os.sched_param(0))  # waking, it preempts no actor
         self._tell({"title": title, "graph": codec.encode(graph).hex()})
 
     def wait_for_page(self, seconds: float) -> None:

@@ -85,13 +85,16 @@ class WatchedRun:
         absent = [name for name, spec in graph.actors.items() if not running or spec.host not in {"", *hosts}]
         actors = {name: self._as_written(name, "on another host" if running else "starting") for name in absent}
         actors |= running
-        queues = {(edge.topic, edge.consumer): edge.queue or "latest" for edge in graph.edges}
+        queues = {(edge.topic, edge.consumer, edge.port): edge.queue or "latest" for edge in graph.edges}
         types = {topic: schema["title"] for topic, schema in graph.topics.items()}
         described = {}
         for name in [name for name in graph.actors | actors if name in actors]:
             inputs, outputs = actors[name]["inputs"].items(), actors[name]["outputs"].items()
             described[name] = actors[name] | {  # as lists, since JavaScript would reorder keys that are numbers
-                "inputs": [{"port": port, "queue": queues.get((it["from"], name)), **it} for port, it in inputs],
+                "inputs": [  # a port's further sources are keyed "PORT from TOPIC"
+                    {"port": (port := key.partition(" from ")[0]), "queue": queues.get((it["from"], name, port)), **it}
+                    for key, it in inputs
+                ],
                 "outputs": [{"port": port, "type": types.get(f"{name}/{port}"), **it} for port, it in outputs],
             }
         return described
@@ -101,6 +104,6 @@ class WatchedRun:
         return {
             "state": state,
             "use": self._graph.actors[name].use,
-            "inputs": {edge.port: {"from": edge.topic} for edge in edges},
+            "inputs": {f"{edge.port} from {edge.topic}": {"from": edge.topic} for edge in edges},
             "outputs": {port: {} for port in self._graph.outputs(name)},
         }
