@@ -11,13 +11,13 @@ from .cell import Cell
 from .gripper import Gripper, is_moving
 from .limits import Fault, Limits
 from .motion import PERIOD, Motion, start_posture
+from .pushes import PushDetector
 from .watch import Astray, Watch
 from .wire import ArmCommand, GripperStatus, Message
 
 Phase = Literal["waiting", "ready", "approaching", "running", "stopped"]
 GRIPPER_EVERY = 4  # periods. Its driver takes the newest command, at about 20 Hz.
 MOVING = 0.05  # rad/s
-SUDDEN = 0.2  # seconds
 
 
 class Bridge:
@@ -33,7 +33,7 @@ class Bridge:
         self._motion = Motion(cell, limits, self._start, home)
         self._width, self._periods, self._is_grasping = 0.0, 0, False
         self._tare = np.zeros(2)  # what the arm feels with nothing touching it
-        self._sideways = 0.0  # the force along x, averaged over the last SUDDEN
+        self._pushes = PushDetector(limits.let_go)
         self.phase: Phase = "waiting"
         self.reason = ""
 
@@ -53,6 +53,7 @@ class Bridge:
         self._motion = Motion(self._cell, self._limits, self._start, self._home)
         self._watch.begin()
         self.gripper.begin()
+        self._pushes = PushDetector(self._limits.let_go)
         self.phase, self.reason, self._periods = "approaching", "", 0
 
     def aim(self, grip: np.ndarray, is_grasping: bool) -> None:
@@ -100,18 +101,14 @@ class Bridge:
             self._width += np.clip(self._home[3] - self._width, -largest, largest)
             is_there = abs(self._width - self._home[3]) < 1e-9 and abs(self._true_width(gripper) - self._width) < 0.002
             if is_there and self.gripper.take_tare():
-                self.phase, self._tare, self._sideways = "running", self._felt(), 0.0
+                self.phase, self._tare = "running", self._felt()
         return self._motion.posture.joints
 
     def _follow(self, gripper: GripperStatus) -> None:
         """Until the grasp the fingers only guide the object, so any real force means that it is held or jammed."""
         x, y = self._felt() - self._tare
-        # The arm's estimate of a force drifts with its posture. So a small force counts only if it is sudden.
-        sudden = x - self._sideways
-        self._sideways += sudden * PERIOD / SUDDEN
-        is_pressing = -y < x < 0  # the left fingertip on the object's face, as it should
-        is_pushed = min(abs(sudden), abs(x)) > self._limits.let_go and not is_pressing
-        if is_pushed and not self._is_grasping and not self._motion.is_retreating:
+        if self._pushes.feels_push(x, y) and not self._is_grasping and not self._motion.is_retreating:
+            self._pushes.raise_threshold()
             self._motion.let_go(self._true_width(gripper), x)
             self._periods = 0  # the gripper is told at once
         self._motion.step((x, y))

@@ -13,6 +13,7 @@ from funnelflow.actors.lab.dry_run import rehearse
 from funnelflow.actors.lab.kinematics import ARMS, LIMITS
 from funnelflow.actors.lab.limits import Fault, Limits
 from funnelflow.actors.lab.motion import PERIOD, Motion, start_posture
+from funnelflow.actors.lab.pushes import PushDetector
 from funnelflow.actors.lab.wire import ArmCommand, ArmStatus, GripperCommand, GripperStatus
 from funnelflow.actors.sim.carrot import CarrotWorld
 
@@ -120,6 +121,17 @@ def test_the_motion_stops_short_of_a_joints_limit():
 def test_the_motion_stops_at_the_end_of_the_arms_reach():
     with pytest.raises(Fault, match="out of the arm's reach"):
         follow([0.9, 0.09, pi / 2, 0.07], steps=3000, highest=(1, 1, 3, 0.1), speeds=(1, 1, 1, 1))
+
+
+def test_a_push_builds_up_unlike_a_knock_and_the_next_must_be_stronger():
+    detector = PushDetector(1.5)
+
+    def feels(*forces):
+        return any([detector.feels_push(x, 0) for x in (*forces, *[0] * 200)])
+
+    assert not feels(6, 2) and feels(0.6, 1.2, 2)
+    detector.raise_threshold()
+    assert not feels(0.6, 1.2, 2) and feels(2, 4, 6)
 
 
 def test_a_low_hand_rises_straight_up_before_it_crosses():
