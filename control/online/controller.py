@@ -178,32 +178,34 @@ class Controller:
         memory, task = self.memory, self.task
         assert memory.origin is not None
         memory.index = self._nearest_pose(x)
-        state = x + offset
-        if fit:  # as a half-circle that rocks about the object's place of rest, so that the way does not rock with it
-            height, theta = fit.table + fit.depth, state[2]
-            pose, rates = np.array([fit.rest_x - height * theta, height, theta]), np.array([0, 0, state[5]])
-            state = task.observe(pose, rates, grip)
+        state = self._rocking_in_place(x, grip, fit) if fit else x + offset
         legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, state)
         legs[-1] = self._widened(legs[-1][0]), legs[-1][1]
         (goal, seconds), elapsed = legs[memory.leg], time - memory.since
         start = legs[memory.leg - 1][0] if memory.leg else memory.origin
         memory.command = goal if elapsed >= seconds else start + (goal - start) * elapsed / seconds
         legs_left = len(legs) - 1 - memory.leg
-        if legs_left < LEGS_DOWN and fit and fit.still_for > 0.3 and abs(x[2]) > CAUGHT:
+        if legs_left < LEGS_DOWN and _stays_tilted(x, fit, CAUGHT, seconds=0.3):
             memory.lose("the object is caught on a finger")
-        has_arrived = np.abs(grip - goal).max() < (ARRIVING if memory.leg == len(legs) - 1 else PASSING)
-        if elapsed >= seconds + (0 if has_arrived else self.settings.patience * LEG_TIME):
-            if memory.leg == 1 and (reason := task.hopeless(x + offset)):
-                return self._give_up(reason)
-            # Tilted and still with the fingers clear: someone holds it, and no finger may come down on them.
-            # A slight tilt that lasts may be a flat spot of the object's own.
-            is_held = fit and fit.still_for > 0.09 and abs(x[2]) > (HELD if elapsed < STUCK_FOR else CAUGHT)
-            if legs_left == LEGS_DOWN and is_held:
-                return self._give_up("something holds the object") if elapsed > HELD_FOR else "approach"
-            memory.leg, memory.since = memory.leg + 1, time
-            if memory.leg == len(legs):
-                self._begin_tracking(time)
+        has_arrived = np.abs(grip - goal).max() < (PASSING if legs_left else ARRIVING)
+        if elapsed < seconds + (0 if has_arrived else self.settings.patience * LEG_TIME):
+            return "approach"
+
+        if memory.leg == 1 and (reason := task.hopeless(x + offset)):
+            return self._give_up(reason)
+        # Tilted with the fingers clear, it is in someone's hand, and no finger may come down on that.
+        # But a slight tilt that lasts may be a flat spot of the object's own.
+        if legs_left == LEGS_DOWN and _stays_tilted(x, fit, HELD if elapsed < STUCK_FOR else CAUGHT, seconds=0.09):
+            return self._give_up("something holds the object") if elapsed > HELD_FOR else "approach"
+        memory.leg, memory.since = memory.leg + 1, time
+        if not legs_left:
+            self._begin_tracking(time)
         return "approach"
+
+    def _rocking_in_place(self, x: np.ndarray, grip: np.ndarray, fit: Fit) -> np.ndarray:
+        """The state of a half-circle that rocks about the carrot's place of rest. A way to that does not rock."""
+        height, theta, spin = fit.table + fit.depth, x[2], x[5]
+        return self.task.observe(np.array([fit.rest_x - height * theta, height, theta]), np.array([0, 0, spin]), grip)
 
     def _track(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, mode: int) -> str:
         memory, (last, dt) = self.memory, self.task.horizon
@@ -257,3 +259,7 @@ class Controller:
         state = next_state + along(memory.aim) - along(reached) + offset
         u = self.plan.u[min(int(memory.aim), last - 1)]
         memory.command = self._widened(self.task.grip(state, u, self.settings.squeeze))
+
+
+def _stays_tilted(x: np.ndarray, fit: Fit | None, angle: float, seconds: float) -> bool:
+    return fit is not None and fit.still_for > seconds and abs(x[2]) > angle
