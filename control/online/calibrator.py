@@ -37,6 +37,7 @@ class Calibrator:
     clear: float = 0.0
     watchdog: Watchdog | None = None
     is_within_reach: bool = False  # whether a finger was low enough to touch the object in the last frame
+    is_untouched: bool = True  # none has been yet, so a few still frames show that it is at rest
     restarts: int = 0
     trouble: str = ""
     suspect: str = ""
@@ -107,9 +108,10 @@ class Calibrator:
             return
         if was_within_reach:  # what a finger did to it says nothing of its rest
             sightings = self.sightings = Sightings.of(now)
+            self.is_untouched = False
         self.rest = sightings.middle_of_swing()
         fault, has_waited = fault_at_rest(self.rest, radius), sightings.span > 0.75 * KEPT
-        is_resting = len(sightings.all) >= 3 and sightings.swing(KEPT) < 2 * STILL
+        is_resting = self.is_untouched and len(sightings.all) >= 3 and sightings.swing(KEPT) < 2 * STILL
         is_held = self.level is not None and 4 * MOVED < abs(self.rest[2] - self.level) < UPRIGHT
         self.sought = "right" if (is_resting or has_waited) and not (fault or is_held) else "rest"
         self.fault = fault if has_waited and not is_held else ""

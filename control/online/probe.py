@@ -79,7 +79,7 @@ class Probe:
         elif now.fit.sought == "left":
             self._press(now)
         elif now.fit.sought == "rest":
-            self._back_up(now, f"the object moves before a finger should reach it. {OBJECT} {ARM}")
+            self._back_up(now, f"the object moves before a finger should reach it. {CAMERA} {OBJECT} {ARM}")
         elif self._is_stalled(now) or now.time > self.level_at + (0.05 if now.is_still else 0.4):
             self.margin += MARGIN
             self._back_up(now, f"the fingers keep coming down on the object, not beside it. {CAMERA} {OBJECT}")
