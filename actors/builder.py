@@ -14,7 +14,7 @@ from .tasks import make_plan, make_task, pick_from_library, read_plan
 class Builder(Actor):
     """Plans, or loads the cached plan, and publishes it."""
 
-    task: Final[Literal["carrot", "carrot-sliding", "pivot", "push"] | Path] = "carrot"  # or FILE.py:Class
+    task: Final[Literal["carrot", "carrot-sliding", "pivot", "push", "cart-pole"] | Path] = "carrot"  # or FILE.py:Class
     params: Final[dict[str, Any]] = {}  # the task's, as the controller believes them to be
     file: Final[Path | None] = None  # a stored plan to use instead, or a folder of them to choose from
 

@@ -92,11 +92,12 @@ class Decision:
     mode: int
     x: np.ndarray  # the state, moved to where the plan is
     u: np.ndarray | None
+    certified: bool = False  # whether the plan's certificate promises the goal from here
 
 
 @dataclass(frozen=True)
 class Command:
-    grip: np.ndarray
+    grip: np.ndarray  # or the commands of a task that has a `loop`
     seen: float
     at_goal: bool = False
 

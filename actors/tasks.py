@@ -10,6 +10,7 @@ import numpy as np
 
 from ..control.errors import BadPlan, BadTask, Infeasible
 from ..control.inspection import check_size
+from ..control.loading import complete_class
 from ..control.plan import Plan
 from ..control.planning import get_plan
 from ..control.task import Task
@@ -29,12 +30,9 @@ def make_task(name: str, params: dict[str, Node], where: Where) -> Task:
     if ":" not in name and name not in TASKS:
         raise BadInput(where, f"{unknown('task', Path(name).name, TASKS)}, or write FILE.py:Class")
     kind = TASKS.get(name) or load_class(name, Task, None, where)
-    if missing := sorted(kind.__abstractmethods__):
-        raise BadInput(name, f"the task lacks {', '.join(missing)}. Define each in the class.")
-    if "__dataclass_fields__" not in vars(kind):
-        kind = dataclasses.dataclass(frozen=True)(kind)
-    task = convert_dataclass(Node(params, where), kind, getattr(kind, "name", kind.__name__))
     try:
+        kind = complete_class(kind)
+        task = convert_dataclass(Node(params, where), kind, getattr(kind, "name", kind.__name__))
         check_size(task)
     except BadTask as error:
         raise BadInput(name, str(error)) from None

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from annotated_types import Ge, Gt
 
 from ..control.online.controller import Controller, Memory, Settings
-from ..control.online.policies import make_policy
+from ..control.online.policies import Name, make_policy
+from ..control.plan import PathPlan
 from ..runtime import Output, State, on
 from .messages import Command, Decision, Ending, Retry, Situation
 from .tasks import PlanUser
@@ -14,7 +15,7 @@ from .tasks import PlanUser
 class Tracker(PlanUser):
     """Algorithm 1, with an approach before it and a fresh one whenever contact is lost for good."""
 
-    policy: Literal["funnel", "open_loop", "nearest", "tvlqr", "mpc"] = "funnel"
+    policy: Name = "funnel"
     aim: Literal["node", "polytope"] = "node"  # outside the funnel: LP (5) or LP (4)
     lead: Annotated[int, Ge(0)] = 7  # the most nodes that commands run ahead, since position servos lag
     squeeze: float = 0.0005  # how far commands reach into the object
@@ -33,6 +34,8 @@ class Tracker(PlanUser):
     async def situation(self, situation: Situation) -> None:
         if (plan := self.current_plan) is None:
             return
+        if not isinstance(plan, PathPlan):
+            raise TypeError(f"the task {plan.task.name} has a `loop`. Run it with LoopTracker.")
         settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience, self.give)
         controller = Controller(make_policy(plan, self.policy, self.aim == "polytope"), settings, self.memory)
         now, mode = situation.estimate, situation.mode

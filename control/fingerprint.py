@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .loop import Loop
 from .sources import digest_code
 from .task import Task
 
@@ -33,6 +34,8 @@ def _probe(task: Task) -> Iterator[Any]:
     (xs, us), (x_scale, u_scale), rng = task.guess(), task.scales, np.random.default_rng(0)
     yield from (task.name, task.states, task.inputs, task.contacts, task.positions, task.effort)
     yield from (task.horizon, task.scales, task.weights, xs, us)
+    if isinstance(task.loop, Loop):
+        yield from (task.loop, task.starts, task.idle(xs[0]))
     for turn, node in enumerate(np.linspace(0, len(us) - 1, PROBED_NODES).astype(int)):
         for spread in SPREADS:
             x = xs[node] + spread * np.asarray(x_scale) * rng.standard_normal(len(x_scale))

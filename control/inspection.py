@@ -10,9 +10,11 @@ import numpy as np
 
 from .errors import BadTask
 from .limits import Complement, Limit
+from .loop import Loop, Starts
 from .task import Task
 
 MOST_STEPS, MOST_CONTACTS = 10_000, 10  # each contact doubles the modes
+MOST_PENDING = 4  # each step of delay adds dimensions to every polytope
 
 
 def check_size(task: Task) -> None:
@@ -49,6 +51,55 @@ def inspect_task(task: Task) -> None:
         for node in np.unique(np.linspace(0, steps - 1, 25).astype(int)):
             _inspect_node(
                 task, np.asarray(xs[node], float), np.asarray(us[node], float), f"at node {node} of the guess"
+            )
+        if isinstance(_call("loop", lambda: task.loop), Loop):
+            _inspect_loop(task, np.asarray(xs[0], float), np.asarray(us[0], float))
+        elif isinstance(_call("starts", lambda: task.starts), Starts):
+            raise BadTask("a tree for `starts` needs a `loop`, which says what is commanded. Set it in the class.")
+
+
+def _inspect_loop(task: Task, x: np.ndarray, u: np.ndarray) -> None:
+    loop, starts = task.loop, _call("starts", lambda: task.starts)
+    assert loop is not None
+    commands = [] if isinstance(loop.commands, str) else list(loop.commands)
+    if not commands or len(set(commands)) < len(commands) or set(commands) - set(task.inputs):
+        raise BadTask(f"the commands of `loop` must list some of {list(task.inputs)}, not {loop.commands!r}")
+    for name, shape in {"lag": (), "delay": (), "error": x.shape, "disturbance": x.shape}.items():
+        value = getattr(loop, name)
+        _check(f"the {name} of `loop`", value, shape if np.ndim(value) else ())
+        if np.min(value) < 0:
+            raise BadTask(f"the {name} of `loop` must not be negative")
+    if loop.pending(task.horizon[1]) > MOST_PENDING:
+        raise BadTask(f"the delay of `loop` is past the limit of {MOST_PENDING} steps. Take longer ones.")
+    if task.contacts:
+        raise BadTask(
+            "with a `loop`, the physics opens a contact. Replace `contacts` by a compliant law or complements."
+        )
+    _check("idle()", _call("idle()", task.idle, x), u.shape)
+    _inspect_forces(task, x, u, [name for name in task.inputs if name not in commands])
+    if isinstance(starts, Starts):
+        _check("the low corner of `starts`", starts.low, x.shape)
+        _check("the high corner of `starts`", starts.high, x.shape)
+        if np.greater(starts.low, starts.high).any() or not isinstance(starts.samples, Integral) or starts.samples < 0:
+            raise BadTask("`starts` needs its low corner below its high one, and a whole number of samples")
+        if not starts.within >= task.horizon[0] * task.horizon[1]:
+            raise BadTask(f"`starts` allows {starts.within:g} s, which is less than the horizon")
+
+
+def _inspect_forces(task: Task, x: np.ndarray, u: np.ndarray, free: list[str]) -> None:
+    """What is not commanded must follow from the complements."""
+    pairs = task.complements(x, u)
+    if len(pairs) != len(free):
+        raise BadTask(
+            f"the inputs that are not commanded ({', '.join(free) or 'none'}) need one complement each, and there "
+            f"are {len(pairs)}. Or work each force out in dynamics(), by a compliant law."
+        )
+    step = np.asarray(task.scales[1]) * [name in free for name in task.inputs] * np.linspace(1, 2, len(u))
+    for pair, moved in zip(pairs, task.complements(x, u + step), strict=True):
+        if pair.p == moved.p or pair.q == moved.q:
+            raise BadTask(
+                f"the complement {pair.name!r} is rigid, so it fixes no force. Make both sides depend on the force, "
+                "as in Complement(name, force, gap + force / stiffness)."
             )
 
 

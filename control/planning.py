@@ -1,19 +1,33 @@
 """Getting a task's plan: from the cache, or else from the offline half."""
 
 import fcntl
-import inspect
+import logging
 import os
 import re
+import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from .errors import BadPlan, BadTask
 from .fingerprint import fingerprint
 from .inspection import inspect_task
-from .plan import Plan
+from .loading import find_task, source_of
+from .loop import Loop, Starts
+from .plan import PathPlan, Plan, TreePlan
 from .task import Task
+
+
+def make_plan(task: str | Task | type[Task], /, **params: Any) -> Plan:
+    """The plan of a shipped task by its name, of "FILE.py:Class", or of a Task. It is cached as the command's are.
+
+    Raises BadTask, which is a ValueError, or Infeasible if no plan was found.
+    """
+    chosen = find_task(task, params)
+    return replace(get_plan(chosen, logging.getLogger("funnelflow").info), source=source_of(type(chosen)))
 
 
 def get_plan(task: Task, progress: Callable[[str], None]) -> Plan:
@@ -54,27 +68,64 @@ def _compute(task: Task, progress: Callable[[str], None]) -> Plan:
     # Imported here, so that a cached plan needs neither JAX nor IPOPT.
     from jax.errors import JAXTypeError
 
+    try:
+        return (_plan_tree if isinstance(task.loop, Loop) else _plan_path)(task, progress)
+    except JAXTypeError as error:
+        file = getattr(sys.modules.get(type(task).__module__), "__file__", None)
+        own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+        raise BadTask(
+            f"JAX cannot differentiate {f'line {own[-1].lineno}' if own else 'it'}. Take functions from "
+            "`x.__array_namespace__()`, not from NumPy or math, and do not branch on a state."
+        ) from None
+
+
+def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
     from .offline.certificate import find_scales
     from .offline.funnel import build_funnel
     from .offline.linearise import linearise
     from .offline.sequences import find_sequences
     from .offline.trajectory import optimise
 
-    try:
-        progress("optimising the trajectory (IPOPT)")
-        trajectory = optimise(task)
-        x, u = trajectory.x, trajectory.u
-        progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
-        model = linearise(task, x, u)
-        progress("building the funnel (ECOS)")
-        G, theta = build_funnel(task, x, u, model)
-    except JAXTypeError as error:
-        own = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == inspect.getfile(type(task))]
-        raise BadTask(
-            f"JAX cannot differentiate {f'line {own[-1].lineno}' if own else 'it'}. Take functions from "
-            "`x.__array_namespace__()`, not from NumPy or math, and do not branch on a state."
-        ) from None
+    progress("optimising the trajectory (IPOPT)")
+    trajectory = optimise(task)
+    x, u = trajectory.x, trajectory.u
+    progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
+    model = linearise(task, x, u)
+    progress("building the funnel (ECOS)")
+    G, theta = build_funnel(task, x, u, model)
     progress("sizing it for the nonlinear dynamics (jaxopt)")
     a = find_scales(task, x, u, G, theta, model)
     progress("finding mode sequences (HiGHS)")
-    return Plan(task, x, u, G, theta, a, model, find_sequences(task, x, u, model), trajectory.cost)
+    return PathPlan(task, x, u, trajectory.cost, G, theta, a, model, find_sequences(task, x, u, model))
+
+
+def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:
+    from .offline.growth import Grower
+    from .offline.plant import Plant
+    from .offline.trunk import plan_trunk
+
+    progress("optimising the trajectory (IPOPT)")
+    trunk = plan_trunk(plant := Plant(task))
+    progress(f"cost {trunk.cost:.2f}; certifying its funnel on the closed loop (jaxopt)")
+    grower = Grower(plant, trunk.x, trunk.u)
+    if isinstance(starts := task.starts, Starts) and starts.samples:
+        _show("growing the tree", grower.cover(starts), starts.samples, progress)
+    return TreePlan(task, trunk.x[:, : plant.n], trunk.u, trunk.cost, grower.tree())
+
+
+def _show(what: str, counts: Iterator[int], total: int, progress: Callable[[str], None]) -> None:
+    """A bar on a terminal, and elsewhere a line for each tenth."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console, tenths = Console(stderr=True), 0
+    if console.is_terminal:
+        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
+            row = bar.add_task(what, total=total)
+            for count in counts:
+                bar.update(row, completed=count)
+        return
+    for count in counts:
+        if 10 * count // total > tenths:
+            tenths = 10 * count // total
+            progress(f"{what}: {count} of {total} starts")

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .limits import Array, Complement, Limit
+from .loop import Loop, Starts
 
 Leg = tuple[np.ndarray, float]  # a grip to move to, and the least time to take over it
 
@@ -28,6 +29,20 @@ class Task(ABC):
     # Set this where an error can only be mended over many steps, as a car's offset from its lane. The online
     # LPs then measure their miss by the cost-to-go of an LQR with this price on inputs, not by `weights` alone.
     effort: ClassVar[float | None] = None
+
+    @property
+    def loop(self) -> Loop | None:
+        """Which inputs the robot commands, and how well. Without it, a plan promises nothing of a robot."""
+        return None
+
+    @property
+    def starts(self) -> Starts | None:
+        """The states to cover with a tree of funnels, for a task that has a `loop`."""
+        return None
+
+    def idle(self, x: Array) -> Array:
+        """The inputs that are in force before the first command, for a `loop` with a lag or a delay."""
+        return np.zeros(len(self.inputs))
 
     @property
     @abstractmethod
@@ -83,6 +98,11 @@ class Task(ABC):
 
     # What joins the model to a camera and a robot. These see NumPy arrays only, and `plan` needs none of them.
 
+    @property
+    def grip_scale(self) -> np.ndarray | float:
+        """The size of the object, in each number of a grip or in all. Nearness to a waypoint is a share of this."""
+        return 0.036
+
     def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
         """The state, from the object's (x, y, θ), the rates of those, and the robot's position."""
         raise NotImplementedError(f"to be tracked, the task {self.name} needs observe()")
@@ -125,6 +145,13 @@ class Task(ABC):
     def hopeless(self, x: np.ndarray) -> str | None:
         """Why no approach can save the task from this state, if none can."""
         return None
+
+    def as_state(self, x: Any) -> np.ndarray:
+        """Raises ValueError for what is no state of this task."""
+        state = np.asarray(x, float)
+        if state.shape != (len(self.states),) or not np.isfinite(state).all():
+            raise ValueError(f"a state of {self.name} is the finite numbers ({', '.join(self.states)}), not {x!r}")
+        return state
 
     def is_open(self, contact: str, mode: int) -> bool:
         return bool(mode >> self.contacts.index(contact) & 1)

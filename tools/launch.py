@@ -15,10 +15,11 @@ from ..runtime.config.hosts import read_secret
 from ..runtime.coordinator.options import Options, Share
 from ..runtime.documents import Node
 from ..runtime.graph import Graph
-from ..runtime.problems import BadInput, Where, unknown
+from ..runtime.problems import BadInput, Problems, Where, unknown
 
 LIBRARY = Path(graphs.__file__).parent
 RECORDER = "funnelflow.runtime:Recorder"
+BUILDER = "funnelflow.actors.builder:Builder"
 
 
 def read(name: str, settings: Iterable[str] = (), record: Path | bool = True) -> dict[str, Entry]:
@@ -53,6 +54,13 @@ def resolve(entries: dict[str, Entry], clock: Literal["real", "sim"] = "real", s
         for pattern in cast(list[str], graph.actors[name].params.get("exclude", [])):
             if not any(fnmatchcase(topic, pattern) for topic in graph.topics):
                 raise BadInput(entries[name].params["exclude"].where, unknown("topic", pattern, graph.topics))
+    problems = Problems()
+    for name in (name for name, spec in graph.actors.items() if spec.use == BUILDER):
+        from ..actors.needs import unmet_needs  # it loads NumPy, which other graphs may not need
+
+        for need in unmet_needs(graph, name):
+            problems.add(BadInput(entries[name].where, need))
+    problems.raise_any()
     return graph
 
 

@@ -5,8 +5,7 @@ The search for each polytope's worst point is local, so the result is numerical 
 
 import itertools
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -15,10 +14,12 @@ import numpy as np
 
 from ..errors import Infeasible
 from ..limits import Array, Limit
-from ..plan import Plan
+from ..loop import Loop
+from ..plan import PathPlan
 from ..task import Task
 from . import jit
-from .linearise import step_limits
+from .linearise import linearise, step_limits
+from .verdict import Verdict, nominal_faults
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
@@ -102,18 +103,10 @@ def _corners(n: int) -> Array:
     return jnp.array(np.random.default_rng(0).choice((-1.0, 1.0), (MOST_CORNERS, n)))
 
 
-@dataclass(frozen=True)
-class Verdict:
-    rollouts: int
-    escapes: int  # rollouts that left a polytope
-    violations: int  # rollouts that broke a constraint, or ended outside the goal
-    first: str | None  # the earliest failure, in words
-
-
-def verify(plan: Plan, rollouts: int, seed: int) -> Verdict:
+def verify(plan: PathPlan, rollouts: int, seed: int) -> Verdict:
     """Follow the funnel's laws on the nonlinear dynamics, from random nodes. Half of the starts are corners."""
     task, rng, steps = plan.task, np.random.default_rng(seed), len(plan.u)
-    outcome, nodes = closed_loop(task, plan.x, plan.u, plan.G, plan.theta, plan.model)
+    outcome, nodes = closed_loop(task, plan.x, plan.u, plan.G, plan.theta, linearise(task, plan.x, plan.u, count=1))
     advance = jit(jax.vmap(outcome, (None, 0)))
     names = [limit.name for limit in [*task.state_limits(plan.x[0]), *step_limits(task, plan.x[0], plan.u[0], 0)]]
 
@@ -133,13 +126,35 @@ def verify(plan: Plan, rollouts: int, seed: int) -> Verdict:
         escaped |= left
         p = np.where(is_going[:, None], after, p)
 
+    for name, missed in _misses(task, plan.x[-1] + p @ plan.G[-1].T):
+        news += [f"{name!r} is violated at the last node"] if (missed & ~escaped).any() else []
+        violated |= missed & ~escaped
+    return Verdict(rollouts, int(escaped.sum()), int(violated.sum()), [*_faults(plan), *news[:1]])
+
+
+def _faults(plan: PathPlan) -> Iterator[str]:
+    """Those that need no rollout."""
+    task, nodes = plan.task, list(zip(plan.x, plan.u, strict=False))
+    if isinstance(task.loop, Loop):
+        yield "the task now has a `loop`, which this funnel was not built for"
+    if (pairs := task.complements(*nodes[0])) and type(task).grip is Task.grip:
+        yield (
+            f"its laws choose the contact force of {pairs[0].name!r}, which no robot commands. "
+            "Give the task a `loop` that names its commands"
+        )
+    after = np.array([task.step(x, u) for x, u in nodes])
+    yield from nominal_faults(plan, after, (step_limits(task, x, u, 0) for x, u in nodes))
+    for name, missed in _misses(task, plan.x[-1] + plan.a[-1] * np.asarray(_corners(plan.x.shape[1])) @ plan.G[-1].T):
+        if missed.any():
+            yield f"the last polytope is not inside the goal: {name!r} is violated"
+
+
+def _misses(task: Task, ends: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each limit on the last node, and which of these states break it."""
+
     def final(x: Array) -> list[Limit]:
         return [*task.goal(x), *task.state_limits(x)]
 
-    ends = plan.x[-1] + p @ plan.G[-1].T
     values = np.asarray(jit(jax.vmap(lambda x: jnp.stack([limit.value for limit in final(x)])))(ends))
-    for limit, value in zip(final(plan.x[-1]), values.T, strict=True):
-        missed = ~escaped & ~((limit.low - limit.tolerance <= value) & (value <= limit.high + limit.tolerance))
-        news += [f"{limit.name!r} is violated at the last node"] if missed.any() else []
-        violated |= missed
-    return Verdict(rollouts, int(escaped.sum()), int(violated.sum()), news[0] if news else None)
+    for limit, value in zip(final(ends[0]), values.T, strict=True):
+        yield limit.name, ~((limit.low - limit.tolerance <= value) & (value <= limit.high + limit.tolerance))

@@ -19,6 +19,7 @@ from .linearise import step_limits, tangents
 
 LEAST_DOMINANCE, NO_ROOM = 1e-4, 1e-6
 NARROWEST_WEIGHT = 0.2  # the reward for the narrowest width anywhere, against 1 for the mean width
+ABSURD, CAP = 20.0, 2.0  # in `funnel_coordinates`: a width that calls for a cap, and that cap
 SAFETY = 1e-3  # the share of each limit's room that is kept back for the solver's round-off
 
 
@@ -27,7 +28,9 @@ def build_funnel(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffin
     _check_room(task, x, u, model)
     A, B, u_scale = model.A[0], model.B[0], task.scales[1]
     frames = _frames(tangents(task.funnel_coordinates, x)[1], A, B * u_scale)
-    D, theta = _solve(model, frames, u_scale * 0.01)
+    D, theta = _solve(model, frames, u_scale * 0.01, is_capped=False)
+    if np.abs(D).sum(axis=2).max() > ABSURD:  # where no limit bounds a direction, nothing in the LP does
+        D, theta = _solve(model, frames, u_scale * 0.01, is_capped=True)
 
     # The solver meets equalities only to its tolerance. Least-norm corrections make them exact.
     G = frames @ D
@@ -70,7 +73,7 @@ def _frames(to_unit: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
     return np.array(frames)
 
 
-def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray, is_capped: bool) -> tuple[np.ndarray, np.ndarray]:
     """D and θ. The unknowns are one tall matrix Z of n columns, D_0 … D_N above θ_0 … θ_{N−1}."""
     steps, n, m = model.B.shape[1:]
     pick: Any = sparse.eye_array((steps + 1) * n + steps * m, format="csr")
@@ -88,6 +91,7 @@ def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray) -> tuple[n
         each(states @ T) @ D,
         each(inputs[..., :n] @ T[:-1]) @ D_now + each(inputs[..., n:] * u_unit) @ law,
         sparse.csr_array(_per_room(model.goal) @ T[-1]) @ D[-n:],
+        *([D / CAP] if is_capped else []),
     ])  # fmt: skip
 
     Z = _widest(evolution, limits, D, n)

@@ -36,6 +36,7 @@ class Ipopt:
         constraints: Callable[[Array], Array],
         jacobian: Entries,
         hessian: Entries,
+        **settings: float,
     ) -> None:
         m, n = shape
         one, variables, rows, nothing = (casadi.Sparsity.dense(size, 1) for size in (1, n, m, 0))
@@ -62,7 +63,8 @@ class Ipopt:
         options = {name: self._functions[name] for name in ("grad_f", "jac_g", "hess_lag")}
         quiet = {"print_time": False, "show_eval_warnings": False}
         no_derivatives = {"no_nlp_grad": True, "calc_lam_p": False}
-        self._solver = casadi.nlpsol("plan", "ipopt", problem, options | quiet | no_derivatives | {"ipopt": OPTIONS})
+        own = {"ipopt": OPTIONS | settings}
+        self._solver = casadi.nlpsol("plan", "ipopt", problem, options | quiet | no_derivatives | own)
 
     def solve(self, guess: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, str]:
         """Where it ended, and IPOPT's name for why."""

@@ -13,9 +13,10 @@ from ..task import Task
 from . import jit
 
 
-def linearise(task: Task, x: np.ndarray, u: np.ndarray) -> PiecewiseAffine:
+def linearise(task: Task, x: np.ndarray, u: np.ndarray, count: int | None = None) -> PiecewiseAffine:
+    """In the first `count` modes, or in all."""
     n, z = len(task.states), np.c_[x[:-1], u]
-    modes = range(2 ** len(task.contacts))
+    modes = range(count or 2 ** len(task.contacts))
     after, slope = tangents(lambda z: jnp.stack([task.step(z[:n], z[n:], j) for j in modes]), z)
     after, slope = after.swapaxes(0, 1), slope.swapaxes(0, 1)
     if not np.isfinite(slope).all():

@@ -1,7 +1,8 @@
 """A sparse nonlinear program made of small repeated functions, handed to IPOPT."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,8 @@ from . import inside, jit
 from .ipopt import SOLVED, Entries, Ipopt
 
 RELAXATIONS = (1e-1, 1e-2, 1e-3, 1e-4)  # ε of P·Q ≤ ε. Each solve starts from the one before.
-FEASIBLE_WITHIN = 1e-6  # in scaled rows
+ROUGH = {"max_iter": 80, "tol": 1e-6}  # IPOPT's options where it may circle about a kink for ever
+FEASIBLE_WITHIN, NEARLY_FEASIBLE = 1e-6, 1e-4  # in scaled rows
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,19 @@ class Solution:
 
 
 def minimise(
-    cost: Callable[[Array], Array], cost_at: np.ndarray, blocks: list[Block], guess: np.ndarray, scale: np.ndarray
+    cost: Callable[[Array], Array],
+    cost_at: np.ndarray,
+    blocks: list[Block],
+    guesses: Iterator[np.ndarray],
+    scale: np.ndarray,
+    is_smooth: bool = True,
 ) -> Solution:
-    """Minimise the sum of `cost(z[cost_at[k]])` subject to the blocks. `scale` is each variable's size."""
+    """Minimise the sum of `cost(z[cost_at[k]])` subject to the blocks, from each guess until one succeeds.
+
+    `scale` is each variable's size. Unless the functions are smooth, a point that is nearly feasible is a success.
+    """
+    guess = next(guesses)
+    curved = blocks if is_smooth else []  # at a kink, a constraint's second derivatives cost much and say nothing
     shapes = [(len(block.at), len(block.names)) for block in blocks]
     ends = np.cumsum([nodes * rows for nodes, rows in shapes])
     row_at = [np.arange(end - k * r, end).reshape(k, r) for end, (k, r) in zip(ends, shapes, strict=True)]
@@ -56,13 +68,13 @@ def minimise(
     @jit
     def hessian(z: Array, multipliers: Array, cost_factor: float) -> Array:
         parts = [cost_factor * jax.vmap(jax.hessian(cost))(z[cost_at])]
-        for block, rows in zip(blocks, row_at, strict=True):
+        for block, rows in zip(curved, row_at, strict=False):
             weighted = jax.hessian(lambda local, weights, block=block: weights @ block.rows(local))
             parts.append(jax.vmap(weighted)(z[block.at], multipliers[rows]))
         return jnp.concatenate([part.ravel() for part in parts])
 
     jacobian_rows, jacobian_columns = _pairs(row_at, [block.at for block in blocks])
-    every_at = [cost_at, *(block.at for block in blocks)]
+    every_at = [cost_at, *(block.at for block in curved)]
     hessian_rows, hessian_columns = _pairs(every_at, every_at)
     upper = hessian_rows <= hessian_columns
 
@@ -89,20 +101,23 @@ def minimise(
         lambda y: np.asarray(constraints(y * scale)) * row_scale,
         Entries(jacobian_rows, jacobian_columns, lambda y: np.asarray(jacobian(y * scale)) * jacobian_scale),
         Entries(hessian_rows[upper], hessian_columns[upper], scaled_hessian),
+        **({} if is_smooth else ROUGH),
     )
-    z, status = guess, ""
-    _ = hessian(z, np.zeros(ends[-1]), 1.0), constraints(z), objective(z), gradient(z)  # compile before the clock runs
-    for epsilon in RELAXATIONS if is_relaxed.any() else (0.0,):
-        with inside("IPOPT"):
-            y, status = solver.solve(z / scale, -epsilon * is_relaxed, np.where(is_equality, 0, np.inf))
-        z = y * scale
-        if status not in SOLVED:
-            break
-
-    values = np.asarray(constraints(z)) * row_scale + RELAXATIONS[-1] * is_relaxed
-    violation = np.nan_to_num(np.where(is_equality, np.abs(values), -values), nan=np.inf)
-    if status in SOLVED and violation.max() < FEASIBLE_WITHIN:
-        return Solution(z, None)
+    _ = hessian(guess, np.zeros(ends[-1]), 1.0), constraints(guess), objective(guess), gradient(guess)  # compiles them
+    z, status, violation = guess, "", np.zeros(1)
+    for z in chain([guess], guesses):
+        for epsilon in RELAXATIONS if is_relaxed.any() else (0.0,):
+            with inside("IPOPT"):
+                y, status = solver.solve(z / scale, -epsilon * is_relaxed, np.where(is_equality, 0, np.inf))
+            z = y * scale
+            if status not in SOLVED:
+                break
+        values = np.asarray(constraints(z)) * row_scale + RELAXATIONS[-1] * is_relaxed
+        violation = np.nan_to_num(np.where(is_equality, np.abs(values), -values), nan=np.inf)
+        if status in SOLVED and violation.max() < FEASIBLE_WITHIN:
+            return Solution(z, None)
+        if not is_smooth and violation.max() < NEARLY_FEASIBLE:
+            return Solution(z, None)
     worst = int(np.argmax(violation))
     k = int(np.searchsorted(ends, worst, side="right"))
     node, row = np.argwhere(row_at[k] == worst)[0]

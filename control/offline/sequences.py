@@ -78,7 +78,7 @@ def _best(
     opened = np.tile([j.bit_count() for j in range(modes)], HORIZON) @ every["mode"]  # of equals, prefer contact
     left = sparse.csr_array(np.vstack([a for a, _ in rows]))
     right = np.concatenate([b for _, b in rows])
-    with inside("HiGHS"), _silence():
+    with inside("HiGHS"), silence():
         result = optimize.milp(
             every["miss"].sum(axis=0) + SLACK_PRICE * every["slack"][0] + 1e-4 * opened,
             integrality=is_binary,
@@ -92,7 +92,7 @@ def _best(
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def silence() -> Iterator[None]:
     """SciPy's HiGHS prints debugging lines to standard output, whatever its options say."""
     saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)

@@ -1,7 +1,8 @@
 """Direct transcription (section IV of the paper), solved by IPOPT with exact derivatives from JAX."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import inf
 
 import jax.numpy as jnp
@@ -24,8 +25,12 @@ class Trajectory:
     cost: float
 
 
-def optimise(task: Task) -> Trajectory:
-    """The task's cheapest trajectory in the nominal mode, with every margin kept."""
+def optimise(task: Task, others: Iterable[tuple[np.ndarray, np.ndarray]] = (), is_smooth: bool = True) -> Trajectory:
+    """The task's cheapest trajectory in the nominal mode, with every margin kept.
+
+    `others` are guesses to try in turn if the task's own fails. Unless the task is smooth, the first trajectory that
+    is feasible is taken: IPOPT cannot prove an optimum that lies on a kink.
+    """
     (steps, _), (x_scale, u_scale) = task.horizon, task.scales
     n, m = len(task.states), len(task.inputs)
     x_at = np.arange((steps + 1) * n).reshape(-1, n)
@@ -57,7 +62,8 @@ def optimise(task: Task) -> Trajectory:
         _block(task.start, x_at[:1], guess),
         _block(task.goal, x_at[-1:], guess),
     ]
-    solution = minimise(objective, step_at, [block for block in blocks if block.names], guess, scale)
+    guesses = chain([guess], (np.r_[x.ravel(), u.ravel()] for x, u in others))
+    solution = minimise(objective, step_at, [block for block in blocks if block.names], guesses, scale, is_smooth)
     if solution.failure:
         raise Infeasible(
             f"a plan for {task}: none found, though one may exist. Where the search ended, {solution.failure}. "

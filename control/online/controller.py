@@ -16,7 +16,7 @@ STUCK_FOR = 5.0  # seconds without reaching a later node
 BLIND_FOR = 5.0  # seconds without a frame, before giving up
 HELD_FOR = 30.0  # seconds of waiting for someone to let go of the object, before giving up
 LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, though something is in the way
-PASSING, ARRIVING = 0.012, 0.004  # how near the robot must come to a waypoint, and to the last one
+PASSING, ARRIVING = 1 / 3, 1 / 9  # how near the robot must come to a waypoint, and to the last one, in `grip_scale`
 LEGS_DOWN = 5  # the last legs of the carrot's approach, on which the hand comes down
 HELD, CAUGHT = 0.1, 0.3  # radians of tilt at which an object does not stay by itself
 AJAR = 0.006  # metres wider than the plan asks, from which the gripper must close before the object is turned
@@ -187,7 +187,7 @@ class Controller:
         legs_left = len(legs) - 1 - memory.leg
         if legs_left < LEGS_DOWN and _stays_tilted(x, fit, CAUGHT, seconds=0.3):
             memory.lose("the object is caught on a finger")
-        has_arrived = np.abs(grip - goal).max() < (PASSING if legs_left else ARRIVING)
+        has_arrived = np.abs((grip - goal) / self.task.grip_scale).max() < (PASSING if legs_left else ARRIVING)
         if elapsed < seconds + (0 if has_arrived else self.settings.patience * LEG_TIME):
             return "approach"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import daqp
 import numpy as np
 
-from ..plan import Plan
+from ..plan import PathPlan
 from ..task import Task
 
 FAR = 1e30  # DAQP's infinity
@@ -27,7 +27,7 @@ class TrackingLp:
     The unknowns are (u − ū_i) in the task's scale, then γ, then p if the target is a polytope.
     """
 
-    def __init__(self, plan: Plan, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool) -> None:
+    def __init__(self, plan: PathPlan, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool) -> None:
         model, u_scale = plan.model, plan.task.scales[1]
         A, B = model.A[mode, node], model.B[mode, node] * u_scale
         drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]

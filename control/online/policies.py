@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from ..plan import Plan
+from ..plan import PathPlan
 from .lp import TrackingLp, solve
 from .mpc import HORIZON, sequence_lp
 from .riccati import solve_riccati
+
+Name = Literal["funnel", "open_loop", "nearest", "tvlqr", "mpc", "feedforward"]
 
 
 @dataclass(frozen=True)
@@ -18,19 +21,27 @@ class Step:
     index: int  # the polytope that holds the state, or else the nearest node
     u: np.ndarray | None = None
     next_state: np.ndarray | None = None  # where the model says that `u` leads. None if the solve failed.
+    certified: bool = False  # whether the certificate promises the goal from here
 
 
 class Policy(ABC):
     has_feedback = True
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: PathPlan) -> None:
         self.plan, self.weights, self._u_scale = plan, plan.task.weights, plan.task.scales[1]
         self._weighted = plan.x[:-1] * self.weights
         self._half_norms = (self._weighted**2).sum(axis=1) / 2
+        self._calls = 0
+
+    def step(self, x: Any, mode: int = 0, elapsed: float | None = None) -> Step:
+        """`elapsed` is the time since the motion began. By default, each call is one step of the plan later."""
+        if elapsed is None:
+            x, elapsed = self.plan.task.as_state(x), (self._calls + 0.5) * self.plan.task.horizon[1]
+            self._calls += 1
+        return self.decide(x, mode, elapsed)
 
     @abstractmethod
-    def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
-        """`elapsed` is the time since the motion began."""
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step: ...
 
     def nearest(self, x: np.ndarray) -> int:
         return int((self._half_norms - self._weighted @ (self.weights * x)).argmin())
@@ -44,7 +55,7 @@ class Policy(ABC):
 
 
 class FunnelPolicy(Policy):
-    def __init__(self, plan: Plan, aim_at_polytope: bool = False) -> None:
+    def __init__(self, plan: PathPlan, aim_at_polytope: bool = False) -> None:
         """Outside the funnel, aim at the next polytope with LP (4), or at the next node with LP (5)."""
         super().__init__(plan)
         into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
@@ -53,19 +64,30 @@ class FunnelPolicy(Policy):
         costs = solve_riccati(plan, plan.task.effort)[1] if plan.task.effort else [None] * len(plan.x)
         self.lp = cache(lambda node, mode: TrackingLp(plan, node, mode, costs[node + 1], aim_at_polytope))
 
-    def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
-        plan = self.plan
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
         if mode == 0:  # the only mode in which the funnel's laws hold
             # Equation (3). Every G_i has full rank, so p(x) needs no LP.
             p = (self._into_cube @ x).reshape(self._centres.shape) - self._centres
             if len(holding := (np.abs(p).max(axis=0) <= 1).nonzero()[0]):
-                i = int(holding[-1])
-                u = plan.u[i] + plan.theta[i] @ p[:, i]
-                return Step("funnel", i, u, plan.model.step(i, mode, x, u))
+                return self._inside(x, int(holding[-1]), p[:, holding[-1]])
         return self._outside(x, self.nearest(x), mode)
+
+    def _inside(self, x: np.ndarray, i: int, p: np.ndarray) -> Step:
+        u = self.plan.u[i] + self.plan.theta[i] @ p
+        return Step("funnel", i, u, self.plan.model.step(i, 0, x, u))
 
     def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
         return self._apply("lp", i, mode, x, solve(self.lp(i, mode).at(x - self.plan.x[i])))
+
+
+class Feedforward(FunnelPolicy):
+    """The funnel with every gain zero and no LP. It still finds its node, and predicts from the measured state."""
+
+    def _inside(self, x: np.ndarray, i: int, p: np.ndarray) -> Step:
+        return self._outside(x, i, 0)
+
+    def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
+        return self._apply("feedforward", i, mode, x, np.zeros(len(self._u_scale)))
 
 
 class MpcPolicy(FunnelPolicy):
@@ -85,7 +107,7 @@ class OpenLoop(Policy):
 
     has_feedback = False
 
-    def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
         steps, dt = self.plan.task.horizon
         i = min(int(elapsed / dt), steps - 1)
         return Step("open_loop", i, self.plan.u[i], self.plan.x[i + 1])
@@ -94,7 +116,7 @@ class OpenLoop(Policy):
 class Nearest(Policy):
     """Heads for the node after the nearest one."""
 
-    def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
         i = self.nearest(x)
         return Step("nearest", i, self.plan.u[i], self.plan.x[i + 1])
 
@@ -104,18 +126,27 @@ class Tvlqr(Policy):
 
     EFFORT = 1e-6  # from 1e-4 up, it drops carrots that are heavier and of another size than planned
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: PathPlan) -> None:
         super().__init__(plan)
         self._gains, _ = solve_riccati(plan, plan.task.effort or self.EFFORT)
 
-    def step(self, x: np.ndarray, mode: int, elapsed: float = 0.0) -> Step:
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
         i = self.nearest(x)
         u = self.plan.u[i] - self._gains[i] @ (x - self.plan.x[i])
         return Step("tvlqr", i, u, self.plan.model.step(i, 0, x, u))
 
 
-@lru_cache(maxsize=4)
-def make_policy(plan: Plan, name: str, aim_at_polytope: bool = False) -> Policy:
+def check_name(name: str) -> None:
+    if name not in get_args(Name):
+        raise ValueError(f"no policy is called {name!r}. There are: {', '.join(get_args(Name))}")
+
+
+def new_policy(plan: PathPlan, name: str, aim_at_polytope: bool = False) -> Policy:
+    check_name(name)
     if name == "funnel":
         return FunnelPolicy(plan, aim_at_polytope)
-    return {"mpc": MpcPolicy, "open_loop": OpenLoop, "nearest": Nearest, "tvlqr": Tvlqr}[name](plan)
+    others = {"mpc": MpcPolicy, "feedforward": Feedforward, "open_loop": OpenLoop, "nearest": Nearest, "tvlqr": Tvlqr}
+    return others[name](plan)
+
+
+make_policy = lru_cache(maxsize=4)(new_policy)  # for a caller that gives `elapsed`, a policy remembers nothing

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..plan import Plan
+from ..plan import PathPlan
 
 
-def solve_riccati(plan: Plan, effort: float) -> tuple[np.ndarray, np.ndarray]:
+def solve_riccati(plan: PathPlan, effort: float) -> tuple[np.ndarray, np.ndarray]:
     """The gain at each step, and the cost-to-go at each node."""
     Q, R = np.diag(plan.task.weights**2), np.diag(effort / plan.task.scales[1] ** 2)
     gains, costs = [], [Q]

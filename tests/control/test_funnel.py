@@ -1,4 +1,5 @@
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from funnelflow.control.offline.certificate import verify
 from funnelflow.control.online.lp import solve
 from funnelflow.control.online.modes import next_mode
 from funnelflow.control.online.mpc import sequence_lp
-from funnelflow.control.online.policies import FunnelPolicy, MpcPolicy
+from funnelflow.control.online.policies import FunnelPolicy, MpcPolicy, Name
 from funnelflow.control.plan import Plan
 from funnelflow.tools.bench.carrot import ecos_optimum
 from hypothesis import given
@@ -71,6 +72,15 @@ def test_each_stored_mode_sequence_starts_off_the_nominal_mode_and_can_be_follow
         assert solve(sequence_lp(plan, x, policy.nearest(x), modes, advance)) is not None
 
 
+def test_feedforward_is_the_funnel_with_no_gains_and_no_lp(plan):
+    inside, outside = (plan.x[50] + size * plan.G[50].sum(axis=1) for size in (0.5, 5))
+    without_gains = FunnelPolicy(replace(plan, theta=0 * plan.theta)).step(inside)
+    np.testing.assert_array_equal(plan.policy("feedforward").step(inside).next_state, without_gains.next_state)
+    step = plan.policy("feedforward").step(outside)
+    assert plan.policy("funnel").step(outside).index == step.index
+    np.testing.assert_array_equal(step.u, plan.u[step.index])
+
+
 def test_a_contact_changes_only_past_its_hysteresis():
     modes = [0]
     for gap in (0.002, 0.004, 0.002, 0.001):
@@ -91,5 +101,10 @@ def test_a_plan_of_format_1_opens_whole(samples):
     stored = Plan.from_bytes(data)
     assert (stored.task.name, stored.x.shape, stored.G.shape) == ("pivot", (101, 4), (101, 4, 4))
     assert FunnelPolicy(stored).step(stored.x[50], 0).branch == "funnel"
+    for name in get_args(Name):
+        step = stored.policy(name).step(stored.x[0])
+        np.testing.assert_allclose(step.u, stored.u[step.index], atol=0.5)
+        assert not step.certified
+    assert not stored.covers(stored.x[50])
     with pytest.raises(BadPlan, match="damaged"):
         Plan.from_bytes(data[:-100])

@@ -37,6 +37,6 @@ def test_a_problem_in_tiny_units_is_solved_as_well_as_any():
     """Unscaled, the guess already meets the constraint to within IPOPT's tolerance."""
     circle = Block(lambda z: (z @ z - 1e-18)[None], np.array([[0, 1]]), ["on the circle"], np.array([True]))
     guess, scale = np.array([2e-9, 1e-9]), np.full(2, 1e-9)
-    found = minimise(lambda z: ((1e9 * z - np.array([3, 4])) ** 2).sum(), circle.at, [circle], guess, scale)
+    found = minimise(lambda z: ((1e9 * z - np.array([3, 4])) ** 2).sum(), circle.at, [circle], iter([guess]), scale)
     assert found.failure is None
     assert 1e9 * found.z == pytest.approx([0.6, 0.8])

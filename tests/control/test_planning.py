@@ -8,19 +8,23 @@ from funnelflow.control.plan import Plan
 from funnelflow.runtime.problems import BadInput, Refused, Where
 from funnelflow.runtime.testing import Harness
 
-DOCS = Path(__file__).parents[2] / "docs"
-SLIDER = (DOCS / "slider.py").read_text()
+SLIDER = (Path(__file__).parents[1] / "samples/slider.py").read_text()  # written for the first release
 
 
-def test_the_example_of_the_docs_plans_and_verifies_and_an_inflated_funnel_fails(lab):
-    assert SLIDER in (DOCS / "tasks.md").read_text()
+def test_a_task_with_no_loop_gets_a_modest_funnel_that_promises_nothing_and_fails_once_it_is_untrue(lab):
     lab.write("slider.py", SLIDER)
-    assert lab.json("plan", "slider.py:Slider", "--set", "distance=1e-1", "-o", "plan.npz")["cost"] > 0
+    assert lab.json("plan", "slider.py:Slider", "--set", "distance=2e-1", "-o", "plan.npz")["cost"] > 0
     with np.load(lab.folder / "plan.npz", allow_pickle=False) as file:
-        assert file["x"][-1, 0] == pytest.approx(0.1)
+        assert file["x"][-1, 0] == pytest.approx(0.2)
     verdict = lab.json("verify", lab.folder / "plan.npz", cwd="/")
     assert (verdict["rollouts"], verdict["escapes"], verdict["half_widths"]["x"]["unit"]) == (10_000, 0, "m")
-    assert "is violated" in lab.cli("verify", "plan.npz", "--inflate", 2, code=1).stdout
+    assert 0.01 < verdict["half_widths"]["x"]["first"] < 0.2
+    assert not verdict["certified"]
+    assert "promises nothing of a robot" in verdict["promise"]
+    lab.write("slider.py", SLIDER.replace("0, 5, margin=1", "0, 0.5").replace("2.0 * x[1]", "3.0 * x[1]"))
+    refusal = lab.cli("verify", "plan.npz", "--inflate", 2, code=1).stdout
+    for words in ("breaks 'pressing force' at node 0", "dynamics of 'v'", "last polytope is not inside the goal"):
+        assert words in refusal
     assert "plan for the task" in lab.cli("check", "carrot", "--set", "builder.file=plan.npz", code=2).stderr
 
 

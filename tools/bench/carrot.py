@@ -18,7 +18,7 @@ from scipy import optimize, sparse
 from ...actors.vision.tags import find_near, find_tags
 from ...control.online.lp import FAR, LinearProgram, solve
 from ...control.online.policies import FunnelPolicy
-from ...control.plan import Plan
+from ...control.plan import PathPlan, Plan
 from ...runtime import Recording
 from ...runtime.coordinator.options import Options
 from .. import launch
@@ -53,6 +53,7 @@ def controller(scale: Scale) -> Iterator[Row]:
         steps = [d for m in recording.messages("tracker/decision") if (d := m.value)["branch"] == "lp"][: scale.of(400)]
         images = [m.value["image"] for m in recording.messages("camera/frame")][: scale.of(200)]
 
+    assert isinstance(plan, PathPlan)
     policy = FunnelPolicy(plan)
     lps = [policy.lp(d["index"], d["mode"]).at(d["x"] - plan.x[d["index"]]) for d in steps]
     forms = [(lp.cost, *inequalities(lp)) for lp in lps]

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +23,7 @@ def plan(
     jobs: Annotated[int | None, typer.Option(min=1, help="For a range. By default, one for each core.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Optimise a task's trajectory, and build its funnel."""
+    """Optimise a task's trajectory, and build its funnel or its tree of funnels."""
     from ...actors.tasks import make_plan, make_task
     from ...control.planning import cache_path
     from .. import library
@@ -60,19 +60,22 @@ def verify(
     inflate: Annotated[float, typer.Option(min=1e-6, max=1e6, help="Widen the funnel by this factor first.")] = 1.0,
     as_json: Json = False,
 ) -> None:
-    """Test a plan's funnel on the nonlinear dynamics. This is numerical evidence, not a proof."""
+    """Test a plan against its task as it is now, and say what it promises."""
     import numpy as np
 
     from ...actors.tasks import read_plan
-    from ...control.offline import certificate
+    from ...control.errors import BadTask
+    from ...control.offline.verification import verify_plan
+    from ...control.plan import PathPlan
+    from ...control.promise import promise
 
     stored = read_plan(path, task)
-    stored = replace(stored, a=stored.a * inflate)
     try:
-        verdict = certificate.verify(stored, rollouts, seed)
+        verdict, reach = verify_plan(stored, rollouts, seed, inflate)
     except np.linalg.LinAlgError:
         raise Refused(f"{path}: one of its polytopes is flat, so it is no funnel. Plan again.") from None
-    reach = stored.a[:, None] * np.abs(stored.G).sum(axis=2)
+    except BadTask as error:
+        raise BadInput(stored.source or stored.task.name, str(error)) from None
     widths = {
         name: {"unit": unit, "first": column[0], "median": np.median(column), "last": column[-1]}
         for (name, unit), column in zip(stored.task.states.items(), reach.T, strict=True)
@@ -82,10 +85,18 @@ def verify(
     ]
     lines = [
         table(("half-width", "first node", "median", "last node"), rows),
-        f"{rollouts} rollouts from inside the funnel (a_0 = {stored.a[0]:.3g}): "
+        f"{rollouts} rollouts from inside the funnel: "
         f"{verdict.escapes} escaped, and {verdict.violations} violated a constraint.",
-        f"It fails. First, {verdict.first}."
+        "\n  - ".join(["It fails, and must be planned again:", *verdict.faults])
         if verdict.first
-        else "It passes. This is numerical evidence, not a proof.",
+        else f"It passes. This is numerical evidence, not a proof.\n{promise(stored)}",
     ]
-    conclude(as_json, asdict(verdict) | {"half_widths": widths, "a": stored.a}, "\n".join(lines), not verdict.first)
+    answer = asdict(verdict) | {
+        "first": verdict.first,
+        "half_widths": widths,
+        "promise": None if verdict.first else promise(stored),
+    }
+    answer["certified"] = not verdict.first and not isinstance(stored, PathPlan)
+    if isinstance(stored, PathPlan):
+        answer["a"] = stored.a * inflate
+    conclude(as_json, answer, "\n".join(lines), not verdict.first)

@@ -62,6 +62,7 @@ def run_page(recording: Recording) -> str:
 
 
 def suite_page(source: Path) -> str:
+    from ..trials.paired import compare_variants
     from ..trials.results import HEAD, row
     from .plots import suite_figure
 
@@ -83,6 +84,9 @@ def suite_page(source: Path) -> str:
         _table(("condition", *variants), scores),
         suite_figure(variants, conditions),
     ]
+    if pairs := compare_variants(source if source.is_dir() else source.parent):
+        head = ("first", "second", "shared trials", "only the first succeeds", "only the second", "p")
+        body += ["<h2>Paired tests</h2>", "<p>McNemar's exact test, two-sided.</p>", _table(head, pairs)]
     for variant, rows in tables.items():
         body += [f"<h2>{escape(variant)}</h2>", _table(HEAD, rows)]
         failures = [

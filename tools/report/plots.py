@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...control.online.diagnosis import MEANINGS
 from .story import Story
+from .tree import draw_tree
 
 BLUE, ORANGE, GREY = "#2563eb", "#ea580c", "#6b7280"
 COLOURS = {
@@ -79,9 +80,12 @@ def _funnel(axes: Any, story: Story) -> None:
         if {"theta", "theta_dot"} <= set(names)
         else [0, min(1, len(names) - 1)]
     )
-    for centre, G in zip(story.plan["x"][:, shown], story.plan["G"][:, shown], strict=True):
-        axes.fill(*(centre + _zonotope(G.T)).T, color=BLUE, alpha=0.08, linewidth=0)
-    axes.plot(*story.plan["x"][:, shown].T, color=BLUE, linewidth=1, label="plan")
+    if "tree_z" in story.plan:
+        draw_tree(axes, story.plan, {d["index"] for d in story.decisions if d.get("certified")}, shown, BLUE)
+    else:
+        for centre, G in zip(story.plan["x"][:, shown], story.plan["G"][:, shown], strict=True):
+            axes.fill(*(centre + _zonotope(G.T)).T, color=BLUE, alpha=0.08, linewidth=0)
+        axes.plot(*story.plan["x"][:, shown].T, color=BLUE, linewidth=1, label="plan")
     path = np.array([d["x"][shown] for d in story.decisions if d["branch"] != "approach"]).reshape(-1, 2)
     axes.plot(*path.T, ".-", color=ORANGE, linewidth=0.6, markersize=2, label="estimated state")
     axes.set(xlabel=f"{names[shown[0]]} ({units[shown[0]]})", ylabel=f"{names[shown[1]]} ({units[shown[1]]})")

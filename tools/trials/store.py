@@ -64,7 +64,7 @@ class Store:
 
     def _sort_out(self) -> dict[str, Line]:
         """Leaves one line for each current trial in CURRENT, and the rest in OUTDATED, from where they may return."""
-        lines = {line["key"]: line for name in (OUTDATED, CURRENT) for line in _read_lines(self.folder / name)}
+        lines = {line["key"]: line for name in (OUTDATED, CURRENT) for line in read_lines(self.folder / name)}
         digest = cache(inputs.digest_file)
 
         def is_current(line: Line) -> bool:
@@ -118,7 +118,7 @@ class Store:
             raise BadInput(self.folder, f"cannot keep results here: {error.strerror}. Give --output FOLDER.") from None
 
 
-def _read_lines(path: Path) -> Iterator[Line]:
+def read_lines(path: Path) -> Iterator[Line]:
     for text in path.read_bytes().splitlines() if path.exists() else ():
         with suppress(ValueError):  # the last line of a run that was killed
             if isinstance(line := json.loads(text), dict) and isinstance(line.get("key"), str):

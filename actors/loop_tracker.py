@@ -1,0 +1,36 @@
+"""The tracker for a task that has a `loop`."""
+
+from ..control.online.policies import Name
+from ..control.online.tree_policies import Memory, TreePolicy
+from ..control.plan import TreePlan
+from ..runtime import Output, State, on
+from .messages import Command, Decision, Estimate
+from .tasks import PlanUser
+
+
+class LoopTracker(PlanUser):
+    """Answers each estimate with the task's commands. Estimates must come once every step of the task's horizon."""
+
+    policy: Name = "funnel"
+
+    memory = State(Memory())
+    stepped_at = State[float | None](None)
+
+    decision = Output(Decision)
+    command = Output(Command)
+
+    @on
+    async def estimate(self, estimate: Estimate) -> None:
+        if (plan := self.current_plan) is None:
+            return
+        if not isinstance(plan, TreePlan):
+            raise TypeError(f"the plan of {plan.task.name} has no tree. Give the task a `loop`, and plan again.")
+        step = TreePolicy(plan, self.policy, self.memory).step(estimate.x)
+        assert step.u is not None
+        dt = plan.task.horizon[1]
+        is_in_time = self.stepped_at is None or abs(estimate.time - self.stepped_at - dt) < 0.1 * dt
+        self.stepped_at = estimate.time
+        await self.command.send(Command(step.u, estimate.seen))
+        await self.decision.send(
+            Decision(step.branch, step.index, 0, estimate.x, step.u, step.certified and is_in_time)
+        )

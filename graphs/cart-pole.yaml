@@ -1,0 +1,19 @@
+# Balance a pole between two walls, in simulation.
+actors:
+  world:
+    use: funnelflow.actors.sim.cart_pole:CartPoleWorld
+    inputs:
+      command: tracker/command
+
+  builder:
+    use: funnelflow.actors.builder:Builder
+    params: {task: cart-pole}
+
+  tracker:
+    use: funnelflow.actors.loop_tracker:LoopTracker
+    inputs:
+      plan: builder/plan
+      estimate: world/estimate
+
+  logger:
+    use: funnelflow.runtime:Recorder
