@@ -33,7 +33,8 @@ class Referee(Actor):
 
     @on
     async def truth(self, truth: Truth) -> None:
-        self.conduct.follow(self.latest or truth, truth)
+        if self.needs_grasp:
+            self.conduct.follow(self.latest or truth, truth)
         self.latest = truth
         if self.needs_grasp and self.grasped_at is None and is_grasped(truth):
             self.grasped_at = truth.time
