@@ -3,8 +3,9 @@
 from ..control.online.policies import Name
 from ..control.online.tree_policies import Memory, TreePolicy
 from ..control.plan import TreePlan
+from ..control.tree import GOAL
 from ..runtime import Output, State, on
-from .messages import Command, Decision, Estimate
+from .messages import Command, Decision, Estimate, PlanFile
 from .tasks import PlanUser
 
 
@@ -20,17 +21,23 @@ class LoopTracker(PlanUser):
     command = Output(Command)
 
     @on
+    async def plan(self, plan: PlanFile) -> None:
+        if plan.data != self.plan_data:
+            self.plan_data, self.memory = plan.data, Memory()  # what it remembered was of another tree
+
+    @on
     async def estimate(self, estimate: Estimate) -> None:
         if (plan := self.current_plan) is None:
             return
         if not isinstance(plan, TreePlan):
             raise TypeError(f"the plan of {plan.task.name} has no tree. Give the task a `loop`, and plan again.")
-        step = TreePolicy(plan, self.policy, self.memory).step(estimate.x)
-        assert step.u is not None
         dt = plan.task.horizon[1]
         is_in_time = self.stepped_at is None or abs(estimate.time - self.stepped_at - dt) < 0.1 * dt
         self.stepped_at = estimate.time
+        step = TreePolicy(plan, self.policy, self.memory).step(estimate.x)
+        if not is_in_time:
+            self.memory.node = GOAL  # so the next step must earn its certificate afresh
+        assert step.u is not None
         await self.command.send(Command(step.u, estimate.seen))
-        await self.decision.send(
-            Decision(step.branch, step.index, 0, estimate.x, step.u, step.certified and is_in_time)
-        )
+        certified = step.certified and is_in_time
+        await self.decision.send(Decision(step.branch, step.index, 0, estimate.x, step.u, certified))

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
+import numpy as np
+
 from .errors import BadTask
 from .task import Task
 from .tasks import TASKS
@@ -91,7 +93,7 @@ def _convert(name: str, value: Any, hint: Any) -> Any:
     if get_origin(kind) is tuple and isinstance(value, list | tuple):
         return tuple(float(item) for item in value) if set(get_args(kind)) <= {float, ...} else tuple(value)
     if kind not in (int, float):
-        return value
+        return np.asarray(value) if kind is np.ndarray else value
     if not isinstance(value, Integral if kind is int else Real) or isnan(value):
         raise BadTask(f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}")
     for side, words in {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}.items():

@@ -13,7 +13,7 @@ actors:
     use: funnelflow.actors.loop_tracker:LoopTracker
     inputs:
       plan: builder/plan
-      estimate: world/estimate
+      estimate: {from: world/estimate, queue: latest}
 
   logger:
     use: funnelflow.runtime:Recorder
