@@ -21,6 +21,7 @@ DRIFT = 0.01  # the share of each motion by which the camera's error may change,
 SLIP = 0.3  # the share of each motion by which an object may slip between both fingers
 TOUCHING = 0.003  # a finger that seems this near to an object that follows it, touches it
 FASTEST = 0.15  # m/s. An object that moves faster has been knocked, and may be in the air.
+SWINGS_ON_FOR = 0.13  # seconds
 ADVANCING = 0.2  # rad/s
 STEEP = radians(40)  # past this the left finger alone has no lever
 LIFTED, UPRIGHT = radians(76), radians(100)  # past these the object may hang in the grasp, and be falling flat
@@ -134,7 +135,9 @@ class Calibrator:
 
     def _await_left(self, now: Sighting) -> None:
         constraints = self._constraints(now, slip=SLIP / 3)
-        is_near = constraints.value("left") < 3.5 * constraints.doubt("left")
+        # When the right finger stops, the object swings on for a moment, as if the left one had moved it.
+        doubts = 3.5 if self.sightings.has_come_down_for(SWINGS_ON_FOR) else 2
+        is_near = constraints.value("left") < doubts * constraints.doubt("left")
         if is_near and self.sightings.has_left_moved_it(self.errors.planned_radius):
             constraints.impose("left", NOISE)
             self.sought = ""

@@ -15,6 +15,7 @@ UNSOLVED_FOR = 0.08  # seconds without a solution
 STUCK_FOR = 5.0  # seconds without reaching a later node
 BLIND_FOR = 5.0  # seconds without a frame, before giving up
 HELD_FOR = 30.0  # seconds of waiting for someone to let go of the object, before giving up
+HELD_UP_FOR = 0.15  # seconds for which the gripper lags, before it squeezes harder
 LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, though something is in the way
 PASSING, ARRIVING = 1 / 3, 1 / 9  # how near the robot must come to a waypoint, and to the last one, in `grip_scale`
 LEGS_DOWN = 5  # the last legs of the carrot's approach, on which the hand comes down
@@ -51,6 +52,8 @@ class Memory:
     command: np.ndarray | None = None
     probe: Probe | None = None
     width: float = 0.0  # as last measured
+    narrowest: float = np.inf  # since tracking began
+    held_up_for: float = 0.0
     is_ajar: bool = False  # the gripper is much wider than the plan asks
     bulge: float = 0.0  # added to the width that the plan asks for
 
@@ -157,6 +160,7 @@ class Controller:
         memory = self.memory
         memory.phase, memory.furthest, memory.aim = "track", memory.index, memory.index
         memory.touched_at = memory.advanced_at = memory.solved_at = time
+        memory.narrowest, memory.held_up_for = np.inf, 0.0
         memory.since = time - memory.index * self.task.horizon[1]  # open loop goes on from this node
 
     def _give_way(self, time: float, grip: np.ndarray) -> None:
@@ -164,6 +168,11 @@ class Controller:
         memory, give = self.memory, self.settings.give
         assert memory.command is not None
         memory.is_ajar = bool(grip[3] > memory.command[3] + AJAR)
+        # A grip that is held up, but has not been forced wider, has met a heavy object and needs more force.
+        memory.narrowest = min(memory.narrowest, float(grip[3]))
+        is_held_up = grip[3] < memory.narrowest + give / 2 and grip[3] - give > memory.command[3]
+        memory.held_up_for = memory.held_up_for + time - memory.stepped_at if is_held_up else 0.0
+        give *= 3 if memory.held_up_for > HELD_UP_FOR else 1
         memory.command = np.maximum(memory.command, grip - [np.inf, give, np.inf, give])
         # That also makes an opened gripper close slowly, and contact is not lost while it does.
         if grip[3] < memory.width - 1e-4:

@@ -88,6 +88,10 @@ class Sightings:
             return False
         return lead(now) > max(map(lead, before)) + MOVED
 
+    def has_come_down_for(self, seconds: float) -> bool:
+        heights = [sighting.grip[1] for sighting in self.between(seconds + 0.1, seconds)]
+        return bool(heights) and heights[-1] < heights[0] - 0.0002
+
     def _is_width_steady(self) -> bool:
         widths = [sighting.grip[3] for sighting in self.between(0.2)]
         return max(widths) - min(widths) < STEADY_WIDTH
