@@ -3,9 +3,21 @@
 The names exported here and by `testing` are the public surface. The modules behind them may change.
 """
 
-from .actor import Actor, Output, State, deadline, every, on, paired
+from .actor import Actor, Output, Request, State, deadline, every, on, paired
 from .recording.player import Player
 from .recording.reader import Recording
 from .recording.recorder import Recorder
 
-__all__ = ["Actor", "Output", "Player", "Recorder", "Recording", "State", "deadline", "every", "on", "paired"]
+__all__ = [
+    "Actor",
+    "Output",
+    "Player",
+    "Recorder",
+    "Recording",
+    "Request",
+    "State",
+    "deadline",
+    "every",
+    "on",
+    "paired",
+]

@@ -10,13 +10,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar, overload
 
+from . import codec
+from .background import Background
 from .values import ENCODING_ERRORS, Checker, is_instance
 
 if TYPE_CHECKING:
     import numpy as np
 
+A = TypeVar("A")
 T = TypeVar("T")
-Handler = TypeVar("Handler", bound=Callable[..., Awaitable[None]])
+Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 MARK = "_funnelflow_mark"  # the attribute in which the decorators leave their mark on a method
 
 
@@ -26,6 +29,7 @@ class Context(Protocol):
     def now(self) -> float: ...
     def finish(self, ok: bool, result: dict[str, Any]) -> None: ...
     def publish(self, port: str, message: Any) -> Awaitable[None]: ...
+    def ask(self, port: str, message: Any, timeout: float) -> Awaitable[bytes | None]: ...
 
 
 class Actor:
@@ -36,6 +40,7 @@ class Actor:
     _flow_context: Context
     _flow_name: str
     _flow_seed: int
+    _flow_background: Background
     _flow_on_state: Callable[[], None] | None = None  # called in place of reading State that is not here yet
 
     def validate(self) -> None:
@@ -53,6 +58,9 @@ class Actor:
     def migrate(self, state: dict[str, Any]) -> dict[str, Any]:
         """In a swap, turn the old actor's state into this one's. Raise an error to refuse the swap."""
         return state
+
+    def _flow_suspend(self) -> None:
+        """Called on an actor that owns a device, after its deadlines, when Ctrl-Z is about to pause the graph."""
 
     def now(self) -> float:
         """Seconds since the run began, on the run's clock."""
@@ -110,26 +118,64 @@ class Output(Generic[T]):
     def __get__(self, actor: Actor | None, owner: type | None = None) -> Sender[T]:
         if actor is None:
             return self  # pyright: ignore[reportReturnType]
-        return vars(actor).setdefault(self.name, Sender(self, actor))
+        return vars(actor).setdefault(self.name, Sender(self.name, self.kind, actor))
 
 
 class Sender(Generic[T]):
-    def __init__(self, port: Output[T], actor: Actor) -> None:
-        self._name, self._kind, self._actor = port.name, port.kind, actor
-        self._checker = Checker(f"output {port.name!r}", port.kind, lambda text: actor.log.warning("%s", text))
+    def __init__(self, name: str, kind: type[T], actor: Actor) -> None:
+        self._name, self._kind, self._actor = name, kind, actor
+        self._checker = Checker(f"output {name!r}", kind, lambda text: actor.log.warning("%s", text))
         self._is_ordinary = self._checker.is_ordinary
 
     async def send(self, message: T) -> None:
         """Waits while the queue of any lossless edge from this port is full."""
         if not self._is_ordinary(message):
-            if not is_instance(message, self._kind):
-                raise TypeError(f"output {self._name!r} sends {self._kind.__name__}, not {type(message).__name__}")
-            self._checker.examine(message)
+            self.check(message)
         try:
             await self._actor._flow_context.publish(self._name, message)
         except ENCODING_ERRORS:
             self._checker.examine(message)  # to name the field
             raise
+
+    def send_from_thread(self, message: T) -> None:
+        """For a thread, such as a driver's. A copy is sent, in order. It waits only when far behind."""
+        copy = deepcopy(message)
+        self._actor._flow_background.send_from_thread(lambda: self.send(copy))
+
+    def check(self, message: T) -> None:
+        if not is_instance(message, self._kind):
+            raise TypeError(f"output {self._name!r} sends {self._kind.__name__}, not {type(message).__name__}")
+        self._checker.examine(message)
+
+
+class Request(Generic[T, A]):
+    """A port that asks another actor's handler, and gets what that returns."""
+
+    def __init__(self, question: type[T], answer: type[A]) -> None:
+        self.question, self.answer = question, answer
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, actor: Actor | None, owner: type | None = None) -> Asker[T, A]:
+        if actor is None:
+            return self  # pyright: ignore[reportReturnType]
+        return vars(actor).setdefault(self.name, Asker(self, actor))
+
+
+class Asker(Generic[T, A]):
+    def __init__(self, port: Request[T, A], actor: Actor) -> None:
+        self._name, self._actor, self._sender = port.name, actor, Sender(port.name, port.question, actor)
+        self._build = codec.builder(port.answer)
+
+    async def ask(self, question: T, timeout: float = 1.0) -> A:
+        """Raises TimeoutError after so many seconds on the run's clock."""
+        if not 0 < timeout < 1e9:
+            raise ValueError(f"the timeout of {self._name!r} must be a number of seconds above zero, not {timeout}")
+        self._sender.check(question)
+        if (answer := await self._actor._flow_context.ask(self._name, question, timeout)) is None:
+            raise TimeoutError(f"{self._name!r} got no answer within {timeout:g} s")
+        return self._build(codec.decode(answer))
 
 
 @dataclass(frozen=True)

@@ -6,35 +6,37 @@ from pathlib import Path
 
 from .protocol import Wiring
 
-# The first two are monotonic times, and BLOCKED_ON is an edge's number plus one. Zero means that it is not.
-BUSY_SINCE, IN_START_SINCE, BLOCKED_ON, CALLS, TOTAL_NS, LONGEST_NS, UNRECORDED, _FIXED = range(8)
-CACHE_LINE = 8  # gauges. Two actors that shared a line would slow each other.
+PAUSED_NS = 0  # the file's first gauge: for how long Ctrl-Z has held the run's clock
+# Each actor's. The first two are monotonic times, and BLOCKED_ON is an edge's number plus one. Zero means "is not".
+BUSY_SINCE, IN_START_SINCE, BLOCKED_ON, CALLS, TOTAL_NS, LONGEST_NS, UNRECORDED, FIXED = range(8)
+NOT_BEGUN = -1  # in place of the last number taken, on an edge that was added later and has had no message
+CACHE_LINE, CAPACITY = 8, 2**23  # gauges. The file is sparse, and so has room for any graph that `apply` brings.
 
 
-def map_gauges(folder: Path, count: int = 0) -> memoryview:
-    """With a count, the file is made."""
+def map_gauges(folder: Path, create: bool = False) -> memoryview:
     descriptor = os.open(folder / "gauges", os.O_RDWR | os.O_CREAT, 0o600)
     try:
-        if count:
-            os.posix_fallocate(descriptor, 0, 8 * count)
+        if create:
+            os.ftruncate(descriptor, 8 * CAPACITY)
         return memoryview(mmap.mmap(descriptor, 0)).cast("q")
     finally:
         os.close(descriptor)
 
 
-def count_gauges(wiring: Wiring) -> int:
-    return (_FIXED + len(wiring.outputs) + 2 * len(wiring.inputs)) // CACHE_LINE * CACHE_LINE + CACHE_LINE
+def reserve_gauges(folder: Path, count: int) -> None:
+    """So that a full disk is an error here, and no SIGBUS later."""
+    with (folder / "gauges").open("r+b") as file:
+        os.posix_fallocate(file.fileno(), 0, 8 * count)
 
 
 class Gauges:
     """Those of one actor."""
 
     def __init__(self, mapped: memoryview, wiring: Wiring) -> None:
-        self.values = values = mapped[wiring.first_gauge :][: count_gauges(wiring)]
-        first_input = _FIXED + len(wiring.outputs)
+        self.values = mapped[wiring.first_gauge :][:FIXED]
         # For each output, its last sequence number. For each edge, the last one taken and the count of drops.
-        self.sent = {port: values[_FIXED + k :][:1] for k, port in enumerate(wiring.outputs)}
-        self.taken = {end.edge: values[first_input + 2 * k :][:2] for k, end in enumerate(wiring.inputs)}
+        self.sent = {port: mapped[cell:][:1] for port, cell in wiring.count_gauges.items()}
+        self.taken = {end.edge: mapped[end.gauge :][:2] for end in wiring.inputs}
 
     def set_idle(self) -> None:
         self.values[BUSY_SINCE] = self.values[IN_START_SINCE] = self.values[BLOCKED_ON] = 0

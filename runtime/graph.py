@@ -1,7 +1,7 @@
 """A graph that has passed its checks, as plain data that any process can read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # what YAML and msgpack can hold
 else:
     Plain = object
 
+EdgeKind = Literal["stream", "request", "answer"]
 DEFAULT_QUEUE = 256
 JOURNAL = "~journal"  # the output on which each actor's process tells the logger what it did
 
@@ -25,6 +26,13 @@ class ActorSpec:
     on_failure: Literal["stop", "restart"] = "stop"
     hang_after: float | None = 10.0
     max_restarts: int = 5
+    python: str = ""  # its own interpreter
+    env: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_apart(self) -> bool:
+        """Whether it needs a process that is started for it."""
+        return bool(self.python or self.env)
 
     @property
     def path(self) -> Path | None:
@@ -37,6 +45,7 @@ class Edge:
     consumer: str
     port: str
     queue: int | None  # its length, or None for `latest`
+    kind: EdgeKind = "stream"
 
     @property
     def producer(self) -> str:
@@ -72,7 +81,7 @@ class Graph:
         """The actors, each before those it sends to. A cycle has no such order: it is opened at `head`."""
         consumers: dict[str, list[str]] = {name: [] for name in self.actors}
         for edge in self.edges:
-            consumers[edge.producer].append(edge.consumer)
+            consumers[edge.producer] += [] if edge.kind == "answer" else [edge.consumer]
         seen: set[str] = set()
         order: list[str] = []
         path = [("", iter([head, *self.actors] if head else self.actors))]

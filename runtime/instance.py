@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, Final, get_origin
 
 from . import codec, state
-from .actor import Actor, Context
+from .actor import Actor, Context, Sender
+from .background import Background
 from .documents import Node
 from .graph import ActorSpec
 from .interface import Interface, inspect_actor
@@ -21,7 +22,9 @@ RNG, KINDS = "/rng", "/kinds"  # two more entries: the random generator, and the
 class Instance:
     def __init__(self, name: str, interface: Interface, actor: Actor, seed: int) -> None:
         self.name, self.interface, self.actor = name, interface, actor
-        vars(actor).update(_flow_name=name, _flow_seed=seed)
+        self.background = Background()
+        vars(actor).update(_flow_name=name, _flow_seed=seed, _flow_background=self.background)
+        self._answerers = {port: Sender(port, it.kind, actor) for port, it in interface.answers.items()}
         self._builders = {port: codec.builder(spec.kind) for port, spec in interface.inputs.items()}
         self._kinds = {field: _kind(getattr(interface.cls, field).default) for field in interface.state}
         self._namespace = vars(sys.modules.get(interface.cls.__module__, sys))
@@ -35,13 +38,20 @@ class Instance:
     def attach(self, context: Context) -> None:
         self.actor._flow_context = context
 
-    def call(self, method: str, payload: codec.Payload | None = None) -> Coroutine[Any, Any, None]:
+    def call(self, method: str, payload: codec.Payload | None = None) -> Coroutine[Any, Any, Any]:
         """A method that this code lacks does nothing: the timer of another version, for one."""
         if payload is not None:
             return getattr(self.actor, method)(self._builders[method](codec.decode(payload)))
         if method in self.interface.alarms or method in self.interface.hooks:
             return getattr(self.actor, method)()
         return _nothing()
+
+    def wrap_answer(self, port: str, asker: str, number: int, value: Any) -> dict[str, Any]:
+        """All askers of a port hear one topic, so an answer says whose request it is for."""
+        if port not in self._answerers:
+            raise TypeError(f"{port}() gets requests, so it needs a return type, as in `-> Pose`")
+        self._answerers[port].check(value)
+        return {"to": asker, "number": number, "value": value}
 
     def set_params(self, params: dict[str, Any], where: Where) -> None:
         """Change some parameters, or else none. They are tried on a spare instance first."""

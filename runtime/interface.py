@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import math
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, get_origin, get_type_hints
 
-from .actor import MARK, Actor, AlarmMark, Handler, InputMark, Output, PairMark, State
+from .actor import MARK, Actor, AlarmMark, Handler, InputMark, Output, PairMark, Request, State
 from .arrays import is_array_type
 from .documents import Node
 from .inheritance import ADDED, Member, find_members
@@ -76,11 +76,14 @@ class Interface:
     params: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, Port] = field(default_factory=dict)
     outputs: dict[str, Port] = field(default_factory=dict)
+    requests: dict[str, Port] = field(default_factory=dict)  # their answers. Their questions are among the outputs.
+    answers: dict[str, Port] = field(default_factory=dict)  # of the inputs whose handlers return a message
     alarms: dict[str, AlarmMark] = field(default_factory=dict)
     state: list[str] = field(default_factory=list)
     hooks: set[str] = field(default_factory=set)  # those of HOOKS that the class defines
     tolerances: dict[str, float | str] = field(default_factory=dict)  # of each `@paired` method
     warnings: list[str] = field(default_factory=list)  # for `check` to show
+    declared_apart: Any = None  # the defaults and Final parameters of a class that only another interpreter can import
 
     def create(self, name: str, given: dict[str, Node], where: Where, others: dict[str, Any] | None = None) -> Actor:
         """An actor with these parameters, checked. `others` stand in for the defaults. Computed ports are filled in."""
@@ -122,7 +125,8 @@ class Interface:
 
     def ports(self) -> dict[str, Schema]:
         """What must agree for one actor to take the place of another."""
-        inputs = {f"input {name!r}": port.schema for name, port in self.inputs.items()}
+        inputs = {f"input {name!r}": port.schema for name, port in (self.inputs | self.requests).items()}
+        inputs |= {f"answer {name!r}": port.schema for name, port in self.answers.items()}
         return inputs | {f"output {name!r}": port.schema for name, port in self.outputs.items()}
 
 
@@ -132,7 +136,7 @@ def inspect_actor(cls: type[Actor]) -> Interface:
         hints = get_type_hints(cls, include_extras=True)
     members = find_members(cls, found.warnings)
     for name, hint in hints.items():
-        is_other = name in members and isinstance(members[name].value, State | Output)
+        is_other = name in members and isinstance(members[name].value, State | Output | Request)
         if not name.startswith("_") and not is_other and ClassVar not in (hint, get_origin(hint)):
             found.params[name] = hint
 
@@ -171,7 +175,7 @@ def _add_member(found: Interface, name: str, declaration: Member) -> None:
     member, mark = declaration.value, declaration.mark
     is_handler = isinstance(mark, InputMark | AlarmMark | PairMark)
     is_hook = name in HOOKS and inspect.isfunction(member) and not is_handler
-    if name in RESERVED and (is_handler or isinstance(member, State | Output) or name in found.params):
+    if name in RESERVED and (is_handler or isinstance(member, State | Output | Request) or name in found.params):
         raise TypeError("every actor uses this name already. Choose another.")
     if is_handler and name in ASYNC_HOOKS:
         raise TypeError(f"the runtime calls {name}() itself. Give this handler another name.")
@@ -185,9 +189,15 @@ def _add_member(found: Interface, name: str, declaration: Member) -> None:
         found.state.append(name)
     elif isinstance(member, Output):
         found.outputs[name] = Port(member.kind, _message_schema(member.kind), retain=member.retain)
+    elif isinstance(member, Request):
+        found.outputs[name] = Port(member.question, _message_schema(member.question))
+        found.requests[name] = Port(member.answer, _message_schema(member.answer))
     elif isinstance(mark, InputMark):
+        with suppress(TypeError):  # what it returns is no message
+            answer = get_type_hints(member).get("return") or get_type_hints(declaration.declared).get("return")
+            found.answers[name] = Port(answer, _message_schema(answer))  # pyright: ignore[reportArgumentType]
         kind = _message_type(member, declaration.declared)
-        found.inputs[name] = Port(kind, _message_schema(kind), optional=mark.optional)
+        found.inputs[name] = Port(kind, _message_schema(kind), optional=mark.optional or name in found.answers)
     elif isinstance(mark, AlarmMark):
         if isinstance(mark.seconds, str) and mark.seconds not in found.params and not isinstance(mark, _TimeMark):
             raise TypeError(unknown("parameter", mark.seconds, found.params))

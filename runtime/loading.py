@@ -3,13 +3,16 @@
 import importlib
 import importlib.util
 import inspect
+import os
+import signal
 import sys
 import traceback
 import zlib
 from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from . import imports
 from .actor import Actor
@@ -26,6 +29,7 @@ def load_actor(use: str, folder: Path | None, where: Where) -> type[Actor]:
 
 def load_class(use: str, base: type[T], folder: Path | None, where: Where) -> type[T]:
     """Import the class. A relative file, and a module that is not installed, are sought in `folder`."""
+    _prepare_for_children()
     source, _, name = use.rpartition(":")
     if not source or not name:
         raise BadInput(where, f"cannot use {use!r}: write file.py:Class or package.module:Class")
@@ -70,6 +74,32 @@ def source_files(cls: type) -> dict[Path, str]:
     imported = imports.imported_files(within)
     helpers = sorted(file for name, file in imported.items() if name not in _actor_files and file.endswith(".py"))
     return {Path(file): file.removeprefix(root) for file in [own, *helpers]}
+
+
+class _ForChildren(str):
+    """On the import path, which multiprocessing sends to a process that it spawns. There it loads the actors' files."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_in_child, ([sys.modules[name].__file__ for name in _actor_files if name in sys.modules],)
+
+
+def _load_in_child(files: list[str]) -> str:
+    for path in map(Path, files):
+        imports.use_folder(path.parent)
+        _import_file(path)
+    return os.devnull
+
+
+@cache
+def _prepare_for_children() -> None:
+    """A forked child must not take over our handling of signals, or a pool that ends it would end us."""
+
+    def reset_signals() -> None:
+        signal.set_wakeup_fd(-1)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    sys.path.append(_ForChildren(os.devnull))
+    os.register_at_fork(after_in_child=reset_signals)
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -8,6 +8,7 @@ from typing import Any
 from . import codec
 from .actor import MARK, Actor, InputMark, PairMark, State
 
+STATE_PREFIX = "_waiting_"
 MOST_MESSAGES = 1024  # that wait at one input
 MOST_BYTES = 32 * 1024**2
 
@@ -92,4 +93,4 @@ class Pairing:
 
 
 def _field(port: str) -> str:
-    return f"_waiting_{port}"
+    return STATE_PREFIX + port

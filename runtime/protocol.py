@@ -6,7 +6,7 @@ apart by `match` or `isinstance`, and never by `==`.
 
 from typing import Literal, NamedTuple
 
-from .graph import ActorSpec, Plain
+from .graph import ActorSpec, EdgeKind, Plain
 
 Address = str  # the name of a process's inbox. None is used twice in a run.
 Saved = dict[str, bytes]  # each State field, packed
@@ -77,6 +77,10 @@ class EdgeEnd(NamedTuple):
     port: str
     peer: str
     queue: int | None  # its length, or None for `latest`
+    kind: EdgeKind = "stream"
+    # At the consumer:
+    gauge: int = 0
+    topic: str = ""  # if the journal must name it, since the port alone does not tell
 
 
 class Wiring(NamedTuple):
@@ -86,6 +90,9 @@ class Wiring(NamedTuple):
     first_gauge: int
     inputs: list[EdgeEnd]
     outputs: dict[str, list[EdgeEnd]]
+    count_gauges: dict[str, int]  # by output
+    edges_so_far: int  # a packet of a later edge has overtaken the news of it
+    schemas: dict[str, dict[str, Plain]] | None  # of its outputs, once `apply` has changed the graph
 
 
 class Load(NamedTuple):
@@ -93,9 +100,9 @@ class Load(NamedTuple):
 
     actor: str
     spec: ActorSpec
+    rank: int
     version: int  # rises with each candidate, so that a checkpoint can say whose State it holds
     asked: list[str] | None  # in a swap, the parameters just given. Of the others it keeps those that it has too.
-    wiring: Wiring
     routes: Routes
     is_sim: bool
     seed: int
@@ -109,8 +116,21 @@ class Attach(NamedTuple):
     actor: str
     reason: Literal["launch", "swap", "rollback", "restart"]
     params: dict[str, Plain]
+    wiring: Wiring
     routes: Routes
     epoch_ns: int
+
+
+class Rewire(NamedTuple):
+    actor: str
+    wiring: Wiring
+    routes: Routes
+
+
+class Suspend(NamedTuple):
+    """The graph is about to be paused, so an actor that owns a device runs its deadlines now."""
+
+    actor: str
 
 
 class Configure(NamedTuple):
@@ -259,8 +279,12 @@ class Stack(NamedTuple):
     text: str
 
 
+class Prompt(NamedTuple):
+    """A debugger waits for a line from the terminal."""
+
+
 Response = Loaded | Declined | Configured | StateCopy | Prepared | Paused | Compared
-News = Response | Started | Proved | Finished | Crashed | Stopped | Stack
+News = Response | Started | Proved | Finished | Crashed | Stopped | Stack | Prompt
 
 
 class Report(NamedTuple):
@@ -286,6 +310,9 @@ class Trace(NamedTuple):
     time_ns: int
     times: list[float]  # the answers of now()
     outputs: list[Sent]
+    answers: list[bytes | None]  # to its requests. None is a timeout.
+    asker: str = ""  # the topic and number of the request that it answers
+    sequence: int = 0
 
 
 class Follow(NamedTuple):
@@ -318,7 +345,9 @@ class CaughtUp(NamedTuple):
 
 
 ToShadow = Follow | Mirror | MirrorParams | Abandon | Compare
-ToLiveActor = EdgePacket | Configure | CopyState | Pause | Confirm | MirrorTo | Halt | Close | CaughtUp
+ToLiveActor = (
+    EdgePacket | Rewire | Suspend | Configure | CopyState | Pause | Confirm | MirrorTo | Halt | Close | CaughtUp
+)
 ToActor = Load | Prepare | Attach | Unload | Tap | ToShadow | ToLiveActor
 
 
@@ -415,8 +444,32 @@ class Discard(NamedTuple):
     actor: str
 
 
-ActorCommand = SetParams | Swap | Findings | Promote | Discard
-Command = Status | Stop | Echo | ActorCommand
+class Standby(NamedTuple):
+    """Get new code ready for Promote. Its ports may differ."""
+
+    actor: str
+    spec: ActorSpec
+    timeout: float
+
+
+class Declared(NamedTuple):
+    """What an actor's class says, as the file now has it."""
+
+    ports: dict[str, Plain]
+    defaults: dict[str, Plain]
+    read_at_start: list[str]
+
+
+class Apply(NamedTuple):
+    graph: bytes
+    declared: dict[str, Declared]
+    probation: float
+    timeout: float
+    is_dry_run: bool
+
+
+ActorCommand = SetParams | Swap | Standby | Findings | Promote | Discard
+Command = Status | Stop | Echo | Apply | ActorCommand
 
 
 class Request(NamedTuple):

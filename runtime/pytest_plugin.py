@@ -3,8 +3,10 @@
 import asyncio
 import re
 import shutil
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -53,6 +55,9 @@ def replay(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., None
             settings = nest_settings(to_plain(set or {}))
             run = Replay(Recording(log), actors, use or {}, settings, start, end, None, comparison)
             _run(run, said)
+            if not comparison.identical and sys.flags.hash_randomization:  # the order of a set may be the cause
+                run = replace(run, comparison=(comparison := Comparison(atol, rtol, ignore)), fixes_hashes=True)
+                _run(run, said)
         except (BadInput, Refused) as error:
             raise pytest.fail.Exception(str(error), pytrace=False) from None
 

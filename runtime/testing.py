@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -35,24 +36,34 @@ class Harness(SingleCall, Generic[A]):
         self._checkers = {port: Checker(f"input {port!r}", it.kind, warn) for port, it in interface.inputs.items()}
         self.actor: A = created  # pyright: ignore[reportAttributeAccessIssue]
         self.sent: dict[str, list[Any]] = defaultdict(list)  # by output
+        self.answers: dict[str, Callable[[Any], Any]] = {}  # by request: what answers it. With none, it times out.
         self.result: dict[str, Any] | None = None  # what it gave to finish(), with `ok`
 
     async def __aenter__(self) -> "Harness[A]":
         await self._make(Call("setup"))
+        self._instance.background.open_to_threads()
         await self._make(Call("start"))
         return self
 
     async def __aexit__(self, *error: object) -> None:
+        background = self._instance.background
+        await background.end_tasks(lasting_too=True)
         await self._make(Call("stop"))
+        await background.send_the_rest()
+        background.raise_failure()
 
-    async def send(self, port: str, message: Any) -> None:
+    async def send(self, port: str, message: Any) -> Any:
+        """Returns the answer, if the handler gives one."""
         if port not in self._instance.interface.inputs:
             raise ValueError(unknown("input", port, self._instance.interface.inputs))
         for method, (seconds, watched) in self._schedule.items():
             if watched == port:
                 self._due[method] = self._time_ns + round(seconds * 1e9)
         self._checkers[port].examine(message)
-        await self._make(Call(port, 0, codec.encode(message)))
+        is_asked = port in self._instance.interface.answers
+        self._answer = None
+        await self._make(Call(port, 0, codec.encode(message), "harness" * is_asked))
+        return self._answer
 
     async def advance(self, seconds: float) -> None:
         """Let time pass, and run the timers and deadlines that fall due."""
@@ -77,5 +88,12 @@ class Harness(SingleCall, Generic[A]):
         self.result = self.result or {"ok": ok, **codec.decode(codec.encode(result))}
 
     async def publish(self, port: str, message: Any) -> None:
-        build = codec.builder(self._instance.interface.outputs[port].kind)
-        self.sent[port].append(build(codec.decode(codec.encode(message))))
+        interface, plain = self._instance.interface, codec.decode(codec.encode(message))
+        if port in interface.answers:
+            self._answer = codec.builder(interface.answers[port].kind)(plain["value"])
+        else:
+            self.sent[port].append(codec.builder(interface.outputs[port].kind)(plain))
+
+    async def ask(self, port: str, message: Any, timeout: float) -> bytes | None:
+        await self.publish(port, message)
+        return codec.encode(self.answers[port](self.sent[port][-1])) if port in self.answers else None

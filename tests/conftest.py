@@ -85,8 +85,8 @@ class Lab:
     def json(self, *arguments, **options):
         return json.loads(self.cli(*arguments, "--json", **options).stdout)
 
-    def start(self, *arguments, name="test", wait=True, prefix=()):
-        self._runs.append(run := Run(self.folder, arguments, name, prefix))
+    def start(self, *arguments, name="test", wait=True, prefix=(), stdin=subprocess.DEVNULL):
+        self._runs.append(run := Run(self.folder, arguments, name, prefix, stdin))
         if wait:
             run.until(lambda actors: all(actor["state"] != "starting" for actor in actors.values()))
         return run
@@ -98,11 +98,13 @@ class Lab:
 
 
 class Run:
-    def __init__(self, folder, arguments, name, prefix):
+    def __init__(self, folder, arguments, name, prefix, stdin):
         self.name, self._log = name, folder / f"{name}.log"
         command = [*prefix, FUNNELFLOW, "run", *map(str, arguments), "--json", *(["--name", name] if name else [])]
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=log, text=True)
+            self.process = subprocess.Popen(
+                command, cwd=folder, stdin=stdin, stdout=subprocess.PIPE, stderr=log, text=True
+            )
 
     @property
     def log(self):

@@ -1,16 +1,20 @@
 """From a graph's name and settings to a finished run. `run`, `trials` and `bench` all start here."""
 
+import asyncio
+import sys
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any, Literal, cast
 
 from .. import graphs
 from ..runtime.config.check import check_graph
-from ..runtime.config.graphfile import Entry, apply_setting, find_file, read_graph, read_hosts
+from ..runtime.config.graphfile import Entry, apply_setting, find_file, graph_files, read_graph, read_hosts
 from ..runtime.config.hosts import read_secret
 from ..runtime.coordinator.options import Options, Share
 from ..runtime.documents import Node
@@ -90,6 +94,28 @@ def _reserve(folder: Path, stem: str) -> Path:
             if not path.exists():
                 raise BadInput(folder, f"cannot record here: {error.strerror}. Give --record FILE.") from None
     raise AssertionError
+
+
+async def apply_on_save(name: str, settings: Iterable[str], launcher: Any) -> None:
+    """In a process of its own, which imports the actors' files as they are now."""
+
+    def look() -> dict[Path, int]:
+        files = graph_files(find_file("graph", name, Where("GRAPH"), LIBRARY), LIBRARY)
+        return {file: file.stat().st_mtime_ns for file in files}
+
+    applied = seen = look()
+    while True:
+        await asyncio.sleep(0.15)
+        previous = seen
+        with suppress(BadInput, OSError):  # an editor has moved it aside
+            seen = look()
+        if previous == seen != applied:
+            applied, options = seen, [f"--set={setting}" for setting in settings]
+            command = ["-P", "-c", f"from {__package__}.cli import main; main()", "apply", name, *options]
+            process = await asyncio.create_subprocess_exec(
+                sys.executable, *command, f"--name={launcher.name}", stdin=DEVNULL, stdout=DEVNULL
+            )
+            await process.wait()
 
 
 async def launch(

@@ -13,7 +13,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-from ..runtime.coordinator.options import ONE_THREAD
+from ..runtime.coordinator.options import FIXED_HASHES, ONE_THREAD
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -93,7 +93,7 @@ class _Worker:
                 [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
-                env=ONE_THREAD | dict(os.environ),
+                env=ONE_THREAD | FIXED_HASHES | dict(os.environ),
             )
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)

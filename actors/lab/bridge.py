@@ -64,6 +64,11 @@ class Bridge:
     def halt(self) -> None:
         self._motion.halt()
 
+    def disarm(self, now: float, reason: str) -> None:
+        """Stop, until someone arms it again."""
+        if self.phase in ("approaching", "running"):
+            self._stop(now, Fault(reason))
+
     def grip(self, now: float) -> np.ndarray:
         """As measured."""
         assert self._watch.arm

@@ -90,6 +90,9 @@ class Iiwa(Actor):
     async def hold(self) -> None:
         self._bridge.halt()
 
+    def _flow_suspend(self) -> None:
+        self._bridge.disarm(self.now(), "the graph was paused")
+
     @every(PERIOD)
     async def tick(self) -> None:
         assert self._link

@@ -11,8 +11,10 @@ from typing import Any
 
 import zmq
 
+from .. import codec
 from .. import protocol as p
 from ..coordinator.options import PROBATION, TIMEOUT
+from ..graph import Graph
 from ..problems import BadInput, Refused
 from ..transport import registry
 from ..transport.endpoint import socket_path
@@ -73,6 +75,17 @@ class Client:
 
     def discard(self, actor: str) -> Answer:
         return self._request(p.Findings(actor)) | self._request(p.Discard(actor))
+
+    def apply(
+        self,
+        graph: Graph,
+        declared: dict[str, p.Declared],
+        probation: float = PROBATION,
+        timeout: float = TIMEOUT,
+        is_dry_run: bool = False,
+    ) -> list[str]:
+        """Returns the changes, in words."""
+        return self._request(p.Apply(codec.encode(graph), declared, probation, timeout, is_dry_run))["changes"]
 
     def listen(
         self, topic: str, is_sampled: bool = False, until: threading.Event | None = None

@@ -7,6 +7,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from ..gauges import PAUSED_NS
 from ..protocol import LAUNCHER, Address, Envelope, Idle, Report, Round, ToActor
 from ..transport.endpoint import Endpoint
 from .loop import Wakeup
@@ -51,14 +52,23 @@ class RealClock(Clock):
     work_ns = staticmethod(time.monotonic_ns)
     _latest_ns = 0
 
+    def __init__(self, endpoint: Endpoint, gauges: memoryview) -> None:
+        super().__init__(endpoint)
+        self._gauges = gauges
+
     def now_ns(self) -> int:
         # On a second computer the epoch is corrected as the clocks drift. Time must not step back for that.
-        if self.epoch_ns is not None and (now := time.monotonic_ns() - self.epoch_ns) > self._latest_ns:
-            self._latest_ns = now
+        if (epoch_ns := self.epoch_ns) is not None:
+            now = time.monotonic_ns() - epoch_ns - self._gauges[PAUSED_NS]
+            self._latest_ns = now if now > self._latest_ns else self._latest_ns
         return self._latest_ns
 
     def call_at(self, time_ns: int, callback: Callable[[], None]) -> None:
-        self.loop.call_at(((self.epoch_ns or 0) + time_ns) / 1e9, callback)
+        paused_ns = self._gauges[PAUSED_NS]
+        self.loop.call_at(((self.epoch_ns or 0) + paused_ns + time_ns) / 1e9, self._ring, time_ns, callback, paused_ns)
+
+    def _ring(self, time_ns: int, callback: Callable[[], None], paused_ns: int) -> None:
+        callback() if self._gauges[PAUSED_NS] == paused_ns else self.call_at(time_ns, callback)
 
     def send(self, rank: int, address: Address, packet: ToActor) -> None:
         self.endpoint.deliver(address, packet)

@@ -1,52 +1,50 @@
 """Checking a graph file against the actors that it names, before anything is launched."""
 
 import logging
-import math
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any, Literal
 
-from ..documents import Node
 from ..graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge, Graph
-from ..interface import ComputedPorts, Interface, inspect_actor, match_topics
-from ..loading import is_installed, load_actor
-from ..params import convert, to_plain
+from ..interface import ComputedPorts, Interface, match_topics
 from ..problems import BadInput, Problems, unknown
 from ..recording.recorder import Batch
-from ..schema import difference, possible_rename
+from .actors import check_apart, fill_in, load_interface, read_spec
+from .edges import Connector
 from .graphfile import Entry
 
 log = logging.getLogger("actor.check")
 
 
-def check_graph(entries: dict[str, Entry]) -> Graph:
-    """Raises BadInput with every mistake that it finds."""
-    problems = Problems()
-    interfaces: dict[str, Interface] = {}
+def check_graph(entries: dict[str, Entry], interfaces: dict[str, Interface] | None = None) -> Graph:
+    """Raises BadInput with every mistake that it finds. Fills in `interfaces`."""
+    problems, interfaces = Problems(), {} if interfaces is None else interfaces
     specs: dict[str, ActorSpec] = {}
     for name, entry in entries.items():
         with problems.gather():
-            use = entry.settings["use"]
-            interfaces[name] = inspect_actor(load_actor(use.text("use"), use.where.folder, use.where))
-            specs[name] = _spec(name, entry, interfaces[name])
+            use, spec = entry.settings["use"], read_spec(name, entry.settings)
+            if spec.is_apart:
+                specs[name], interfaces[name] = check_apart(name, spec, use, entry.params, entry.where)
+            else:
+                interfaces[name] = load_interface(use)
+                specs[name] = fill_in(name, spec, interfaces[name], entry.params, entry.where)
         if name in interfaces and name not in specs and issubclass(interfaces[name].cls, ComputedPorts):
             del interfaces[name]  # its ports are unknown
 
     topics = {f"{name}/{port}": out.schema for name in interfaces for port, out in interfaces[name].outputs.items()}
     recorded = [name for name, it in interfaces.items() if all(p.kind is not Batch for p in it.inputs.values())]
     edges: list[Edge] = []
+    connector = Connector(entries, interfaces)
     for name, interface in interfaces.items():
-        entry = entries[name]
+        entry, ports = entries[name], interface.inputs | interface.requests
         with problems.gather():
-            edges += _edges_by_pattern(name, entry, interface, specs.get(name), list(topics))
+            edges += _edges_by_pattern(name, entry, interface, specs.get(name), topics)
         for port, source in (entry.removed | entry.inputs).items():
             with problems.gather():
-                if port not in interface.inputs:
-                    raise BadInput(source.where, f"{name}: {unknown('input', port, interface.inputs)}")
+                if port not in ports:
+                    raise BadInput(source.where, f"{name}: {unknown('input', port, ports)}")
                 if source.value is not None:
-                    edge = _edge(name, port, source)
-                    _check_source(edge, source, entries, interfaces)
-                    edges.append(edge)
-        for port, expected in interface.inputs.items():
+                    edges += connector.connect(name, port, source)
+        for port, expected in ports.items():
             if expected.kind is Batch:
                 edges += [Edge(f"{other}/{JOURNAL}", name, port, DEFAULT_QUEUE) for other in recorded]
             elif port not in entry.inputs and not expected.optional:
@@ -56,13 +54,15 @@ def check_graph(entries: dict[str, Entry]) -> Graph:
     for warning in dict.fromkeys(warning for interface in interfaces.values() for warning in interface.warnings):
         log.warning("%s", warning)
     problems.raise_any()
-    graph = Graph(specs, edges, topics)
+    connector.check_requests(edges)
+    graph = Graph(specs, edges, topics | connector.answer_topics)
+    _check_processes(graph, entries)
     _check_not_overwritten(graph, entries, interfaces)
     return graph
 
 
 def _edges_by_pattern(
-    name: str, entry: Entry, interface: Interface, spec: ActorSpec | None, topics: list[str]
+    name: str, entry: Entry, interface: Interface, spec: ActorSpec | None, topics: Collection[str]
 ) -> list[Edge]:
     if not (spec and issubclass(interface.cls, ComputedPorts) and (param := interface.cls._flow_topics_param)):
         return []
@@ -83,60 +83,10 @@ def _check_not_overwritten(graph: Graph, entries: dict[str, Entry], interfaces: 
             raise BadInput(entries[name].params["file"].where, f"{name} uses {file}. Record to another file.")
 
 
-def _spec(name: str, entry: Entry, interface: Interface) -> ActorSpec:
-    actor = interface.create(name, entry.params, entry.where)
-    use = entry.settings["use"]
-    return ActorSpec(
-        use=use.value,
-        folder="" if is_installed(use.value, use.where.folder) else str(use.where.folder),
-        params={param: to_plain(getattr(actor, param)) for param in entry.params},
-        owns_device=interface.cls.owns_device,
-        **{key: _setting(name, key, node) for key, node in entry.settings.items() if key != "use"},
-    )
-
-
-def _setting(name: str, key: str, node: Node) -> Any:
-    what = f"the {key} of {name}"
-    if key in ("process", "host"):
-        return str(node.value) if type(node.value) is int else node.text(what)
-    if key == "on_failure":
-        return convert(node, Literal["stop", "restart"], what)
-    if key == "hang_after" and node.value in (None, "never", math.inf):
-        return None
-    if (value := convert(node, int if key == "max_restarts" else float, what)) <= 0:
-        raise BadInput(node.where, f"{what} must be above zero, not {value}")
-    return value
-
-
-def _edge(consumer: str, port: str, source: Node) -> Edge:
-    what = f"the input {port!r} of {consumer}"
-    keys = source.entries(what, ("from", "queue")) if isinstance(source.value, dict) else {"from": source}
-    if "from" not in keys or not isinstance(topic := keys["from"].value, str) or topic.count("/") != 1:
-        raise BadInput(source.where, f"write {what} as ACTOR/PORT, or as {{from: ACTOR/PORT, queue: latest}}")
-    queue = keys.get("queue", Node("lossless", source.where))
-    if type(queue.value) is int and queue.value > 0:
-        return Edge(topic, consumer, port, convert(queue, int, f"the queue of {what}"))
-    if queue.value not in ("lossless", "latest"):
-        choices = unknown("queue", queue.plain(), ("lossless", "latest"))
-        raise BadInput(queue.where, f"{choices}, or a length above zero")
-    return Edge(topic, consumer, port, DEFAULT_QUEUE if queue.value == "lossless" else None)
-
-
-def _check_source(edge: Edge, source: Node, entries: dict[str, Entry], interfaces: dict[str, Interface]) -> None:
-    producer, port = edge.topic.split("/")
-    if producer not in entries:
-        raise BadInput(source.where, unknown("actor", producer, entries))
-    if producer not in interfaces:
-        return  # it does not import, which has been said
-    outputs = interfaces[producer].outputs
-    if port not in outputs:
-        raise BadInput(source.where, f"{producer}: {unknown('output', port, outputs)}")
-    sent, expected = outputs[port].schema, interfaces[edge.consumer].inputs[edge.port].schema
-    if mismatch := difference(sent, expected):
-        raise BadInput(
-            source.where,
-            f"{edge.topic} does not fit the input {edge.port!r} of {edge.consumer}: {mismatch}. "
-            "Use one message type at both ends.",
-        )
-    if doubt := possible_rename(sent, expected):
-        log.warning("from %s to %s, %s. If that is one field, give it one name.", edge.topic, edge.consumer, doubt)
+def _check_processes(graph: Graph, entries: dict[str, Entry]) -> None:
+    for first, *others in graph.processes():
+        for name in others:
+            a, b = graph.actors[first], graph.actors[name]
+            if (a.python, a.env) != (b.python, b.env):
+                cause = f"{first} and {name} share a process, but differ in `python` or `env`"
+                raise BadInput(entries[name].settings["process"].where, f"{cause}. Part them, or give both the same.")

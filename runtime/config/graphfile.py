@@ -12,7 +12,7 @@ from ..problems import BadInput, Problems, Where, shown, unknown
 from .hosts import Site
 
 MOST_ACTORS, MOST_EXTENDS = 1000, 32
-ACTOR_KEYS = ("use", "params", "inputs", "process", "host", "on_failure", "hang_after", "max_restarts")
+ACTOR_KEYS = ("use", "params", "inputs", "process", "host", "on_failure", "hang_after", "max_restarts", "python", "env")
 
 
 @dataclass
@@ -65,6 +65,15 @@ def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) ->
     if not entries:
         raise BadInput(root.where, "the graph has no actors. List them under `actors:`.")
     return entries
+
+
+def graph_files(path: Path, library: Path) -> list[Path]:
+    """The file and those that it extends, as far as they can be read."""
+    files = [path]
+    with suppress(BadInput):
+        while (base := read_yaml(files[-1]).entries("a graph").get("extends")) and len(files) <= MOST_EXTENDS:
+            files.append(find_file("graph", base.text("extends"), base.where, library))
+    return files
 
 
 def read_hosts(path: Path, library: Path) -> dict[str, Site]:

@@ -6,9 +6,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from .. import codec
 from .. import protocol as p
-from ..problems import BadInput, unknown
-from .options import PROBATION, TIMEOUT
+from ..graph import Graph
+from ..problems import BadInput, Refused, unknown
+from .options import GATEWAY, PROBATION, TIMEOUT
 from .table import ActorTable
 
 log = logging.getLogger("actor.swap")
@@ -18,6 +20,7 @@ class Commands:
     def __init__(self, table: ActorTable, status: Callable[[], dict[str, p.Plain]], stop: Callable[[], None]) -> None:
         self._table, self._status, self._stop = table, status, stop
         self._watchers: dict[p.Address, int] = {}  # each one's process
+        self._applying: asyncio.Task[None] | None = None
 
     def obey(self, command: p.Command, answer: Callable[[p.Reply], None]) -> None:
         try:
@@ -30,6 +33,10 @@ class Commands:
                 case p.Echo():
                     self._echo(command)
                     answer(p.Done({}))
+                case _ if self._applying and not self._applying.done():
+                    answer(p.Declined("`apply` is changing the graph. Try again when it has ended."))
+                case p.Apply():
+                    self._applying = asyncio.create_task(self._apply(command, answer))
                 case p.Swap():
                     self._check_actor(command.actor)
                     self._table.submit(self._locate(command), lambda reply: self._tell_swap(command, reply, answer))
@@ -52,15 +59,37 @@ class Commands:
         seen = dict(loaded)
         while True:
             await asyncio.sleep(0.15)
-            for name in self._table.actors:
-                previous, seen[name] = seen[name], self._stamps(name)
-                if seen[name].keys() != loaded[name].keys():  # it has been swapped for other files
+            for name in list(self._table.actors):
+                previous, seen[name] = seen.get(name, {}), self._stamps(name)
+                if name not in loaded or seen[name].keys() != loaded[name].keys():  # it is new, or has other files
                     loaded[name] = seen[name]
                 if previous == seen[name] != loaded[name] and None not in previous.values():
                     loaded[name] = previous
                     await self._reload(name)
 
+    async def _apply(self, command: p.Apply, answer: Callable[[p.Reply], None]) -> None:
+        from .apply import Change
+        from .difference import find_difference
+
+        table = self._table
+        try:
+            if GATEWAY in table.routes.values():
+                raise Refused("a run on several hosts cannot be changed. Stop it, and start it from the file.")
+            while table.epoch_ns is None:
+                await asyncio.sleep(0.05)
+            found = find_difference(table, codec.builder(Graph)(codec.decode(command.graph)), command.declared)
+            if found.lines and not command.is_dry_run:
+                await Change(table, found, command.probation, command.timeout).make()
+                log.info("the graph has changed:\n%s", "\n".join(found.lines))
+        except (Refused, BadInput) as error:
+            return answer(p.Declined(str(error), isinstance(error, BadInput)))
+        answer(p.Done({"changes": found.lines}))
+
     async def _reload(self, name: str) -> None:
+        if self._applying:
+            await asyncio.wait([self._applying])
+        if name not in self._table.actors:
+            return
         began, replies = time.monotonic(), asyncio.Queue[p.Reply]()
         self._table.submit(p.Swap(name, None, "", {}, PROBATION, TIMEOUT), replies.put_nowait)
         if isinstance(reply := await replies.get(), p.Declined):
@@ -69,20 +98,20 @@ class Commands:
             log.info("%s is reloaded (%.1f s)", name, time.monotonic() - began)
 
     def _stamps(self, name: str) -> dict[str, int | None]:
-        facts = self._table.actors[name].facts
+        facts = actor.facts if (actor := self._table.actors.get(name)) else None
         return {file: _stamp(Path(file)) for file in (facts.files if facts else ())}
 
     def _check_actor(self, name: str) -> None:
         table = self._table
-        if name not in table.actors and name in table.graph.actors:
+        if name not in table.actors and name in table.layout.graph.actors:
             raise BadInput(None, f"{name} runs on another host. Give this command there.")
         if name not in table.actors:
             raise BadInput(None, unknown("actor", name, table.actors))
 
     def _echo(self, echo: p.Echo) -> None:
         actor, _, port = echo.topic.partition("/")
-        if echo.topic not in self._table.graph.topics:
-            raise BadInput(None, unknown("topic", echo.topic, self._table.graph.topics))
+        if echo.topic not in self._table.layout.graph.topics:
+            raise BadInput(None, unknown("topic", echo.topic, self._table.layout.graph.topics))
         self._check_actor(actor)
         self._watchers[echo.watcher] = echo.pid
         self._table.tap(p.Tap(actor, echo.watcher, port, is_sampled=echo.is_sampled))

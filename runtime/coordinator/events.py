@@ -31,7 +31,18 @@ class WindDown(NamedTuple):
     cut: list[int]
 
 
-Event = Begin | Asked | Report | Exited | TimeUp | WindDown
+class Verdict(NamedTuple):
+    """On new code that is part of a larger change, and whose probation has no end of its own."""
+
+    refusal: str | None
+
+
+class Supervise(NamedTuple):
+    hang_after: float | None
+    max_restarts: int
+
+
+Event = Verdict | Supervise | Begin | Asked | Report | Exited | TimeUp | WindDown
 
 
 class StartProcess(NamedTuple):

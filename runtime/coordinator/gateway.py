@@ -42,7 +42,7 @@ class Gateway:
 
     def __init__(self, table: ActorTable, share: Share, run: Run) -> None:
         self._table, self._name, self._run = table, share.host, run
-        graph, self._leader = table.graph, next(iter(share.sites))
+        graph, self._leader = table.layout.graph, next(iter(share.sites))
         self._homes = {name: spec.host or self._leader for name, spec in graph.actors.items()}
         layout = codec.encode([self._homes, [asdict(edge) for edge in graph.edges], graph.topics, graph.seed])
         self._layout, self._id = hashlib.sha256(layout).digest()[:8], secrets.token_bytes(8)
@@ -109,7 +109,7 @@ class Gateway:
             case p.SharedData():
                 self._forward_shared(packet)
             case p.Data():
-                channel.send(packet.edge, self._pack(packet), self._table.graph.edges[packet.edge].queue is None)
+                channel.send(packet.edge, self._pack(packet), self._table.layout.edges[packet.edge].queue is None)
             case p.Ack() | p.End():
                 channel.send(packet.edge, self._pack(packet))
             case p.Moved():
@@ -120,7 +120,7 @@ class Gateway:
             if parcel := self._slabs.fetch(data.handle):
                 self._forward(p.Data(data.actor, data.edge, data.last, [codec.flatten(parcel)]))
         except OSError:
-            producer = self._table.graph.edges[data.edge].producer
+            producer = self._table.layout.edges[data.edge].producer
             self._run.send(self._table.routes[producer], p.Ack(producer, data.edge, 0, data.handle.pool))
 
     def _transmit(self, host: str, content: p.Piece | p.Receipt | p.Beat) -> bool:

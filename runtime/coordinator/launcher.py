@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 from .. import codec
 from .. import protocol as p
 from ..clock.rounds import Rounds
-from ..gauges import map_gauges
-from ..graph import Graph
+from ..graph import ActorSpec, Graph
 from ..instance import explain_crash
 from ..problems import BadInput
 from ..transport import registry
 from ..transport.endpoint import Endpoint
 from .commands import Commands
 from .events import Fail
+from .layout import Layout
 from .options import GATEWAY, Options
+from .pauses import Pauses
 from .processes import Processes
 from .status import StatusBoard
 from .supervisor import Supervisor, describe_deadlock
 from .table import ActorTable
-from .wiring import wire
 
 if TYPE_CHECKING:
     from .gateway import Gateway
@@ -49,12 +49,12 @@ class Launcher:
         self._options, self.processes, self._loop = options, processes, asyncio.get_running_loop()
         self.endpoint = Endpoint(processes.folder, p.LAUNCHER, self.break_down)
         self.endpoint.receive, processes.on_exit = self._receive, self._process_exited
-        wiring, gauges = wire(graph)
-        self._table = ActorTable(graph, wiring, map_gauges(processes.folder, gauges), {}, self)
+        self._table = ActorTable(Layout(graph, processes.folder), self)
         self._board = StatusBoard(self._table)
         self._supervisor = Supervisor(self._table, self, self._ask_for_stacks, options.duration)
+        self.pauses = Pauses(self._table, self._supervisor, processes, self.endpoint, holds_clock=not options.share)
         self._commands = Commands(self._table, self._status, self.stop)
-        self._name, self._outcome = "", Outcome()
+        self.name, self._outcome = "", Outcome()
         self._bad_input: str | None = None
         self._finisher: str | None = None
         self._give_up_at: float | None = None
@@ -69,7 +69,7 @@ class Launcher:
         options, lock = self._options, None
         try:
             if options.name:
-                self._name, lock = registry.claim(self.processes.folder, options.name, options.exact_name)
+                self.name, lock = registry.claim(self.processes.folder, options.name, options.exact_name)
             self._load()
             self._tasks.append(asyncio.create_task(self._begin()))
             await self._until(lambda: self._outcome.reason)
@@ -96,7 +96,8 @@ class Launcher:
         """On the run's clock, once it has begun."""
         if self._rounds:
             return self._rounds.time_ns / 1e9
-        return None if self._table.epoch_ns is None else (time.monotonic_ns() - self._table.epoch_ns) / 1e9
+        epoch_ns = self._table.epoch_ns
+        return None if epoch_ns is None else (time.monotonic_ns() - epoch_ns - self.pauses.paused_ns) / 1e9
 
     def break_down(self, error: Exception) -> None:
         self.fail(Fail(f"the runtime cannot go on:\n{explain_crash(error)}"))
@@ -110,11 +111,11 @@ class Launcher:
 
             self._gateway = Gateway(table, self._options.share, self)
             remote = set(self._gateway.remote)
-        for names in table.graph.processes():
+        for names in table.layout.graph.processes():
             if not remote.issuperset(names):
-                table.routes |= dict.fromkeys(names, self.processes.provide())
+                table.routes |= dict.fromkeys(names, self.provide(table.layout.graph.actors[names[0]]))
         table.routes |= dict.fromkeys(remote, GATEWAY)
-        table.load(name for name in table.graph.actors if name not in remote)
+        table.load(name for name in table.layout.graph.actors if name not in remote)
 
     async def _begin(self) -> None:
         table, duration = self._table, self._options.duration
@@ -122,17 +123,18 @@ class Launcher:
         epoch_ns = await self._gateway.meet() if self._gateway and not self._outcome.reason else time.monotonic_ns()
         if self._outcome.reason:
             return
-        if table.graph.clock == "sim":
+        if table.layout.graph.clock == "sim":
             until_ns = None if duration is None else round(duration * 1e9)
             self._rounds = Rounds(self.endpoint, until_ns, lambda: bool(table.holding_time), self._at_rest)
         elif duration is not None:
-            self._loop.call_later(duration, self._end, "duration")
+            self._loop.call_soon(self._end_at, duration)
         table.begin(epoch_ns)
         if self._options.watch:
             self._tasks.append(asyncio.create_task(self._commands.swap_on_save()))
         while True:
             self._board.sample(self.now() or 0.0)
-            self._supervisor.inspect()
+            if not self.pauses.is_at_prompt:
+                self._supervisor.inspect()
             self._commands.forget_dead_watchers(self.processes.folder)
             await asyncio.sleep(INSPECT_EVERY)
 
@@ -172,6 +174,12 @@ class Launcher:
                 self._gateway.tell_all(p.Ended(codec.encode(self._outcome), self._finisher, sorted(self._table.gone)))
         self._changed.set()
 
+    def _end_at(self, duration: float) -> None:
+        if (left := duration - (self.now() or 0.0)) > 0:
+            self._loop.call_later(left, self._end_at, duration)
+        else:
+            self._end("duration")
+
     def ended_elsewhere(self, host: str, ended: p.Ended) -> None:
         self._table.give_up_on(ended.dead)
         self._give_up_at = self._give_up_at or time.monotonic() + 3 * STOP_WITHIN
@@ -209,8 +217,10 @@ class Launcher:
                 self._finished(name, finished)
             case p.Report(name, _, p.Stack() as stack):
                 self._supervisor.hear_stack(name, stack)
+            case p.Report(_, process, p.Prompt()):
+                self.pauses.relay_line(process)
             case p.Report():
-                self._table.hear(packet)
+                self._table.tell(packet.actor, packet)
             case p.Request(client, command):
                 self._commands.obey(command, lambda reply: self._answer(client, reply))
 
@@ -222,12 +232,13 @@ class Launcher:
         now = self.now() or 0.0
         actors = self._board.describe(now, self.processes.pids)
         links = {"links": self._gateway.status()} if self._gateway else {}
-        return {"name": self._name, "clock": self._table.graph.clock, "time": now, "actors": actors, **links}
+        return {"name": self.name, "clock": self._table.layout.graph.clock, "time": now, "actors": actors, **links}
 
     def _process_exited(self, process: p.Address, how: str) -> None:
         if not self._is_closed:
             self.endpoint.drain()
             self.endpoint.forget(process)
+            self.pauses.close_prompt(process)
             self._table.exited(process, how, self._supervisor.verdicts.pop(process, {}))
             if self._rounds:
                 self._rounds.exited(process)
@@ -241,10 +252,19 @@ class Launcher:
         return time.monotonic()
 
     def call_later(self, seconds: float, callback: Callable[[], None]) -> None:
-        self._loop.call_later(seconds, lambda: self._is_closed or callback())
+        def fire(set_at: float) -> None:
+            if self.pauses.is_at_prompt or self._supervisor.resumed_at > set_at:  # that time did not count
+                self.call_later(max(seconds, 0.1), callback)
+            elif not self._is_closed:
+                callback()
 
-    def spawn(self, process: p.Address) -> None:
-        self.processes.spawn(process)
+        self._loop.call_later(seconds, fire, time.monotonic())
+
+    def provide(self, spec: ActorSpec) -> p.Address:
+        return self.processes.provide(spec, is_launch=self._table.epoch_ns is None)
+
+    def spawn(self, process: p.Address, spec: ActorSpec) -> None:
+        self.processes.spawn(process, spec)
 
     def kill(self, process: p.Address) -> None:
         if process == self.processes.own and (verdicts := self._supervisor.verdicts.pop(process, None)):

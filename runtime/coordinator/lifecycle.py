@@ -9,7 +9,7 @@ from .. import protocol as p
 from . import events as e
 from . import swap
 from .record import ActorRecord
-from .steps import AWAITS_ACTOR, ON_PROBATION, STARTING, SWAPPING, Candidate, Step
+from .steps import AWAITS_ACTOR, ON_PROBATION, STARTING, SWAPPING, Candidate, Step, compare_ports
 
 FIRST_BACK_OFF, LONGEST_BACK_OFF = 0.1, 5.0
 FORGIVEN_AFTER = 30.0  # seconds of health, after which failures are counted from nothing again
@@ -40,6 +40,12 @@ class Lifecycle(ActorRecord):
                 self._time_is_up()
             case e.WindDown(cut):
                 self._wind_down(cut)
+            case e.Verdict(None) if candidate and self.step is Step.PROBATION:
+                swap.confirm(self, candidate)
+            case e.Verdict(str(refusal)) if candidate and candidate.is_standby:
+                swap.refuse(self, candidate, p.Declined(refusal))
+            case e.Supervise(hang_after, max_restarts):
+                self.spec = replace(self.spec, hang_after=hang_after, max_restarts=max_restarts)
         self._take_commands()
         return self.effects
 
@@ -70,12 +76,11 @@ class Lifecycle(ActorRecord):
                 self.go(Step.CONFIGURING, seconds=patience + 1)
             case p.Swap() if self.is_logger:
                 self.answer(p.Declined("the logger cannot be swapped: its file would be cut in two"))
-            case p.Swap():
+            case p.Swap() | p.Standby():
                 swap.begin(self, command)
             case _ if shadow is None:
-                self.answer(
-                    p.Declined(self.shadow_failure or f"{self.name} has no shadow. Start one with `swap --shadow`.")
-                )
+                none = f"{self.name} has no shadow. Start one with `swap --shadow`."
+                self.answer(p.Declined(self.shadow_failure or none))
                 self.shadow_failure = ""
             case p.Findings():
                 self.go(Step.COMPARING, e.Tell(shadow.process, p.Compare(self.name)), seconds=shadow.timeout)
@@ -101,11 +106,12 @@ class Lifecycle(ActorRecord):
                 self.go(Step.READY)
             case Step.LOADING, p.Declined(cause, is_bad_input):
                 self._end(e.Fail(cause if is_bad_input else f"{self.name}: {cause}", is_bad_input))
-            case Step.RESTARTING, p.Loaded() if self.facts and news.ports == self.facts.ports:
+            case Step.RESTARTING, p.Loaded() if self.facts:
+                if cause := compare_ports(self.facts, news, self.find_peers()):
+                    return self._give_up_restart(f"{self.name} does not restart: {cause}")
                 self.facts, self._is_reloaded = news, True
                 self._restart_if_ready()
-            case Step.RESTARTING, p.Loaded() | p.Declined():
-                cause = news.cause if isinstance(news, p.Declined) else "its file now has other ports"
+            case Step.RESTARTING, p.Declined(cause):
                 self._give_up_restart(f"{self.name} does not restart: {cause}")
             case Step.CONFIGURING, p.Configured(params):
                 self.spec = replace(self.spec, params=self.spec.params | params)

@@ -7,6 +7,7 @@ from ..config.hosts import Site
 PROBATION, TIMEOUT = 1.0, 10.0  # of a swap, in seconds
 GATEWAY = "gateway"  # the address at which all the actors of other hosts seem to be
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+FIXED_HASHES = {"PYTHONHASHSEED": "0"}  # or the order of a set of names would change from run to run
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+from ..graph import ActorSpec
+from ..interpreters import interpreter_for
 from ..protocol import Address
 from ..transport.registry import new_folder
 from .options import ONE_THREAD
@@ -43,21 +45,27 @@ class Processes:
         self.pids[self.own] = os.getpid()
         return self.own
 
-    def provide(self) -> Address:
-        """A process for actors that are being launched."""
-        while self._spare:
+    def provide(self, spec: ActorSpec, is_launch: bool) -> Address:
+        """A process for actors like this one. The spare ones are of use only at the launch."""
+        while self._spare and is_launch and not spec.is_apart:
             if self.is_alive(address := self._spare.pop()):
                 return address
-        return self.own or self.spawn(next(self._addresses))
+        return self.own if self.own and not spec.is_apart else self.spawn(next(self._addresses), spec)
 
-    def spawn(self, address: Address) -> Address:
-        worker = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", self._program, self.folder, address],
-            stdin=subprocess.DEVNULL,
-            env=ONE_THREAD | dict(os.environ),
-            process_group=self._janitor.pid,
-        )
-        self._follow(address, worker.pid, worker.wait)
+    def spawn(self, address: Address, spec: ActorSpec | None = None) -> Address:
+        python, env = interpreter_for(spec, self.folder)
+        try:
+            worker = subprocess.Popen(
+                [python, "-P", "-u", "-m", self._program, self.folder, address],
+                stdin=subprocess.DEVNULL,
+                env=ONE_THREAD | env,
+                process_group=self._janitor.pid,
+            )
+        except OSError as error:
+            self.pids[address] = 0
+            asyncio.get_running_loop().call_soon(self.on_exit, address, f"could not be started: {error}")
+        else:
+            self._follow(address, worker.pid, worker.wait)
         return address
 
     def fork_spares(self, count: int, main: Callable[[str, Address], None]) -> None:
@@ -92,6 +100,11 @@ class Processes:
         if address in self._exits:
             with suppress(ProcessLookupError):
                 os.kill(self.pids[address], number)
+
+    def signal_all(self, number: int) -> None:
+        """Also what the workers have started. The janitor must never be stopped."""
+        os.killpg(self._janitor.pid, number)
+        self._janitor.send_signal(signal.SIGCONT)
 
     async def close(self, grace: float) -> None:
         """With a grace, each worker first gets that long to run its actors' stop()."""

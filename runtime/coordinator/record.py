@@ -1,12 +1,14 @@
 """All that the coordinator knows of one actor. Only `lifecycle` and `swap` change it."""
 
 from collections import deque
+from collections.abc import Callable
+from math import inf
 
 from .. import protocol as p
 from ..graph import ActorSpec
 from ..params import merge_setting
 from . import events as e
-from .steps import ON_PROBATION, Candidate, Step
+from .steps import ON_PROBATION, Candidate, Peers, Step
 
 
 class ActorRecord:
@@ -17,6 +19,7 @@ class ActorRecord:
         self.process: p.Address | None = process  # of the code in `spec`. On probation it waits there, paused.
         self.facts: p.Loaded | None = None
         self.candidate: Candidate | None = None
+        self.find_peers: Callable[[], Peers | None] = lambda: None
         self.restarts = self.swaps = 0
         self.has_failed = False
         self._rank, self.processes, self.version = rank, 0, 0
@@ -40,10 +43,10 @@ class ActorRecord:
             self.current = None
             self.do(e.Answer(asked.ticket, reply))
 
-    def go(self, step: Step, *effects: e.Effect, seconds: float | None = None) -> None:
+    def go(self, step: Step, *effects: e.Effect, seconds: float = inf) -> None:
         """Enter a step, with a limit to its time."""
         self.step, self.is_stuck, self.timer = step, False, self.timer + 1
-        self.do(*effects, *([] if seconds is None else [e.SetTimer(self.timer, seconds)]))
+        self.do(*effects, *([] if seconds == inf else [e.SetTimer(self.timer, seconds)]))
 
     def do(self, *effects: e.Effect) -> None:
         self.effects += effects

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ..gauges import BLOCKED_ON, CALLS, LONGEST_NS, TOTAL_NS, UNRECORDED
+from ..gauges import BLOCKED_ON, CALLS, LONGEST_NS, NOT_BEGUN, TOTAL_NS, UNRECORDED
 from ..graph import JOURNAL
 from ..protocol import Plain
 from .lifecycle import Lifecycle
@@ -26,11 +26,12 @@ class StatusBoard:
         elapsed = max(now - then, 1e-9)
         actors: dict[str, Plain] = {}
         for name, actor in table.actors.items():
-            gauges, inputs, outputs = table.gauges[name], {}, {}
+            gauges, inputs, outputs = table.layout.gauges[name], {}, {}
             for edge_id, (taken, dropped) in gauges.taken.items():
-                if (edge := table.graph.edges[edge_id]).output != JOURNAL:
-                    depth = min(max(counts.get(edge.topic, 0) - taken, 0), edge.queue or 1)
-                    inputs[edge.port] = {"from": edge.topic, "depth": depth, "dropped": dropped}
+                if (edge := table.layout.edges[edge_id]).output != JOURNAL and edge.kind != "answer":
+                    port = edge.port if edge.port not in inputs else f"{edge.port} from {edge.topic}"
+                    depth = min(_behind(counts.get(edge.topic, 0), taken), edge.queue or 1)
+                    inputs[port] = {"from": edge.topic, "depth": depth, "dropped": dropped}
             for port, (sent,) in gauges.sent.items():
                 if port != JOURNAL:
                     outputs[port] = {"sent": sent, "rate": (sent - before.get(f"{name}/{port}", 0)) / elapsed}
@@ -51,22 +52,26 @@ class StatusBoard:
         return actors
 
     def unrecorded(self) -> int:
-        return sum(gauges.values[UNRECORDED] for gauges in self._table.gauges.values())
+        return sum(gauges.values[UNRECORDED] for gauges in self._table.layout.gauges.values())
 
     def dropped(self) -> dict[str, int]:
         """By ACTOR/INPUT, once the run is over. What was sent and never handled counts too."""
         table, counts, dropped = self._table, self._counts(), {}
-        for name, gauges in table.gauges.items():
+        for name, gauges in table.layout.gauges.items():
             for edge_id, (taken, count) in gauges.taken.items():
-                edge = table.graph.edges[edge_id]
-                count += 0 if table.runs_backwards(edge_id) else max(counts.get(edge.topic, 0) - taken, 0)
-                if count and edge.output != JOURNAL:
-                    dropped[f"{name}/{edge.port}"] = count
+                edge = table.layout.edges[edge_id]
+                count += 0 if table.runs_backwards(edge_id) else _behind(counts.get(edge.topic, 0), taken)
+                if count and edge.output != JOURNAL and edge.kind != "answer":
+                    dropped[f"{name}/{edge.port}"] = dropped.get(f"{name}/{edge.port}", 0) + count
         return dropped
 
     def _counts(self) -> dict[str, int]:
-        every = self._table.gauges.items()
+        every = self._table.layout.gauges.items()
         return {f"{name}/{port}": count[0] for name, gauges in every for port, count in gauges.sent.items()}
+
+
+def _behind(sent: int, taken: int) -> int:
+    return 0 if taken == NOT_BEGUN else max(sent - taken, 0)
 
 
 def _state(actor: Lifecycle, is_blocked: bool) -> str:

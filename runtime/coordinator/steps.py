@@ -36,7 +36,7 @@ STARTING = (Step.LOADING, Step.READY)
 SWAPPING = (Step.LOADING_NEW, Step.COPYING, Step.PREPARING, Step.PAUSING)
 ON_PROBATION = (Step.STARTING_NEW, Step.PROBATION, Step.PROVING, Step.ROLLING_BACK)
 AWAITS_ACTOR = (Step.CONFIGURING, Step.COPYING, Step.PAUSING)  # which answers only between two calls
-HOLDS_TIME = (Step.PAUSING, Step.ROLLING_BACK, Step.RESTARTING)  # simulated time, since the actor's timers are away
+HOLDS_TIME = (Step.ROLLING_BACK, Step.RESTARTING)  # simulated time, since the actor's timers are away
 
 
 @dataclass
@@ -46,7 +46,8 @@ class Candidate:
     version: int
     probation: float
     timeout: float
-    is_shadow: bool
+    is_shadow: bool = False
+    is_standby: bool = False
     facts: Loaded | None = None
     is_proved: bool = False
     paused_at: float = 0.0
@@ -57,6 +58,8 @@ class Candidate:
 def compare_ports(old: Loaded, new: Loaded, peers: Peers | None = None) -> str | None:
     """Why the new code cannot take the old one's place. A type may gain or lose fields, if it still fits its peers."""
     for port in old.ports | new.ports:
+        if port.startswith("answer") and port not in (peers or {}):  # nobody asks, so what it returns is its own affair
+            continue
         before, after = old.ports.get(port), new.ports.get(port)
         if not isinstance(before, dict) or not isinstance(after, dict):
             return f"it has other ports: only the {'old' if before else 'new'} code has the {port}"

@@ -21,12 +21,13 @@ class Supervisor:
         self, table: ActorTable, system: System, ask_for_stacks: Callable[[Address], None], duration: float | None
     ) -> None:
         self._table, self._system, self._ask_for_stacks = table, system, ask_for_stacks
-        self._sim_duration = duration if table.graph.clock == "sim" else None
+        self._sim_duration = duration if table.layout.graph.clock == "sim" else None
         self._stacks: dict[str, Stack] = {}
         self._suspect: tuple[object, float] = (None, 0.0)
         self._doomed: set[Address] = set()
         self.verdicts: dict[Address, dict[str, str]] = {}  # why a process is being killed, by the actor at fault
         self.ending_since: float | None = None
+        self.resumed_at = 0.0  # time before this was spent paused, or at a debugger's prompt
 
     def hear_stack(self, name: str, stack: Stack) -> None:
         self._stacks[name] = stack
@@ -48,8 +49,8 @@ class Supervisor:
 
     def full_cycle(self) -> list[Edge]:
         """Edges around which each actor waits for room at the next one."""
-        blocked = {name: gauges.values[BLOCKED_ON] for name, gauges in self._table.gauges.items()}
-        waits = {name: self._table.graph.edges[edge - 1] for name, edge in blocked.items() if edge}
+        blocked = {name: gauges.values[BLOCKED_ON] for name, gauges in self._table.layout.gauges.items()}
+        waits = {name: self._table.layout.edges[edge - 1] for name, edge in blocked.items() if edge}
         while waits:
             path: dict[str, Edge] = {}
             name = next(iter(waits))
@@ -62,15 +63,18 @@ class Supervisor:
 
     def _describe_hang(self, actor: Lifecycle, now: float) -> tuple[str, str] | None:
         """What is wrong, and what to do about it."""
-        gauges = self._table.gauges[actor.name].values
-        busy_for = now - gauges[BUSY_SINCE] / 1e9 if gauges[BUSY_SINCE] else 0
+        gauges = self._table.layout.gauges[actor.name].values
+        busy_for = now - max(gauges[BUSY_SINCE] / 1e9, self.resumed_at) if gauges[BUSY_SINCE] else 0
         if actor.candidate and actor.step in ON_PROBATION:
             if busy_for > (limit := actor.candidate.timeout):
                 return f"it hangs: a handler has not returned in {limit:g} s.", "If it is only slow, raise --timeout."
         elif busy_for > (limit := actor.spec.hang_after or inf):
             cause = f"{actor.name} hangs: a handler has not returned in {limit:g} s."
             return cause, "If it is only slow, raise its `hang_after`."
-        elif now > max(self.ending_since or inf, gauges[IN_START_SINCE] / 1e9 or inf) + START_ENDS_WITHIN:
+        elif (
+            now
+            > max(self.ending_since or inf, gauges[IN_START_SINCE] / 1e9 or inf, self.resumed_at) + START_ENDS_WITHIN
+        ):
             cause = f"{actor.name} hangs: the run is over, and its start() neither returns nor can be cancelled."
             return cause, "Let it await, or move its loop into a timer."
         return None
@@ -91,17 +95,19 @@ class Supervisor:
 
     def _look_for_deadlock(self, now: float) -> None:
         cycle = self.full_cycle()
-        members = [self._table.gauges[edge.producer] for edge in cycle]
+        members = [self._table.layout.gauges[edge.producer] for edge in cycle]
         progress = [(g.values[CALLS], [sent[0] for port, sent in g.sent.items() if port != JOURNAL]) for g in members]
         if not cycle or progress != self._suspect[0]:
             self._suspect = progress, now
-        elif now > self._suspect[1] + DEADLOCK_AFTER:
+        elif now > max(self._suspect[1], self.resumed_at) + DEADLOCK_AFTER:
             self._system.fail(Fail(describe_deadlock(cycle)))
 
     def _look_for_stopped_clock(self, now: float, duration: float) -> None:
         for name, actor in self._table.actors.items():
-            since = self._table.gauges[name].values[IN_START_SINCE] / 1e9
-            if since and now > since + (limit := max(duration, actor.spec.hang_after or PATIENCE)):
+            since = self._table.layout.gauges[name].values[IN_START_SINCE] / 1e9
+            if since and now > max(since, self.resumed_at) + (
+                limit := max(duration, actor.spec.hang_after or PATIENCE)
+            ):
                 cause = f"{name} has been in start() for {limit:g} s, and simulated time cannot pass until it returns."
                 fix = "Move its loop into a timer. If it is only slow, raise its `hang_after`."
                 return self._system.fail(Fail(f"{cause} {fix}"))

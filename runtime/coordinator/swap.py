@@ -8,23 +8,26 @@ from .record import ActorRecord
 from .steps import AWAITS_ACTOR, ON_PROBATION, SWAPPING, Candidate, Step, compare_ports
 
 
-def begin(actor: ActorRecord, swap: p.Swap) -> None:
+def begin(actor: ActorRecord, swap: p.Swap | p.Standby) -> None:
     drop_candidate(actor, "")
-    spec = replace(actor.spec, params=actor.spec.params | actor.merged(swap.params))
-    if swap.use is not None:
-        spec = replace(spec, use=swap.use, folder=swap.folder)
     process = actor.new_process()
-    actor.candidate = Candidate(process, spec, actor.processes, swap.probation, swap.timeout, swap.as_shadow)
-    start = e.StartProcess(process, spec, actor.candidate.version, list(swap.params))
-    actor.go(Step.LOADING_NEW, start, seconds=swap.timeout)
+    if isinstance(swap, p.Standby):
+        candidate, asked = Candidate(process, swap.spec, actor.processes, 0, swap.timeout, is_standby=True), None
+    else:
+        spec = replace(actor.spec, params=actor.spec.params | actor.merged(swap.params))
+        spec = spec if swap.use is None else replace(spec, use=swap.use, folder=swap.folder)
+        candidate = Candidate(process, spec, actor.processes, swap.probation, swap.timeout, swap.as_shadow)
+        asked = list(swap.params)
+    actor.candidate = candidate
+    actor.go(Step.LOADING_NEW, e.StartProcess(process, candidate.spec, candidate.version, asked), seconds=swap.timeout)
 
 
 def hear_candidate(actor: ActorRecord, candidate: Candidate, news: p.News) -> None:
     match actor.step, news:
         case Step.LOADING_NEW, p.Loaded():
             _check(actor, candidate, news)
-        case Step.PREPARING, p.Prepared() if candidate.is_shadow:
-            actor.tell_actor(p.MirrorTo(actor.name, candidate.process))
+        case Step.PREPARING, p.Prepared() if candidate.is_shadow or candidate.is_standby:
+            actor.tell_actor(p.MirrorTo(actor.name, candidate.process if candidate.is_shadow else None))
             actor.answer(p.Done({}))
             actor.go(Step.RUNNING)
         case Step.PREPARING, p.Prepared():
@@ -50,7 +53,7 @@ def _check(actor: ActorRecord, candidate: Candidate, facts: p.Loaded) -> None:
     assert actor.facts
     candidate.facts = facts
     candidate.spec = replace(candidate.spec, params=facts.params, owns_device=facts.owns_device)
-    cause = compare_ports(actor.facts, facts)
+    cause = None if candidate.is_standby else compare_ports(actor.facts, facts, actor.find_peers())
     if candidate.is_shadow and (facts.owns_device or actor.facts.owns_device):
         cause = "an actor that owns a device cannot be shadowed: both would drive it"
     if cause:

@@ -4,16 +4,18 @@ import itertools
 import logging
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 from .. import codec
 from .. import protocol as p
-from ..gauges import Gauges
-from ..graph import Graph
+from ..graph import JOURNAL, ActorSpec, Graph
 from . import events as e
+from .layout import Layout, ends, neighbours
 from .lifecycle import Lifecycle
-from .steps import HOLDS_TIME, Step
-from .wiring import neighbours
+from .peers import find_peers
+from .steps import HOLDS_TIME, ON_PROBATION, STARTING, Peers, Step
 
 log = logging.getLogger("actor.supervisor")
 
@@ -23,7 +25,8 @@ class System(Protocol):
 
     def monotonic(self) -> float: ...
     def call_later(self, seconds: float, callback: Callable[[], None]) -> None: ...
-    def spawn(self, process: p.Address) -> None: ...
+    def provide(self, spec: ActorSpec) -> p.Address: ...
+    def spawn(self, process: p.Address, spec: ActorSpec) -> None: ...
     def kill(self, process: p.Address) -> None: ...
     def ask_to_exit(self, process: p.Address) -> None: ...
     def send(self, process: p.Address, packet: p.ToActor | p.Epoch) -> None: ...
@@ -35,14 +38,11 @@ class System(Protocol):
 
 
 class ActorTable:
-    def __init__(
-        self, graph: Graph, wiring: dict[str, p.Wiring], gauges: memoryview, routes: p.Routes, system: System
-    ) -> None:
-        """`routes` says where each actor begins. `load` then names those that are this host's."""
-        self.graph, self.wiring, self.routes, self._system = graph, wiring, routes, system
-        self._all_gauges, self._loggers = gauges, graph.loggers()
+    def __init__(self, layout: Layout, system: System) -> None:
+        self.layout, self._system, self._loggers = layout, system, layout.graph.loggers()
+        self.routes: p.Routes = {}
         self.actors: dict[str, Lifecycle] = {}
-        self.gauges: dict[str, Gauges] = {}
+        self.schemas = dict(layout.graph.topics)  # of every topic that the run has had
         self.epoch_ns: int | None = None
         self.loading: set[str] = set()
         self.unstopped: set[str] = set()
@@ -50,18 +50,23 @@ class ActorTable:
         self.gone: set[str] = set()
         self.residents: dict[p.Address, set[str]] = defaultdict(set)  # the actors loaded in each living process
         self._order: dict[str, int] | None = None  # in which the actors stop, once the run is ending
+        self._on_failure: dict[str, Callable[[str], None]] = {}  # for actors whose failure does not end the run
         self._taps: dict[p.Address, p.Tap] = {}  # by watcher
         self._answers: dict[int, Callable[[p.Reply], None]] = {}
         self._tickets = itertools.count()
-        self._events: deque[tuple[str, e.Event]] = deque()
+        self._events: deque[tuple[Lifecycle, e.Event]] = deque()
+
+    @property
+    def is_ending(self) -> bool:
+        return self._order is not None
 
     def load(self, names: Iterable[str]) -> None:
+        """`routes` says where each begins."""
         for name in names:
-            spec, wiring = self.graph.actors[name], self.wiring[name]
-            self.actors[name] = Lifecycle(name, wiring.rank, spec, self.routes[name], name in self._loggers)
-            self.gauges[name] = Gauges(self._all_gauges, wiring)
-            self.loading.add(name)
-            self.unstopped.add(name)
+            spec, rank = self.layout.graph.actors[name], self.layout.wiring[name].rank
+            self.actors[name] = Lifecycle(name, rank, spec, self.routes[name], name in self._loggers)
+            self.actors[name].find_peers = partial(self._find_peers, name)
+            self._note_step(name, Step.LOADING)
             self._load(name, e.StartProcess(self.routes[name], spec, 0, None))
 
     def begin(self, epoch_ns: int) -> None:
@@ -73,14 +78,15 @@ class ActorTable:
         for process in self.residents:
             self._system.send(process, p.Epoch(epoch_ns))
 
-    def hear(self, report: p.Report) -> None:
-        self._handle([(report.actor, report)])
+    def tell(self, name: str, event: e.Event) -> None:
+        self._handle([(name, event)])
 
     def exited(self, process: p.Address, how: str, verdicts: dict[str, str]) -> None:
-        names = sorted(self.residents.pop(process, ()), key=lambda name: (name not in verdicts, self.wiring[name].rank))
+        residents = self.residents.pop(process, set())
+        names = sorted(residents & self.actors.keys(), key=lambda name: (name not in verdicts, name))
         for name in names:
             if self.actors[name].working_process == process:
-                self.gauges[name].set_idle()
+                self.layout.gauges[name].set_idle()
         self._handle([(name, e.Exited(process, how, verdicts.get(name))) for name in names])
 
     def submit(self, command: p.ActorCommand, answer: Callable[[p.Reply], None]) -> None:
@@ -94,12 +100,67 @@ class ActorTable:
     def untap(self, watcher: p.Address) -> None:
         self._send_to_actor(self._taps.pop(watcher)._replace(port=None))
 
+    # For `apply`.
+
+    def add(self, specs: dict[str, ActorSpec], graph: Graph, on_failure: Callable[[str], None]) -> None:
+        """Load actors of the coming `graph`. They have no edges yet."""
+        self.layout.change(replace(self.layout.graph, actors=self.layout.graph.actors | specs))
+        self.gone -= specs.keys()
+        self._on_failure |= dict.fromkeys(specs, on_failure)
+        for names in replace(graph, actors=specs).processes():
+            self.routes |= dict.fromkeys(names, self._system.provide(specs[names[0]]))
+        self.load(specs)
+
+    def with_leavers(self, graph: Graph, names: list[str]) -> Graph:
+        """Actors that are to go keep their outputs and their journal until they have stopped, but no other edge."""
+        now = self.layout.graph
+        edges = [edge for edge in now.edges if edge.producer in names and edge.output == JOURNAL]
+        topics = {topic: schema for topic, schema in now.topics.items() if topic.partition("/")[0] in names}
+        actors = graph.actors | {name: now.actors[name] for name in names}
+        return replace(graph, actors=actors, edges=graph.edges + edges, topics=graph.topics | topics)
+
+    def rewire(self, graph: Graph, later: Iterable[str] = ()) -> None:
+        """New code gets its edges when it takes over, as does old code when it is rolled back."""
+        for name in self.layout.change(graph):
+            actor = self.actors[name]
+            if name not in later and actor.step not in (*STARTING, *ON_PROBATION, Step.RESTARTING) and actor.process:
+                self._system.send_in_step(
+                    actor.process, p.Rewire(name, self.layout.wiring[name], self._routes_of(name))
+                )
+
+    def begin_added(self, names: list[str]) -> None:
+        self._handle([(name, e.Begin()) for name in names])
+
+    def keep_added(self, graph: Graph) -> None:
+        self._on_failure.clear()
+        self.schemas = graph.topics | self.schemas
+
+    def dismiss(self, names: list[str]) -> None:
+        self._on_failure |= dict.fromkeys(names, partial(log.warning, "%s"))
+        self._handle([(name, e.WindDown([])) for name in names])
+
+    def forget(self, names: list[str]) -> None:
+        """Those that have been dismissed. One that has not stopped is killed, if it has its process to itself."""
+        if self.is_ending:
+            return
+        for name in names:
+            del self.actors[name], self._on_failure[name]
+            self._note_step(name, Step.STOPPED)
+            for process in [process for process, residents in self.residents.items() if name in residents]:
+                self._release(name, process)
+        now = self.layout.graph
+        actors = {name: spec for name, spec in now.actors.items() if name not in names}
+        topics = {topic: schema for topic, schema in now.topics.items() if topic.partition("/")[0] in actors}
+        self.layout.change(
+            replace(now, actors=actors, topics=topics, edges=[e for e in now.edges if e.producer in actors])
+        )
+
     # The end of a run.
 
     def wind_down(self, finisher: str | None) -> None:
         """Each actor stops once those upstream of it have. A cycle is cut just before the `finisher`."""
         if self._order is None:
-            self._order = {name: place for place, name in enumerate(self.graph.upstream_first(finisher))}
+            self._order = {name: place for place, name in enumerate(self.layout.graph.upstream_first(finisher))}
             self._halt(name for name in self._order if name in self.actors)
 
     def give_up_on(self, names: Iterable[str]) -> None:
@@ -107,32 +168,33 @@ class ActorTable:
         for name in set(names) - self.gone:
             self.gone.add(name)
             if self._order is not None:
-                self._halt(peer for peer in neighbours(self.wiring[name]) if peer in self.actors)
+                self._halt(peer for peer in neighbours(self.layout.wiring[name]) if peer in self.actors)
 
     def runs_backwards(self, edge_id: int) -> bool:
         """Whether the edge is where a cycle was cut, so that what it held at the end was never due."""
-        edge = self.graph.edges[edge_id]
-        return self._order is not None and self._order[edge.producer] >= self._order[edge.consumer]
+        edge, order = self.layout.edges[edge_id], self._order
+        if edge_id in self.layout.ended_journals:
+            return True
+        return order is not None and edge.kind != "answer" and order[edge.producer] >= order[edge.consumer]
 
     def first_unstopped(self) -> str:
         return min(self.unstopped, key=lambda name: (self._order or {}).get(name, 0))
 
     def _halt(self, names: Iterable[str]) -> None:
         def cut(wiring: p.Wiring) -> list[int]:
-            ends = itertools.chain(wiring.inputs, *wiring.outputs.values())
-            return [end.edge for end in ends if end.peer in self.gone or self.runs_backwards(end.edge)]
+            return [end.edge for end in ends(wiring) if end.peer in self.gone or self.runs_backwards(end.edge)]
 
-        self._handle([(name, e.WindDown(cut(self.wiring[name]))) for name in names])
+        self._handle([(name, e.WindDown(cut(self.layout.wiring[name]))) for name in names])
 
     # Events in, effects out.
 
     def _handle(self, events: list[tuple[str, e.Event]]) -> None:
         """An effect may cause more events. They wait, so that each lifecycle's effects are carried out in order."""
         is_nested = bool(self._events)
-        self._events += events
+        self._events += [(self.actors[name], event) for name, event in events if name in self.actors]
         while self._events and not is_nested:
-            name, event = self._events[0]
-            lifecycle = self.actors[name]
+            lifecycle, event = self._events[0]
+            name = lifecycle.name
             try:
                 effects = lifecycle.handle(event, self._system.monotonic())
                 self._note_step(name, lifecycle.step)
@@ -153,8 +215,8 @@ class ActorTable:
     def _carry_out(self, name: str, effect: e.Effect) -> None:
         system = self._system
         match effect:
-            case e.StartProcess(process):
-                system.spawn(process)
+            case e.StartProcess(process, spec):
+                system.spawn(process, spec)
                 self._load(name, effect)
             case e.Kill(process):
                 system.kill(process)
@@ -169,7 +231,10 @@ class ActorTable:
             case e.Answer(ticket, reply):
                 self._answers.pop(ticket)(reply)
             case e.SetTimer(timer, seconds):
-                system.call_later(seconds, lambda: self._handle([(name, e.TimeUp(timer))]))
+                actor = self.actors[name]
+                system.call_later(seconds, lambda: self._time_is_up(actor, timer))
+            case e.Log(text) | e.Fail(text) if name in self._on_failure:
+                self._on_failure[name](text)
             case e.Log(text):
                 log.warning("%s", text)
             case e.Fail():
@@ -177,24 +242,29 @@ class ActorTable:
             case e.Gone():
                 self.give_up_on([name])
 
+    def _time_is_up(self, actor: Lifecycle, timer: int) -> None:
+        if self.actors.get(actor.name) is actor:
+            self.tell(actor.name, e.TimeUp(timer))
+
     def _load(self, name: str, start: e.StartProcess) -> None:
-        graph, wiring = self.graph, self.wiring[name]
+        graph, rank = self.layout.graph, self.layout.wiring[name].rank
         self.residents[start.process].add(name)
         whole = codec.encode(graph) if name in self._loggers else None
         settings = (self._routes_of(name), graph.clock == "sim", graph.seed, self.epoch_ns, whole)
-        self._system.send(start.process, p.Load(name, start.spec, start.version, start.asked, wiring, *settings))
+        self._system.send(start.process, p.Load(name, start.spec, rank, start.version, start.asked, *settings))
 
     def _move(self, name: str, move: e.Move) -> None:
         assert self.epoch_ns is not None
         system, self.routes[name] = self._system, move.process
-        self.gauges[name].set_idle()
+        self.layout.gauges[name].set_idle()
         for tap in self._taps.values():
             if tap.actor == name:
                 system.send(move.process, tap)
-        attach = p.Attach(name, move.reason, move.spec.params, self._routes_of(name), self.epoch_ns)
+        wiring = self.layout.wiring[name]
+        attach = p.Attach(name, move.reason, move.spec.params, wiring, self._routes_of(name), self.epoch_ns)
         system.send_in_step(move.process, attach)
         if move.reason != "launch":
-            for peer in neighbours(self.wiring[name]):
+            for peer in filter(self.layout.wiring.__contains__, neighbours(wiring)):
                 system.send_in_step(self.routes[peer], p.Moved(peer, name, move.process))
 
     def _release(self, name: str, process: p.Address) -> None:
@@ -204,8 +274,11 @@ class ActorTable:
             if not self.residents[process]:
                 self._system.ask_to_exit(process)
 
+    def _find_peers(self, name: str) -> Peers:
+        return find_peers(name, self.layout.graph, self.actors)
+
     def _routes_of(self, name: str) -> p.Routes:
-        return {peer: self.routes[peer] for peer in neighbours(self.wiring[name])}
+        return {peer: self.routes[peer] for peer in neighbours(self.layout.wiring[name])}
 
     def _send_to_actor(self, tap: p.Tap) -> None:
         self._system.send(self.routes[tap.actor], tap)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ..problems import BadInput, Where, shown
 from .node import Node
-from .yaml_reader import parse_yaml
 
 MOST_FILE_BYTES, MOST_YAML_BYTES = 1024**3, 2 * 1024**2
 
@@ -56,6 +55,12 @@ def read_text(path: Path, most: int = MOST_FILE_BYTES) -> str:
     except UnicodeDecodeError as error:
         where = Where(path, data[: error.start].count(b"\n") + 1)
         raise BadInput(where, "this is not Unicode text. Save the file as UTF-8.") from None
+
+
+def parse_yaml(text: str, source: Path | str) -> Node:
+    from . import yaml_reader  # only now, since an actor's own interpreter need not have PyYAML
+
+    return yaml_reader.parse_yaml(text, source)
 
 
 def read_yaml(path: Path) -> Node:

@@ -50,6 +50,8 @@ def summarise(recording: Recording) -> dict[str, Any]:
 def _event(kind: str, parts: list[Any]) -> dict[str, Any] | None:
     if kind == "code" and parts[1] != "launch":
         return {"kind": parts[1], "use": parts[2]["use"], "params": parts[2]["params"]}
+    if kind == "wiring":
+        return {"kind": "apply", "params": {"inputs": [f"{topic} -> {port}" for port, topic, _ in parts[1]]}}
     if kind == "set":
         return {"kind": "set", "params": parts[1]}
     return {"kind": "rollback"} if kind == "back" else None

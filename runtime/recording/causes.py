@@ -32,6 +32,7 @@ class _Sends:
         self._by_actor: dict[str, deque[_Send]] = defaultdict(deque)
         self._by_topic: dict[str, deque[_Send]] = defaultdict(deque)
         self._last_read: dict[str, int] = defaultdict(int)  # by topic
+        self._named: dict[str, str] = {}  # by actor: the source of its next call
         self._heard: dict[str, dict[str, int]] = defaultdict(dict)  # by actor
 
     def up_to(self, topic: str, sequence: int, now_ns: int) -> Iterator[_Send]:
@@ -66,16 +67,18 @@ class _Sends:
 
     def _note(self, actor: str, entry: list[Any]) -> None:
         match entry:
-            case ["call", str(method), int(sequence), *_] if sequence and (source := self._source(actor, method)):
-                self._heard[actor][source] = sequence
+            case ["from", str(topic), *_]:
+                self._named[actor] = topic
+            case ["call", str(method), int(sequence), *_] if sequence:
+                if source := self._named.pop(actor, None) or self._sources.get((actor, method)):
+                    self._heard[actor][source] = sequence
+            case ["asked", _, _, _, str(topic), int(sequence)]:
+                self._heard[actor][topic] = sequence
             case ["sent", str(port), int(sequence), *_]:
                 send = _Send(f"{actor}/{port}", sequence, self._read_ns, self._heard.pop(actor, {}))
                 self._by_actor[actor].append(send)
                 self._by_topic[send.topic].append(send)
                 self._last_read[send.topic] = sequence
-
-    def _source(self, actor: str, method: str) -> str | None:
-        return self._sources.get((actor, method))
 
 
 class _Waiting:

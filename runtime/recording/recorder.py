@@ -49,7 +49,7 @@ class Recorder(Actor):
         assert self.path is not None
         self._context = cast(LoggerContext, self._flow_context)
         graph = codec.builder(Graph)(codec.decode(self._context.graph))
-        excluded = [topic for topic in graph.topics if any(fnmatchcase(topic, p) for p in self.exclude)]
+        excluded = [topic for topic in graph.topics if self._is_excluded(topic)]
         self._queue: queue.SimpleQueue[tuple[Batch, int] | None] = queue.SimpleQueue()
         self._queued = self._written = 0  # bytes. Each has one thread that changes it.
         self._gaps: set[str] = set()
@@ -77,7 +77,7 @@ class Recorder(Actor):
                 self.log.error("the disk cannot keep up: messages are being left out of the recording")
             self._lose(batch)
             if (
-                not (kept := [e for e in batch.entries if e[0] in ("code", "set", "back")])
+                not (kept := [e for e in batch.entries if e[0] in ("code", "set", "back", "wiring")])
                 and batch.actor in self._gaps
             ):
                 return
@@ -108,7 +108,8 @@ class Recorder(Actor):
             if self._is_restart:
                 self._carry_on(earlier, writer)
             while item := self._next(writer):
-                writer.add_journal(item[0].actor, self._mend(item[0]) if self._is_restart else item[0].entries)
+                entries = self._mend(item[0]) if self._is_restart else item[0].entries
+                writer.add_journal(item[0].actor, entries, self._is_excluded)
                 self._written += item[1]
                 writer.flush_if_due()
             has_ended = True
@@ -123,6 +124,9 @@ class Recorder(Actor):
                 self._written += item[1]
         with suppress(OSError):
             file.close()
+
+    def _is_excluded(self, topic: str) -> bool:
+        return any(fnmatchcase(topic, pattern) for pattern in self.exclude)
 
     # After a restart.
 

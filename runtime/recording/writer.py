@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -65,12 +65,15 @@ class RecordingWriter:
         excluded = json.loads(header["excluded"])
         for topic, schema in json.loads(header["graph"])["topics"].items():
             if topic not in excluded:
-                schema_id = self._mcap.register_schema(schema["title"], "jsonschema", json.dumps(schema).encode())
-                self._channels[topic] = self._mcap.register_channel(topic, ENCODING, schema_id)
+                self._add_topic(topic, schema)
         self._journal: dict[str, list[Any]] = {}
         self._chunk_ns = self._latest_ns = 0
         self.unflushed = 0  # messages
         file.flush()
+
+    def _add_topic(self, topic: str, schema: dict[str, Any]) -> None:
+        schema_id = self._mcap.register_schema(schema["title"], "jsonschema", json.dumps(schema).encode())
+        self._channels[topic] = self._mcap.register_channel(topic, ENCODING, schema_id)
 
     def add_message(self, topic: str, sequence: int, time_ns: int, payload: bytes) -> None:
         if topic in self._channels:
@@ -78,7 +81,7 @@ class RecordingWriter:
             self._mcap.add_message(self._channels[topic], time_ns, payload, time_ns, sequence & 0xFFFFFFFF)
         self._latest_ns = max(self._latest_ns, time_ns)
 
-    def add_journal(self, actor: str, entries: Iterable[Any]) -> None:
+    def add_journal(self, actor: str, entries: Iterable[Any], is_excluded: Callable[[str], bool] | None = None) -> None:
         """A `sent` entry that still has its time and payload is split into a message and a short entry."""
         journal = self._journal.setdefault(actor, [])
         for entry in entries:
@@ -87,6 +90,10 @@ class RecordingWriter:
                 entry = entry[:3]
             elif entry[0] == "call":
                 self._latest_ns = max(self._latest_ns, entry[3])
+            elif entry[0] == "wiring" and is_excluded:  # while recording. A copy has every topic in its header.
+                for port, schema in entry[3].items():
+                    if (topic := f"{actor}/{port}") not in self._channels and not is_excluded(topic):
+                        self._add_topic(topic, schema)
             journal.append(entry)
 
     def flush_if_due(self) -> None:

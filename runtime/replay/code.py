@@ -1,18 +1,20 @@
 """Which code runs for an actor in a replay."""
 
+import ast
 import atexit
 import importlib.util
 import os
 import shutil
 import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .. import codec, imports
 from ..actor import Actor
-from ..graph import ActorSpec
+from ..graph import ActorSpec, Graph
 from ..instance import Instance
 from ..interface import inspect_actor
 from ..loading import is_installed, load_actor
@@ -32,10 +34,12 @@ class CodeFinder:
     """
 
     recording: Recording
+    graph: Graph  # with every edge that the run has had
     name: str
     use: str | None = None
     params: dict[str, Any] = field(default_factory=dict)
     last_sources: dict[str, str] = field(default_factory=dict)
+    is_rewired: bool = False  # by `apply`, so that each version may have had other ports
 
     def make(self, version: Version) -> Instance:
         spec = codec.builder(ActorSpec)({key: value for key, value in version.items() if key != "sources"})
@@ -74,11 +78,21 @@ class CodeFinder:
     def _check_inputs(self, instance: Instance) -> None:
         graph = self.recording.graph
         for edge in graph.edges:
-            if edge.consumer == self.name:
+            if edge.consumer == self.name and edge.kind != "answer":
                 port = instance.interface.inputs.get(edge.port)
+                if self.is_rewired and not port:
+                    continue
                 if mismatch := difference(graph.topics[edge.topic], port.schema) if port else "it has no such input":
                     cause = f"{self.name} cannot take the recorded {edge.topic} at {edge.port!r}: {mismatch}"
                     raise BadInput(self.recording.path, cause)
+
+
+def uses_sets(sources: dict[str, str]) -> bool:
+    """Whether the code makes a set, whose order may depend on Python's hash seed."""
+    with suppress(SyntaxError, ValueError):
+        nodes = (node for text in sources.values() for node in ast.walk(ast.parse(text)))
+        return any(isinstance(n, ast.Set | ast.SetComp) or getattr(n, "id", "") in ("set", "frozenset") for n in nodes)
+    return False
 
 
 def _load_stored(use: str, sources: dict[str, str]) -> type[Actor]:

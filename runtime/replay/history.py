@@ -3,22 +3,23 @@
 from collections import deque
 from typing import Any
 
+from ..graph import Graph
 from ..recording.reader import Journals, Message, Recording
 
 PATIENCE_NS = 10_000_000_000  # how much later than its time a message is still sought in the file
 
 
 class History:
-    def __init__(self, recording: Recording, actor: str) -> None:
+    def __init__(self, recording: Recording, graph: Graph, actor: str) -> None:
         self._actor, self._entries, self._read_ns = actor, deque(), 0
-        self.inputs = {edge.port: edge.topic for edge in recording.graph.edges if edge.consumer == actor}
-        self.outputs = {port: f"{actor}/{port}" for port in recording.graph.outputs(actor)}
-        topics = [*self.inputs.items(), *self.outputs.items()]
-        self._queues: dict[str, deque[Message]] = {port: deque() for port, topic in topics if topic in recording.topics}
+        inputs = [(edge.port, edge.topic) for edge in graph.edges if edge.consumer == actor and edge.kind != "answer"]
+        self.outputs = {port: f"{actor}/{port}" for port in graph.outputs(actor)}
+        self.first_sources = dict(reversed(inputs))  # of each input, unless the journal names another
+        ends = [end for end in dict.fromkeys([*inputs, *self.outputs.items()]) if end[1] in recording.topics]
+        self._queues: dict[tuple[str, str], deque[Message]] = {end: deque() for end in ends}
         self._by_topic: dict[str, list[deque[Message]]] = {}
-        for port, topic in topics:
-            if port in self._queues:
-                self._by_topic.setdefault(topic, []).append(self._queues[port])
+        for (_, topic), queue in self._queues.items():
+            self._by_topic.setdefault(topic, []).append(queue)
         self._items = recording.scan(self._by_topic, journals=True)
 
     def peek(self) -> list[Any] | None:
@@ -29,9 +30,9 @@ class History:
     def pop(self) -> list[Any] | None:
         return self.peek() and self._entries.popleft()
 
-    def message(self, port: str, sequence: int, time_ns: int) -> Message | None:
-        """An input or output by its number, if it was recorded. Earlier ones of that port are let go."""
-        if (queue := self._queues.get(port)) is None:
+    def message(self, port: str, sequence: int, time_ns: int, topic: str = "") -> Message | None:
+        """An output, or an input from a topic, by its number, if it was recorded. Earlier ones are let go."""
+        if (queue := self._queues.get((port, topic or f"{self._actor}/{port}"))) is None:
             return None
         while True:
             while queue and queue[0].sequence < sequence:

@@ -3,15 +3,18 @@
 import asyncio
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
 
 from ..compare import Comparison
+from ..coordinator.options import FIXED_HASHES
 from ..problems import BadInput, unknown
-from ..recording.reader import Journals, Message, Recording
+from ..recording.reader import Message, Recording
 from .actor import ActorReplay, Shared
-from .code import CodeFinder
+from .apart import replay_apart
+from .code import CodeFinder, uses_sets
+from .survey import Survey
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Replay:
     rate: float | None = None  # recorded seconds for each real one. None is as fast as it goes.
     comparison: Comparison = field(default_factory=Comparison)
     hear: Callable[[Message], None] = lambda message: None  # gets what the actors say now
+    fixes_hashes: bool = False  # actors that use sets run in a process with the run's hash seed
 
     notes: list[str] = field(default_factory=list, init=False)
     time: float = field(default=0.0, init=False)
@@ -32,44 +36,34 @@ class Replay:
     async def run(self) -> list[str]:
         """Fills in `comparison`, and returns the actors that it has replayed."""
         self.recording.check_replayable()
-        last_sources, snapshots, devices = self._survey()
-        names = self._choose(devices)
+        survey = Survey(self.recording, round(self.start * 1e9))
+        names = self._choose(survey)
         shared = Shared(self.comparison, round(self.start * 1e9), self.end * 1e9, self._pace, self.hear, self.notes)
-        finders = [
-            CodeFinder(self.recording, name, self.use.get(name), self.params.get(name, {}), last_sources.get(name, {}))
-            for name in names
-        ]
-        replays = [ActorReplay(code, shared, snapshots.get(code.name)) for code in finders]
         self._began: float | None = None
         if self.rate:
-            await asyncio.gather(*(replay.play() for replay in replays))
+            await asyncio.gather(*(self._play(name, survey, shared) for name in names))
         else:
-            while replays:
-                await replays.pop(0).play()
+            for name in names:
+                await self._play(name, survey, shared)
         if not self.comparison.messages:
             where = "before the file is cut short" if self.recording.is_cut_short else "in this time"
             cause = f"nothing to compare: {', '.join(names) or 'no actor'} sent no message {where}"
             raise BadInput(self.recording.path, f"{cause}. Choose other actors or times.")
         return names
 
-    def _survey(self) -> tuple[dict[str, dict[str, str]], dict[str, int], set[str]]:
-        """Each actor's last code and its last snapshot before `start`, and those that own a device."""
-        sources, snapshots = {}, {}
-        devices = {name for name, spec in self.recording.graph.actors.items() if spec.owns_device}
-        for journals in self.recording.scan((), journals=True):
-            assert isinstance(journals, Journals)
-            for actor, entries in journals.entries.items():
-                for entry in entries:
-                    if entry[0] == "code":
-                        sources[actor] = sources.get(actor, {}) | entry[3]["sources"]
-                        devices |= {actor} if entry[3]["owns_device"] else set()
-                    elif entry[0] == "snapshot" and entry[1] < self.start * 1e9:
-                        snapshots[actor] = entry[1]
-        return sources, snapshots, devices
+    async def _play(self, name: str, survey: Survey, shared: Shared) -> None:
+        choice = self.use.get(name), self.params.get(name, {}), survey.sources.get(name, {}), name in survey.rewired
+        code, spec = CodeFinder(self.recording, survey.graph, name, *choice), survey.actors[name]
+        if self.fixes_hashes and uses_sets(survey.sources.get(name, {})):
+            spec = replace(spec, env=FIXED_HASHES | spec.env)
+        if spec.is_apart:
+            await replay_apart(spec, code, shared, survey.snapshots.get(name))
+        else:
+            await ActorReplay(code, shared, survey.snapshots.get(name)).play()
 
-    def _choose(self, devices: set[str]) -> list[str]:
-        graph, path = self.recording.graph, self.recording.path
-        obstacles = dict.fromkeys(devices, "it owns a device, which a replay never opens")
+    def _choose(self, survey: Survey) -> list[str]:
+        graph, path = survey.graph, self.recording.path
+        obstacles = dict.fromkeys(survey.devices, "it owns a device, which a replay never opens")
         obstacles |= dict.fromkeys(graph.loggers(), "it is the logger")
         for edge in graph.edges:
             if edge.topic in self.recording.excluded:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..codec import Parcel, Payload, flatten
+from ..gauges import NOT_BEGUN
 from ..protocol import Ack, Data, EdgeEnd, EdgePacket, End, Handle, SharedData
 
 Send = Callable[[EdgePacket], None]
@@ -144,6 +145,13 @@ class Outlet:
         if not link.is_full and link in self.links:
             self._push_last(link)
 
+    def add_link(self, end: EdgeEnd, with_last: bool) -> Link:
+        self.flush()
+        self.links.append(link := Link(end, self._send, self.count[0]))
+        if with_last and self.last:
+            link.push(Run.of(self.count[0], self.last))
+        return link
+
     def resend(self, link: Link) -> None:
         self.flush()
         if link not in self.links:
@@ -183,7 +191,7 @@ class Outlet:
 
     def resume(self, messages: list[tuple[int, bytes]], acknowledged: int) -> None:
         """Take up what another process has exported, and send it again."""
-        self.count[0], self.last = messages[-1] if messages else (0, b"")
+        self.count[0], self.last = messages[-1] if messages else (acknowledged, b"")
         for link in self.links:
             link.sent = acknowledged if link.end.queue else 0
             if link.end.queue:
@@ -220,13 +228,15 @@ class Inlet:
 
     @property
     def has_ended(self) -> bool:
-        return self._final is not None and self._received >= self._final
+        return self._final is not None and (self._received >= self._final or self._received == NOT_BEGUN)
 
     def end_at(self, last: int) -> None:
         self._final = last if self._final is None else min(last, self._final)
 
     def put(self, last: int, payloads: list[bytes] | list[Parcel]) -> int:
         """Returns by how much the queue grew."""
+        if self._received == NOT_BEGUN:
+            self._begin_after(last - len(payloads))
         new, before = last - self._received, len(self.queue)
         if new <= 0 or (new > len(payloads) and self.end.queue):
             return 0
@@ -242,6 +252,8 @@ class Inlet:
 
     def put_shared(self, last: int, handle: Handle, fetch: Callable[[Handle], Parcel | None]) -> int:
         """If the memory cannot be opened, its owner is told, and sends the message in a packet instead."""
+        if self._received == NOT_BEGUN:
+            self._begin_after(last - 1)
         if last <= self._received or (last > self._received + 1 and self.end.queue):
             return 0
         try:
@@ -274,6 +286,9 @@ class Inlet:
         if again or self._done > self._acknowledged:
             self._acknowledged, self._bytes = self._done, 0
             self._send(Ack(self.end.peer, self.end.edge, self._done, self._unreadable))
+
+    def _begin_after(self, sequence: int) -> None:
+        self._received = self._acknowledged = self._done = self.counts[0] = sequence
 
     def _note_done(self, sequence: int, payload: Payload) -> None:
         self._done = sequence

@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from functools import partial
 from math import inf
 
 from .. import protocol as p
+from ..background import start_unowned
 from ..gauges import Gauges
 from ..graph import JOURNAL
 from ..instance import explain_crash
@@ -22,21 +24,24 @@ START_GRACE_SENDS = 10_000  # stands in for START_GRACE under the sim clock, whi
 class Attachment:
     def __init__(self, loaded: LoadedActor, attach: p.Attach, taps: dict[p.Address, p.Tap]) -> None:
         self._loaded, self._attach, self._clock = loaded, attach, loaded.process.clock
-        self._gauges = Gauges(loaded.process.gauges, loaded.wiring)
+        self.wiring, self._background = attach.wiring, loaded.instance.background
+        self._gauges = Gauges(loaded.process.gauges, attach.wiring)
         self._loggers = self._find_loggers()
         self._is_in_start, self._is_started = True, False
+        self._has_let_device_go = self._had_tasks = False
+        self._start_tasks: set[asyncio.Task[None]] = set()
         self.is_paused = self._is_aborted = self._has_stopped = self._must_close = False
         self._recovered = Recovered() if attach.reason == "launch" else loaded.checkpoint.read()
-        takeover.set_positions(self._gauges, self._recovered, skip_message_in_hand=attach.reason == "restart")
-        self.live = LiveActor(loaded, self._gauges, taps)
+        takeover.set_positions(self.wiring, self._gauges, self._recovered, attach.reason == "restart")
+        self.live = LiveActor(loaded, self.wiring, self._gauges, taps)
 
     def begin(self, previous: "Attachment | None", shadow: Shadow | None) -> None:
         """In a rollback, the same instance had a `previous` attachment. A promoted candidate was a `shadow`."""
         live, recovered, self._recovered = self.live, self._recovered, Recovered()
         if self._attach.reason == "swap":
             live.begin_probation()
-        self._clock.set_busy(self._loaded.wiring.rank, True)
-        live.task = asyncio.create_task(self._run(lambda: self._open(recovered, previous, shadow)))
+        self._clock.set_busy(self._loaded.rank, True)
+        live.task = start_unowned(self._run(lambda: self._open(recovered, previous, shadow)))
         live.ports.resume(recovered)
 
     def receive(self, packet: p.ToLiveActor) -> None:
@@ -47,13 +52,20 @@ class Attachment:
             case p.Ack():
                 live.ports.acknowledge(packet)
                 live.mailbox.room_is_made()
-            case p.End(_, edge, last):
+            case p.End(_, edge, last) if edge in live.ports.inlets:
                 live.ports.inlets[edge].end_at(last)
                 live.mailbox.wake()
             case p.Moved(_, peer):
                 live.ports.moved(peer)
                 if peer in self._loggers:
                     self._between_calls(self._note_gap)
+            case p.Rewire(_, wiring):
+                self.wiring = wiring
+                live.ports.rewire(wiring, Gauges(self._loaded.process.gauges, wiring), self._loaded.retained)
+                live.mailbox.wake()
+                self._note_wiring()
+            case p.Suspend():
+                live.mailbox.add_errand(self._suspend)
             case p.Configure() if self._is_looping:
                 self._loaded.respond(p.Declined(f"{packet.actor} is still in start(). Use `swap --set`."))
             case p.Configure():
@@ -93,7 +105,7 @@ class Attachment:
             crash = await self._guard(self.live.serve)
         if not self.is_paused:
             await self._stop(crash)
-        self._clock.set_busy(self._loaded.wiring.rank, False)
+        self._clock.set_busy(self._loaded.rank, False)
 
     async def _guard(self, step: Callable[[], Awaitable[None]]) -> str | None:
         """Returns the explanation of a crash."""
@@ -114,7 +126,7 @@ class Attachment:
         instance, journal = loaded.instance, live.outbox.journal
         early_start = await shadow.left() if shadow else loaded.settle_early_start()
         if previous:
-            await takeover.catch_up(loaded, recovered, self._gauges, previous._is_started)
+            await takeover.catch_up(loaded, recovered, self._gauges, previous._has_let_device_go, previous._had_tasks)
         elif reason == "swap":
             takeover.adopt(loaded, recovered, self._attach.params)
         else:
@@ -127,6 +139,10 @@ class Attachment:
                 self._note_gap()
         elif journal:
             journal.event("code", reason, loaded.describe(), None if reason == "launch" else instance.save())
+        self._note_wiring()
+        self._background.on_failure = self._task_has_failed
+        self._background.open_to_threads()
+        live.mailbox.add_errand(self._background.raise_failure)
         if reason in ("swap", "rollback"):
             live.alarms.arrange(instance.interface.schedule(instance.actor), recovered.progress.alarms)
         live.outbox.open(recovered.finished)
@@ -142,19 +158,19 @@ class Attachment:
         if not has_run:
             self._is_in_start, live.was_interrupted = True, False
             await live.call_hook("start")
+        self._start_tasks = set(self._background.tasks)
         self._is_in_start, self._is_started, live.sends_left = False, not live.was_interrupted, inf
         live.alarms.arrange(instance.interface.schedule(instance.actor))
 
     async def _hand_over(self, must_stop: bool) -> None:
         live, outbox = self.live, self.live.outbox
-        if live.mailbox.waiters:  # its own tasks, with messages that the State may have counted already
-            live.sends_left = LAST_SENDS
-            live.mailbox.wake()
-            await live.mailbox.let_others_run()
-            live.sends_left = inf
+        if self._start_tasks & self._background.own_tasks():  # so start() must run again, if this code comes back
+            self._had_tasks, self._is_started = True, False
+        await self._end_tasks()
         if must_stop:
-            self._is_started = False
+            self._has_let_device_go, self._is_started = True, False
             await live.call_hook("stop")
+        await self._send_the_rest()
         for inlet in live.ports.inlets.values():
             if inlet.queue and inlet.port in live.alarms.deadlines:
                 live.alarms.heard(inlet.port)
@@ -163,10 +179,12 @@ class Attachment:
             outbox.write_all(self._loaded.instance.save())
         except (Refused, OSError) as error:
             self._loaded.respond(p.Declined(f"its State cannot be handed over: {error}"))
+            self._has_let_device_go = self._had_tasks = False
+            self._background.open_to_threads()
             return await self._start(has_run=self._is_started)
         live.let_go()
         self.is_paused = True
-        self._loaded.respond(p.Paused())
+        self._loaded.report(p.Paused())
 
     async def _stop(self, crash: str | None) -> None:
         """One that may be replaced says that it has crashed only once its stop() has let go of any device."""
@@ -180,16 +198,32 @@ class Attachment:
         if crash and not may_come_back:
             loaded.report(p.Crashed(crash))
         self._is_in_start = False
-        second_crash = await self._guard(lambda: live.call_hook("stop"))
-        await self._guard(self._flush_journal)
+        steps = partial(self._end_tasks, True), partial(live.call_hook, "stop"), self._send_the_rest, self._conclude
+        second_crash = next(filter(None, [await self._guard(step) for step in steps]), None)
         live.let_go()
         if explanation := crash if may_come_back else not crash and second_crash:
             loaded.report(p.Crashed(explanation))
         self._has_stopped = True
         self._close()
 
-    async def _flush_journal(self) -> None:
+    async def _end_tasks(self, lasting_too: bool = False) -> None:
+        """A send that waits for room goes through first, since the State may have counted it already."""
+        live, left = self.live, self.live.sends_left
+        if self._background.tasks:
+            live.sends_left = LAST_SENDS
+            live.mailbox.wake()
+            await live.mailbox.let_others_run()
+        await self._background.end_tasks(lasting_too)
+        live.sends_left = left if self._is_aborted else inf
+
+    async def _send_the_rest(self) -> None:
+        self.live.sends_left = 0
+        self.live.mailbox.wake()
+        await self._background.send_the_rest()
+
+    async def _conclude(self) -> None:
         self.live.outbox.flush(force=True)
+        self._background.raise_failure()
 
     def _close(self) -> None:
         if self._has_stopped and self._must_close:
@@ -244,6 +278,21 @@ class Attachment:
             live.mirroring.send(p.MirrorParams(loaded.name, packet.params))
         loaded.respond(p.Configured(packet.params))
 
+    def _task_has_failed(self) -> None:
+        if self._is_looping:
+            self.live.interrupt_start()
+        self.live.mailbox.add_errand(self._background.raise_failure)
+
+    async def _suspend(self) -> None:
+        for alarm in [alarm for alarms in self.live.alarms.deadlines.values() for alarm in alarms]:
+            await self.live.call_hook(alarm.method)
+        self._loaded.instance.actor._flow_suspend()
+
+    def _note_wiring(self) -> None:
+        if (journal := self.live.outbox.journal) and self.wiring.schemas is not None:
+            ends = self.wiring.inputs
+            journal.event("wiring", [(end.port, end.topic, end.kind) for end in ends if end.topic], self.wiring.schemas)
+
     def _copy_state(self) -> None:
         try:
             self._loaded.respond(p.StateCopy(self._clock.now_ns(), self._loaded.instance.save(), self._is_in_start))
@@ -260,7 +309,8 @@ class Attachment:
         self._loggers = self._find_loggers()
         if journal := self.live.outbox.journal:
             journal.event("code", "launch", self._loaded.describe(), None)
+            self._note_wiring()
             journal.note(("gap",))
 
     def _find_loggers(self) -> p.Routes:
-        return {end.peer: self._loaded.process.routes[end.peer] for end in self._loaded.wiring.outputs[JOURNAL]}
+        return {end.peer: self._loaded.process.routes[end.peer] for end in self.wiring.outputs[JOURNAL]}

@@ -1,19 +1,25 @@
 """The call loop. A live graph, probation, a shadow, the test harness and a replay differ only in their feed."""
 
+import asyncio
+import itertools
 from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from .. import codec
 from ..actor import Context
+from ..background import ASIDE
 from ..instance import Instance
 from ..protocol import Sent, Trace
+
+_numbers = itertools.count()
 
 
 class Call(NamedTuple):
     method: str
     sequence: int = 0  # of its message
     payload: codec.Payload | None = None
+    asker: str = ""  # the topic of a request, which is answered with what the handler returns
 
 
 class Feed(Context, Protocol):
@@ -27,15 +33,26 @@ class Feed(Context, Protocol):
 
 async def serve(instance: Instance, feed: Feed) -> None:
     instance.attach(feed)
-    while call := await feed.next_call():
-        try:
-            await instance.call(call.method, call.payload)
-        except GeneratorExit:  # the task is being destroyed, which is no ending of the handler's own
-            raise
-        except BaseException as error:
-            feed.end_call(error)
-        else:
-            feed.end_call(None)
+    background = instance.background
+    token = background.enter()
+    try:
+        while call := await feed.next_call():
+            method, sequence, payload, asker = call
+            background.call = next(_numbers)
+            try:
+                answer = await instance.call(method, payload)
+                if asker:
+                    await feed.publish(method, instance.wrap_answer(method, asker, sequence, answer))
+            except GeneratorExit:  # the task is being destroyed, which is no ending of the handler's own
+                raise
+            except BaseException as error:
+                background.call = ASIDE
+                feed.end_call(error)
+            else:
+                background.call = ASIDE
+                feed.end_call(None)
+    finally:
+        background.leave(token)
 
 
 class SingleCall:
@@ -58,11 +75,12 @@ class Muted(SingleCall):
     def __init__(self, instance: Instance, clock_ns: Callable[[], int] = lambda: 0) -> None:
         self._instance, self._clock_ns = instance, clock_ns
         self._given_times: deque[float] = deque()
+        self._given_answers: deque[bytes | None] = deque()
         self._trace: Trace | None = None
 
-    async def call(self, method: str, payload: bytes | None = None) -> Trace:
-        self._trace = trace = Trace(method, payload, self._clock_ns(), [], [])
-        self._call = Call(method, 0, payload)
+    async def call(self, method: str, payload: bytes | None = None, asker: str = "", sequence: int = 0) -> Trace:
+        self._trace = trace = Trace(method, payload, self._clock_ns(), [], [], [])
+        self._call = Call(method, sequence, payload, asker)
         try:
             await serve(self._instance, self)
         finally:
@@ -70,11 +88,14 @@ class Muted(SingleCall):
         return trace
 
     async def repeat(self, trace: Trace) -> Trace:
-        """Make the call that another instance has made, with the times that it saw."""
+        """Make the call that another instance has made, with the times and answers that it got."""
         self._given_times, self._clock_ns = deque(trace.times), lambda: trace.time_ns
-        return await self.call(trace.method, trace.payload)
+        self._given_answers = deque(trace.answers)
+        return await self.call(trace.method, trace.payload, trace.asker, trace.sequence)
 
     def now(self) -> float:
+        if self._instance.background.is_aside():
+            return self._clock_ns() / 1e9
         time = self._given_times.popleft() if self._given_times else self._clock_ns() / 1e9
         if self._trace:
             self._trace.times.append(time)
@@ -85,5 +106,11 @@ class Muted(SingleCall):
 
     async def publish(self, port: str, message: Any) -> None:
         payload = codec.check_size(port, codec.encode(message))
-        if self._trace:
+        if self._instance.background.is_aside():
+            await asyncio.sleep(0.001)  # a task that floods must not take the whole process
+        elif self._trace:
             self._trace.outputs.append(Sent(port, 0, payload))
+
+    async def ask(self, port: str, message: Any, timeout: float) -> bytes | None:
+        await self.publish(port, message)
+        return self._given_answers.popleft() if self._given_answers else None

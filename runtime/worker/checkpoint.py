@@ -40,9 +40,9 @@ class Recovered:
     def add(self, commit: Commit, is_own: bool) -> None:
         for port, sequence, payload in commit.outputs:
             self.outputs.setdefault(port, []).append((sequence, payload))
-        self.acknowledged, self.finished = commit.acknowledged, commit.finished
+        self.acknowledged, self.finished = self.acknowledged | commit.acknowledged, commit.finished
         self.progress = commit.progress or self.progress
-        self.other_has_run = not is_own
+        self.other_has_run = not is_own and (self.other_has_run or commit.progress is not None)
         if commit.state is not None and is_own:
             self.own_state, self.own_code = (self.own_state or {}) | commit.state, commit.code
             self.other_state, self.other_calls = None, []

@@ -1,6 +1,7 @@
 """What an actor did, in order, gathered into batches for the logger. docs/recordings.md lists the entries."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import msgpack
@@ -26,6 +27,8 @@ class Journal:
         self._is_armed = False
         self._snapshot: Saved = {}
         self._snapshots = 0
+        self._noted: Saved = {}
+        self.state_after_call: Saved | None = None  # if the actor has tasks or threads, which may change it
         self._next_snapshot_ns = clock.now_ns() + SNAPSHOT_EVERY_NS
 
     def sent(self, port: str, sequence: int, time_ns: int, payload: bytes) -> None:
@@ -51,6 +54,20 @@ class Journal:
             self._snapshots += 1
             self._snapshot = saved if self._snapshots % WHOLE_EVERY else {}
 
+    def remember_state(self, save: Callable[[], Saved]) -> None:
+        with suppress(Refused):
+            self.state_after_call = save()
+
+    def note_changes(self, save: Callable[[], Saved]) -> None:
+        """What tasks and threads have done to the State since the last call, which a replay cannot bring about."""
+        before, self.state_after_call = self.state_after_call or {}, None
+        with suppress(Refused):
+            # A field that they have changed before may also have been changed while a handler was waiting.
+            changed = {k: data for k, data in save().items() if {before.get(k), self._noted.get(k, data)} != {data}}
+            if changed:
+                self._noted |= changed
+                self.note(("changed", changed))
+
     def event(self, kind: str, *parts: Any) -> None:
         """A change of code, state or parameters. The next snapshot is a whole one."""
         self.note((kind, self._clock.now_ns(), *parts))
@@ -59,14 +76,17 @@ class Journal:
     def take(self) -> bytes | None:
         if not self._entries:
             return None
-        batch = msgpack.packb({"actor": self._name, "entries": self._entries})
+        batch = self.pack(self._entries)
         self.clear()
         return batch
+
+    def pack(self, entries: list[tuple[Any, ...]]) -> bytes:
+        return msgpack.packb({"actor": self._name, "entries": entries})  # pyright: ignore[reportReturnType]
 
     def drop(self) -> int:
         """Leave a gap in place of all but what says which code runs. Returns the number of messages in it."""
         lost = sum(entry[0] == "sent" for entry in self._entries)
-        kept = [entry for entry in self._entries if entry[0] in ("code", "set", "back")]
+        kept = [entry for entry in self._entries if entry[0] in ("code", "set", "back", "wiring")]
         self.clear()
         self._entries += [("gap",), *kept, ("gap",)] if kept else [("gap",)]
         self._snapshot = {}

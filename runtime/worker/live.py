@@ -8,27 +8,30 @@ from typing import Any
 from .. import codec
 from ..clock.alarms import Alarm, Alarms
 from ..gauges import BUSY_SINCE, CALLS, IN_START_SINCE, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
-from ..protocol import Data, Finished, Proved, Sent, SharedData, Started, Tap, Trace
+from ..protocol import Data, Finished, Proved, Sent, SharedData, Started, Tap, Trace, Wiring
 from ..transport.edges import Inlet, Message
 from .calls import Call, serve
 from .loaded import LoadedActor
 from .mailbox import Mailbox
 from .outbox import Outbox
 from .ports import Ports
+from .requests import Requests, RunIsEnding
 from .shadow import Mirroring
 
 LAST_SENDS = 2  # that a start() which is being interrupted may make, room or not. See `interrupt_start`.
 
 
 class LiveActor:
-    def __init__(self, loaded: LoadedActor, gauges: Gauges, taps: dict[str, Tap]) -> None:
+    def __init__(self, loaded: LoadedActor, wiring: Wiring, gauges: Gauges, taps: dict[str, Tap]) -> None:
         self.loaded, self.instance, self.clock = loaded, loaded.instance, loaded.process.clock
         self.graph = loaded.graph  # for a logger
         self._gauges = gauges.values
-        self.mailbox = Mailbox(self.clock, loaded.wiring.rank, gauges.values)
-        self.ports = Ports(loaded.wiring, loaded.process, gauges, taps)
+        self.mailbox = Mailbox(self.clock, loaded.rank, gauges.values)
+        self.ports = Ports(wiring, loaded.process, gauges, taps)
         self.alarms = Alarms(self.clock, self.mailbox.post)
         self.outbox = Outbox(loaded, self.ports, self.alarms, self.clock, gauges)
+        self._requests = Requests(loaded.name, self.clock, self.ports, self.outbox, self.mailbox)
+        self._background = self.instance.background
         self.mirroring: Mirroring | None = None
         self.task: asyncio.Task[None] | None = None
         self.successor: asyncio.Future[LiveActor] | None = None  # once it has let go of the edges
@@ -69,7 +72,7 @@ class LiveActor:
                 if waiting := mailbox.errands.popleft()():
                     await waiting
             elif not mailbox.events:
-                if self.is_halted and all(inlet.has_ended for inlet in self.ports.inlets.values()):
+                if self.is_halted and self.ports.have_ended():
                     break
                 await mailbox.wait()
             elif self.clock.work_ns() > mailbox.next_yield_ns:
@@ -91,7 +94,7 @@ class LiveActor:
             if self.was_interrupted and isinstance(error, asyncio.CancelledError) and self.task:
                 self.task.uncancel()
                 return
-        if error:
+        if error and not isinstance(error, RunIsEnding):
             self._unreleased = self._alarm = None
             self._untold = []
             raise error
@@ -100,6 +103,8 @@ class LiveActor:
             self._alarm = None
         if outbox.journal:
             outbox.journal.done(self._time_ns, self.instance.save)
+            if self._background.tasks or self._background.has_threads:
+                outbox.journal.remember_state(self.instance.save)
         if outbox.commits:
             self._commit(trace if method != "start" else None)
         if trace and self.mirroring and method not in ("start", "stop"):
@@ -118,7 +123,11 @@ class LiveActor:
             self._unreleased = inlet, message
         else:
             inlet.release(sequence, payload)
-        return Call(inlet.port, sequence, payload)
+        if not (end := inlet.end).topic:
+            return Call(inlet.port, sequence, payload)
+        if journal := self.outbox.journal:
+            journal.note(("from", end.topic, end.kind))
+        return Call(inlet.port, sequence, payload, end.topic if end.kind == "request" else "")
 
     def _is_due(self, alarm: Alarm) -> bool:
         if self.outbox.finished or self.is_halted:
@@ -129,16 +138,19 @@ class LiveActor:
         return self.alarms.is_due(alarm)
 
     def _begin(self, call: Call) -> Call:
-        method, sequence, payload = call
+        method, sequence, payload, asker = call
         outbox, self.doing = self.outbox, method
         self._began_ns, self._time_ns = monotonic_ns(), self.clock.now_ns()
         self._gauges[IN_START_SINCE if method == "start" else BUSY_SINCE] = self._began_ns
-        if outbox.journal:
-            outbox.journal.note(("call", method, sequence, self._time_ns))
+        if journal := outbox.journal:
+            if journal.state_after_call is not None:
+                journal.note_changes(self.instance.save)
+            journal.note(("call", method, sequence, self._time_ns))
         if outbox.commits and not (method == "start" and self.loaded.is_source):
             outbox.begin_call(method)
         if self.mirroring or (outbox.is_on_probation and self.loaded.can_catch_up):
-            self._trace = Trace(method, None if payload is None else codec.flatten(payload), self._time_ns, [], [])
+            flat = None if payload is None else codec.flatten(payload)
+            self._trace = Trace(method, flat, self._time_ns, [], [], [], asker, sequence)
         return call
 
     # Probation.
@@ -170,7 +182,7 @@ class LiveActor:
 
     async def _wait_while_overfull(self) -> None:
         """What a handler sent on probation left all at once. It waits for the room now instead."""
-        if link := self.ports.overfull_link(list(self.instance.interface.outputs)):
+        if link := self.ports.overfull_link():
             await self._wait_for_room(link.end.edge)
         else:
             self._may_be_overfull = False
@@ -179,6 +191,8 @@ class LiveActor:
 
     def now(self) -> float:
         time = self.clock.now_ns() / 1e9
+        if self._background.is_aside():
+            return time
         if journal := self.outbox.journal:
             journal.note(("now", time))
         if self._trace:
@@ -189,6 +203,8 @@ class LiveActor:
         if not self.successor:
             finished = Finished(ok, codec.encode(result))
             if journal := self.outbox.journal:
+                if self._background.is_aside():
+                    journal.note(("aside",))
                 journal.note(("finish", *finished))
             self.outbox.finish(finished)
 
@@ -201,8 +217,10 @@ class LiveActor:
             await self._wait_for_room(link.end.edge)
         if self.successor:  # a task of the actor's own, which waits to see whether this code comes back
             return await (await asyncio.shield(self.successor)).publish(port, message)
+        if (is_aside := self._background.tasks and self._background.is_aside()) and outbox.journal:
+            outbox.journal.note(("aside",))
         outbox.send(port, payload)
-        if self._trace and self.mirroring:
+        if self._trace and self.mirroring and not is_aside:
             self._trace.outputs.append(Sent(port, 0, codec.flatten(payload)))
         if self._untold and not outbox.is_holding:
             self._tell_progress()
@@ -214,6 +232,27 @@ class LiveActor:
         if is_turn_over and (follows_another or not outbox.is_waiting_on(port)):
             await self.mailbox.let_others_run()
 
+    async def ask(self, port: str, message: Any, timeout: float) -> bytes | None:
+        if self.successor:
+            return await (await asyncio.shield(self.successor)).ask(port, message, timeout)
+        is_aside, payload = self._background.is_aside(), codec.check_size(port, codec.encode(message))
+        journal, trace = (None, None) if is_aside else (self.outbox.journal, self._trace)
+        number, place = self._requests.send(port, payload), len(trace.answers) if trace else 0
+        if trace:
+            trace.outputs.append(Sent(port, number, payload))
+            trace.answers.append(None)
+        try:
+            answer = await self._requests.wait(port, number, timeout, is_aside)
+        except RunIsEnding:
+            if journal:
+                journal.note(("asked", port, number, False))
+            raise
+        if journal:
+            journal.note(("asked", port, number, *(answer or [None])))
+        if trace and answer:
+            trace.answers[place] = answer[0]
+        return answer[0] if answer else None
+
     def count_unrecorded(self, messages: int) -> None:
         self._gauges[UNRECORDED] += messages
 
@@ -221,17 +260,20 @@ class LiveActor:
         self.outbox.flush_messages()
         for inlet in self.ports.inlets.values():  # in a cycle, these may be what the other side waits for
             inlet.acknowledge()
-        await self.mailbox.wait_for_room(edge)
+        await self.mailbox.wait_for_room(edge, self._background.is_aside())
 
     # From outside.
 
     def put(self, data: Data | SharedData) -> None:
-        inlet = self.ports.inlets[data.edge]
+        if not (inlet := self.ports.inlets.get(data.edge)):  # `apply` has removed the edge
+            return
         if isinstance(data, Data):
             count = inlet.put(data.last, data.payloads)
         else:
             count = inlet.put_shared(data.last, data.handle, self.loaded.process.slabs.fetch)
-        if self.is_discarding:
+        if inlet.end.kind == "answer":
+            self._requests.take_answers(inlet)
+        elif self.is_discarding:
             inlet.discard()
         elif count:
             self.mailbox.post(inlet, count)

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from ..documents import read_text
@@ -20,7 +21,7 @@ from .process import Process
 class LoadedActor:
     def __init__(self, load: Load, process: Process) -> None:
         """Raises Refused if the code does not import, and BadInput if the parameters do not fit it."""
-        self.name, self.version, self.wiring, self.graph = load.actor, load.version, load.wiring, load.graph
+        self.name, self.version, self.rank, self.graph = load.actor, load.version, load.rank, load.graph
         self.process, spec = process, load.spec
         try:
             cls = load_actor(spec.use, spec.path, Where(self.name))
@@ -31,17 +32,23 @@ class LoadedActor:
             spec = replace(spec, params={name: value for name, value in spec.params.items() if name in kept})
         self.spec, self.may_restart = spec, spec.on_failure == "restart"
         self.instance = Instance.load(self.name, spec, load.seed, cls)
-        self._files = source_files(cls)
+        self._files: dict[Path, str] = {}
         self._sources: dict[str, str] = {}
-        with suppress(BadInput):  # a compiled module has no source
-            self._sources = {file.name: read_text(file) for file in self._files}
-        self.code = checksum(self._sources)
-        self.checkpoint = Checkpoint(process.clock.endpoint.folder / f"{load.wiring.rank}.checkpoint", load.version)
+        self._read_sources()
+        self.checkpoint = Checkpoint(process.clock.endpoint.folder / f"{load.rank}.checkpoint", load.version)
         interface = self.instance.interface
         self.is_source = not interface.inputs and not interface.alarms  # so its start() may loop for ever
         # Muted, an actor with outputs can go through calls again. One with none has only side effects.
         self.can_catch_up = bool(interface.outputs) and not self.is_source
+        self.retained = {port for port, output in interface.outputs.items() if output.retain}
         self._early_start: EarlyStart | None = None
+
+    def _read_sources(self) -> None:
+        """Those that have been imported since the last time."""
+        self._files |= source_files(self.instance.interface.cls)
+        with suppress(BadInput):  # a compiled module has no source
+            self._sources |= {name: read_text(file) for file, name in self._files.items() if name not in self._sources}
+        self.code = checksum(self._sources)
 
     def describe(self) -> dict[str, Any]:
         """For the recording."""
@@ -54,7 +61,7 @@ class LoadedActor:
 
     def report(self, news: News) -> None:
         clock = self.process.clock
-        clock.report(self.wiring.rank, Report(self.name, clock.endpoint.address, news))
+        clock.report(self.rank, Report(self.name, clock.endpoint.address, news))
 
     def set_params(self, params: dict[str, Plain], source: str) -> None:
         self.instance.set_params(params, Where(source))
@@ -63,6 +70,9 @@ class LoadedActor:
     async def set_up(self) -> Loaded:
         if (await self.refuse_on_crash("setup", Muted(self.instance, self._time_ns).call("setup"))).outputs:
             raise Refused("nothing is connected during setup(). Send from start() instead.")
+        self.instance.background.keep_tasks()
+        if "setup" in self.instance.interface.hooks:
+            self._read_sources()
         interface, files = self.instance.interface, [str(file) for file in self._files]
         ports: dict[str, Plain] = dict(interface.ports())
         has_stop = "stop" in interface.hooks
@@ -105,7 +115,6 @@ class EarlyStart(Muted):
 
     def __init__(self, instance: Instance, time_ns: int) -> None:
         super().__init__(instance, lambda: time_ns)
-        self._tasks_before = asyncio.all_tasks()
         self._start: Trace | None = None
         self._is_void = False
 
@@ -121,7 +130,7 @@ class EarlyStart(Muted):
         del vars(self._instance.actor)["_flow_on_state"]
         if self._is_void or self._instance.has_state:
             self._instance.forget_state()
-            cancel_tasks_since(self._tasks_before)
+            self._instance.background.cancel_tasks()
             return None
         return self._start
 
@@ -131,12 +140,9 @@ class EarlyStart(Muted):
     async def publish(self, port: str, message: Any) -> None:
         self._cancel()
 
+    async def ask(self, port: str, message: Any, timeout: float) -> None:
+        self._cancel()
+
     def _cancel(self) -> None:
         self._is_void = True
         raise asyncio.CancelledError
-
-
-def cancel_tasks_since(before: set[asyncio.Task[Any]]) -> None:
-    """A candidate has a process to itself, so every new task is its own."""
-    for task in asyncio.all_tasks() - before - {asyncio.current_task()}:
-        task.cancel()

@@ -22,10 +22,11 @@ class Mailbox:
         self.errands: deque[Errand] = deque()  # for the runtime, before the next event
         self.next_yield_ns = clock.work_ns() + FAIR_SHARE_NS
         self.waiters: list[Wakeup] = []
+        self._short_of_room = 0  # senders
 
     def post(self, event: Inlet | Alarm, count: int = 1) -> None:
         self.events.extend([event] * count)
-        if not self._gauges[BLOCKED_ON] or len(self.waiters) > 1:
+        if len(self.waiters) > self._short_of_room:
             self.wake(at_once=True)
 
     def add_errand(self, errand: Errand) -> None:
@@ -33,7 +34,7 @@ class Mailbox:
         self.wake()
 
     def room_is_made(self) -> None:
-        if self._gauges[BLOCKED_ON] or len(self.waiters) > 1:
+        if self._short_of_room:
             self.wake()
 
     def wake(self, at_once: bool = False) -> None:
@@ -47,14 +48,26 @@ class Mailbox:
         await waiter
         self.next_yield_ns = self._clock.work_ns() + FAIR_SHARE_NS
 
-    async def wait_for_room(self, edge: int) -> None:
-        """The time does not count towards a hang."""
-        gauges, was_busy = self._gauges, self._gauges[BUSY_SINCE]
-        gauges[BUSY_SINCE], gauges[BLOCKED_ON] = 0, edge + 1
+    async def wait_for_room(self, edge: int, is_aside: bool) -> None:
+        self._short_of_room += 1
+        if not is_aside:  # a task that waits holds up no input
+            self._gauges[BLOCKED_ON] = edge + 1
+        try:
+            await self.wait_for_others(is_aside)
+        finally:
+            self._short_of_room -= 1
+            if not is_aside:
+                self._gauges[BLOCKED_ON] = 0
+
+    async def wait_for_others(self, is_aside: bool) -> None:
+        """The time does not count towards a hang of the handler."""
+        if is_aside or not self._gauges[BUSY_SINCE]:
+            return await self.wait()
+        self._gauges[BUSY_SINCE] = 0
         try:
             await self.wait()
         finally:
-            gauges[BUSY_SINCE], gauges[BLOCKED_ON] = was_busy and monotonic_ns(), 0
+            self._gauges[BUSY_SINCE] = monotonic_ns()
 
     async def let_others_run(self) -> None:
         await asyncio.sleep(0)

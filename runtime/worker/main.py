@@ -15,6 +15,7 @@ from ..instance import explain_crash
 from ..logs import log_with_names, print_with_names
 from ..protocol import Stack
 from ..transport.endpoint import Endpoint
+from .debugger import Debugger
 from .worker import Worker
 
 BROKEN = 70  # the exit status when the runtime itself cannot go on
@@ -32,7 +33,10 @@ async def _work(folder: Path, address: str) -> None:
     print_with_names()
     signal.signal(signal.SIGUSR1, lambda _, frame: _tell_stacks(worker, frame))
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # to the terminal, this process is in the background
-    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, terminated.set)
+    for number in (signal.SIGTERM, signal.SIGHUP):  # the second comes if the launcher dies during a Ctrl-Z
+        asyncio.get_running_loop().add_signal_handler(number, terminated.set)
+    if not os.environ.get("PYTHONBREAKPOINT"):
+        sys.breakpointhook = Debugger(worker.endpoint).set_trace
     await terminated.wait()
     await worker.abort()
     os._exit(128 + signal.SIGTERM)

@@ -8,8 +8,10 @@ from ..clock.clocks import Clock
 from ..codec import Payload, flatten
 from ..gauges import UNRECORDED, Gauges
 from ..graph import JOURNAL
+from ..pairing import STATE_PREFIX
 from ..problems import Refused
 from ..protocol import Commit, Finished, Progress, Saved, Sent, Trace
+from ..state import pack
 from ..transport.edges import Shared
 from .journal import Journal
 from .loaded import LoadedActor
@@ -40,6 +42,7 @@ class Outbox:
         self._numbers: dict[str, int] = {}  # of each port's last pending message
         self._is_finish_told = self._has_crashed = self._is_closed = False
         self._committed_state: Saved = {}
+        self._paired = [field for field in loaded.instance.interface.state if field.startswith(STATE_PREFIX)]
         self._handler: str | None = None
         self._first_sent_ns = 0
         self._ends_soon: dict[str, bool] = {}  # by handler
@@ -83,6 +86,25 @@ class Outbox:
             self._clock.loop.call_soon(self.flush_messages)
         else:
             self.flush_messages()
+
+    def send_at_once(self, port: str, payload: bytes) -> int:
+        """For a request, which must leave even while the rest of its call is held back. Returns its number."""
+        self.flush_messages()
+        journal, number = self.journal, self._ports.outlets[port].count[0] + 1
+        if not self.is_holding:
+            if journal:
+                journal.note(("aside",))
+            self.send(port, payload)
+            self.flush_messages()
+        elif not self._is_closed:
+            outputs = [Sent(port, number, payload)]
+            if journal:
+                batch = journal.pack([("aside",), ("sent", port, number, self._clock.now_ns(), payload)])
+                outputs.append(Sent(JOURNAL, self._ports.outlets[JOURNAL].count[0] + 1, batch))
+            self._checkpoint.append(self._make_commit(outputs, None, None, None))
+            for sent in outputs:
+                self._ports.publish(sent.port, sent.payload)
+        return number
 
     def is_waiting_on(self, port: str) -> bool:
         return port in self._numbers and not self.is_holding
@@ -143,13 +165,15 @@ class Outbox:
         state = self._save() if has_ended else None
         if batch := self._take_journal(force):
             self._add(JOURNAL, batch, None)
-        if not (has_ended or self._pending or (self.finished and not self._is_finish_told)):
+        saved = state or self._save_paired()
+        changed = saved and {field: data for field, data in saved.items() if self._committed_state.get(field) != data}
+        if not (has_ended or changed or self._pending or (self.finished and not self._is_finish_told)):
             return
-        changed = state and {field: data for field, data in state.items() if self._committed_state.get(field) != data}
         pending, self._pending, self._numbers = self._pending, [], {}
         progress = self._progress() if has_ended else None
         self._checkpoint.append(self._make_commit([sent for sent, _ in pending], progress, changed, trace))
-        self._committed_state = state or self._committed_state
+        if changed:
+            self._committed_state = self._committed_state | changed
         for sent, payload in pending:
             self._ports.publish(sent.port, payload)
         self._tell_finish()
@@ -164,14 +188,20 @@ class Outbox:
     def _may_be_asked_for(self, port: str) -> bool:
         """A large message on none but `latest` edges is not worth writing down."""
         is_lossless = any(link.end.queue for link in self._ports.outlets[port].links)
-        return is_lossless or self._loaded.instance.interface.outputs[port].retain
+        return is_lossless or port in self._loaded.retained
 
     def _save(self) -> Saved | None:
         loaded = self._loaded
         if loaded.may_restart:
             return loaded.instance.save()
         with suppress(Refused):
-            return None if loaded.can_catch_up else loaded.instance.save()
+            return None if loaded.can_catch_up and not loaded.instance.background.tasks else loaded.instance.save()
+
+    def _save_paired(self) -> Saved | None:
+        """A pair counts as taken before its handler has ended. Else one that crashes it would do so at each restart."""
+        if not self._paired or self.is_on_probation:
+            return None
+        return {field: pack(getattr(self._loaded.instance.actor, field)) for field in self._paired}
 
     def _take_journal(self, force: bool) -> bytes | None:
         """The journal never waits. Under the sim clock it need not, since each round waits for the logger."""

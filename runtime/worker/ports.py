@@ -4,6 +4,7 @@ from time import monotonic_ns
 
 from ..codec import Payload, flatten
 from ..gauges import Gauges
+from ..graph import JOURNAL
 from ..protocol import Ack, Echoed, EdgePacket, Tap, Wiring
 from ..transport.edges import SMALL, Inlet, Link, Outlet, Shared
 from ..transport.slabs import SlabPool
@@ -24,6 +25,7 @@ class Ports:
         def send(packet: EdgePacket) -> None:
             transmit(rank, routes[packet.actor], packet)
 
+        self._send = send
         self.inlets = {end.edge: Inlet(end, send, gauges.taken[end.edge]) for end in wiring.inputs}
         self.outlets = {port: Outlet(ends, send, gauges.sent[port]) for port, ends in wiring.outputs.items()}
         self._links = {link.end.edge: (outlet, link) for outlet in self.outlets.values() for link in outlet.links}
@@ -34,10 +36,27 @@ class Ports:
     def resume(self, recovered: Recovered) -> None:
         """Tell each neighbour where this actor stands."""
         for port, outlet in self.outlets.items():
-            outlet.resume(recovered.outputs.get(port, []), recovered.acknowledged.get(port, 0))
+            outlet.resume(recovered.outputs.get(port, []), recovered.acknowledged.get(port, outlet.count[0]))
         for inlet in self.inlets.values():
-            if inlet.counts[0]:
+            if inlet.counts[0] > 0:
                 inlet.acknowledge(again=True)
+
+    def rewire(self, wiring: Wiring, gauges: Gauges, retained: set[str]) -> None:
+        """Edges that stay are not touched. What has come on an edge that goes is still handled."""
+        self.flush()
+        old, self.inlets = self.inlets, {}
+        for end in wiring.inputs:
+            self.inlets[end.edge] = old.get(end.edge) or Inlet(end, self._send, gauges.taken[end.edge])
+            self.inlets[end.edge].end = end
+        wanted = {end.edge: end for ends in wiring.outputs.values() for end in ends}
+        self.cut(self._links.keys() - wanted.keys())
+        self._links = {edge: pair for edge, pair in self._links.items() if edge in wanted}
+        for port in wiring.outputs.keys() - self.outlets.keys():
+            self.outlets[port] = Outlet([], self._send, gauges.sent[port])
+        for edge, end in wanted.items():
+            if edge not in self._links:
+                outlet = self.outlets[end.port]
+                self._links[edge] = outlet, outlet.add_link(end, with_last=end.port in retained)
 
     def store(self, payload: Payload) -> bytes | Shared:
         """A parcel's parts are views of the sender's arrays, until they are copied here."""
@@ -75,6 +94,8 @@ class Ports:
             outlet.flush()
 
     def acknowledge(self, ack: Ack) -> None:
+        if ack.edge not in self._links:
+            return
         outlet, link = self._links[ack.edge]
         outlet.acknowledge(link, ack.last)
         if ack.unreadable == self._slabs.id and link.can_share:
@@ -95,8 +116,13 @@ class Ports:
         for outlet in self.outlets.values():
             outlet.links = [link for link in outlet.links if link.end.edge not in edges]
 
-    def overfull_link(self, ports: list[str]) -> Link | None:
-        links = (link for port in ports for link in self.outlets[port].links)
+    def have_ended(self) -> bool:
+        return all(inlet.has_ended or inlet.end.kind == "answer" for inlet in self.inlets.values())
+
+    def overfull_link(
+        self,
+    ) -> Link | None:
+        links = (link for port, outlet in self.outlets.items() if port != JOURNAL for link in outlet.links)
         return next((link for link in links if link.end.queue and link.is_overfull), None)
 
     def show(self, port: str, watcher: str | None = None) -> None:

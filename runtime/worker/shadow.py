@@ -3,6 +3,7 @@
 import asyncio
 from itertools import zip_longest
 
+from ..background import start_unowned
 from ..compare import Comparison
 from ..logs import speaker
 from ..problems import BadInput, Refused
@@ -21,7 +22,7 @@ from ..protocol import (
 )
 from ..transport.edges import WINDOW_BYTES
 from .calls import Muted
-from .loaded import LoadedActor, cancel_tasks_since
+from .loaded import LoadedActor
 
 BACKLOG = 10_000  # calls that a shadow may fall behind
 
@@ -64,8 +65,7 @@ class Shadow:
         self._loaded, self._comparison = loaded, Comparison()
         self._muted, self._sender = Muted(loaded.instance), ""
         self._packets: asyncio.Queue[ToShadow | None] = asyncio.Queue()
-        self._task = asyncio.create_task(self._run())
-        self._tasks_before = asyncio.all_tasks()
+        self._task = start_unowned(self._run())
         self._start: Trace | None = None
         self._has_followed = False
 
@@ -83,7 +83,7 @@ class Shadow:
         if not self._has_followed:
             return self._loaded.settle_early_start()
         if self._start is None:
-            cancel_tasks_since(self._tasks_before)
+            self._loaded.instance.background.cancel_tasks()
         self._loaded.instance.forget_state()
         return self._start
 
@@ -103,7 +103,7 @@ class Shadow:
                 self._sender, self._start, self._has_followed = sender, loaded.settle_early_start(), True
                 loaded.instance.adopt(state)
                 if self._start is None:
-                    await loaded.refuse_on_crash("start", self._muted.repeat(Trace("start", None, time_ns, [], [])))
+                    await loaded.refuse_on_crash("start", self._muted.repeat(Trace("start", None, time_ns, [], [], [])))
             case Mirror(_, theirs, size):
                 self._compare(theirs, await loaded.refuse_on_crash(theirs.method, self._muted.repeat(theirs)))
                 endpoint = loaded.process.clock.endpoint
@@ -117,7 +117,9 @@ class Shadow:
                 loaded.respond(Compared(self._comparison.report()))
 
     def _compare(self, theirs: Trace, ours: Trace) -> None:
-        for port in self._loaded.instance.interface.outputs:
+        interface = self._loaded.instance.interface
+        for port in interface.outputs | interface.answers:
+            schema = interface.outputs[port].schema if port in interface.outputs else None
             sides = ([sent.payload for sent in trace.outputs if sent.port == port] for trace in (theirs, ours))
             for before, after in zip_longest(*sides):
-                self._comparison.add(theirs.time_ns / 1e9, f"{self._loaded.name}/{port}", before, after)
+                self._comparison.add(theirs.time_ns / 1e9, f"{self._loaded.name}/{port}", before, after, schema=schema)

@@ -3,8 +3,8 @@
 import logging
 from time import monotonic_ns
 
-from ..gauges import BUSY_SINCE, Gauges
-from ..protocol import Plain
+from ..gauges import BUSY_SINCE, NOT_BEGUN, Gauges
+from ..protocol import Plain, Wiring
 from .calls import Muted
 from .checkpoint import Recovered
 from .loaded import LoadedActor
@@ -12,12 +12,18 @@ from .loaded import LoadedActor
 log = logging.getLogger("actor.swap")
 
 
-def set_positions(gauges: Gauges, recovered: Recovered, skip_message_in_hand: bool) -> None:
+def set_positions(wiring: Wiring, gauges: Gauges, recovered: Recovered, skip_message_in_hand: bool) -> None:
     """The message in hand may be what killed the actor, so a restart counts it as dropped."""
-    for edge, counts in gauges.taken.items():
-        taken, dropped = recovered.progress.taken.get(edge, (0, 0))
-        skipped = max(counts[0] - taken, 0) if skip_message_in_hand else 0
-        counts[0], counts[1] = taken + skipped, dropped + skipped
+    for end in wiring.inputs:
+        counts = gauges.taken[end.edge]
+        taken, dropped = recovered.progress.taken.get(end.edge, (NOT_BEGUN, counts[1]))
+        if end.kind == "answer":  # which is taken as it comes, and never needed again
+            continue
+        if skip_message_in_hand:
+            counts[1] = dropped + (int(counts[0] > 0) if taken == NOT_BEGUN else max(counts[0] - taken, 0))
+            counts[0] = max(counts[0], taken)
+        elif end.edge in recovered.progress.taken:
+            counts[0], counts[1] = taken, dropped
 
 
 def adopt(loaded: LoadedActor, recovered: Recovered, params: dict[str, Plain]) -> None:
@@ -38,10 +44,12 @@ def restore(loaded: LoadedActor, recovered: Recovered) -> None:
         log.warning("%s restarts with its State from before the swap, since the new code's does not fit", loaded.name)
 
 
-async def catch_up(loaded: LoadedActor, recovered: Recovered, gauges: Gauges, is_started: bool) -> None:
+async def catch_up(
+    loaded: LoadedActor, recovered: Recovered, gauges: Gauges, has_stopped: bool, had_tasks: bool
+) -> None:
     """For a rollback: get past the calls that the candidate finished. One that let go of a device stays as it was."""
     instance = loaded.instance
-    if loaded.can_catch_up and is_started:
+    if loaded.can_catch_up and not (has_stopped or had_tasks):
         before, muted = instance.save(), Muted(instance)
         try:
             for trace in recovered.other_calls:
@@ -51,5 +59,5 @@ async def catch_up(loaded: LoadedActor, recovered: Recovered, gauges: Gauges, is
             log.warning("%s fails on what the new code handled, so it has its State from before the swap", loaded.name)
             instance.restore(before)
         gauges.values[BUSY_SINCE] = 0
-    elif recovered.other_state is not None and (is_started or loaded.is_source):
+    elif recovered.other_state is not None and (not has_stopped or had_tasks or loaded.is_source):
         instance.restore_if_alike(recovered.other_state)

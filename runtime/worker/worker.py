@@ -5,6 +5,7 @@ import os
 import sys
 
 from .. import protocol as p
+from ..background import start_unowned
 from ..clock.clocks import RealClock, SimClock
 from ..gauges import map_gauges
 from ..logs import speaker
@@ -32,7 +33,8 @@ class Worker:
             case p.Load():
                 self.actors[packet.actor] = HostedActor(packet, self._join(packet))
             case p.Unload(actor):
-                self.actors.pop(actor, None)
+                if hosted := self.actors.pop(actor, None):
+                    hosted.unload()
             case p.Epoch(epoch_ns):
                 if self.process:
                     self.process.clock.epoch_ns = epoch_ns
@@ -58,8 +60,8 @@ class Worker:
 
     def _join(self, load: p.Load) -> Process:
         if self.process is None:
-            clock = SimClock(self.endpoint) if load.is_sim else RealClock(self.endpoint)
-            self.process = Process(clock, map_gauges(self.endpoint.folder))
+            gauges = map_gauges(self.endpoint.folder)
+            self.process = Process(SimClock(self.endpoint) if load.is_sim else RealClock(self.endpoint, gauges), gauges)
         self.process.clock.epoch_ns = load.epoch_ns
         # Now, since connecting takes a while, and the actor may use up the process's descriptors.
         for address in [p.LAUNCHER, *([] if load.is_sim else load.routes.values())]:
@@ -75,15 +77,15 @@ class HostedActor:
         self._loaded: LoadedActor | None = None
         self._shadow: Shadow | None = None
         self.attachment: Attachment | None = None
-        self._early: list[p.ToLiveActor] = []  # from neighbours that were told of a move before this process was
+        self._early: list[p.ToLiveActor] = []  # from neighbours that were told of a change before this process was
         self._taps: dict[p.Address, p.Tap] = {}
-        self._task = asyncio.create_task(self._load(load))
+        self._task = start_unowned(self._load(load))
 
     def receive(self, packet: p.ToActor) -> None:
         loaded = self._loaded
         match packet:
             case p.Prepare() if loaded:
-                self._task = asyncio.create_task(self._prepare(loaded, packet))
+                self._task = start_unowned(self._prepare(loaded, packet))
             case p.Attach() if loaded:
                 self._attach(loaded, packet)
             case p.Follow() | p.Mirror() | p.MirrorParams() | p.Abandon() | p.Compare():
@@ -101,9 +103,28 @@ class HostedActor:
         if not self.attachment or self.attachment.is_paused:
             self._early.append(packet)
             return
-        if type(packet) is p.Moved:
-            self._process.reroute({packet.peer: packet.address})
-        self.attachment.receive(packet)
+        match packet:
+            case p.Data() | p.Ack() | p.SharedData() | p.End() if packet.edge >= self.attachment.wiring.edges_so_far:
+                self._early.append(packet)
+            case p.Moved(_, peer, address):
+                self._process.reroute({peer: address})
+                self.attachment.receive(packet)
+            case p.Rewire():
+                self._process.reroute(packet.routes)
+                self.attachment.receive(packet)
+                self._take_early()
+            case _:
+                self.attachment.receive(packet)
+
+    def unload(self) -> None:
+        if self._loaded:
+            self._loaded.instance.background.cancel_tasks(lasting_too=True)
+
+    def _take_early(self) -> None:
+        early, self._early = self._early, []
+        for packet in early:
+            if isinstance(packet, p.Data | p.SharedData | p.Ack | p.End):
+                self.pass_on(packet)
 
     async def _load(self, load: p.Load) -> None:
         speaker.set(self._name)
@@ -131,10 +152,8 @@ class HostedActor:
             shadow.leave()
         attachment, self.attachment = Attachment(loaded, attach, self._taps), None
         attachment.begin(previous, shadow)
-        self.attachment, early, self._early = attachment, self._early, []
-        for packet in early:
-            if isinstance(packet, p.Data | p.SharedData | p.Ack | p.End):
-                attachment.receive(packet)
+        self.attachment = attachment
+        self._take_early()
 
     def _tap(self, tap: p.Tap) -> None:
         if tap.port is None:
@@ -143,5 +162,5 @@ class HostedActor:
         self._taps[tap.watcher] = tap
         if tap.with_retained and self.attachment:
             live = self.attachment.live
-            if live.instance.interface.outputs[tap.port].retain and live.ports.outlets[tap.port].last:
+            if tap.port in live.loaded.retained and live.ports.outlets[tap.port].last:
                 live.ports.show(tap.port, tap.watcher)

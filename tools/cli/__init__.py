@@ -1,6 +1,6 @@
 """The `funnelflow` command."""
 
-import json
+import os
 import sys
 
 SYSTEMS = {"darwin": "macOS", "win32": "Windows", "cygwin": "Cygwin"}
@@ -9,6 +9,9 @@ SYSTEMS = {"darwin": "macOS", "win32": "Windows", "cygwin": "Cygwin"}
 def main() -> None:
     if sys.platform != "linux":
         _refuse_system(sys.platform)
+    if sys.argv[1:2] in (["run"], ["replay"], ["trials"]) and "PYTHONHASHSEED" not in os.environ:
+        # Python reads this only as it starts. Without it, a set of names has another order in every run.
+        os.execve(sys.executable, sys.orig_argv, os.environ | {"PYTHONHASHSEED": "0"})
     try:
         from .shell import run_command  # only now, since it imports modules that other systems lack
 
@@ -29,6 +32,8 @@ def _refuse_system(platform: str) -> None:
 
 
 def _refuse(error: str, status: int) -> None:
+    import json
+
     print(error, file=sys.stderr)
     if "--json" in sys.argv:
         print(json.dumps({"ok": False, "error": error}))

@@ -32,7 +32,7 @@ def options(
 
 for panel, commands in {
     "Graphs": [new.new, running.run, graphs.check, graphs.graph, graphs.keygen],
-    "A running graph": [live.status, live.echo, live.swap, live.set_params, live.stop],
+    "A running graph": [live.status, live.echo, live.swap, live.set_params, live.apply, live.stop],
     "Recordings": [logs.replay],
     "Studies": [studies.trials, studies.report, bench.bench],
     "Plans": [plans.plan, plans.verify],

@@ -11,7 +11,8 @@ from ...runtime import codec
 from ...runtime.compare import describe
 from ...runtime.coordinator.options import PROBATION, TIMEOUT
 from ...runtime.problems import BadInput, Refused
-from .output import Json, Name, Settings, brief, by_actor, conclude, emit, say, table
+from .. import launch
+from .output import GraphName, Json, Name, Settings, brief, by_actor, conclude, emit, say, table
 
 
 def _client(name: str | None) -> Any:
@@ -132,6 +133,30 @@ def set_params(
     for actor, params in by_actor(settings).items():
         client.set(actor, params, " ".join(["set", *settings]))
     conclude(as_json, {}, "")
+
+
+def apply(
+    graph: GraphName,
+    settings: Settings = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the difference.")] = False,
+    probation: Annotated[float, typer.Option(min=0, help="Seconds in which a crash undoes it all.")] = PROBATION,
+    timeout: Annotated[float, typer.Option(min=0, help="Seconds after which new code counts as hung.")] = TIMEOUT,
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Make a running graph match a file: all of the change, or none. Edges that stay lose nothing."""
+    from ...runtime.config.actors import declare
+    from ...runtime.config.check import check_graph
+
+    client, interfaces = _client(name), {}
+    wanted = check_graph(launch.read(graph, settings or (), record=False), interfaces)
+    declared = {actor: declare(interface) for actor, interface in interfaces.items()}
+    try:
+        changes = client.apply(wanted, declared, probation, timeout, dry_run)
+    except Refused as refusal:
+        raise Refused(f"{graph} is not applied, and the run is as it was: {refusal}") from None
+    ending = "the run matches the file already" if not changes else "nothing is applied" if dry_run else "applied"
+    conclude(as_json, {"changes": changes, "applied": not dry_run}, "\n".join([*changes, ending]))
 
 
 def stop(name: Name = None, as_json: Json = False) -> None:

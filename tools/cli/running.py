@@ -41,7 +41,9 @@ def run(
     no_record: Annotated[bool, typer.Option("--no-record", help="Leave out the graph's logger.")] = False,
     force: Force = False,
     name: Annotated[str | None, typer.Option(help="What `status` and `swap` know this run by.")] = None,
-    watch: Annotated[bool, typer.Option("--watch", help="Swap an actor whenever its file is saved.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Swap an actor, or apply the graph, when its file is saved.")
+    ] = False,
     single_process: Annotated[bool, typer.Option("--single-process", help="For a debugger.")] = False,
     view: Annotated[bool, typer.Option("--view", help="Show the graph, live, in a browser.")] = False,
     view_port: Annotated[int, typer.Option(min=0, max=65535, help="By default, a free one.")] = 0,
@@ -64,6 +66,7 @@ def run(
     files: list[Path] = []
     views: list[Any] = []
     signals: list[int] = []
+    watchers: list[asyncio.Task[None]] = []
 
     def make_graph() -> Graph:
         checked = launch.resolve(entries, clock, seed)
@@ -77,6 +80,8 @@ def run(
     def attend(launcher: Any) -> None:
         log_with_names(launcher.now)
         _stop_on_signals(launcher, signals)
+        if watch and not share:
+            watchers.append(asyncio.create_task(launch.apply_on_save(graph, settings or (), launcher)))
         for opened in views:
             opened.follow(launcher.processes.folder)
 
@@ -85,6 +90,7 @@ def run(
     homes = {
         str(entry.settings["process"].value) if "process" in entry.settings else f"/{actor}"
         for actor, entry in entries.items()
+        if not entry.settings.keys() & {"python", "env"}
     }
     workers = 0 if single_process or share else len(homes)
     try:
@@ -121,6 +127,8 @@ def _stop_on_signals(launcher: Any, signals: list[int]) -> None:
     is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
     for number in [signal.SIGINT, signal.SIGTERM] + [signal.SIGHUP] * (not is_under_nohup):
         loop.add_signal_handler(number, stop, number)
+    if signal.getsignal(signal.SIGTSTP) != signal.SIG_IGN:
+        loop.add_signal_handler(signal.SIGTSTP, launcher.pauses.suspend)
     # The writing end of a pipe becomes "readable" only when its reader has gone, as `head` does.
     if stat.S_ISFIFO(os.fstat(output).st_mode) and fcntl.fcntl(output, fcntl.F_GETFL) & os.O_WRONLY:
         loop.add_reader(output, stop_as_reader_left)

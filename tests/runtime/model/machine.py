@@ -147,10 +147,10 @@ class Machine:
 
     # What the launcher does.
 
-    def provide(self):
+    def provide(self, spec, is_launch):
         return self.spawn(next(self._addresses))
 
-    def spawn(self, address):
+    def spawn(self, address, spec=None):
         assert address not in self.pids, "an address is used twice"
         self.loops[address], self.pids[address] = Loop(self), len(self.pids) + 1
         return address

@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 from funnelflow.runtime import Actor, Output, State, every, on
@@ -30,6 +31,7 @@ class Part(Actor):
     gain: int = 1
     breaks_after: int = -1  # calls
     start_fails: bool = False
+    label: Final[str] = ""
     _calls = 0
 
     @property
@@ -80,6 +82,10 @@ class Sink(Part):
     async def number(self, message: Number):
         await self.obey(message.n)
         self.check(message)
+
+    @on(optional=True)
+    async def also(self, message: Number):
+        pass
 
     def check(self, message):
         if message.n <= self.last or not (message.values == message.n).all():

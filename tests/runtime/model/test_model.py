@@ -7,17 +7,18 @@ import os
 import random
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from funnelflow.runtime import Recording
+from funnelflow.runtime import Recording, codec
 from funnelflow.runtime import protocol as p
+from funnelflow.runtime.config.actors import declare
 from funnelflow.runtime.config.check import check_graph
 from funnelflow.runtime.config.graphfile import Entry
 from funnelflow.runtime.coordinator.launcher import Launcher
 from funnelflow.runtime.coordinator.options import Options
 from funnelflow.runtime.documents import Node
-from funnelflow.runtime.graph import Graph
 from funnelflow.runtime.problems import Where
 from funnelflow.runtime.recording.writer import RecordingWriter, make_header
 from funnelflow.runtime.replay.run import Replay
@@ -59,6 +60,7 @@ events = st.one_of(
     st.tuples(st.just("cue"), actors, st.sampled_from(["crash", "hang", "dawdle"])),
     st.tuples(st.just("kill"), actors, st.integers(0, 3), st.integers(0, 2)),
     st.tuples(st.just("freeze"), actors),
+    st.tuples(st.just("apply"), actors, st.booleans(), st.sampled_from(["", "", "replace", "broken", "bad extra"])),
 )
 # After each event: so many moves, in which packets are delivered and processes run, then so many milliseconds.
 scripts = st.lists(
@@ -66,7 +68,9 @@ scripts = st.lists(
 )
 
 
-def make_graph(layout):
+def make_graph(layout, has_extra=False):
+    """`apply` may add an actor, which the sink hears too."""
+
     def entry(name, kind, source=None, queue=None):
         keys = {"use": f"model_parts:{kind}", "hang_after": 0.2, "max_restarts": 100}
         keys |= {"process": "shared"} if name in layout["shared"] else {}
@@ -83,15 +87,18 @@ def make_graph(layout):
         "viewer": entry("viewer", "Sink", "relay", "latest"),
         "logger": entry("logger", "Logger"),
     }
-    checked = check_graph(entries)
-    return Graph(checked.actors, checked.edges, checked.topics, layout["clock"])
+    if has_extra:
+        entries["extra"] = entry("extra", "Relay", "source", layout["queue"])
+        entries["sink"].inputs["also"] = Node("extra/out", Where("model"))
+    checked = check_graph(entries, interfaces := {})
+    return replace(checked, clock=layout["clock"]), {name: declare(it) for name, it in interfaces.items()}
 
 
 class Run:
     def __init__(self, layout, seed, folder, patch):
         for record in (parts.cues, parts.crashes, parts.wrongs, parts.device_holders, parts.batches):
             record.clear()
-        self.layout, self.graph, self.rng = layout, make_graph(layout), random.Random(seed)
+        self.layout, self.graph, self.rng = layout, make_graph(layout)[0], random.Random(seed)
         self.machine = machine = Machine(folder, patch)
         machine.cannot_map = layout["cannot_map"]
         self.asked, self.gains = [], dict.fromkeys(ACTORS, 1)
@@ -153,12 +160,27 @@ class Run:
             self.ask(p.Discard(actor))
         elif kind == "set":
             self.ask(p.SetParams(actor, {"gain": gain}, "set"), gain)
+        elif kind == "apply":
+            self.apply(actor, *details)
         elif kind == "cue":
             parts.cues[actor] = details[0]
         elif kind == "kill" and processes:
             self.machine.end(processes[details[0] % len(processes)], "was killed by SIGKILL", keep=details[1])
         elif kind == "freeze" and processes:
             self.machine.frozen ^= {processes[-1]}
+
+    def apply(self, actor, has_extra, trouble):
+        graph, declared = make_graph(self.layout, has_extra)
+        for name, running in self.launcher._table.actors.items():
+            if name in graph.actors:
+                graph.actors[name] = running.spec
+        if trouble in ("replace", "broken"):
+            spec, changes = graph.actors[actor], {"label": f"{len(self.asked)}"}
+            changes |= {"breaks_after": 2 if trouble == "broken" else -1}
+            graph.actors[actor] = replace(spec, params=spec.params | changes)
+        if trouble == "bad extra" and has_extra and "extra" not in self.launcher._table.actors:
+            graph.actors["extra"] = replace(graph.actors["extra"], params={"start_fails": True})
+        self.ask(p.Apply(codec.encode(graph), declared, 0.05, 0.5, False))
 
     # The promises.
 
@@ -186,14 +208,16 @@ class Run:
     def check_that_no_process_is_left_over(self):
         for actor in ACTORS:
             self.ask(p.Discard(actor))
-        needed = lambda: {p.LAUNCHER, *self.launcher._table.routes.values()}  # noqa: E731
+        table = self.launcher._table
+        needed = lambda: {p.LAUNCHER, *(table.routes[name] for name in table.actors)}  # noqa: E731
         self.until(lambda: self.task.done() or self.machine.loops.keys() == needed(), "a process is left over")
 
     def check_the_outcome(self):
         outcome, status = self.task.result(), self.status()
-        failed = [name for name in ACTORS if status[name]["state"] == "dead"]
-        assert outcome.ok == (not failed), outcome
-        if failed:
+        failed = [name for name in status if status[name]["state"] == "dead"]
+        assert failed or outcome.ok, outcome
+        assert not (outcome.ok and set(failed) - {"extra"}), outcome
+        if not outcome.ok:
             return
         for name in ("relay", "sink", "viewer"):
             producer = "source" if name == "relay" else "relay"
@@ -206,7 +230,8 @@ class Run:
         for actor in ACTORS:
             answers = zip(self.asked, self.replies(), strict=True)
             done = [gain for (_, c, gain), r in answers if gain and c.actor == actor and r and is_done(r[0])]
-            assert self.instance(actor).gain in (done or [1]), "a command that was refused has taken effect"
+            if not any(isinstance(command, p.Apply) for _, command, _ in self.asked):  # which may set it back
+                assert self.instance(actor).gain in (done or [1]), "a command that was refused has taken effect"
             assert self.instance(actor).gain == self.launcher._table.actors[actor].spec.params.get("gain", 1)
 
     def check_that_the_recording_replays(self):

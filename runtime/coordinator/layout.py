@@ -1,0 +1,108 @@
+"""The graph as it is now, cut into a part for each actor, so that no worker need be sent the whole."""
+
+import itertools
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from ..gauges import CACHE_LINE, FIXED, NOT_BEGUN, Gauges, map_gauges, reserve_gauges
+from ..graph import JOURNAL, Edge, Graph
+from ..protocol import EdgeEnd, Wiring
+
+JOURNAL_QUEUE = 16_384  # batches. An actor that may be restarted sends one for each call.
+
+
+class Layout:
+    """An edge keeps its number and its gauges for as long as it lasts, and a topic its count for the whole run."""
+
+    def __init__(self, graph: Graph, folder: Path) -> None:
+        self._folder, self.mapped = folder, map_gauges(folder, create=True)
+        self.graph = replace(graph, actors={}, edges=[], topics={})
+        self.edges: list[Edge] = []  # by number, with those that have been removed
+        self.ended_journals: list[int] = []  # of removed actors. A logger keeps these edges, for what is on its way.
+        self.wiring: dict[str, Wiring] = {}
+        self.gauges: dict[str, Gauges] = {}
+        self._numbers: dict[Edge, int] = {}
+        self._cells: dict[str | int, int] = {}  # the first gauge of each topic and edge
+        self._ranks, self._free = itertools.count(), CACHE_LINE
+        self._first_edges: set[Edge] = set(graph.edges)
+        self.change(graph)
+
+    def change(self, graph: Graph) -> list[str]:
+        """Returns the actors that stay, and whose part has changed."""
+        is_late, before, first_new = bool(self.wiring), self.wiring, len(self.edges)
+        for edge in self._numbers.keys() - set(graph.edges):
+            number = self._numbers.pop(edge)
+            self._first_edges.discard(edge)
+            self.ended_journals += [number] if edge.output == JOURNAL else []
+        for edge in graph.edges:
+            if edge not in self._numbers:
+                self._numbers[edge] = len(self.edges)
+                self.edges.append(edge)
+        self.graph, self.wiring = graph, self._wire(graph, is_late)
+        reserve_gauges(self._folder, self._free)
+        for number in range(first_new, len(self.edges)) if is_late else ():
+            self.mapped[self._cells[number]] = NOT_BEGUN
+        self.gauges = {name: Gauges(self.mapped, wiring) for name, wiring in self.wiring.items()}
+        stayed = [name for name in self.wiring if name in before]
+        return [name for name in stayed if _ends(before[name]) != _ends(self.wiring[name])]
+
+    def _wire(self, graph: Graph, is_late: bool) -> dict[str, Wiring]:
+        inputs: dict[str, list[int]] = {name: [] for name in graph.actors}
+        outputs: dict[str, dict[str, list[int]]] = {name: {} for name in graph.actors}
+        for topic in [*graph.topics, *(f"{name}/{JOURNAL}" for name in graph.actors)]:
+            actor, _, port = topic.partition("/")
+            outputs[actor][port] = []
+        for edge in graph.edges:
+            inputs[edge.consumer].append(self._numbers[edge])
+            outputs[edge.producer][edge.output].append(self._numbers[edge])
+        for number in self.ended_journals:
+            inputs[self.edges[number].consumer].append(number)
+
+        wiring = {}
+        for name in graph.actors:
+            old = self.wiring.get(name)
+            self._free += -self._free % CACHE_LINE  # two actors that shared a line would slow each other
+            rank, first = (old.rank, old.first_gauge) if old else (next(self._ranks), self._allot(FIXED))
+            counts = {port: self._cell(f"{name}/{port}", 1) for port in outputs[name]}
+            fan_in = Counter(self.edges[number].port for number in inputs[name])
+            heard = [self._consumer_end(number, fan_in) for number in inputs[name]]
+            said = {port: list(map(self._producer_end, numbers)) for port, numbers in outputs[name].items()}
+            schemas = {port: graph.topics[f"{name}/{port}"] for port in said if port != JOURNAL} if is_late else None
+            wiring[name] = Wiring(rank, first, heard, said, counts, len(self.edges), schemas)
+        return wiring
+
+    def _consumer_end(self, number: int, fan_in: Counter[str]) -> EdgeEnd:
+        edge = self.edges[number]
+        is_named = fan_in[edge.port] > 1 or edge not in self._first_edges or edge.kind != "stream"
+        topic = edge.topic if is_named and edge.output != JOURNAL else ""
+        return EdgeEnd(number, edge.port, edge.producer, _queue(edge), edge.kind, self._cell(number, 2), topic)
+
+    def _producer_end(self, number: int) -> EdgeEnd:
+        edge = self.edges[number]
+        return EdgeEnd(number, edge.output, edge.consumer, _queue(edge), edge.kind)
+
+    def _cell(self, key: str | int, count: int) -> int:
+        if key not in self._cells:
+            self._cells[key] = self._allot(count)
+        return self._cells[key]
+
+    def _allot(self, count: int) -> int:
+        self._free += count
+        return self._free - count
+
+
+def ends(wiring: Wiring) -> list[EdgeEnd]:
+    return list(itertools.chain(wiring.inputs, *wiring.outputs.values()))
+
+
+def neighbours(wiring: Wiring) -> list[str]:
+    return list(dict.fromkeys(end.peer for end in ends(wiring)))
+
+
+def _ends(wiring: Wiring) -> tuple[object, ...]:
+    return wiring.inputs, wiring.outputs
+
+
+def _queue(edge: Edge) -> int | None:
+    return JOURNAL_QUEUE if edge.output == JOURNAL else edge.queue

@@ -1,0 +1,88 @@
+"""Time that a person takes, and that counts towards no hang: Ctrl-Z, and a debugger's prompt."""
+
+import asyncio
+import os
+import signal
+import threading
+import time
+from contextlib import suppress
+
+from .. import protocol as p
+from ..gauges import PAUSED_NS
+from ..transport.endpoint import Endpoint
+from .processes import Processes
+from .supervisor import Supervisor
+from .table import ActorTable
+
+DEVICES_STOP_WITHIN = 0.15  # seconds
+
+
+class Pauses:
+    def __init__(
+        self, table: ActorTable, supervisor: Supervisor, processes: Processes, endpoint: Endpoint, holds_clock: bool
+    ) -> None:
+        """One host of several cannot hold the clock, which they share."""
+        self._table, self._supervisor, self._processes, self._endpoint = table, supervisor, processes, endpoint
+        self._holds_clock, self._loop = holds_clock, asyncio.get_running_loop()
+        self._prompts: list[p.Address] = []  # the processes that wait for a line
+        self._is_reading = False
+
+    @property
+    def paused_ns(self) -> int:
+        return self._table.layout.mapped[PAUSED_NS]
+
+    @property
+    def is_at_prompt(self) -> bool:
+        return bool(self._prompts)
+
+    def suspend(self) -> None:
+        """Stop every process of the run, this one last. Actors that own a device first get to make it safe."""
+        table, processes = self._table, self._processes
+        devices = {table.routes[name]: name for name, actor in table.actors.items() if actor.spec.owns_device}
+        for process in table.residents.keys() - devices.keys():
+            processes.signal(process, signal.SIGSTOP)
+        for name, actor in table.actors.items():
+            if actor.spec.owns_device and processes.is_alive(table.routes[name]):
+                self._endpoint.send(table.routes[name], p.Suspend(name))
+        self._loop.call_later(DEVICES_STOP_WITHIN if devices else 0, self._stop_all, time.monotonic_ns())
+
+    def _stop_all(self, began_ns: int) -> None:
+        self._processes.signal_all(signal.SIGSTOP)
+        os.kill(os.getpid(), signal.SIGSTOP)  # until `fg`
+        if self._holds_clock and self._table.epoch_ns is not None:
+            self._table.layout.mapped[PAUSED_NS] += time.monotonic_ns() - began_ns
+        self._supervisor.resumed_at = time.monotonic()
+        self._processes.signal_all(signal.SIGCONT)
+
+    def relay_line(self, process: p.Address) -> None:
+        """The terminal stays with the launcher, so that Ctrl-C and Ctrl-Z keep their meaning."""
+        self._prompts.append(process)
+        self._read_if_needed()
+
+    def close_prompt(self, process: p.Address) -> None:
+        if process in self._prompts:
+            self._prompts.remove(process)
+            self._supervisor.resumed_at = time.monotonic()
+
+    def _read_if_needed(self) -> None:
+        if self._prompts and not self._is_reading:
+            self._is_reading = True
+            threading.Thread(target=self._read_line, daemon=True).start()
+
+    def _read_line(self) -> None:
+        line = b""
+        with suppress(OSError):
+            while not line.endswith(b"\n") and (byte := os.read(0, 1)):
+                line += byte
+        with suppress(RuntimeError):  # the run has ended
+            self._loop.call_soon_threadsafe(self._pass_on, line)
+
+    def _pass_on(self, line: bytes) -> None:
+        self._is_reading = False
+        if self._prompts:
+            self.close_prompt(process := self._prompts[0])
+            with suppress(OSError):
+                pipe = os.open(self._processes.folder / f"{process}.prompt", os.O_WRONLY | os.O_NONBLOCK)
+                os.write(pipe, line.rstrip(b"\n") + b"\n" if line else b"continue\n")  # at the end of input
+                os.close(pipe)
+        self._read_if_needed()
