@@ -63,6 +63,14 @@ def test_a_source_that_loops_in_start_replays(lab):
     )
 
 
+def test_a_replay_that_compares_nothing_is_an_error(recorded):
+    assert "nothing to compare" in recorded.cli("replay", "run.mcap", "--check", "--actor", "sink", code=2).stderr
+    assert "nothing to compare" in recorded.cli("replay", "run.mcap", "--check", "--ignore", "*", code=2).stderr
+    whole = (recorded.folder / "run.mcap").read_bytes()
+    (recorded.folder / "cut.mcap").write_bytes(whole[: whole.index(b"zstd")])
+    assert "nothing to compare" in recorded.cli("replay", "cut.mcap", "--check", code=2).stderr
+
+
 def test_a_replay_never_opens_a_device(lab):
     lab.cli("run", lab.chain(middle={"use": "Device"}), "--clock", "sim", "--duration", 0.1, "--record", "run.mcap")
     assert lab.json("replay", "run.mcap")["actors"] == ["source", "sink"]
