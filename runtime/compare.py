@@ -57,8 +57,10 @@ class Comparison:
         self, time: float, topic: str, before: bytes | None, after: bytes | None, *, schema: Schema | None = None
     ) -> None:
         """None stands for a message that one side did not send. `schema` is that of `after`, if it may be newer."""
+        if self.ignore and self._ignores(topic, ""):
+            return
         self.messages += 1
-        if before == after or self._ignores(topic, ""):
+        if before == after:
             return
         if before is None or after is None:
             found = [("(message)", "", *(NOTHING if side is None else "sent" for side in (before, after)), None)]

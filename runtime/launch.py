@@ -1,17 +1,21 @@
 """Puts a run together. This is the one module that knows both the coordinator and the worker."""
 
+import resource
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from .coordinator.options import Options
 from .coordinator.processes import Processes
 from .graph import Graph
+from .problems import BadInput
 from .transport.endpoint import Endpoint
 from .worker import main
 from .worker.worker import Worker
 
 if TYPE_CHECKING:
     from .coordinator.launcher import Launcher, Outcome
+
+LEAST_FILES = 24  # and some for each worker. ZeroMQ aborts the process when it runs out.
 
 
 async def launch(
@@ -21,6 +25,9 @@ async def launch(
     attend: "Callable[[Launcher], None] | None" = None,
 ) -> "Outcome":
     """The first `workers` start while `make_graph` checks. `attend` gets the launcher before it runs."""
+    if (most := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) < LEAST_FILES + 3 * workers:
+        fix = f"Raise it with `ulimit -n {2 * LEAST_FILES + 4 * workers}`, or let actors share a `process`."
+        raise BadInput(None, f"this run needs more than the {most} open files that a process may have. {fix}")
     processes = Processes(main.__name__)
     try:
         processes.fork_spares(workers, main.main)

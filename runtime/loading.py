@@ -44,7 +44,8 @@ def load_class(use: str, base: type[T], folder: Path | None, where: Where) -> ty
     except (Exception, SystemExit) as error:
         raise BadInput(where, f"{source} does not import: {_explain(error)}") from None
 
-    classes = {k: v for k, v in vars(module).items() if isinstance(v, type) and issubclass(v, base)}
+    members = vars(module) | {name: getattr(module, name, None)}  # a module may load it only when asked
+    classes = {k: v for k, v in members.items() if isinstance(v, type) and issubclass(v, base)}
     classes.pop(base.__name__, None)
     if name in classes:
         return classes[name]

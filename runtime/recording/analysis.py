@@ -1,6 +1,7 @@
 """Summing up, comparing and mending recordings. Each streams, in memory that does not grow with the file."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import zip_longest
 from typing import IO, Any
@@ -76,7 +77,14 @@ def _packed(message: Message | None) -> bytes | None:
 def recover(recording: Recording, file: IO[bytes]) -> int:
     """Write all that is whole as a valid MCAP file. Returns the number of messages."""
     recording.check_not_bag()
-    writer, count = RecordingWriter(file, recording.header | {"excluded": json.dumps(recording.excluded)}), 0
+    writer = RecordingWriter(file, recording.header | {"excluded": json.dumps(recording.excluded)})
+    count = sum(1 for _ in copy(recording, writer))
+    writer.finish()
+    return count
+
+
+def copy(recording: Recording, writer: RecordingWriter) -> Iterator[Message]:
+    """Yields each message once it is written."""
     for item in recording.scan(None, journals=True):
         if isinstance(item, Journals):
             for actor, entries in item.entries.items():
@@ -84,6 +92,4 @@ def recover(recording: Recording, file: IO[bytes]) -> int:
             writer.flush()
         else:
             writer.add_message(item.topic, item.sequence, item.time_ns, item.payload)
-            count += 1
-    writer.finish()
-    return count
+            yield item

@@ -8,14 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import IO, Any, Final, Protocol, cast
+from typing import IO, TYPE_CHECKING, Any, Final, Protocol, cast
 
 from .. import codec
 from ..actor import Actor, State, on
 from ..graph import Graph
 from ..problems import BadInput
-from .reader import Journals, Recording
 from .writer import CHUNK_NS, RecordingWriter, make_header
+
+if TYPE_CHECKING:
+    from .reader import Recording
 
 BACKLOG = 256 * 1024**2  # bytes that may wait for the disk
 ENTRY_BYTES = 150  # what an entry takes in memory, beside its payload
@@ -100,7 +102,7 @@ class Recorder(Actor):
                 while item := self._queue.get():
                     self._lose(item[0])
 
-    def _write(self, file: IO[bytes], graph: Graph, excluded: list[str], earlier: Recording | None) -> None:
+    def _write(self, file: IO[bytes], graph: Graph, excluded: list[str], earlier: "Recording | None") -> None:
         assert self.path is not None
         writer, has_ended = None, False
         try:
@@ -130,21 +132,18 @@ class Recorder(Actor):
 
     # After a restart.
 
-    def _find_earlier(self, path: Path) -> Recording | None:
+    def _find_earlier(self, path: Path) -> "Recording | None":
+        from .reader import Recording
+
         with suppress(BadInput):  # killed before it had written anything
             return Recording(path) if path.is_file() else None
 
-    def _carry_on(self, earlier: Recording | None, writer: RecordingWriter) -> None:
+    def _carry_on(self, earlier: "Recording | None", writer: RecordingWriter) -> None:
         """An MCAP file cannot be added to. So what is whole of it is copied, and the copy takes its place."""
-        for item in earlier.scan(None, journals=True) if earlier else ():
-            self._copied += 1
-            if isinstance(item, Journals):
-                for actor, entries in item.entries.items():
-                    writer.add_journal(actor, entries)
-                writer.flush()
-            else:
-                writer.add_message(item.topic, item.sequence, item.time_ns, item.payload)
-                self._last_numbers[item.topic] = item.sequence
+        from .analysis import copy
+
+        for message in copy(earlier, writer) if earlier else ():
+            self._copied, self._last_numbers[message.topic] = self._copied + 1, message.sequence
         for actor in self._unsure:
             writer.add_journal(actor, [("gap",)])
         writer.flush()

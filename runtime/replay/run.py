@@ -48,7 +48,10 @@ class Replay:
         if not self.comparison.messages:
             where = "before the file is cut short" if self.recording.is_cut_short else "in this time"
             cause = f"nothing to compare: {', '.join(names) or 'no actor'} sent no message {where}"
-            raise BadInput(self.recording.path, f"{cause}. Choose other actors or times.")
+            raise BadInput(
+                self.recording.path,
+                f"{cause}. Choose other actors or times{', or ignore less' * bool(self.comparison.ignore)}.",
+            )
         return names
 
     async def _play(self, name: str, survey: Survey, shared: Shared) -> None:

@@ -13,7 +13,7 @@ from .process import Process
 
 FLOOD, FLOOD_GAP_NS = 50, 100_000  # this many messages, each this soon after the last
 TAP_QUEUE = 64  # large messages that a slow watcher may fall behind, before it misses some
-SAMPLE_GAP, SAMPLE_RATE = 0.002, 10e6  # for a sampling watcher: the least seconds between two, and bytes a second
+SAMPLE_GAP, SAMPLE_RATE = 0.01, 10e6  # for a sampling watcher: the least seconds between two, and bytes a second
 
 
 class Ports:

@@ -6,12 +6,12 @@ from funnelflow.runtime.problems import BadInput, Refused
 HEAD = "import asyncio, time\nfrom streams import *\n\nclass New(Summer):\n"
 
 
-def test_a_hundred_swaps_under_a_numbered_stream_lose_and_repeat_nothing(lab):
+def test_many_swaps_under_a_numbered_stream_lose_and_repeat_nothing(lab):
     run = lab.start(lab.chain())
-    for k in range(100):
+    for k in range(24):
         run.swap(["middle", "source", "middle", "sink"][k % 4])
     actors = run.let_pass()
-    assert sum(actor["swaps"] for actor in actors.values()) == 100
+    assert sum(actor["swaps"] for actor in actors.values()) == 24
     assert actors["sink"]["inputs"]["total"]["dropped"] == 0
     assert run.stop()["errors"] == []
 

@@ -18,7 +18,8 @@ from ...runtime.problems import Refused
 from .chaos_actors import CUES
 from .common import FUNNELFLOW, Row, Running, Scale, running
 
-FAULTS, PER_RUN, PER_BURST = 2000, 100, 10
+FAULTS, PER_RUN, PER_BURST = 2000, 50, 10
+AT_ONCE = 4  # graphs, since each spends most of its time waiting
 STALL_AFTER = 60.0  # seconds
 SOURCES = {"first": "source", "second": "first", "third": "second", "viewer": "first"}  # each relay's
 KINDS = ("swap", "swap", "broken swap", "shadow", "promote", "discard", "set", "kill", "kill", "kill any", *CUES)
@@ -26,9 +27,10 @@ WRONGS = ("stalls", "uncounted_losses", "repeats", "orphans", "failed_runs", "re
 
 
 def chaos(scale: Scale) -> Iterator[Row]:
-    total, found = scale.of(FAULTS), Counter[str]()
-    for seed, done in enumerate(range(0, total, PER_RUN)):
-        found += run_once(seed, min(PER_RUN, total - done))
+    total = scale.of(FAULTS)
+    counts = [min(PER_RUN, total - done) for done in range(0, total, PER_RUN)]
+    with ThreadPoolExecutor(AT_ONCE) as threads:
+        found = sum(threads.map(run_once, range(len(counts)), counts), Counter[str]())
     yield "chaos: what was done", {key: found[key] for key in ("faults", "restarts", "swaps", "refusals", "messages")}
     yield "chaos: lost and counted", {"messages": found["counted_losses"]}
     yield "chaos: what went wrong", {key: found[key] for key in WRONGS}

@@ -14,7 +14,7 @@ import typer
 
 from ...runtime.coordinator.options import Options
 from ...runtime.graph import Graph
-from ...runtime.logs import log_with_names
+from ...runtime.logs import log_with_names, print_with_names
 from ...runtime.problems import BadInput
 from ...runtime.terminal import one_line, printable
 from .. import launch
@@ -79,6 +79,8 @@ def run(
 
     def attend(launcher: Any) -> None:
         log_with_names(launcher.now)
+        if single_process:
+            print_with_names()
         _stop_on_signals(launcher, signals)
         if watch and not share:
             watchers.append(asyncio.create_task(launch.apply_on_save(graph, settings or (), launcher)))

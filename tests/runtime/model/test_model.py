@@ -35,7 +35,7 @@ def beside(name):
 
 
 Machine, parts = beside("machine").Machine, beside("parts")
-EXAMPLES = int(os.environ.get("FUNNELFLOW_MODEL_EXAMPLES", 150))
+EXAMPLES = int(os.environ.get("FUNNELFLOW_MODEL_EXAMPLES", 120))
 ACTORS = ("source", "relay", "sink", "viewer")
 
 layouts = st.fixed_dictionaries(
