@@ -31,7 +31,7 @@ class Clock(ABC):
     def call_at(self, time_ns: int, callback: Callable[[], None]) -> None: ...
 
     @abstractmethod
-    def send(self, rank: int, address: Address, packet: ToActor) -> None: ...
+    def sender(self, rank: int) -> Callable[[Address, ToActor], None]: ...
 
     @abstractmethod
     def report(self, rank: int, report: Report) -> None:
@@ -70,8 +70,8 @@ class RealClock(Clock):
     def _ring(self, time_ns: int, callback: Callable[[], None], paused_ns: int) -> None:
         callback() if self._gauges[PAUSED_NS] == paused_ns else self.call_at(time_ns, callback)
 
-    def send(self, rank: int, address: Address, packet: ToActor) -> None:
-        self.endpoint.deliver(address, packet)
+    def sender(self, rank: int) -> Callable[[Address, ToActor], None]:
+        return self.endpoint.deliver
 
     def report(self, rank: int, report: Report) -> None:
         self.endpoint.send(LAUNCHER, report)
@@ -108,8 +108,8 @@ class SimClock(Clock):
     def call_at(self, time_ns: int, callback: Callable[[], None]) -> None:
         heapq.heappush(self._alarms, (time_ns, next(self._order), callback))
 
-    def send(self, rank: int, address: Address, packet: ToActor) -> None:
-        self._outbox.append(Envelope(rank, address, packet))
+    def sender(self, rank: int) -> Callable[[Address, ToActor], None]:
+        return lambda address, packet: self._outbox.append(Envelope(rank, address, packet))
 
     def report(self, rank: int, report: Report) -> None:
         self._outbox.append(Envelope(rank, LAUNCHER, report))

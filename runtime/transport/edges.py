@@ -8,7 +8,7 @@ come twice, or late, or from a process that is gone.
 
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
 
 from ..codec import Parcel, Payload, flatten
 from ..gauges import NOT_BEGUN
@@ -24,6 +24,7 @@ ACK_BYTES, ACK_MESSAGES = 3 * MIB, 64  # a consumer acknowledges at least this o
 # Should its process stop reading, the producer holds back past this count, which bounds the memory.
 LATEST_WINDOW, LATEST_ACK_EVERY = 4096, 32
 LONGEST_RUN, SMALL = 64, 4096  # messages that may share a packet, and the bytes of each
+_quick_data: Callable[[tuple[str, int, int, list[bytes]]], Data] = partial(tuple.__new__, Data)  # in half the time
 
 
 class Shared(Parcel):
@@ -32,19 +33,17 @@ class Shared(Parcel):
     handle: Handle
 
 
-class Run(NamedTuple):
-    """Consecutive messages that travel in one packet. A parcel always travels alone."""
+# Consecutive messages that travel in one packet: the number of the last, the messages, and their weight.
+# A parcel always travels alone. A plain tuple, since one is made for every message.
+Run = tuple[int, list[bytes] | Shared, int]
 
-    last: int  # the number of the last
-    payloads: list[bytes] | Shared
-    weight: int
 
-    @classmethod
-    def of(cls, sequence: int, payload: bytes | Shared) -> "Run":
-        return cls(sequence, [payload] if isinstance(payload, bytes) else payload, weight(payload))
+def run_of(sequence: int, payload: bytes | Shared) -> Run:
+    return (sequence, [payload], len(payload)) if isinstance(payload, bytes) else (sequence, payload, weight(payload))
 
-    def flat(self) -> list[bytes]:
-        return self.payloads if isinstance(self.payloads, list) else [flatten(self.payloads)]
+
+def flat(payloads: list[bytes] | Shared) -> list[bytes]:
+    return payloads if isinstance(payloads, list) else [flatten(payloads)]
 
 
 def weight(payload: Payload) -> int:
@@ -65,7 +64,7 @@ class Link:
     @property
     def is_overfull(self) -> bool:
         """Whether a sender that waits for room would still be waiting to send the last message."""
-        return self.is_full and (self.room < 0 or self._bytes - self.unacknowledged[-1].weight >= WINDOW_BYTES)
+        return self.is_full and (self.room < 0 or self._bytes - self.unacknowledged[-1][2] >= WINDOW_BYTES)
 
     def push(self, run: Run) -> None:
         self.sent, payloads, size = run
@@ -76,23 +75,24 @@ class Link:
         self.transmit(run)
 
     def transmit(self, run: Run) -> None:
-        end, payloads = self.end, run.payloads
+        end, (last, payloads, _) = self.end, run
         if isinstance(payloads, list):
-            self._send(Data(end.peer, end.edge, run.last, payloads))
+            self._send(_quick_data((end.peer, end.edge, last, payloads)))
         elif self.can_share:
-            self._send(SharedData(end.peer, end.edge, run.last, payloads.handle))
+            self._send(SharedData(end.peer, end.edge, last, payloads.handle))
         else:
-            self._send(Data(end.peer, end.edge, run.last, run.flat()))
+            self._send(Data(end.peer, end.edge, last, flat(payloads)))
 
     def acknowledge(self, sequence: int) -> None:
         waiting = self.unacknowledged
-        while waiting and waiting[0].last <= sequence:
+        while waiting and waiting[0][0] <= sequence:
             _, payloads, size = waiting.popleft()
             self.room += len(payloads) if type(payloads) is list else 1
             self._bytes -= size
-        if waiting and isinstance(payloads := waiting[0].payloads, list):
-            done = max(len(payloads) - (waiting[0].last - sequence), 0)
-            waiting[0] = waiting[0]._replace(payloads=payloads[done:])  # or a cycle could jam with room left
+        if waiting and isinstance(payloads := waiting[0][1], list):
+            last, _, size = waiting[0]
+            done = max(len(payloads) - (last - sequence), 0)
+            waiting[0] = last, payloads[done:], size  # or a cycle could jam with room left
             self.room += done
         self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
 
@@ -118,8 +118,10 @@ class Outlet:
 
     def publish(self, payload: bytes | Shared) -> int:
         self.count[0] = sequence = self.count[0] + 1
-        self.last = payload
-        self._push(Run.of(sequence, payload))
+        self.last, run = payload, run_of(sequence, payload)
+        for link in self.links:
+            if link.end.queue or not link.is_full:
+                link.push(run)
         return sequence
 
     def gather(self, payload: bytes) -> int:
@@ -137,7 +139,9 @@ class Outlet:
     def flush(self) -> None:
         if payloads := self.gathered:
             self.gathered = []
-            self._push(Run(self.count[0], payloads, sum(map(len, payloads))))
+            for link in self.links:
+                if link.end.queue or not link.is_full:
+                    link.push((self.count[0], payloads, sum(map(len, payloads))))
 
     def acknowledge(self, link: Link, sequence: int) -> None:
         self.flush()
@@ -149,7 +153,7 @@ class Outlet:
         self.flush()
         self.links.append(link := Link(end, self._send, self.count[0]))
         if with_last and self.last:
-            link.push(Run.of(self.count[0], self.last))
+            link.push(run_of(self.count[0], self.last))
         return link
 
     def resend(self, link: Link) -> None:
@@ -184,9 +188,9 @@ class Outlet:
         self.flush()
         messages = {self.count[0]: flatten(self.last)} if self.count[0] else {}
         lossless = [link for link in self.links if link.end.queue]
-        for run in min(lossless, key=lambda link: link.room - (link.end.queue or 0)).unacknowledged if lossless else ():
-            payloads = run.flat()
-            messages.update(enumerate(payloads, run.last - len(payloads) + 1))
+        furthest_behind = min(lossless, key=lambda link: link.room - (link.end.queue or 0), default=None)
+        for last, payloads, _ in furthest_behind.unacknowledged if furthest_behind else ():
+            messages.update(enumerate(each := flat(payloads), last - len(each) + 1))
         return sorted(messages.items())
 
     def resume(self, messages: list[tuple[int, bytes]], acknowledged: int) -> None:
@@ -197,19 +201,14 @@ class Outlet:
             if link.end.queue:
                 for sequence, payload in messages:
                     if sequence > acknowledged:
-                        link.push(Run.of(sequence, payload))
+                        link.push(run_of(sequence, payload))
             else:
                 self._push_last(link)
-
-    def _push(self, run: Run) -> None:
-        for link in self.links:
-            if link.end.queue or not link.is_full:
-                link.push(run)
 
     def _push_last(self, link: Link) -> None:
         """A `latest` edge that has held back gets the newest message."""
         if not link.end.queue and link.sent < self.count[0] and self.last:
-            link.push(Run.of(self.count[0], self.last))
+            link.push(run_of(self.count[0], self.last))
 
     def _end(self, link: Link) -> None:
         self._send(End(link.end.peer, link.end.edge, self.count[0] if link.end.queue or self.last else 0))
@@ -237,6 +236,10 @@ class Inlet:
         """Returns by how much the queue grew."""
         if self._received == NOT_BEGUN:
             self._begin_after(last - len(payloads))
+        if last == self._received + 1 and self.end.queue:  # as nearly always
+            self._received = last
+            self.queue.append((last, payloads[-1]))
+            return 1
         new, before = last - self._received, len(self.queue)
         if new <= 0 or (new > len(payloads) and self.end.queue):
             return 0
@@ -292,6 +295,6 @@ class Inlet:
 
     def _note_done(self, sequence: int, payload: Payload) -> None:
         self._done = sequence
-        self._bytes += weight(payload)
+        self._bytes += len(payload) if type(payload) is bytes else weight(payload)
         if sequence - self._acknowledged >= self._ack_every or self._bytes >= ACK_BYTES:
             self.acknowledge()

@@ -64,7 +64,9 @@ class Endpoint:
 
     def deliver(self, address: Address, packet: Packet) -> None:
         """As `send`, but an inbox of this process deals with the packet before this returns."""
-        if neighbour := self._neighbours.get(address):
+        if peer := self._peers.get(address):
+            SEND(peer, self._pack(packet))
+        elif neighbour := self._neighbours.get(address):
             neighbour._take(packet)
         else:
             self.send(address, packet)

@@ -8,7 +8,7 @@ import msgpack
 
 from .. import protocol
 from ..graph import ActorSpec
-from ..protocol import Commit, Frame, Letter, Packet
+from ..protocol import Commit, Data, Frame, Letter, Packet
 
 Record = Packet | Letter | Frame | Commit
 Convert = Callable[[Any], Any]
@@ -16,13 +16,14 @@ CLASSES: dict[str, Any] = {name: kind for name, kind in vars(protocol).items() i
 
 
 def packer() -> Callable[[Record], bytes]:
-    """A function for one thread to use."""
+    """A function for one thread to use. Here and in `unpack`, Data takes a short cut: it is most of the traffic."""
     pack = msgpack.Packer().pack
-    return lambda record: pack(_take_apart(record))
+    return lambda record: pack(("Data", record) if type(record) is Data else _take_apart(record))
 
 
 def unpack(data: bytes) -> Record:
-    return _build(msgpack.unpackb(data, strict_map_key=False))
+    parts = msgpack.unpackb(data, strict_map_key=False)
+    return tuple.__new__(Data, parts[1]) if parts[0] == "Data" else _build(parts)
 
 
 def _take_apart(record: Any) -> tuple[str, Any]:

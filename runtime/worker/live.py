@@ -140,9 +140,10 @@ class LiveActor:
     def _begin(self, call: Call) -> Call:
         method, sequence, payload, asker = call
         outbox, self.doing = self.outbox, method
-        self._began_ns, self._time_ns = monotonic_ns(), self.clock.now_ns()
+        self._began_ns = monotonic_ns()
         self._gauges[IN_START_SINCE if method == "start" else BUSY_SINCE] = self._began_ns
         if journal := outbox.journal:
+            self._time_ns = self.clock.now_ns()
             if journal.state_after_call is not None:
                 journal.note_changes(self.instance.save)
             journal.note(("call", method, sequence, self._time_ns))
@@ -150,7 +151,7 @@ class LiveActor:
             outbox.begin_call(method)
         if self.mirroring or (outbox.is_on_probation and self.loaded.can_catch_up):
             flat = None if payload is None else codec.flatten(payload)
-            self._trace = Trace(method, flat, self._time_ns, [], [], [], asker, sequence)
+            self._trace = Trace(method, flat, self.clock.now_ns(), [], [], [], asker, sequence)
         return call
 
     # Probation.
@@ -219,7 +220,7 @@ class LiveActor:
             return await (await asyncio.shield(self.successor)).publish(port, message)
         if (is_aside := self._background.tasks and self._background.is_aside()) and outbox.journal:
             outbox.journal.note(("aside",))
-        outbox.send(port, payload)
+        outbox.send(port, payload, work_ns := self.clock.work_ns())
         if self._trace and self.mirroring and not is_aside:
             self._trace.outputs.append(Sent(port, 0, codec.flatten(payload)))
         if self._untold and not outbox.is_holding:
@@ -228,7 +229,7 @@ class LiveActor:
         if self.sends_left <= 0 and self.doing == "start" and asyncio.current_task() is self.task:
             self.was_interrupted = True
             raise asyncio.CancelledError
-        is_turn_over = self.sends_left <= 0 or self.clock.work_ns() > self.mailbox.next_yield_ns
+        is_turn_over = self.sends_left <= 0 or work_ns > self.mailbox.next_yield_ns
         if is_turn_over and (follows_another or not outbox.is_waiting_on(port)):
             await self.mailbox.let_others_run()
 

@@ -25,9 +25,9 @@ class Mailbox:
         self._short_of_room = 0  # senders
 
     def post(self, event: Inlet | Alarm, count: int = 1) -> None:
-        self.events.extend([event] * count)
+        self.events.append(event) if count == 1 else self.events.extend([event] * count)
         if len(self.waiters) > self._short_of_room:
-            self.wake(at_once=True)
+            self.wake(True)
 
     def add_errand(self, errand: Errand) -> None:
         self.errands.append(errand)

@@ -37,7 +37,6 @@ class Outbox:
         self.journal = Journal(loaded.name, clock, self.flush) if ports.outlets[JOURNAL].links else None
         self.is_on_probation = self.is_holding = self.commits = False
         self.finished: Finished | None = None
-        self._publish = ports.publish_or_gather if clock.is_real else ports.publish
         self._pending: list[tuple[Sent, bytes | Shared]] = []
         self._numbers: dict[str, int] = {}  # of each port's last pending message
         self._is_finish_told = self._has_crashed = self._is_closed = False
@@ -62,11 +61,13 @@ class Outbox:
         else:
             self._checkpoint.remove()
 
-    def send(self, port: str, payload: Payload) -> None:
+    def send(self, port: str, payload: Payload, work_ns: int = 0) -> None:
+        """With the real clock's `work_ns`, it may wait for others of a flood."""
         journal = self.journal
         if not self.commits:
             time_ns = self._clock.now_ns() if journal else 0  # first, or its effect could bear an earlier time
-            sequence = self._publish(port, payload)
+            ports, may_gather = self._ports, work_ns and self._clock.is_real
+            sequence = ports.publish_or_gather(port, payload, work_ns) if may_gather else ports.publish(port, payload)
             if journal:
                 journal.sent(port, sequence, time_ns, flatten(payload))
                 if journal.is_large:

@@ -1,7 +1,5 @@
 """All the edges of one actor."""
 
-from time import monotonic_ns
-
 from ..codec import Payload, flatten
 from ..gauges import Gauges
 from ..graph import JOURNAL
@@ -20,10 +18,10 @@ class Ports:
     def __init__(self, wiring: Wiring, process: Process, gauges: Gauges, taps: dict[str, Tap]) -> None:
         """`taps` are by watcher."""
         self._clock, self._taps, self._slabs = process.clock, taps, SlabPool()
-        rank, routes, transmit = wiring.rank, process.routes, process.clock.send
+        routes, transmit = process.routes, process.clock.sender(wiring.rank)
 
         def send(packet: EdgePacket) -> None:
-            transmit(rank, routes[packet.actor], packet)
+            transmit(routes[packet.actor], packet)
 
         self._send = send
         self.inlets = {end.edge: Inlet(end, send, gauges.taken[end.edge]) for end in wiring.inputs}
@@ -70,20 +68,20 @@ class Ports:
             self.show(port)
         return sequence
 
-    def publish_or_gather(self, port: str, payload: Payload) -> int:
+    def publish_or_gather(self, port: str, payload: Payload, now_ns: int) -> int:
         """A message goes out at once, unless it is one of a flood. Those share packets, which is far cheaper."""
-        now_ns, streak = monotonic_ns(), self._streak
+        streak = self._streak
         self._streak = min(streak + 1, 2 * FLOOD) if now_ns - self._sent_at_ns < FLOOD_GAP_NS else streak * 3 // 4
-        if self._streak <= FLOOD or not isinstance(payload, bytes) or len(payload) >= SMALL:
+        if self._streak <= FLOOD or type(payload) is not bytes or len(payload) >= SMALL:
             sequence = self.publish(port, payload)
-            self._sent_at_ns = monotonic_ns()  # the time of sending is no gap
+            self._sent_at_ns = self._clock.work_ns()  # the time of sending is no gap
             return sequence
         if self._gathering is not (outlet := self.outlets[port]):
             self.flush()
             self._gathering = outlet
             self._clock.loop.call_soon(self.flush)
         sequence = outlet.gather(payload)
-        self._sent_at_ns = now_ns if outlet.gathered else monotonic_ns()
+        self._sent_at_ns = now_ns if outlet.gathered else self._clock.work_ns()
         if self._taps:
             self.show(port)
         return sequence

@@ -24,9 +24,9 @@ class Worker:
         self.actors: dict[str, HostedActor] = {}
 
     def receive(self, packet: p.ToActor | p.Round | p.Epoch | p.Exit) -> None:
+        if type(packet) is p.Data and (hosted := self.actors.get(packet.actor)):  # most of the traffic, so it is first
+            return hosted.put(packet)
         match packet:
-            case p.Data() | p.Ack() if packet.actor in self.actors:  # first, since it is most of the traffic
-                self.actors[packet.actor].pass_on(packet)
             case p.Round():
                 assert self.process and isinstance(self.process.clock, SimClock)
                 self.process.clock.run_round(packet)
@@ -98,6 +98,13 @@ class HostedActor:
                 raise AssertionError(f"{self._name} cannot take {type(packet).__name__} now")
             case _:
                 self.pass_on(packet)
+
+    def put(self, data: p.Data) -> None:
+        attachment = self.attachment
+        if attachment and not attachment.is_paused and data.edge < attachment.wiring.edges_so_far:
+            attachment.live.put(data)
+        else:
+            self._early.append(data)
 
     def pass_on(self, packet: p.ToLiveActor) -> None:
         if not self.attachment or self.attachment.is_paused:

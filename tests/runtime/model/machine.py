@@ -15,7 +15,7 @@ from funnelflow.runtime.clock import clocks
 from funnelflow.runtime.coordinator import launcher
 from funnelflow.runtime.transport.packing import packer, unpack
 from funnelflow.runtime.transport.slabs import SlabReader
-from funnelflow.runtime.worker import live, mailbox, outbox, ports, takeover
+from funnelflow.runtime.worker import live, mailbox, outbox, takeover
 from funnelflow.runtime.worker.worker import Worker
 
 
@@ -91,9 +91,9 @@ class Machine:
         fake_time = types.SimpleNamespace(monotonic_ns=lambda: self.now_ns, monotonic=lambda: self.now_ns / 1e9)
         for module in (clocks, launcher):
             patch.setattr(module, "time", fake_time)
-        for module in (live, mailbox, outbox, ports, takeover):
+        for module in (live, mailbox, outbox, takeover):
             patch.setattr(module, "monotonic_ns", fake_time.monotonic_ns)
-        patch.setattr(clocks.RealClock, "work_ns", staticmethod(itertools.count(step=20_000).__next__))
+        patch.setattr(clocks.RealClock, "work_ns", staticmethod(itertools.count(self.now_ns, 20_000).__next__))
         patch.setattr(launcher, "Endpoint", lambda folder, address, on_error: Endpoint(self, address))
         patch.setattr(SlabReader, "fetch", self._fetching(SlabReader.fetch))
 
