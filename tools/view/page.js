@@ -26,7 +26,7 @@ function show(state) {
   showGraph(state.actors, (topic) => cards.has(topic), toggle);
   for (const [topic, card] of cards) {
     if (state.topics[topic]) card.take(state.topics[topic]);
-    else if (!topics.includes(topic)) toggle(topic);
+    else if (state.time !== null && !topics.includes(topic)) toggle(topic); // `apply` has removed it
   }
   about.textContent = state.time === null ? "waiting for the run to begin" : `${state.time.toFixed(1)} s, ${state.clock} clock`;
   document.getElementById("stage").hidden = !state.has_scene;
