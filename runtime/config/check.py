@@ -31,6 +31,7 @@ def check_graph(entries: dict[str, Entry], interfaces: dict[str, Interface] | No
             del interfaces[name]  # its ports are unknown
 
     topics = {f"{name}/{port}": out.schema for name in interfaces for port, out in interfaces[name].outputs.items()}
+    answers = {f"{name}/{port}": it.schema for name in interfaces for port, it in interfaces[name].answers.items()}
     recorded = [name for name, it in interfaces.items() if all(p.kind is not Batch for p in it.inputs.values())]
     edges: list[Edge] = []
     connector = Connector(entries, interfaces)
@@ -48,7 +49,8 @@ def check_graph(entries: dict[str, Entry], interfaces: dict[str, Interface] | No
             if expected.kind is Batch:
                 edges += [Edge(f"{other}/{JOURNAL}", name, port, DEFAULT_QUEUE) for other in recorded]
             elif port not in entry.inputs and not expected.optional:
-                fits = [topic for topic, schema in topics.items() if schema == expected.schema]
+                sources = answers if port in interface.requests else topics
+                fits = [topic for topic, schema in sources.items() if schema == expected.schema]
                 fix = f"Add `{port}: {fits[0] if fits else 'ACTOR/PORT'}` to its inputs."
                 problems.add(BadInput(entry.where, f"the input {port!r} of {name} is not connected. {fix}"))
     for warning in dict.fromkeys(warning for interface in interfaces.values() for warning in interface.warnings):

@@ -86,7 +86,7 @@ class Change:
 
     def _switch_back(self) -> None:
         """At once on a failure, so that old code which is rolled back finds its old edges."""
-        if self._is_switched:
+        if self._is_switched and not self._table.is_ending:
             self._is_switched = False
             self._table.rewire(self._table.with_leavers(self._before, self._found.added))
 

@@ -46,11 +46,13 @@ class Processes:
         return self.own
 
     def provide(self, spec: ActorSpec, is_launch: bool) -> Address:
-        """A process for actors like this one. The spare ones are of use only at the launch."""
-        while self._spare and is_launch and not spec.is_apart:
+        """A process for actors like this one. After the launch it is a new one, which imports their files afresh."""
+        if spec.is_apart or not is_launch:
+            return self.spawn(next(self._addresses), spec)
+        while self._spare:
             if self.is_alive(address := self._spare.pop()):
                 return address
-        return self.own if self.own and not spec.is_apart else self.spawn(next(self._addresses), spec)
+        return self.own or self.spawn(next(self._addresses))
 
     def spawn(self, address: Address, spec: ActorSpec | None = None) -> Address:
         python, env = interpreter_for(spec, self.folder)

@@ -31,7 +31,12 @@ class StatusBoard:
                 if (edge := table.layout.edges[edge_id]).output != JOURNAL and edge.kind != "answer":
                     port = edge.port if edge.port not in inputs else f"{edge.port} from {edge.topic}"
                     depth = min(_behind(counts.get(edge.topic, 0), taken), edge.queue or 1)
-                    inputs[port] = {"from": edge.topic, "depth": depth, "dropped": dropped}
+                    inputs[port] = {
+                        "from": edge.topic,
+                        "queue": edge.queue or "latest",
+                        "depth": depth,
+                        "dropped": dropped,
+                    }
             for port, (sent,) in gauges.sent.items():
                 if port != JOURNAL:
                     outputs[port] = {"sent": sent, "rate": (sent - before.get(f"{name}/{port}", 0)) / elapsed}

@@ -107,6 +107,8 @@ def test_check_names_a_cycle_of_requests_and_a_handler_that_does_not_answer(lab)
     assert any(
         cycle in errors for cycle in ("a asks b asks c asks a", "b asks c asks a asks b", "c asks a asks b asks c")
     )
+    lonely = lab.graph(server={"use": "ask.py:Squarer"}, a={"use": "ask.py:Asker"})
+    assert "Add `square: server/square`" in lab.cli("check", lonely, code=2).stderr
     graph = lab.graph(mute={"use": "Watchdog"}, a={"use": "ask.py:Asker", "inputs": {"square": "mute/number"}})
     assert "if it has a return type" in lab.cli("check", graph, code=2).stderr
 

@@ -27,10 +27,6 @@ def page(title: str, body: Iterable[str], call: str = "") -> str:
     )
 
 
-def live_page(title: str) -> str:
-    return page(title, [STAGE, LEGEND], "watchLive()")
-
-
 def run_page(recording: Recording) -> str:
     from .plots import run_figures
 

@@ -61,22 +61,3 @@ function playBack(scene, frames) {
   };
   show();
 }
-
-async function watchLive() {
-  const seen = [];
-  caption.textContent = "waiting for the run to begin";
-  for (;;) {
-    let pause = 30;
-    try {
-      const { scene, frame } = await (await fetch("state")).json();
-      if (scene && frame) {
-        if (seen.push(frame) > 2000) seen.shift();
-        draw(scene, frame, viewOf(scene, seen));
-      }
-    } catch {
-      caption.textContent = caption.textContent.replace(/( · the run has ended)?$/, " · the run has ended");
-      pause = 500;
-    }
-    await new Promise((resume) => setTimeout(resume, pause));
-  }
-}
