@@ -190,7 +190,7 @@ class Controller:
         state = self._rocking_in_place(x, grip, fit) if fit else x + offset
         legs = task.approach(memory.origin, self.plan.x[memory.index] + offset, state)
         legs[-1] = self._widened(legs[-1][0]), legs[-1][1]
-        (goal, seconds), elapsed = legs[memory.leg], time - memory.since
+        (goal, seconds), elapsed = legs[memory.leg], max(time - memory.since, 0.0)
         start = legs[memory.leg - 1][0] if memory.leg else memory.origin
         memory.command = goal if elapsed >= seconds else start + (goal - start) * elapsed / seconds
         legs_left = len(legs) - 1 - memory.leg
