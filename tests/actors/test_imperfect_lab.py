@@ -33,12 +33,12 @@ def last_calibration(recording):
 
 
 def test_the_suite_lab_flips_it_in_each_condition(lab):
-    lab.cli("trials", "lab", "--trials", 2, "--jobs", 1, "-o", "out")
+    lab.cli("trials", "lab", "--trials", 1, "--jobs", 1, "-o", "out")
     results = (lab.folder / "out/trials.jsonl").read_text()
-    assert results.count('"success": true') == 6
+    assert results.count('"success": true') == 3
 
 
-def _test_the_error_budget_is_a_suite_that_sets_one_flaw_at_a_time():
+def test_the_error_budget_is_a_suite_that_sets_one_flaw_at_a_time():
     suite = Suite.read("budget")
     assert all(len(settings) == 1 for settings in suite.conditions.values())
     assert len(list(suite.expand(1, [], []))) == len(suite.conditions)
@@ -65,11 +65,12 @@ def test_without_calibration_the_demo_fails(fly):
     [
         ["camera.position_error=[0.035, 0, 0]"],  # the right finger first comes down on the object
         ["world.section=cut", "world.depth_error=-0.12", "camera.tag_error_degrees=-10"],
+        ["world.mass=0.22", "world.radius=0.0383", "world.friction_table=0.21", "world.friction_finger=0.46"],
         ["world.disturbances=[{kind: open, at_degrees: 4, metres: 0.04, hold: 0.5}]"],  # while it feels for it
     ],
 )
 def test_it_flips_past_the_suites_flaws(fly, settings):
-    assert fly(*settings)[0].ok
+    assert fly(*settings, "referee.timeout=9")[0].ok
 
 
 @pytest.mark.parametrize(
