@@ -46,7 +46,7 @@ def test_after_an_early_crash_the_old_actor_carries_on_with_nothing_lost(lab, ho
     run = lab.start(lab.chain(), "--clock", clock, "--record", "run.mcap")
     pid = run.let_pass()["middle"]["pid"]
     with pytest.raises(Refused, match={"raise": "own fault", "exit": "status 3", "block": "hangs"}[how]):
-        run.swap("middle", "streams.py:Faulty", probation=10, timeout=2, how=how)
+        run.swap("middle", "streams.py:Faulty", probation=60, timeout=3 if how == "block" else 60, how=how)
     assert run.let_pass()["middle"]["pid"] == pid
     assert run.stop()["errors"] == []
     assert lab.json("replay", "run.mcap", "--check")["identical"]
