@@ -56,7 +56,10 @@ def run_once(seed: int, faults: int) -> Counter[str]:
         found["orphans"] += sum(Path(f"/proc/{pid}").exists() for pid in family)
         for key in ("restarts", "swaps"):
             found[key] += sum(actor[key] for actor in status.values())
-        return found + _audit(run.folder, outcome["dropped"], status)
+        found += _audit(run.folder, outcome["dropped"], status)
+        if any(found[wrong] for wrong in WRONGS):
+            print(f"chaos, seed {seed}: {dict(found)}\n{outcome}\n{status}")
+        return found
 
 
 def _graph(rng: random.Random, source: str) -> dict[str, Any]:
