@@ -84,6 +84,16 @@ def test_a_latest_edge_flows_on_when_what_filled_its_window_was_dropped_on_the_w
     assert packets[-1].last == 3
 
 
+def test_a_consumer_that_moves_after_its_producer_has_stopped_gets_the_rest_and_the_end():
+    end, packets = p.EdgeEnd(0, "port", "peer", 4), []
+    outlet = Outlet([end], packets.append, counters(0))
+    outlet.publish(b"x")
+    outlet.close()
+    packets.clear()
+    outlet.resend(outlet.links[0])
+    assert [(type(packet), packet.last) for packet in packets] == [(p.Data, 1), (p.End, 1)]
+
+
 def test_a_commit_that_a_kill_has_cut_short_is_ignored(tmp_path):
     checkpoint = Checkpoint(tmp_path / "file", version=0)
     for number in (1, 2):

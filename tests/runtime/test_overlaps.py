@@ -185,6 +185,17 @@ class New(Summer):
     assert run.stop()["errors"] == []
 
 
+def test_what_new_code_sends_from_start_arrives_once(lab):
+    graph = lab.graph(
+        source={"use": "Counter", "params": {"period": 1000}},
+        sink={"use": "Summer", "inputs": {"number": "source/number"}},
+    )
+    lab.write("new.py", HEAD + "class New(Counter):\n    async def start(self): await self.number.send(Number(7))")
+    run = lab.start(graph)
+    run.swap("source", "new.py:New")
+    assert run.actors()["source"]["outputs"]["number"]["sent"] == 1
+
+
 @pytest.mark.parametrize("slots", [False, True])
 def test_migrate_can_read_a_field_that_the_state_s_class_has_lost(lab, slots):
     code = HEAD + f"""

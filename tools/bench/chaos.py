@@ -105,12 +105,15 @@ def _settle(run: Running, asked: list[Future[Any]]) -> Counter[str]:
     for future in asked:
         with suppress(Refused):
             future.result()
-    goal = run.client.status()["actors"]["third"]["calls"] + 20
+    goals: dict[str, int] = {}
 
     def flows(actors: dict[str, Any]) -> bool:
+        if any(path for cue in CUES for path in run.folder.glob(f"*.{cue}")):
+            return False
+        for name in SOURCES:  # counted from when the last cue was taken, so that no hang is still under way
+            goals.setdefault(name, actors[name]["calls"] + 20)
         is_well = all(actor["state"] in ("running", "blocked") for actor in actors.values())
-        is_cued = any(path for cue in CUES for path in run.folder.glob(f"*.{cue}"))
-        return is_well and actors["third"]["calls"] >= goal and not is_cued
+        return is_well and all(actors[name]["calls"] >= goal for name, goal in goals.items())
 
     def is_tidy(actors: dict[str, Any]) -> bool:
         shadows = sum(actor["shadowed"] for actor in actors.values())

@@ -262,6 +262,31 @@ def is_done(reply):
 @settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
 @given(layouts, scripts, st.integers(0, 1000), st.sampled_from([False, False, True]))
 def test_the_promises_hold_in_any_order_of_events(layout, script, seed, stops_at_once):
+    check(layout, script, seed, stops_at_once)
+
+
+PLAIN = {"clock": "real", "source": "Ticker", "relay": "Relay", "queue": 1, "shared": set(), "fragile": set()}
+RARE = {
+    "killed in a call on probation": [(("swap", "relay", 0.3, {}), 0, 100), (("cue", "relay", "hang"), 0, 400)],
+    "a sink is rolled back": [(("swap", "sink", 0.3, {"breaks_after": 4}), 0, 400)],
+    "new code dies as the old pauses": [
+        (("shadow", "relay"), 0, 100),
+        (("cue", "relay", "dawdle"), 0, 20),
+        (("promote", "relay", 0.3), 25, 0),
+        (("kill", "relay", 1, 0), 25, 50),
+    ],
+    "a set outlasts its patience": [(("freeze", "relay"), 0, 0), (("set", "relay"), 25, 12_000)],
+}
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::ResourceWarning")
+@pytest.mark.parametrize("name", RARE)
+def test_the_promises_hold_in_orders_that_chance_seldom_finds(name):
+    for seed in range(3):
+        check(PLAIN | {"cannot_map": False}, RARE[name], seed, stops_at_once=False)
+
+
+def check(layout, script, seed, stops_at_once):
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.setattr(logging.getLogger("actor"), "propagate", False)
         patch.setattr(logging.getLogger("actor"), "handlers", [logging.NullHandler()])
