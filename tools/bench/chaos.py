@@ -46,13 +46,14 @@ def run_once(seed: int, faults: int) -> Counter[str]:
             for done in range(0, faults, PER_BURST):
                 asked = [_disturb(run, rng, threads) for _ in range(min(PER_BURST, faults - done))]
                 found += _settle(run, [future for future in asked if future])
+            _drain(run)
             status, family = run.client.status()["actors"], _family(run)
         except (Refused, TimeoutError) as error:
             found["stalls" if isinstance(error, TimeoutError) else "failed_runs"] += 1
             print(f"chaos, seed {seed}: {error}: {run.outcome()['errors']}")
             return found
         outcome = run.outcome()
-        found["failed_runs"] += not outcome["ok"]
+        found["failed_runs"] += bool(outcome["errors"])
         found["orphans"] += sum(Path(f"/proc/{pid}").exists() for pid in family)
         for key in ("restarts", "swaps"):
             found[key] += sum(actor[key] for actor in status.values())
@@ -122,6 +123,18 @@ def _settle(run: Running, asked: list[Future[Any]]) -> Counter[str]:
     if not _happens(run, flows, STALL_AFTER):
         raise TimeoutError(f"it does not flow again: {run.client.status()}")
     return Counter(refusals=sum(bool(future.exception()) for future in asked), orphans=not _happens(run, is_tidy, 10))
+
+
+def _drain(run: Running) -> None:
+    """`stop` gives the queues 3 s, which on a busy machine is too little for full ones."""
+
+    def is_empty(actors: dict[str, Any]) -> bool:
+        relays = [actors[name] for name in SOURCES]
+        return all(relay["state"] == "running" and not relay["inputs"]["number"]["depth"] for relay in relays)
+
+    run.client.swap("source", params={"is_idle": True}, probation=0, timeout=STALL_AFTER)
+    if not _happens(run, is_empty, STALL_AFTER):
+        raise TimeoutError(f"its queues do not empty: {run.client.status()}")
 
 
 def _happens(run: Running, condition: Callable[[dict[str, Any]], bool], within: float) -> bool:

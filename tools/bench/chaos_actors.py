@@ -28,22 +28,25 @@ def number(n: int) -> Number:
 
 class Ticker(Actor):
     gain: int = 0
+    is_idle: bool = False
     n = State(0)
     out = Output(Number)
 
     @every(PERIOD)
     async def tick(self) -> None:
-        self.n += 1
-        await self.out.send(number(self.n))
+        if not self.is_idle:
+            self.n += 1
+            await self.out.send(number(self.n))
 
 
 class Looper(Actor):
     gain: int = 0
+    is_idle: bool = False
     n = State(0)
     out = Output(Number)
 
     async def start(self) -> None:
-        while True:
+        while not self.is_idle:
             self.n += 1
             await self.out.send(number(self.n))
             if not Path("replaying").exists():
