@@ -158,6 +158,20 @@ def test_under_the_sim_clock_a_burst_is_recorded_whole(lab):
     assert Recording(lab.folder / "run.mcap").arrays("middle/total")["n"].tolist() == list(range(1, 2001))
 
 
+def test_under_the_sim_clock_more_than_an_edge_holds_is_recorded_from_one_instant(lab):
+    graph = lab.graph(source={"use": "Burst", "params": {"count": 70, "size": 2**20}})
+    assert lab.json("run", graph, "--clock", "sim", "--record", "run.mcap")["unrecorded"] == 0
+
+
+def test_a_kill_just_after_a_send_takes_the_message_with_the_state_and_no_simulated_time_passes(lab):
+    middle = {"use": "Faulty", "params": {"how": "exit", "after": 20}, **RESTART}
+    graph = lab.chain({"params": {"limit": 30}}, middle, dict(LENIENT))
+    assert lab.json("run", graph, "--clock", "sim", "--record", "run.mcap")["dropped"] == {"middle/number": 1}
+    totals = Recording(lab.folder / "run.mcap").arrays("middle/total")
+    assert totals["n"].tolist() == [*range(1, 20), *range(21, 31)]
+    assert np.allclose(totals["time"], totals["n"] / 1000)
+
+
 def test_a_single_process_run_goes_on_when_every_actor_has_been_swapped_out_of_it(lab):
     run = lab.start(lab.chain(), "--single-process")
     for actor in ("source", "middle", "sink"):
