@@ -14,6 +14,7 @@ crashes = set()
 wrongs = []
 device_holders = []
 batches = []
+heard_from_extra = []
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Number:
     n: int
     values: np.ndarray
     gain: int = 0
+    handled: int = 0  # by the relay that sent it
 
 
 def number(n):
@@ -85,7 +87,7 @@ class Sink(Part):
 
     @on(optional=True)
     async def also(self, message: Number):
-        pass
+        heard_from_extra.append(message.handled)
 
     def check(self, message):
         if message.n <= self.last or not (message.values == message.n).all():
@@ -107,7 +109,7 @@ class Relay(Sink):
     async def number(self, message: Number):
         await self.obey(message.n)
         self.check(message)
-        await self.out.send(Number(message.n, message.values, self.gain))
+        await self.out.send(Number(message.n, message.values, self.gain, self.handled))
 
 
 class Device(Relay):

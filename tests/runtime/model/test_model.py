@@ -286,6 +286,15 @@ def test_the_promises_hold_in_orders_that_chance_seldom_finds(name):
         check(PLAIN | {"cannot_map": False}, RARE[name], seed, stops_at_once=False)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::ResourceWarning")
+def test_the_first_message_of_an_added_actor_arrives_though_it_seldom_overtakes_the_news_of_its_edge():
+    script = [(("freeze", "sink"), 0, 0), (("apply", "sink", True, ""), 25, 100)]
+    for seed in range(6):
+        parts.heard_from_extra.clear()
+        check(PLAIN | {"cannot_map": False, "queue": 256}, script, seed, stops_at_once=False)
+        assert parts.heard_from_extra[0] == 1
+
+
 def check(layout, script, seed, stops_at_once):
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.setattr(logging.getLogger("actor"), "propagate", False)
