@@ -1,6 +1,5 @@
 import jax.numpy as jnp
 import numpy as np
-
 from funnelflow.control.pushing.contact import contact_force, spin
 
 
