@@ -1,7 +1,11 @@
 # Flip the half-cylinder in simulation.
+args:
+  radius:  # of the object, and of the plan. With none, both are 0.036 m.
 actors:
   world:
     use: funnelflow.actors.sim.carrot:CarrotWorld
+    params:
+      radius: ${radius?}
     inputs:
       target: robot/target
 
@@ -13,6 +17,9 @@ actors:
 
   builder:
     use: funnelflow.actors.builder:Builder
+    params:
+      params:
+        radius: ${radius?}
 
   tags:
     use: funnelflow.actors.tags:Tags

@@ -63,6 +63,7 @@ class Graph:
     topics: dict[str, dict[str, Any]]  # each output's schema
     clock: Literal["real", "sim"] = "real"
     seed: int = 0
+    args: dict[str, Plain] = field(default_factory=dict)  # for the record: the actors have them already
 
     def processes(self) -> list[list[str]]:
         """The actors of each process."""

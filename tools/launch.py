@@ -14,7 +14,16 @@ from typing import Any, Literal, cast
 
 from .. import graphs
 from ..runtime.config.check import check_graph
-from ..runtime.config.graphfile import Entry, apply_setting, find_file, graph_files, read_graph, read_hosts
+from ..runtime.config.graphfile import (
+    Entry,
+    GraphFile,
+    Setting,
+    find_file,
+    graph_documents,
+    parse_setting,
+    read_graph,
+    set_parameter,
+)
 from ..runtime.config.hosts import read_secret
 from ..runtime.coordinator.options import Options, Share
 from ..runtime.documents import Node
@@ -26,10 +35,11 @@ RECORDER = "funnelflow.runtime:Recorder"
 BUILDER = "funnelflow.actors.builder:Builder"
 
 
-def read(name: str, settings: Iterable[str] = (), record: Path | bool = True) -> dict[str, Entry]:
+def read(name: str, settings: Iterable[str | Setting] = (), record: Path | bool = True) -> GraphFile:
     """`record` is a file, which adds a logger if there is none, or whether to keep the graph's own."""
-    path = find_file("graph", name, Where("GRAPH"), LIBRARY)
-    entries, sites = read_graph(path, LIBRARY), read_hosts(path, LIBRARY)
+    parsed = [parse_setting(setting) if isinstance(setting, str) else setting for setting in settings]
+    entries = read_graph(find_file("graph", name, Where("GRAPH"), LIBRARY), LIBRARY, parsed)
+    sites = entries.sites()
     for entry in entries.values():
         if (host := entry.settings.get("host")) and str(host.value) not in sites:
             raise BadInput(host.where, f"{unknown('host', host.value, sites)}. List hosts under `hosts:`.")
@@ -38,22 +48,25 @@ def read(name: str, settings: Iterable[str] = (), record: Path | bool = True) ->
         loggers = ["logger" if "logger" not in entries else "recorder"]
         where = Where("--record")
         entries[loggers[0]] = Entry(where, {"use": Node(RECORDER, where)})
-    for setting in settings:
-        apply_setting(entries, setting)
+    for key, value in parsed:
+        if "." in key:
+            set_parameter(entries, key, value)
+    entries.arguments.warn_of_unused()
     if isinstance(record, Path):
         entries[loggers[0]].params["path"] = Node(str(record), Where("--record"))
-    return {actor: entry for actor, entry in entries.items() if record or actor not in loggers}
+    for actor in () if record else loggers:
+        del entries[actor]
+    return entries
 
 
-def share(name: str, host: str, secret: Path | None) -> Share:
-    sites = read_hosts(find_file("graph", name, Where("GRAPH"), LIBRARY), LIBRARY)
-    if host not in sites:
+def share(entries: GraphFile, host: str, secret: Path | None) -> Share:
+    if host not in (sites := entries.sites()):
         raise BadInput("--host", unknown("host", host, sites))
     return Share(host, sites, read_secret(host, sites[host], secret))
 
 
-def resolve(entries: dict[str, Entry], clock: Literal["real", "sim"] = "real", seed: int = 0) -> Graph:
-    graph = replace(check_graph(entries), clock=clock, seed=seed)
+def resolve(entries: GraphFile, clock: Literal["real", "sim"] = "real", seed: int = 0) -> Graph:
+    graph = replace(check_graph(entries), clock=clock, seed=seed, args=entries.arguments.plain())
     for name in graph.loggers():
         for pattern in cast(list[str], graph.actors[name].params.get("exclude", [])):
             if not any(fnmatchcase(topic, pattern) for topic in graph.topics):
@@ -100,7 +113,9 @@ async def apply_on_save(name: str, settings: Iterable[str], launcher: Any) -> No
     """In a process of its own, which imports the actors' files as they are now."""
 
     def look() -> dict[Path, int]:
-        files = graph_files(find_file("graph", name, Where("GRAPH"), LIBRARY), LIBRARY)
+        path = find_file("graph", name, Where("GRAPH"), LIBRARY)
+        roots = graph_documents(path, LIBRARY, map(parse_setting, settings))
+        files = [path, *(Path(root.where.source) for root in roots)]
         return {file: file.stat().st_mtime_ns for file in files}
 
     applied = seen = look()

@@ -9,6 +9,7 @@ from ..interface import ComputedPorts, Interface, match_topics
 from ..problems import BadInput, Problems, unknown
 from ..recording.recorder import Batch
 from .actors import check_apart, fill_in, load_interface, read_spec
+from .arguments import blame
 from .edges import Connector
 from .graphfile import Entry
 
@@ -22,11 +23,12 @@ def check_graph(entries: dict[str, Entry], interfaces: dict[str, Interface] | No
     for name, entry in entries.items():
         with problems.gather():
             use, spec = entry.settings["use"], read_spec(name, entry.settings)
+            where = blame(entry.where, entry.params)
             if spec.is_apart:
-                specs[name], interfaces[name] = check_apart(name, spec, use, entry.params, entry.where)
+                specs[name], interfaces[name] = check_apart(name, spec, use, entry.params, where)
             else:
                 interfaces[name] = load_interface(use)
-                specs[name] = fill_in(name, spec, interfaces[name], entry.params, entry.where)
+                specs[name] = fill_in(name, spec, interfaces[name], entry.params, where)
         if name in interfaces and name not in specs and issubclass(interfaces[name].cls, ComputedPorts):
             del interfaces[name]  # its ports are unknown
 

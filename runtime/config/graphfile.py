@@ -2,17 +2,20 @@
 
 import os
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..documents import Node, parse_yaml, read_yaml, user_path
-from ..documents.yaml_reader import MOST_DEPTH
+from ..documents.node import MOST_DEPTH
 from ..problems import BadInput, Problems, Where, shown, unknown
+from .arguments import Arguments, Scope, overlay
 from .hosts import Site
 
 MOST_ACTORS, MOST_EXTENDS = 1000, 32
 ACTOR_KEYS = ("use", "params", "inputs", "process", "host", "on_failure", "hang_after", "max_restarts", "python", "env")
+Setting = tuple[str, Node]  # of an argument, or with a dot in its name, of a parameter
 
 
 @dataclass
@@ -24,6 +27,18 @@ class Entry:
     params: dict[str, Node] = field(default_factory=dict)
     inputs: dict[str, Node] = field(default_factory=dict)
     removed: dict[str, Node] = field(default_factory=dict)  # inputs set to null that had not been connected
+
+
+class GraphFile(dict[str, Entry]):
+    """The actors of a file and of those that it extends, with its arguments filled in."""
+
+    def __init__(self, arguments: Arguments) -> None:
+        self.arguments = arguments
+        self.hosts: Node | None = None
+
+    def sites(self) -> dict[str, Site]:
+        hosts = self.hosts.entries("hosts") if self.hosts else {}
+        return {name: Site.read(name, node) for name, node in hosts.items()}
 
 
 def find_file(kind: str, name: str, where: Where, library: Path) -> Path:
@@ -39,21 +54,59 @@ def find_file(kind: str, name: str, where: Where, library: Path) -> Path:
     raise BadInput(where, f"no such file, and an {unknown(kind, name, known)}")
 
 
-def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Entry]:
-    root = read_yaml(path)
-    top = root.entries("a graph file", ("actors", "extends", "hosts"))
-    entries: dict[str, Entry] = {}
-    if "extends" in top:
-        base = find_file("graph", top["extends"].text("extends"), top["extends"].where, library)
-        chain = (*extended_by, path.resolve())
-        if base.resolve() in chain:
-            raise BadInput(top["extends"].where, f"{base} ends up extending itself. Remove one `extends`.")
-        if len(chain) > MOST_EXTENDS:
-            raise BadInput(top["extends"].where, f"this is past the limit of {MOST_EXTENDS} `extends` in a chain")
-        entries = read_graph(base, library, chain)
+def read_graph(path: Path, library: Path, settings: Iterable[Setting] = ()) -> GraphFile:
+    """Of the settings, it takes the arguments. Parameters are left for `set_parameter`."""
+    graph = GraphFile(Arguments(_arguments_among(settings)))
+    files = list(_read_chain(path, library, graph.arguments))
+    graph.arguments.check_given()
+    for root, scope in reversed(files):
+        own = {key: node for key, node in root.entries("a graph file").items() if key in ("actors", "hosts")}
+        top = graph.arguments.fill(Node(own, root.where), scope).value
+        graph.hosts = top.get("hosts", graph.hosts)
+        _merge_actors(graph, top.get("actors", Node(None, root.where)), root.where)
+    return graph
 
+
+def graph_documents(path: Path, library: Path, settings: Iterable[Setting] = ()) -> list[Node]:
+    """The file and those that it extends, as written, and as far as they can be read."""
+    roots: list[Node] = []
+    with suppress(BadInput):
+        for root, _ in _read_chain(path, library, Arguments(_arguments_among(settings))):
+            roots.append(root)
+    return roots
+
+
+def _arguments_among(settings: Iterable[Setting]) -> dict[str, Node]:
+    return {name: value for name, value in settings if "." not in name}
+
+
+def _read_chain(path: Path, library: Path, arguments: Arguments) -> Iterator[tuple[Node, Scope]]:
+    """Each file may refer to its own arguments, and to those of the files that it extends."""
+    chain: list[Path] = []
+    scopes: list[dict[str, None]] = []
+    while True:
+        root = read_yaml(path)
+        top = root.entries("a graph file", ("actors", "args", "extends", "hosts"))
+        args = top["args"].entries("args") if "args" in top else {}
+        chain.append(path.resolve())
+        scopes.append({})
+        for names in scopes:
+            names |= dict.fromkeys(args)
+        arguments.declare(args, scope := Scope(scopes[-1], "args" in top))
+        yield root, scope
+        if "extends" not in top:
+            return
+        base = arguments.fill(top["extends"], scope)
+        path = find_file("graph", base.text("extends"), base.where, library)
+        if path.resolve() in chain:
+            raise BadInput(base.where, f"{path} ends up extending itself. Remove one `extends`.")
+        if len(chain) > MOST_EXTENDS:
+            raise BadInput(base.where, f"this is past the limit of {MOST_EXTENDS} `extends` in a chain")
+
+
+def _merge_actors(entries: dict[str, Entry], actors: Node, where: Where) -> None:
     problems = Problems()
-    for name, node in top.get("actors", Node(None, root.where)).entries("actors").items():
+    for name, node in actors.entries("actors").items():
         with problems.gather():
             if node.value is None and name in entries:
                 del entries[name]
@@ -61,29 +114,9 @@ def read_graph(path: Path, library: Path, extended_by: tuple[Path, ...] = ()) ->
                 _merge(entries.setdefault(name, Entry(node.where)), name, node)
     problems.raise_any()
     if len(entries) > MOST_ACTORS:
-        raise BadInput(root.where, f"{len(entries)} actors are past the limit of {MOST_ACTORS}. Split the graph.")
+        raise BadInput(where, f"{len(entries)} actors are past the limit of {MOST_ACTORS}. Split the graph.")
     if not entries:
-        raise BadInput(root.where, "the graph has no actors. List them under `actors:`.")
-    return entries
-
-
-def graph_files(path: Path, library: Path) -> list[Path]:
-    """The file and those that it extends, as far as they can be read."""
-    files = [path]
-    with suppress(BadInput):
-        while (base := read_yaml(files[-1]).entries("a graph").get("extends")) and len(files) <= MOST_EXTENDS:
-            files.append(find_file("graph", base.text("extends"), base.where, library))
-    return files
-
-
-def read_hosts(path: Path, library: Path) -> dict[str, Site]:
-    """Those of a graph that `read_graph` has accepted, or else of the one that it extends."""
-    top = read_yaml(path).value
-    if "hosts" in top:
-        return {name: Site.read(name, node) for name, node in top["hosts"].entries("hosts").items()}
-    if "extends" in top:
-        return read_hosts(find_file("graph", top["extends"].value, top["extends"].where, library), library)
-    return {}
+        raise BadInput(where, "the graph has no actors. List them under `actors:`.")
 
 
 def _merge(entry: Entry, name: str, node: Node) -> None:
@@ -96,7 +129,8 @@ def _merge(entry: Entry, name: str, node: Node) -> None:
         raise BadInput(node.where, f"actor {name!r} has no `use`. Add `use: file.py:Class`.")
     for key, value in keys.items():
         if key == "params":
-            entry.params |= value.entries(f"the params of {name!r}")
+            params = value.entries(f"the params of {name!r}")
+            entry.params |= {param: overlay(entry.params.get(param), new) for param, new in params.items()}
         elif key == "inputs":
             inputs = value.entries(f"the inputs of {name!r}")
             entry.removed |= {
@@ -108,7 +142,7 @@ def _merge(entry: Entry, name: str, node: Node) -> None:
     entry.inputs = {port: source for port, source in entry.inputs.items() if source.value is not None}
 
 
-def parse_setting(setting: str, form: str) -> tuple[str, Node]:
+def parse_setting(setting: str, form: str = "ACTOR.PARAM=VALUE, or ARGUMENT=VALUE") -> Setting:
     """Split the NAME=YAML of a `--set`."""
     name, equals, text = setting.partition("=")
     if not equals:
@@ -116,21 +150,17 @@ def parse_setting(setting: str, form: str) -> tuple[str, Node]:
     return name.strip(), parse_yaml(text, f"--set {setting}")
 
 
-def apply_setting(entries: dict[str, Entry], setting: str) -> None:
-    set_parameter(entries, *parse_setting(setting, "ACTOR.PARAM=VALUE"))
-
-
-def set_parameter(entries: dict[str, Entry], name: str, value: Node) -> None:
+def set_parameter(entries: GraphFile, name: str, value: Node) -> None:
     """`name` is ACTOR.PARAM. Further dots reach into a mapping."""
     actor, *keys = name.split(".")
-    if not keys:
-        raise BadInput(value.where, "write it as ACTOR.PARAM=VALUE")
     if len(keys) > MOST_DEPTH:
         raise BadInput(value.where, f"the nesting is deeper than the limit of {MOST_DEPTH} levels")
     if actor not in entries:
+        if actor in entries.arguments.plain():
+            raise BadInput(value.where, f"{actor} is an argument, which is set whole: {actor}={{{keys[0]}: …}}")
         raise BadInput(value.where, unknown("actor", actor, entries))
     params = entries[actor].params
     for key in keys[:-1]:
         params[key] = Node(dict(params[key].entries(key)) if key in params else {}, value.where)
         params = params[key].value
-    params[keys[-1]] = value
+    params[keys[-1]] = overlay(params.get(keys[-1]), entries.arguments.fill(value))

@@ -5,6 +5,8 @@ from typing import Any
 
 from ..problems import BadInput, Where, shown, unknown
 
+MOST_DEPTH, MOST_VALUES, MOST_CHARACTERS = 64, 200_000, 16_000_000  # each with every alias written out
+
 
 @dataclass(frozen=True)
 class Node:

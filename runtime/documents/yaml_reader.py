@@ -1,5 +1,6 @@
 """From YAML's events to nodes. What a text says is carried out or refused, and what it expands to is bounded."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +9,12 @@ from typing import Any
 import yaml
 
 from ..problems import BadInput, Where
-from .node import Node
+from .node import MOST_CHARACTERS, MOST_DEPTH, MOST_VALUES, Node
 from .scalars import KINDS, read_scalar
 
-MOST_DEPTH, MOST_VALUES, MOST_CHARACTERS = 64, 200_000, 16_000_000  # each with every alias written out
 STANDARD_TAG = "tag:yaml.org,2002:"
+# YAML ends a plain value at a brace, inside {…} or […]. Noncharacters stand in for those of a `${name}`.
+_HIDE, _SHOW = str.maketrans("{}?", "\ufdd0\ufdd1\ufdd2"), str.maketrans("\ufdd0\ufdd1\ufdd2", "{}?")
 
 
 def parse_yaml(text: str, source: Path | str) -> Node:
@@ -21,7 +23,7 @@ def parse_yaml(text: str, source: Path | str) -> Node:
         return _Reader(text, source, getattr(yaml, "CSafeLoader", yaml.SafeLoader)).document()
     except (yaml.YAMLError, ValueError):
         pass  # libyaml is ten times quicker, but refuses `{key:}`, and says less about a mistake
-    reader = _Reader(text, source, yaml.SafeLoader)
+    reader = _Reader(text, source, yaml.SafeLoader, hides_braces="${" in text)
     try:
         return reader.document()
     except yaml.MarkedYAMLError as error:
@@ -48,9 +50,9 @@ class _Anchored:
 
 
 class _Reader:
-    def __init__(self, text: str, source: Path | str, loader: Any) -> None:
+    def __init__(self, text: str, source: Path | str, loader: Any, hides_braces: bool = False) -> None:
         self._text, self._source = text, source
-        self._events: Iterator[Any] = yaml.parse(text, loader)
+        self._events: Iterator[Any] = (_parse_hiding_braces if hides_braces else yaml.parse)(text, loader)
         self._anchors: dict[str, _Anchored | None] = {}  # None until its value has ended
         self._values = self._characters = self._deepest = 0
         self._end = 0  # of the last value, in the text
@@ -149,6 +151,13 @@ class _Reader:
             limit = f"{MOST_VALUES:,} values" if self._values > MOST_VALUES else f"{MOST_CHARACTERS:,} characters"
             fix = "Keep bulk data in a file of its own."
             raise BadInput(where, f"with each alias expanded, it passes the limit of {limit}. {fix}")
+
+
+def _parse_hiding_braces(text: str, loader: Any) -> Iterator[Any]:
+    for event in yaml.parse(re.sub(r"\$\{[\w.-]+\??\}", lambda found: found[0].translate(_HIDE), text), loader):
+        if isinstance(event, yaml.ScalarEvent):
+            event.value = event.value.translate(_SHOW)
+        yield event
 
 
 def _whole(text: str, where: Where) -> str:

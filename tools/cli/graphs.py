@@ -19,9 +19,9 @@ def check(graph: GraphName, settings: Settings = None, as_json: Json = False) ->
     conclude(as_json, {"actors": list(checked.actors)}, text)
 
 
-def graph(graph: GraphName, as_json: Json = False) -> None:
+def graph(graph: GraphName, settings: Settings = None, as_json: Json = False) -> None:
     """Print a graph as a Mermaid flowchart. Dotted edges are `latest`."""
-    checked = launch.resolve(launch.read(graph))
+    checked = launch.resolve(launch.read(graph, settings or ()))
     ids = {name: f"a{k}" for k, name in enumerate(checked.actors)}  # a name such as `end` would break Mermaid
     lines = ["flowchart LR", *(f'  {ids[name]}["{name}"]' for name in ids)]
     for edge in checked.edges:

@@ -21,7 +21,10 @@ GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, o
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Name = Annotated[str | None, typer.Option(help="The running graph, if there are several.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="ACTOR.PARAM=YAML", help="Set a parameter.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=YAML", help="An argument or ACTOR.PARAM."),
+]
 
 _json_descriptor: int | None = None
 

@@ -62,7 +62,7 @@ def run(
     entries, stem = launch.read(graph, settings or (), record or not no_record), Path(graph).stem
     if dry_run:
         return lab.dry_run(launch.resolve(entries, clock, seed), as_json)
-    share = launch.share(graph, host, secret) if host else None
+    share = launch.share(entries, host, secret) if host else None
     files: list[Path] = []
     views: list[Any] = []
     signals: list[int] = []

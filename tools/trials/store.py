@@ -8,7 +8,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -39,10 +38,8 @@ class Store:
 
     def key(self, trial: Trial) -> str:
         """Equal for trials that must give equal results, as long as the files that they read are equal."""
-        actors = {name: asdict(spec) for name, spec in trial.graph.actors.items()}
-        return inputs.digest_of(
-            [self._made_from[trial.condition], self._variant, trial.condition, trial.number, actors]
-        )
+        graph = [{name: vars(spec) for name, spec in trial.graph.actors.items()}, trial.graph.edges]
+        return inputs.digest_of([self._made_from[trial.condition], self._variant, trial.condition, trial.number, graph])
 
     def add(self, key: str, line: Line, recording: bytes | None) -> None:
         line |= {"variant": self._variant, "key": key, "made_from": self._made_from[line["condition"]]}

@@ -3,14 +3,13 @@
 import math
 import random
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from annotated_types import Ge, Gt
 
-from ...runtime.config.graphfile import Entry, apply_setting, find_file, parse_setting, set_parameter
+from ...runtime.config.graphfile import find_file, graph_documents, parse_setting
 from ...runtime.documents import Node, read_yaml
 from ...runtime.graph import Graph
 from ...runtime.params import convert
@@ -71,34 +70,27 @@ class Suite:
         if (total := (count or self.trials) * len(conditions)) > MOST_TRIALS:
             cause = f"{total:,} trials in all are past the limit of {MOST_TRIALS:,}. Run fewer, or split the suite."
             raise BadInput("--trials" if count else self.where, cause)
-        overridden = [f"{parse_setting(setting, 'ACTOR.PARAM=VALUE')[0]}." for setting in settings]
-        base, first = self._read_graph(), None
+        given = [parse_setting(setting) for setting in settings]
+        overridden = {name for name, _ in given}
+        within = tuple(f"{name}." for name in overridden if "." in name)
+        last = None
         for number in range(count or self.trials):
             for condition in conditions:
-                entries, stream, drawn = deepcopy(base), f"{self.seed}/{condition}/{number}", {}
-                for name, node in (self.common | self.conditions[condition]).items():
-                    value = _draw(node, random.Random(f"{stream}/{name}"))
-                    set_parameter(entries, name, value)
-                    if not f"{name}.".startswith(tuple(overridden)):
-                        drawn[name] = value.plain()
-                for setting in settings:
-                    apply_setting(entries, setting)
+                stream, own = f"{self.seed}/{condition}/{number}", self.common | self.conditions[condition]
+                draws = [(name, _draw(node, random.Random(f"{stream}/{name}"))) for name, node in own.items()]
+                drawn = {k: value.plain() for k, value in draws if k not in overridden and not k.startswith(within)}
+                entries = launch.read(str(self.graph), [*draws, *given], record=Path("trial.mcap"))
                 graph = launch.resolve(entries, "sim", random.Random(stream).getrandbits(31))
                 for logger in graph.loggers():
                     graph.actors[logger].params["path"] = None
-                first = first or graph  # only parameters differ, so the trials can share the rest
-                yield Trial(condition, number, replace(graph, edges=first.edges, topics=first.topics), drawn)
+                if last and (last.edges, last.topics) == (graph.edges, graph.topics):  # to save memory
+                    graph = replace(graph, edges=last.edges, topics=last.topics)
+                yield Trial(condition, number, last := graph, drawn)
 
     def definitions(self) -> dict[str, Any]:
         """For each condition, all that the suite and its graph say about its trials, as plain data."""
-        graph = {
-            name: [_plain(entry.settings), _plain(entry.params), _plain(entry.inputs)]
-            for name, entry in self._read_graph().items()
-        }
+        graph = [root.plain() for root in graph_documents(self.graph, launch.LIBRARY, self.common.items())]
         return {name: [self.seed, graph, _plain(self.common | own)] for name, own in self.conditions.items()}
-
-    def _read_graph(self) -> dict[str, Entry]:
-        return launch.read(str(self.graph), record=Path("trial.mcap"))
 
 
 def _plain(nodes: dict[str, Node]) -> dict[str, Any]:
