@@ -9,14 +9,12 @@
       <geom mass="0.05" priority="2" friction="$friction_finger"/>
     </default>
   </default>
-  <asset>
-    <mesh name="object" vertex="$vertices"/>
-  </asset>
+  <asset>$meshes</asset>
   <worldbody>
     <geom name="table" type="plane" size="1 1 0.1" zaxis="$up" priority="1" friction="$friction_table"/>
     <body name="object" pos="$start">
       <freejoint/>
-      <geom name="object" type="mesh" mesh="object" mass="$mass"/>
+      $geoms
     </body>
   </worldbody>
   $robot

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import mujoco as _mujoco
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..messages import Prism, Scene, Truth
 
@@ -27,6 +28,7 @@ class Solid:
     mass: float
     friction_table: float
     friction_finger: float
+    pieces: tuple[np.ndarray, ...] = ()  # convex outlines that make up the shape, if it is not convex itself
 
 
 class Physics(ABC):
@@ -41,7 +43,7 @@ class Physics(ABC):
         self.model = mujoco.MjModel.from_xml_string(self._describe())
         self.data = mujoco.MjData(self.model)
         self._object = self.data.body("object")
-        self._object_geom = self.model.geom("object").id
+        self._object_geoms = set(np.flatnonzero(self.model.geom_bodyid == self._object.id).tolist())
         self._finger_geoms = [self.model.geom(name).id for name in self.fingers]
         self.inertia = float(self._inertia_about_z())
         self.theta = 0.0  # unwrapped
@@ -92,7 +94,7 @@ class Physics(ABC):
 
     def truth(self, disturbed: bool) -> Truth:
         data, geoms = self.data, self._finger_geoms
-        touched = {geom for pair in data.contact.geom.tolist() if self._object_geom in pair for geom in pair}
+        touched = {geom for pair in data.contact.geom.tolist() if self._object_geoms & {*pair} for geom in pair}
         return Truth(
             time=self.time,
             theta=self.theta,
@@ -131,17 +133,32 @@ class Physics(ABC):
 
     def _describe(self) -> str:
         solid, up = self.solid, np.eye(3)[1 if self.upright else 2]
-        outline, depth = solid.shape.outline, solid.shape.half_depth
-        vertices = np.vstack([np.c_[outline, np.full(len(outline), z)] for z in (-depth, depth)])
-        arrays = {"vertices": vertices, "start": solid.start, "up": up, "gravity": -9.81 * up}
+        pieces, depth = solid.pieces or (solid.shape.outline,), solid.shape.half_depth
+        areas = np.array([_area(piece) for piece in pieces])
+        meshes = geoms = ""
+        for k, (piece, mass) in enumerate(zip(pieces, solid.mass * (areas / areas.sum()), strict=True)):
+            vertices = np.vstack([np.c_[piece, np.full(len(piece), z)] for z in (-depth, depth)])
+            meshes += f'<mesh name="piece{k}" vertex="{_words(vertices)}"/>'
+            geoms += f'<geom type="mesh" mesh="piece{k}" mass="{mass}"/>'
+        arrays = {"start": solid.start, "up": up, "gravity": -9.81 * up}
         return Template(Path(__file__).with_name("common.xml").read_text().split("-->", 1)[1]).substitute(
-            {name: " ".join(map(str, np.ravel(array))) for name, array in arrays.items()},
+            {name: _words(array) for name, array in arrays.items()},
             robot=Template(Path(__file__).with_name(self.robot_file).read_text()).safe_substitute(self._robot),
             timestep=TIMESTEP,
-            mass=solid.mass,
+            meshes=meshes,
+            geoms=geoms,
             friction_table=solid.friction_table,
             friction_finger=solid.friction_finger,
         )
+
+
+def _words(array: ArrayLike) -> str:
+    return " ".join(map(str, np.ravel(array)))
+
+
+def _area(outline: np.ndarray) -> float:
+    x, y = (outline - outline[0]).T
+    return abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
 def rectangle(width: float, height: float) -> np.ndarray:
