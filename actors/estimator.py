@@ -14,14 +14,14 @@ from ..control.online.kalman import Belief, PoseFilter
 from ..control.online.lab_model import ErrorFilter
 from ..control.online.touches import Sighting
 from ..control.task import Task
-from ..control.tasks.carrot import Carrot
+from ..control.tasks.flip import Flip
 from ..runtime import Output, State, on
 from .messages import Calibration, Estimate, Grip, Pose
 from .tasks import PlanUser
 
 Positive = Annotated[float, Gt(0)]
 LONGEST_DELAY, NEAR = 0.6, 0.05  # seconds: of a frame, and between a frame and a reading that can stand for it
-PROBED_BELOW = radians(30)  # up to this angle the fingers may still be feeling for the object, and not carry it
+PROBED_BELOW = radians(30)  # up to this tilt the fingers may still be feeling for the object, and not carry it
 TELL_AT = radians(75)  # by this angle the errors are as well known as they will be
 
 
@@ -31,7 +31,7 @@ class Estimator(PlanUser):
     noise: tuple[Positive, Positive, Positive] = (2e-4, 2e-4, 0.007)  # of a pose: x, y, θ
     speed: tuple[Positive, Positive, Positive] = (0.03, 0.01, 1.0)  # how fast the object tends to move
     memory: Positive = 0.15  # for how long it tends to keep its speed
-    calibrate: bool = True  # find and cancel the lab's errors, if the task is the carrot
+    calibrate: bool = True  # find and cancel the lab's errors, if the task is a flip
 
     belief = State[Belief | None](None)
     doubted = State(False)
@@ -90,11 +90,11 @@ class Estimator(PlanUser):
 
     async def _calibrate(self, time: float, seen: np.ndarray) -> None:
         task = plan.task if (plan := self.current_plan) else None
-        if not self.calibrate or not isinstance(task, Carrot):
+        if not self.calibrate or not isinstance(task, Flip):
             self.calibrator = None
             return
         if not self.calibrator and self.readings:
-            self.calibrator = Calibrator(ErrorFilter.knowing_nothing(task.radius))
+            self.calibrator = Calibrator(ErrorFilter.knowing_nothing(task.section))
             self.calibrator.see(Sighting(time, seen, self.readings[-1].position))
         elif self.calibrator and self.grip_then is not None:
             self.calibrator.see(Sighting(time, seen, self.grip_then))
@@ -119,7 +119,7 @@ class Estimator(PlanUser):
         """In contact, the gripper's readings bridge the camera's latency far better than a steady speed does."""
         if self.grip_then is None or len(self.readings) < 3:
             return None
-        if self.calibrator and self.calibrator.sought and belief.mean[2, 0] < PROBED_BELOW:
+        if (it := self.calibrator) and it.sought and belief.mean[2, 0] < it.section.rest + PROBED_BELOW:
             return None
         earlier, now = self.readings[-3], self.readings[-1]
         seen, _ = self._corrected(*belief.mean.T)
@@ -137,5 +137,5 @@ class Estimator(PlanUser):
 
 
 def _narrowed(grip: np.ndarray, bulge: float) -> np.ndarray:
-    """The grip that would hold the plan's half-circle as this one holds the object."""
+    """The grip that would hold the plan's shape as this one holds the object."""
     return grip - [0, 0, 0, bulge] if bulge else grip

@@ -1,8 +1,11 @@
-"""The second quarter turn of the carrot."""
+"""The second quarter turn of a flip."""
 
 from ..control.online.second_turn import SecondTurn
+from ..control.shapes.section import Section
+from ..control.tasks.flip import Flip
 from ..runtime import Actor, Output, State, on
-from .messages import Command, Ending, Estimate, Retry
+from .messages import Command, Ending, Estimate, PlanFile, Retry
+from .tasks import open_plan
 
 
 class Finisher(Actor):
@@ -11,10 +14,16 @@ class Finisher(Actor):
     turn = State[SecondTurn | None](None)
     latest = State[Estimate | None](None)
     retrying = State(False)
+    section = State[Section | None](None)  # with no plan, the object is taken for a half-circle
 
     command = Output(Command)
     retry = Output(Retry)
     ending = Output(Ending)
+
+    @on(optional=True)
+    async def plan(self, plan: PlanFile) -> None:
+        task = open_plan(plan.data).task
+        self.section = task.section if isinstance(task, Flip) else None
 
     @on
     async def estimate(self, estimate: Estimate) -> None:
@@ -28,7 +37,7 @@ class Finisher(Actor):
             await self.command.send(command)
             return
         if self.turn is None:
-            self.turn = SecondTurn.begin(now.time, command.grip, now.fit)
+            self.turn = SecondTurn.begin(now.time, command.grip, now.fit, self.section)
             self.log.info("turning it over")
         before = self.turn.outcome
         await self.command.send(Command(self.turn.step(now.time, now.x[2], now.grip), now.seen, at_goal=True))

@@ -99,10 +99,10 @@ class PlanUser(Actor):
 
     @property
     def current_plan(self) -> Plan | None:
-        return _open_plan(self.plan_data) if self.plan_data else None
+        return open_plan(self.plan_data) if self.plan_data else None
 
 
 @lru_cache(maxsize=2)
-def _open_plan(data: bytes) -> Plan:
+def open_plan(data: bytes) -> Plan:
     where = Where("the plan")
     return Plan.from_bytes(data, lambda name, params: make_task(name, Node.of(params, where).value, where))

@@ -9,7 +9,7 @@ import numpy as np
 from ...control.online.probe import Probe
 from ...control.online.second_turn import SecondTurn
 from ...control.plan import Plan
-from ...control.tasks.carrot import Carrot
+from ...control.tasks.flip import Flip
 from .cell import Cell
 from .kinematics import LIMITS
 from .limits import JOINT_MARGIN, Fault, Limits
@@ -49,8 +49,8 @@ def rehearse(plan: Plan, cell: Cell, limits: Limits, home: np.ndarray) -> Findin
 
 def _path(plan: Plan, home: np.ndarray, placement: float) -> Iterator[tuple[str, np.ndarray]]:
     task, states = plan.task, plan.x + placement * np.eye(plan.x.shape[1])[0]
-    if isinstance(task, Carrot):
-        for grip in Probe(task.radius, home).path(placement):
+    if isinstance(task, Flip):
+        for grip in Probe(task.section, home).path(placement):
             yield "the search for the object", grip
     for grip, _ in task.approach(home, states[0], states[0]):
         yield "the approach", grip

@@ -1,14 +1,15 @@
-"""Finding a lab's errors while the carrot is flipped: which constraints hold in each frame, and when to begin again.
+"""Finding a lab's errors while an object is flipped: which constraints hold in each frame, and when to begin again.
 
 The object at rest gives the tag's angle and the camera's height. The place where each finger first moves it ties
 the camera to the robot. Rolling between the fingers gives the rest.
 """
 
 from dataclasses import dataclass, field
-from math import hypot, radians
+from math import hypot, pi, radians
 
 import numpy as np
 
+from ..shapes.section import Section
 from .diagnosis import CAMERA_MOVES, fault_at_rest, fault_in, suspect
 from .fit import Fit, Sought
 from .lab_model import Constraints, ErrorFilter
@@ -45,6 +46,10 @@ class Calibrator:
     fault: str = ""
 
     @property
+    def section(self) -> Section:
+        return self.errors.section
+
+    @property
     def is_tied(self) -> bool:
         """Whether a touch has tied the camera to the robot. Until then, positions are best left as they are seen."""
         return self.sought in ("left", "")
@@ -65,7 +70,7 @@ class Calibrator:
     def correct(self, pose: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The true pose and its rates. The object is taken to be on the table, whatever height is seen."""
         if not self.is_tied:
-            return pose - [0, 0, self._rest_angle()], rates
+            return pose - [0, 0, self._angle_error()], rates
         lab, moment = self.errors.lab, 0.001
         x, _, theta = lab.pose(np.c_[pose, pose + moment * rates])
         now, soon = np.array([x, self.height(theta), theta]).T
@@ -76,11 +81,13 @@ class Calibrator:
         return lab.errors.table + lab.extent(theta)
 
     def bulge(self, pose: np.ndarray, grip: np.ndarray) -> float:
-        return float(self.errors.lab.extent(grip[2] - pose[2]) - pose[1]) if self.is_tied else 0.0
+        if not self.is_tied:
+            return 0.0
+        angle, h = pose[2] - grip[2], self.section.extent
+        return float(self.errors.lab.extent(angle) - h(angle) - (pose[1] - h(pose[2])))
 
     def fit(self, bulge: float) -> Fit:
         errors, now = self.errors.lab.errors, self.sightings.all[-1]
-        radius = self.errors.planned_radius + errors.radius
         return Fit(
             sought=self.sought,
             seen_grip=now.grip,
@@ -88,30 +95,29 @@ class Calibrator:
             clear=self.clear,
             rest_x=errors.rest_x if self.is_tied else float((now.pose if self.rest is None else self.rest)[0]),
             table=errors.table,
-            radius=radius,
-            depth=radius + errors.depth,
+            radius=self.section.half_width + errors.radius,
+            depth=self.section.height + errors.radius + errors.depth,
             bulge=bulge,
             trouble=self.trouble,
             suspect=self.suspect,
             fault=self.fault,
         )
 
-    def _rest_angle(self) -> float:
-        if self.sought == "rest" or self.rest is None:
-            return self.level or 0.0
-        return float(self.rest[2])
+    def _angle_error(self) -> float:
+        seen = self.level if self.sought == "rest" or self.rest is None else float(self.rest[2])
+        return 0.0 if seen is None else seen - self.section.rest
 
     def _watch_rest(self, now: Sighting) -> None:
-        sightings, radius = self.sightings, self.errors.planned_radius
+        sightings, section = self.sightings, self.section
         was_within_reach = self.is_within_reach
-        self.is_within_reach = bool(min(now.grip[1], now.right_tip[1]) < 1.1 * radius + 0.002)
+        self.is_within_reach = bool(min(now.grip[1], now.right_tip[1]) < section.top + 0.1 * section.height + 0.002)
         if self.is_within_reach:
             return
         if was_within_reach:  # what a finger did to it says nothing of its rest
             sightings = self.sightings = Sightings.of(now)
             self.is_untouched = False
         self.rest = sightings.middle_of_swing()
-        fault, has_waited = fault_at_rest(self.rest, radius), sightings.span > 0.75 * KEPT
+        fault, has_waited = fault_at_rest(self.rest, section), sightings.span > 0.75 * KEPT
         is_resting = self.is_untouched and len(sightings.all) >= 3 and sightings.swing(KEPT) < 2 * STILL
         is_held = self.level is not None and 4 * MOVED < abs(self.rest[2] - self.level) < UPRIGHT
         self.sought = "right" if (is_resting or has_waited) and not (fault or is_held) else "rest"
@@ -119,13 +125,15 @@ class Calibrator:
 
     def _await_right(self, now: Sighting) -> None:
         assert self.rest is not None
-        radius = self.errors.planned_radius
-        is_alone = now.right_tip[1] < radius and now.grip[1] > 1.1 * radius  # the left finger is above the object
+        section = self.section
+        is_left_above = now.grip[1] > section.face_height(-section.reach) + 0.1 * section.height
+        is_alone = is_left_above and now.right_tip[1] < section.face_height(section.half_width)
         if not is_alone or not self.sightings.has_right_moved_it(self.rest[2]):
             return
         # However wrong the camera is, that is no reason to doubt the object or the table.
-        shift = now.pose[0] - (now.right_tip[0] - radius), self.rest[1] - radius
-        self.errors, self.level = ErrorFilter.knowing_nothing(radius, *shift), float(self.rest[2])
+        side = section.extent(section.rest - pi / 2)
+        shift = now.pose[0] - (now.right_tip[0] - side), self.rest[1] - section.height
+        self.errors, self.level = ErrorFilter.knowing_nothing(section, *shift), float(self.rest[2])
         at_rest = self.errors.linearise(self.rest, now.grip)
         for name, noise in (("tilt", ANGLE_NOISE), ("height", NOISE), ("slip", NOISE)):
             at_rest.impose(name, noise)
@@ -138,11 +146,11 @@ class Calibrator:
         # When the right finger stops, the object swings on for a moment, as if the left one had moved it.
         doubts = 3.5 if self.sightings.has_come_down_for(SWINGS_ON_FOR) else 2
         is_near = constraints.value("left") < doubts * constraints.doubt("left")
-        if is_near and self.sightings.has_left_moved_it(self.errors.planned_radius):
+        if is_near and self.sightings.has_left_moved_it(self.section):
             constraints.impose("left", NOISE)
             self.sought = ""
-            self.watchdog = Watchdog(self.errors.planned_radius, np.array(self.errors.lab.pose(now.pose)), now.time)
-        elif constraints.value("tilt") < MOVED / 2 or now.right_tip[1] > 1.2 * self.errors.planned_radius:
+            self.watchdog = Watchdog(self.section.diameter / 2, np.array(self.errors.lab.pose(now.pose)), now.time)
+        elif constraints.value("tilt") < MOVED / 2 or now.right_tip[1] > self.section.top + 0.2 * self.section.height:
             self.sought = "right"  # that finger has lost it, or never had it
         else:
             self._learn_from_right(constraints)
@@ -157,17 +165,17 @@ class Calibrator:
 
     def _follow(self, now: Sighting, watchdog: Watchdog) -> None:
         constraints = self._constraints(now, SLIP)
-        x, y, tilt = (float(value) for value in self.errors.lab.pose(now.pose))
+        x, y, theta = (float(value) for value in self.errors.lab.pose(now.pose))
         # The left gap is to the flat face's plane, which goes on past its edges.
-        is_over_face = hypot(now.grip[0] - x, now.grip[1] - y) < 0.9 * self.errors.planned_radius
+        is_over_face = hypot(now.grip[0] - x, now.grip[1] - y) < 0.9 * self.section.half_width
         gaps = {finger: constraints.value(finger) for finger in ("right", "left") if is_over_face}
         misfit = 0.0
-        if abs(tilt) < UPRIGHT:
-            off_table = abs(constraints.value("height")) if abs(tilt) < LIFTED else 0.0
+        if abs(theta) < UPRIGHT:
+            off_table = abs(constraints.value("height")) if abs(theta) < LIFTED else 0.0
             misfit = max([off_table, *(-gap for gap in gaps.values())])
             self._learn_from_rolling(now, constraints, gaps, is_possible=misfit < IMPOSSIBLE)
-        trouble = watchdog.check(now.time, np.array([x, y, tilt]), now.grip, misfit)
-        if abs(tilt) >= UPRIGHT:
+        trouble = watchdog.check(now.time, np.array([x, y, theta]), now.grip, misfit)
+        if abs(theta) >= UPRIGHT:
             return
         self.suspect = suspect(self.errors)
         if fault := fault_in(self.errors):  # once may be someone's hand
@@ -179,16 +187,17 @@ class Calibrator:
     def _learn_from_rolling(
         self, now: Sighting, constraints: Constraints, gaps: dict[str, float], is_possible: bool
     ) -> None:
-        before, tilt = self.sightings.previous, constraints.value("tilt")
+        before, theta = self.sightings.previous, constraints.value("tilt") + self.section.rest
         seconds = max(now.time - before.time, 0.001)
         speed = self._moved(before, now) / seconds
         noise = hypot(NOISE, TIMING * max(speed, *np.abs(now.grip - before.grip)[[0, 1, 3]] / seconds))
 
         if is_possible and speed < FASTEST:
-            if abs(tilt) < LIFTED and constraints.is_as_expected("height", noise):
+            if abs(theta) < LIFTED and constraints.is_as_expected("height", noise):
                 constraints.impose("height", noise)
-            is_advancing = tilt > 2 * MOVED and now.pose[2] - before.pose[2] > ADVANCING * seconds
-            for finger in _touching(gaps, tilt, now.grip[2], is_advancing):
+            is_tilted = theta > self.section.rest + 2 * MOVED
+            is_advancing = is_tilted and now.pose[2] - before.pose[2] > ADVANCING * seconds
+            for finger in _touching(gaps, theta, now.grip[2], is_advancing):
                 constraints.impose(finger, noise)
         self._learn_from_slip(constraints, noise)
 
@@ -206,7 +215,7 @@ class Calibrator:
 
     def _moved(self, before: Sighting, now: Sighting) -> float:
         dx, dy, turn = (now.pose - before.pose).tolist()
-        return max(hypot(dx, dy), abs(turn) * self.errors.planned_radius)
+        return max(hypot(dx, dy), abs(turn) * self.section.half_width)
 
     def _begin_again(self, now: Sighting, trouble: str) -> None:
         self.restarts, self.trouble = self.restarts + 1, trouble
@@ -216,11 +225,13 @@ class Calibrator:
             self.sought, self.rest, self.sightings = "rest", None, Sightings.of(now)
 
 
-def _touching(gaps: dict[str, float], tilt: float, phi: float, is_advancing: bool) -> list[str]:
+def _touching(gaps: dict[str, float], theta: float, phi: float, is_advancing: bool) -> list[str]:
     """The fingers that must be touching the object, whatever gaps the camera shows."""
     touching = {finger for finger, gap in gaps.items() if gap < 0}  # none is ever inside it
     if gaps and is_advancing and min(gaps.values()) < TOUCHING:  # something turns it
         touching.add(min(gaps, key=gaps.__getitem__))
-    if tilt > STEEP and (is_advancing or abs(phi - tilt) < MOVED):  # it is pinched, or the tracker would close the gap
+    if theta > STEEP and (
+        is_advancing or abs(phi - theta) < MOVED
+    ):  # it is pinched, or the tracker would close the gap
         touching |= {finger for finger, gap in gaps.items() if gap < 2 * TOUCHING}
     return sorted(touching)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..tasks.carrot import Carrot
+from ..tasks.flip import Flip
 from .fit import Fit
 from .policies import Policy
 from .probe import Moment, Probe
@@ -18,7 +18,7 @@ HELD_FOR = 30.0  # seconds of waiting for someone to let go of the object, befor
 HELD_UP_FOR = 0.15  # seconds for which the gripper lags, before it squeezes harder
 LEG_TIME = 1.5  # seconds after which a leg of the approach counts as done, though something is in the way
 PASSING, ARRIVING = 1 / 3, 1 / 9  # how near the robot must come to a waypoint, and to the last one, in `grip_scale`
-LEGS_DOWN = 5  # the last legs of the carrot's approach, on which the hand comes down
+LEGS_DOWN = 5  # the last legs of a flip's approach, on which the hand comes down
 HELD, CAUGHT = 0.1, 0.3  # radians of tilt at which an object does not stay by itself
 AJAR = 0.006  # metres wider than the plan asks, from which the gripper must close before the object is turned
 
@@ -128,8 +128,8 @@ class Controller:
             self._news = f"{memory.reason}: backing off to approach again"
         memory.phase, memory.origin, memory.leg, memory.since = "approach", grip, 0, time
         memory.approaches += 1
-        if fit and fit.sought and isinstance(self.task, Carrot):
-            memory.phase, memory.probe = "probe", Probe(self.task.radius, grip, self.settings.patience)
+        if fit and fit.sought and isinstance(self.task, Flip):
+            memory.phase, memory.probe = "probe", Probe(self.task.section, grip, self.settings.patience)
 
     def _give_up(self, reason: str) -> str:
         self.memory.phase, self._news = "gave_up", reason
@@ -149,7 +149,7 @@ class Controller:
             self._begin_tracking(time)
             return "probe"
         seconds = min(time - memory.stepped_at, 0.05)
-        memory.command = memory.probe.step(Moment(time, seconds, age, x[2], grip, fit))
+        memory.command = memory.probe.step(Moment(time, seconds, age, self._tilt(x), grip, fit))
         return self._give_up(memory.probe.failure) if memory.probe.failure else "probe"
 
     def _nearest_pose(self, x: np.ndarray) -> int:
@@ -164,7 +164,7 @@ class Controller:
         memory.since = time - memory.index * self.task.horizon[1]  # open loop goes on from this node
 
     def _give_way(self, time: float, grip: np.ndarray) -> None:
-        """Someone who holds the carrot pushes the hand up and open. Follow that at once, not when a frame shows it."""
+        """Someone who holds the object pushes the hand up and open. Follow that at once, not when a frame shows it."""
         memory, give = self.memory, self.settings.give
         assert memory.command is not None
         memory.is_ajar = bool(grip[3] > memory.command[3] + AJAR)
@@ -194,7 +194,7 @@ class Controller:
         start = legs[memory.leg - 1][0] if memory.leg else memory.origin
         memory.command = goal if elapsed >= seconds else start + (goal - start) * elapsed / seconds
         legs_left = len(legs) - 1 - memory.leg
-        if legs_left < LEGS_DOWN and _stays_tilted(x, fit, CAUGHT, seconds=0.3):
+        if legs_left < LEGS_DOWN and _stays_tilted(self._tilt(x), fit, CAUGHT, seconds=0.3):
             memory.lose("the object is caught on a finger")
         has_arrived = np.abs((grip - goal) / self.task.grip_scale).max() < (PASSING if legs_left else ARRIVING)
         if elapsed < seconds + (0 if has_arrived else self.settings.patience * LEG_TIME):
@@ -204,7 +204,9 @@ class Controller:
             return self._give_up(reason)
         # Tilted with the fingers clear, it is in someone's hand, and no finger may come down on that.
         # But a slight tilt that lasts may be a flat spot of the object's own.
-        if legs_left == LEGS_DOWN and _stays_tilted(x, fit, HELD if elapsed < STUCK_FOR else CAUGHT, seconds=0.09):
+        if legs_left == LEGS_DOWN and _stays_tilted(
+            self._tilt(x), fit, HELD if elapsed < STUCK_FOR else CAUGHT, seconds=0.09
+        ):
             return self._give_up("something holds the object") if elapsed > HELD_FOR else "approach"
         memory.leg, memory.since = memory.leg + 1, time
         if not legs_left:
@@ -212,9 +214,16 @@ class Controller:
         return "approach"
 
     def _rocking_in_place(self, x: np.ndarray, grip: np.ndarray, fit: Fit) -> np.ndarray:
-        """The state of a half-circle that rocks about the carrot's place of rest. A way to that does not rock."""
-        height, theta, spin = fit.table + fit.depth, x[2], x[5]
-        return self.task.observe(np.array([fit.rest_x - height * theta, height, theta]), np.array([0, 0, spin]), grip)
+        """The state of the plan's shape, rocking about the object's place of rest. A way to that does not rock."""
+        assert isinstance(self.task, Flip)
+        section, theta, spin = self.task.section, x[2], x[5]
+        swell = fit.table + fit.depth - section.height
+        pose = fit.rest_x - section.rolled(theta) - swell * self._tilt(x), section.extent(theta) + swell, theta
+        return self.task.observe(np.array(pose), np.array([0, 0, spin]), grip)
+
+    def _tilt(self, x: np.ndarray) -> float:
+        """How far an object that is flipped has turned from its rest."""
+        return x[2] - self.task.section.rest if isinstance(self.task, Flip) else 0.0
 
     def _track(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, mode: int) -> str:
         memory, (last, dt) = self.memory, self.task.horizon
@@ -270,5 +279,5 @@ class Controller:
         memory.command = self._widened(self.task.grip(state, u, self.settings.squeeze))
 
 
-def _stays_tilted(x: np.ndarray, fit: Fit | None, angle: float, seconds: float) -> bool:
-    return fit is not None and fit.still_for > seconds and abs(x[2]) > angle
+def _stays_tilted(tilt: float, fit: Fit | None, angle: float, seconds: float) -> bool:
+    return fit is not None and fit.still_for > seconds and abs(tilt) > angle

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..shapes.section import Section
 from .lab_model import ErrorFilter, Errors, usual_errors
 
 CAMERA = "Find the camera's pose again, with `funnelflow calibrate`."
@@ -13,7 +14,7 @@ LENS = "Calibrate the lens again, and check the z of tags.tag_at."
 TAG = "Measure the tag's place on the object again, for tags.tag_at."
 ANGLE = "Lay the object flat side up, or measure the tag's angle on it again."
 ARM = "Measure the robot's origin and the length of its tool again."
-OBJECT = "Measure the object again, for the radius in builder.params."
+OBJECT = "Measure the object again, for the graph's `radius` or `shape`."
 
 WORST_ANGLE, WORST_HEIGHT = radians(15), 0.04  # of the object at rest
 SUSPECT, PAST_MENDING = 3.0, 7.0  # times the usual error
@@ -36,7 +37,7 @@ MEANINGS = {
     "tag_angle": Meaning("the tag is turned", "°", ANGLE),
     "table": Meaning("the table is higher than the robot takes it to be", "mm", ARM),
     "radius": Meaning("the object's radius is off", "mm", OBJECT),
-    "depth": Meaning("the object is deeper than a half-circle", "mm", OBJECT),
+    "depth": Meaning("the object is deeper than planned", "mm", OBJECT),
 }
 PER_SI_UNIT = {"mm": 1000.0, "°": degrees(1), "%": 100.0}
 
@@ -58,10 +59,10 @@ def plain_errors(errors: ErrorFilter) -> list[str]:
     return [describe(errors, name) for name, value, doubt in pairs if name in MEANINGS and abs(value) > 2 * doubt]
 
 
-def fault_at_rest(pose: np.ndarray, radius: float) -> str:
-    if abs(pose[2]) > WORST_ANGLE:
-        return f"at rest, the object is seen turned by {degrees(pose[2]):.0f}°. {ANGLE}"
-    if abs(height := pose[1] - radius) > WORST_HEIGHT:
+def fault_at_rest(pose: np.ndarray, section: Section) -> str:
+    if abs(turn := pose[2] - section.rest) > WORST_ANGLE:
+        return f"at rest, the object is seen turned by {degrees(turn):.0f}°. {ANGLE}"
+    if abs(height := pose[1] - section.height) > WORST_HEIGHT:
         return (
             f"at rest, the object is seen {1000 * abs(height):.0f} mm too {'high' if height > 0 else 'low'}. {CAMERA}"
         )
@@ -79,6 +80,8 @@ def suspect(errors: ErrorFilter) -> str:
 
 
 def _most_unusual(errors: ErrorFilter) -> tuple[str, float]:
-    sizes = dict(zip(Errors._fields, np.abs(errors.mean / usual_errors(errors.planned_radius)).tolist(), strict=True))
+    sizes = dict(
+        zip(Errors._fields, np.abs(errors.mean / usual_errors(errors.section.half_width)).tolist(), strict=True)
+    )
     name = max(MEANINGS, key=sizes.__getitem__)
     return name, sizes[name]

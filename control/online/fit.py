@@ -19,8 +19,8 @@ class Fit:
     rest_x: float  # where the object would come to rest
     table: float  # its height
     radius: float  # half the flat face's width
-    depth: float
-    bulge: float  # how much wider the fingers must be than for a half-circle that stands as high as the object
+    depth: float  # the height of the flat face's middle above the table, at rest
+    bulge: float  # how much wider the fingers must be than for the plan's shape, swollen to stand as high as the object
     trouble: str  # why it has begun again
     suspect: str  # the most unusual error and the measurement behind it, if one stands out
     fault: str  # what is past mending, and which measurement to redo

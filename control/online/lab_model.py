@@ -1,16 +1,17 @@
-"""How a lab differs from what the carrot's controller was told, and a Kalman filter over those differences.
+"""How a lab differs from what a flip's controller was told, and a Kalman filter over those differences.
 
 Everything is in the robot's frame, since that is where commands go. So an arm that is out of place reads as a
 camera and a table that are.
 """
 
 from dataclasses import dataclass
-from math import hypot, radians
+from math import hypot, radians, sin
 from typing import NamedTuple
 
 import numpy as np
 
 from ..limits import Array
+from ..shapes.section import Section
 
 
 class Errors(NamedTuple):
@@ -25,10 +26,10 @@ class Errors(NamedTuple):
     tag_y: Array
     tag_angle: Array
     table: Array  # its height
-    radius: Array  # half the flat face's width, less the plan's radius
-    depth: Array  # from the flat face to the bottom, less that half width
+    radius: Array  # half the flat face's width, less the plan's
+    depth: Array  # from the flat face to the bottom, less the plan's and less `radius`
     fullness: Array  # 0 for a half-ellipse, and `depth` for a circle that is cut off centre
-    rest_x: Array  # no error, but as unknown: where rolling back to level would leave the object
+    rest_x: Array  # no error, but as unknown: where rolling back would leave the object
 
 
 class Residuals(NamedTuple):
@@ -38,7 +39,7 @@ class Residuals(NamedTuple):
     left: Array
     height: Array  # of the object above the table
     slip: Array
-    tilt: Array
+    tilt: Array  # from its angle at rest
 
 
 def usual_errors(radius: float) -> np.ndarray:
@@ -52,12 +53,12 @@ def usual_errors(radius: float) -> np.ndarray:
 class Lab:
     """The geometry that follows from some errors."""
 
-    planned_radius: float
+    section: Section  # as planned
     errors: Errors
 
     def pose(self, seen: np.ndarray) -> tuple[Array, Array, Array]:
         """The true x, y and θ of the flat face's middle."""
-        e, level = self.errors, self.planned_radius
+        e, level = self.errors, self.section.height
         theta = seen[2] - e.camera_roll - e.tag_angle
         across, up = (seen[0] - e.camera_x) / (1 + e.scale_x), (seen[1] - level - e.camera_y) / (1 + e.scale_y)
         tag = (e.tag_x + 1j * e.tag_y) * np.exp(1j * theta)
@@ -65,44 +66,46 @@ class Lab:
         return middle.real, middle.imag + level, theta
 
     def extent(self, angle: Array) -> Array:
-        """From the flat face's middle to the tangent that touches the round one `angle` from its bottom."""
-        e, c = self.errors, np.cos(angle)
-        radius = self.planned_radius + e.radius
-        return np.where(c > 0, radius + e.depth * c**2 + e.fullness * c * (1 - c), radius * np.abs(np.sin(angle)))
+        """The true support function. Past a quarter turn, the object stands on an edge of its flat face."""
+        e, c, s = self.errors, np.cos(angle), np.sin(angle)
+        even = self.section.extent(np.arctan2(s, np.maximum(c, 0))) + e.radius
+        return np.where(c > 0, even + e.depth * c**2 + e.fullness * c * (1 - c), even * np.abs(s))
 
     def rolled(self, theta: Array) -> Array:
-        """How far the middle moves in rolling from level to θ: the integral of `extent`, up to a quarter turn."""
-        e, of_square = self.errors, theta / 2 + np.sin(2 * theta) / 4
-        return (self.planned_radius + e.radius) * theta + e.depth * of_square + e.fullness * (np.sin(theta) - of_square)
+        """How far the middle moves in rolling from rest to θ: the integral of `extent`, up to a quarter turn."""
+        e, rest = self.errors, self.section.rest
+        of_cos, of_square = np.sin(theta) - sin(rest), (theta - rest) / 2 + (np.sin(2 * theta) - sin(2 * rest)) / 4
+        added = e.radius * (theta - rest) + e.depth * of_square + e.fullness * (of_cos - of_square)
+        return self.section.rolled(theta) + added
 
     def residuals(self, seen: np.ndarray, grip: np.ndarray) -> Residuals:
         x, y, theta = self.pose(seen)
         tip, phi, w = grip[0] - x + 1j * (grip[1] - y), grip[2], grip[3]
         on_face, on_finger = tip * np.exp(-1j * theta), tip * np.exp(-1j * phi)
         # The right finger touches with its side if it reaches past the middle, and otherwise with its tip.
-        right = np.hypot(w - on_finger.imag, np.maximum(on_finger.real, 0)) - self.extent(phi - theta)
+        right = np.hypot(w - on_finger.imag, np.maximum(on_finger.real, 0)) - self.extent(theta - phi)
         # The left one touches with its tip, unless the face has turned past it.
-        left = on_face.imag - (self.planned_radius - on_face.real) * np.maximum(np.sin(theta - phi), 0)
+        left = on_face.imag - (self.section.half_width - on_face.real) * np.maximum(np.sin(theta - phi), 0)
         height = y - self.errors.table - self.extent(theta)
-        return Residuals(right, left, height, x + self.rolled(theta) - self.errors.rest_x, theta)
+        return Residuals(right, left, height, x + self.rolled(theta) - self.errors.rest_x, theta - self.section.rest)
 
 
 @dataclass
 class ErrorFilter:
     """An extended Kalman filter. Its measurements are constraints, each said to hold for a pose and a grip."""
 
-    planned_radius: float
+    section: Section  # as planned
     mean: np.ndarray
     covariance: np.ndarray
 
     @classmethod
-    def knowing_nothing(cls, radius: float, camera_x: float = 0.0, camera_y: float = 0.0) -> "ErrorFilter":
-        usual = usual_errors(radius)
-        return cls(radius, np.r_[camera_x, camera_y, np.zeros(len(usual) - 2)], np.diag(usual**2))
+    def knowing_nothing(cls, section: Section, camera_x: float = 0.0, camera_y: float = 0.0) -> "ErrorFilter":
+        usual = usual_errors(section.half_width)
+        return cls(section, np.r_[camera_x, camera_y, np.zeros(len(usual) - 2)], np.diag(usual**2))
 
     @property
     def lab(self) -> Lab:
-        return Lab(self.planned_radius, Errors(*self.mean.tolist()))
+        return Lab(self.section, Errors(*self.mean.tolist()))
 
     @property
     def doubts(self) -> Errors:
@@ -112,7 +115,7 @@ class ErrorFilter:
     def linearise(self, seen: np.ndarray, grip: np.ndarray) -> "Constraints":
         step, count = 1e-6, len(self.mean)
         nudged = self.mean[:, None] + step * np.eye(count, count + 1, 1)
-        values = np.array(Lab(self.planned_radius, Errors(*nudged)).residuals(seen, grip))
+        values = np.array(Lab(self.section, Errors(*nudged)).residuals(seen, grip))
         slopes = (values[:, 1:] - values[:, :1]) / step
         return Constraints(self, values[:, 0] - slopes @ self.mean, slopes)
 

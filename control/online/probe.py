@@ -1,23 +1,24 @@
-"""Feeling for the carrot: the right finger comes from the side until the object moves, then the left from above.
+"""Feeling for the object: the right finger comes from the side until the object moves, then the left from above.
 
 The hand is tilted, so that the right finger reaches below the flat face while the left passes above it. Heights go
-by the table and the plan's radius, never by the camera. Near the object, no command is more than a few millimetres
+by the table and the plan's shape, never by the camera. Near the object, no command is more than a few millimetres
 past a place at which a frame has shown the hand to be free. So a late camera or a slow robot slows the motion, and
 an obstacle stops it.
 """
 
 from dataclasses import dataclass
-from math import cos, radians, sin
+from math import pi, radians, sin
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..tasks.carrot import FINGER_THICKNESS, open_and_rise
+from ..shapes.section import Section
+from ..tasks.gripper import open_and_rise
 from .diagnosis import ANGLE, ARM, CAMERA, OBJECT
 from .fit import Fit
+from .stance import Stance
 
-PHI, WIDTH = radians(72), 1.56  # the width is in radii
-UP, RIGHT, ALONG_FINGERS = np.array([[0, 1, 0, 0], [1, 0, 0, 0], [cos(PHI), sin(PHI), 0, 0]])
+UP, RIGHT = np.array([[0.0, 1, 0, 0], [1, 0, 0, 0]])
 MARGIN, FURTHEST = 0.02, 0.05  # along x from where the object is seen: the sweep's start, and the end of the search
 LOWER_REACH, SWEEP_REACH, PRESS_REACH = 0.016, 0.0065, 0.0028  # how far past a free place each motion may command
 HARDEST_PRESS = 0.004  # how far below the hand a command may lie
@@ -27,7 +28,7 @@ LONGEST_PRESS, FURTHEST_BACK = 2.0, 0.015  # seconds, and metres that the hand m
 TOO_FAR = radians(14)  # past this the left finger has too little lever
 TIPPED_BACK = radians(-5)  # the right finger is on the flat face, if it lasts
 MOST_RETRIES = 3
-ARRIVED, TABLE_CLEARANCE = 0.003, 0.003
+ARRIVED = 0.003
 
 
 class Moment(NamedTuple):
@@ -36,7 +37,7 @@ class Moment(NamedTuple):
     time: float
     seconds: float  # since the last step
     age: float  # of the newest frame
-    theta: float
+    tilt: float  # of the object, from its angle at rest
     grip: np.ndarray
     fit: Fit
 
@@ -47,7 +48,7 @@ class Moment(NamedTuple):
 
 @dataclass
 class Probe:
-    radius: float  # the plan's
+    section: Section  # the plan's
     command: np.ndarray  # at first, where the hand is
     patience: float = 1.0
     stage: Literal["open", "rise", "hover", "lower", "sweep", "press", "unload"] = "open"
@@ -62,10 +63,14 @@ class Probe:
     retries: int = 0
     failure: str = ""
 
+    @property
+    def stance(self) -> Stance:
+        return Stance.beside(self.section)
+
     def step(self, now: Moment) -> np.ndarray:
         if self.moved_to is None or np.abs(now.grip - self.moved_to).max() > 0.001:
             self.moved_at, self.moved_to = now.time, now.grip
-        if now.theta > TIPPED_BACK or self.stage not in ("lower", "sweep"):
+        if now.tilt > TIPPED_BACK or self.stage not in ("lower", "sweep"):
             self.level_at = now.time
 
         if self.stage in ("open", "rise"):
@@ -74,7 +79,7 @@ class Probe:
             self._hover(now)
         elif self.stage == "unload":
             self._unload(now)
-        elif abs(now.grip[3] - WIDTH * self.radius) > ARRIVED:  # someone has opened the gripper: wait
+        elif abs(now.grip[3] - self.stance.width) > ARRIVED:  # someone has opened the gripper: wait
             self._wait(now, "the gripper does not close")
         elif now.fit.sought == "left":
             self._press(now)
@@ -83,9 +88,9 @@ class Probe:
         elif self._is_stalled(now) or now.time > self.level_at + (0.05 if now.is_still else 0.4):
             self.margin += MARGIN
             self._back_up(now, f"the fingers keep coming down on the object, not beside it. {CAMERA} {OBJECT}")
-        elif now.theta > TIPPED_BACK and self.stage == "lower":
+        elif now.tilt > TIPPED_BACK and self.stage == "lower":
             self._lower(now)
-        elif now.theta > TIPPED_BACK:
+        elif now.tilt > TIPPED_BACK:
             self._sweep(now)
         if self.stage in ("lower", "sweep", "press"):
             self.command[1] = max(self.command[1], now.grip[1] - HARDEST_PRESS)
@@ -93,13 +98,13 @@ class Probe:
 
     def path(self, rest_x: float) -> list[np.ndarray]:
         """The corners of the motion, for an object that is seen at `rest_x` and never found."""
-        start = self._start(rest_x)
+        start, stance = self._start(rest_x), self.stance
         end = start - (self.margin + FURTHEST + SWEEP_REACH) * RIGHT
-        return [start + self._drop * UP, start, end, end - (end[1] - self._floor) / sin(PHI) * ALONG_FINGERS]
+        return [start + stance.drop * UP, start, end, end - (end[1] - stance.floor) / sin(stance.phi) * stance.along]
 
     def _get_clear(self, now: Moment) -> None:
         self.origin = now.grip if self.origin is None else self.origin
-        opened, risen = open_and_rise(self.origin, self.radius)
+        opened, risen = open_and_rise(self.origin, self.section)
         self.command = (opened if self.stage == "open" else risen).copy()
         if self._is_stalled(now) or np.abs(now.grip - self.command).max() < 2 * ARRIVED:
             self.stage, self.moved_to = "rise" if self.stage == "open" else "hover", None
@@ -107,8 +112,9 @@ class Probe:
     def _hover(self, now: Moment) -> None:
         """Beside the object and above it: well above while it may be rocking, which raises its edges."""
         start, is_ready = self._start(now.fit.rest_x), now.fit.sought != "rest"
-        height = start[1] + 0.002 if now.is_still and is_ready else 2 * self.radius
-        self.command = np.array([start[0], height + self._drop, *start[2:]])
+        section = self.section
+        height = section.top + 0.1 * section.height + 0.006 if now.is_still and is_ready else section.diameter
+        self.command = np.array([start[0], height + self.stance.drop, *start[2:]])
         if (np.abs(now.grip - self.command) < [ARRIVED, 3 * ARRIVED, 0.05, ARRIVED]).all():
             self.stage = "lower" if is_ready else "hover"
             self._wait(now, f"the object does not come level. Something holds it, or its tag has turned. {ANGLE}")
@@ -135,10 +141,10 @@ class Probe:
             self.stage, self.command[0] = "press", now.grip[0]
             self.pressed_for, self.pressed_from = 0.0, now.grip[0]
         self.pressed_for += now.seconds
-        if now.theta > TOO_FAR and (now.is_still or now.fit.clear):
+        if now.tilt > TOO_FAR and (now.is_still or now.fit.clear):
             self._advance(now, RIGHT, SWEEP_REACH, GENTLE)
-        elif self.command[1] > self._floor:
-            self._advance(now, -ALONG_FINGERS, PRESS_REACH + now.fit.clear, FAST)
+        elif self.command[1] > self.stance.floor:
+            self._advance(now, -self.stance.along, PRESS_REACH + now.fit.clear, FAST)
         is_overdue = self._is_stalled(now) or self.pressed_for > self.patience * LONGEST_PRESS
         if is_overdue or self.command[0] > self.pressed_from + FURTHEST_BACK:
             self._back_up(now, f"the left finger does not find the flat face where it should be. {OBJECT} {ARM}")
@@ -155,7 +161,7 @@ class Probe:
     def _unload(self, now: Moment) -> None:
         """Slowly, so that a tipped object comes level without rocking."""
         self._advance(now, UP, LOWER_REACH, GENTLE)
-        if now.grip[1] > self._start(now.fit.rest_x)[1] + self._drop or self._is_stalled(now):
+        if now.grip[1] > self._start(now.fit.rest_x)[1] + self.stance.drop or self._is_stalled(now):
             self.stage = "hover"
 
     def _advance(self, now: Moment, direction: np.ndarray, reach: float, fastest: float) -> None:
@@ -167,17 +173,7 @@ class Probe:
         return now.time > self.moved_at + self.patience * STALLED_FOR
 
     def _start(self, rest_x: float) -> np.ndarray:
-        """Where the sweep begins. The left finger clears an object that is 10% too deep, on a table 2 mm too high."""
-        width = WIDTH * self.radius
-        x = rest_x + self.radius + self.margin - width * sin(PHI)
-        return np.array([x, 1.1 * self.radius + 0.004, PHI, width])
-
-    @property
-    def _drop(self) -> float:
-        """How much lower the right fingertip is than the left."""
-        return WIDTH * self.radius * cos(PHI)
-
-    @property
-    def _floor(self) -> float:
-        """The left fingertip's least height, with the right finger's heel clear of the table."""
-        return self._drop + FINGER_THICKNESS * cos(PHI) + TABLE_CLEARANCE
+        """Where the sweep begins."""
+        stance, side = self.stance, self.section.extent(self.section.rest - pi / 2)
+        x = rest_x + side + self.margin - stance.width * sin(stance.phi)
+        return np.array([x, stance.height, stance.phi, stance.width])

@@ -1,4 +1,4 @@
-"""The carrot's second quarter turn: squeeze, turn past the tipping point, open, withdraw."""
+"""A flip's second quarter turn: squeeze, turn past the tipping point, open, withdraw."""
 
 from dataclasses import dataclass
 from math import atan, cos, pi, radians, sin
@@ -6,10 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..tasks.carrot import FINGER_THICKNESS
+from ..shapes.section import Section
+from ..tasks.gripper import FINGER_THICKNESS
 from .fit import Fit
 
 SQUEEZE = 0.002
+HALF_CIRCLE = Section.half_circle(1.0)
 RELEASE_AT = radians(130)  # for a half-circle, which tips flat past 113°
 LIFT = 0.004  # keeps its lower edge clear of the table
 SLIPPED = radians(25)  # between the fingers and the flat face, while they should be together
@@ -29,12 +31,14 @@ class SecondTurn:
     outcome: Literal["", "slipped", "flipped"] = ""
 
     @classmethod
-    def begin(cls, time: float, grip: np.ndarray, fit: Fit | None = None) -> "SecondTurn":
-        """Without a `fit`, the object is taken for a half-circle whose radius is the width of the grasp."""
+    def begin(
+        cls, time: float, grip: np.ndarray, fit: Fit | None = None, section: Section | None = None
+    ) -> "SecondTurn":
+        """With no `section` the object is taken for a half-circle, and with no `fit` either, as deep as the grasp."""
         x, y, phi, width = grip
-        d, depth = ((y - fit.table) / sin(phi), fit.depth / fit.radius) if fit else (width / 2, 1)
+        d = (y - (fit.table if fit else 0)) / sin(phi) if fit or section else width / 2
         w = width - SQUEEZE
-        release = RELEASE_AT + _tipping_angle(depth) - _tipping_angle(1)
+        release = RELEASE_AT + _tipping_angle(section or HALF_CIRCLE, fit) - _tipping_angle(HALF_CIRCLE)
         heel = d * sin(release) + FINGER_THICKNESS * cos(release)  # the height of the left finger's lowest corner
 
         def turned(angle: float, lift: float) -> np.ndarray:
@@ -67,6 +71,7 @@ class SecondTurn:
         return np.array([np.interp(self.progress, self.times, column) for column in self.grips.T])
 
 
-def _tipping_angle(depth: float) -> float:
-    """Where the centre of mass passes over the lower edge. `depth` is a share of the flat face's half width."""
-    return pi / 2 + atan(4 / (3 * pi) * depth)
+def _tipping_angle(section: Section, fit: Fit | None = None) -> float:
+    """Where the centre of mass passes over the lower edge, for this shape at the size that was found."""
+    deeper = fit.depth / fit.radius * section.half_width / section.height if fit else 1
+    return pi / 2 + atan(-section.centroid[1] * deeper / (section.half_width + section.centroid[0]))

@@ -6,6 +6,8 @@ from math import cos, inf, radians, sin
 
 import numpy as np
 
+from ..shapes.section import Section
+
 KEPT = 1.2  # seconds: longer than one period of the object's rocking
 STILL, MOVED = radians(1.2), radians(1.5)  # some times the noise of a pose
 ONSET = 0.09  # seconds in which a touch that is not yet plain may already have turned the object
@@ -76,8 +78,11 @@ class Sightings:
         rocking = float(np.std([sighting.pose[2] for sighting in before]))
         return now.pose[2] - level > max(MOVED, 3 * rocking)
 
-    def has_left_moved_it(self, radius: float) -> bool:
+    def has_left_moved_it(self, section: Section) -> bool:
         """It has turned further than the right finger has rolled it, as the left one came down."""
+        theta, phi = section.rest + 4 * MOVED, float(self.all[-1].grip[2])
+        # How far the right finger moves along the table, for each radian that it rolls the object.
+        radius = section.extent(theta) + (section.slope(theta) * cos(phi) - section.slope(theta - phi)) / sin(phi)
 
         def lead(sighting: Sighting) -> float:
             x, y = sighting.right_tip

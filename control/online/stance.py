@@ -1,0 +1,42 @@
+"""How the hand is held while it feels for an object: the right finger beside it, and the left one above."""
+
+from math import asin, cos, pi, radians, sin
+from typing import NamedTuple
+
+import numpy as np
+
+from ..shapes.section import Section
+from ..tasks.gripper import FINGER_THICKNESS
+
+SPARE = 1.04  # the width, as a share of that from the left fingertip's place to the object's right side
+DROP = 1.56 * cos(radians(72))  # in heights of the object. For a half-circle, it tilts the hand to 72°.
+TABLE_CLEARANCE = 0.003
+
+
+class Stance(NamedTuple):
+    height: float  # of the left fingertip
+    phi: float
+    width: float
+
+    @classmethod
+    def beside(cls, section: Section) -> "Stance":
+        """The left finger clears an object that is 10% too deep, on a table 2 mm too high."""
+        face = section.face_height(-section.reach)
+        width = SPARE * (section.reach + float(section.extent(section.rest - pi / 2)))
+        drop = DROP * min(section.height, section.half_width) + face - section.face_height(section.half_width)
+        return cls(face + 0.1 * section.height + 0.004, pi / 2 - asin(min(max(drop / width, 0.1), 0.5)), width)
+
+    @property
+    def along(self) -> np.ndarray:
+        """Up the fingers, as a change of grip."""
+        return np.array([cos(self.phi), sin(self.phi), 0, 0])
+
+    @property
+    def drop(self) -> float:
+        """How much lower the right fingertip is than the left."""
+        return self.width * cos(self.phi)
+
+    @property
+    def floor(self) -> float:
+        """The left fingertip's least height, with the right finger's heel clear of the table."""
+        return self.drop + FINGER_THICKNESS * cos(self.phi) + TABLE_CLEARANCE
