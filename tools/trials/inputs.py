@@ -22,7 +22,8 @@ from ...runtime.graph import Graph
 PACKAGE = Path(__file__).parents[2]
 OWN_FOLDERS = ("runtime", "control", "actors", "tools/trials")
 OWN_PATHS = tuple(str(PACKAGE / folder) for folder in (*OWN_FOLDERS, "tools", "graphs"))
-SITE_FOLDERS = (*site.getsitepackages(), site.getusersitepackages())
+_BORROWED = [folder for folder in sys.path if folder.endswith(("/site-packages", "/dist-packages"))]  # by a .pth file
+SITE_FOLDERS = tuple(dict.fromkeys([*site.getsitepackages(), site.getusersitepackages(), *_BORROWED]))
 STANDARD_LIBRARY = str(Path(os.__file__).parent)
 MOST_HASHED = 64 * 1024**2  # a larger file is known by its size and date
 MOST_IN_FOLDER = 1000
@@ -65,10 +66,20 @@ def read_notes(path: Path) -> dict[str, str]:
     notes = [json.loads(line) for line in path.read_text().split("\n")[:-1]] if path.exists() else []
     written = {place for kind, name, _ in notes if kind == "write" for place in (name, str(Path(name).parent))}
     return {
-        name: digest_file(name) if stamp == _stamp(name) else CHANGED
+        name: _digest_once(name, stamp) if stamp == _stamp(name) else CHANGED
         for kind, name, stamp in sorted(notes, key=lambda note: note[1])
         if kind == "read" and name not in written
     }
+
+
+def _digest_once(name: str, stamp: list[int] | None) -> str:
+    """Every trial reads much the same files. A folder, or a file that is absent, has no stamp to go by."""
+    return _digest_stamped(name, *stamp) if stamp else digest_file(name)
+
+
+@cache
+def _digest_stamped(name: str, *stamp: int) -> str:
+    return digest_file(name)
 
 
 def take_notes(path: Path, graph: Graph) -> None:

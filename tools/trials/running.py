@@ -62,11 +62,12 @@ def _run_here(trial: Trial, folder: Path) -> dict[str, Any]:
     causes = [*outcome.errors, outcome.result.get("failure"), f"it ended: {outcome.reason}"]
     failure = next(cause for cause in causes if isinstance(cause, str) and cause)
     success = outcome.ok and outcome.reason == "finished"
-    return trial_line(trial, None if success else failure, outcome.result, _count_branches(path))
+    branches = _count_branches(path) if "tracker/decision" in graph.topics else {}
+    return trial_line(trial, None if success else failure, outcome.result, branches)
 
 
 def _count_branches(path: Path) -> dict[str, int]:
-    with suppress(BadInput):  # there is no recording, or no tracker
+    with suppress(BadInput):  # there is no recording, or it leaves the topic out
         decisions = (message.value for message in Recording(path).messages("tracker/decision"))
         branches = Counter(str(decision["branch"]) for decision in decisions if "branch" in decision)
         return {branch: count for branch, count in branches.items() if branch not in ("goal", "gave_up")}
