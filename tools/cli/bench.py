@@ -12,7 +12,7 @@ from ...runtime.problems import BadInput, unknown
 from .output import Json, conclude, say
 
 SECTIONS = {
-    "races": ("round_trips", "throughput", "launch"),
+    "races": ("round_trips", "paced", "loaded", "fan_out", "throughput", "launch"),
     "graphs": ("swaps", "idle", "size", "logs", "soak"),
     "chaos": ("chaos",),
     "carrot": ("controller", "simulation", "latency", "planning"),

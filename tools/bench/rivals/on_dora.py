@@ -16,14 +16,15 @@ def drive(race: Race) -> None:
 
     node, load = Node(), race.payload()
     load = load if isinstance(load, bytes) else pa.array(load.ravel())
+    race.serve()
     if race.kind == "flood":
-        race.mark()
         for _ in range(race.count - 1):
             node.send_output("ball", load)
     node.send_output("ball", b"last" if race.kind == "flood" else load)
     for event in node:
         if event["type"] == "INPUT":
             if race.kind != "flood" and race.lap():
+                race.serve()
                 node.send_output("ball", load)
             elif race.kind != "flood" or race.tally(event["value"][0].as_py()):
                 return

@@ -1,6 +1,7 @@
 # pyright: reportMissingImports=false
 """ezmsg, with each unit in its own process."""
 
+import asyncio
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from typing import Any
@@ -26,8 +27,7 @@ class Driver(ez.Unit):
 
     @ez.publisher(OUT)
     async def serve(self) -> AsyncGenerator[Any, None]:
-        if self.race.kind == "flood":
-            self.race.mark()
+        self.race.mark()
         for number in range(1, self.race.count + 1) if self.race.kind == "flood" else [0]:
             yield self.OUT, Ball(number, self.load)
 
@@ -35,6 +35,9 @@ class Driver(ez.Unit):
     @ez.publisher(OUT)
     async def back(self, ball: Ball) -> AsyncGenerator[Any, None]:
         if self.race.kind != "flood" and self.race.lap():
+            if self.race.period:
+                await asyncio.sleep(self.race.until_tick())
+            self.race.mark()
             yield self.OUT, Ball(0, self.load)
         elif self.race.kind != "flood" or self.race.tally(ball.number):
             raise ez.NormalTermination

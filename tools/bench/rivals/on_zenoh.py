@@ -27,17 +27,20 @@ def join(role: str, race: Race, topic: str) -> tuple[Any, Any]:
 
 def drive(race: Race) -> None:
     session, publisher = join("listen", race, "ball")
-    load, ready, over = race.payload(), threading.Semaphore(0), threading.Event()
+    load, ready, over = race.payload(as_array=False), threading.Semaphore(0), threading.Event()
+    answered = threading.Semaphore(1)
 
     def serve() -> None:
+        race.serve()
         publisher.put(load if isinstance(load, bytes) else load.tobytes())
 
     def back(sample: Any) -> None:
         data = sample.payload.to_bytes()
         if race.kind != "flood" and race.lap():
-            serve()
+            answered.release() if race.period else serve()
         elif race.kind != "flood" or race.tally(int(data)):
             over.set()
+            answered.release()
 
     session.declare_subscriber("back", zenoh.handlers.Callback(back, indirect=False))
     session.declare_subscriber("ready", lambda _: ready.release())
@@ -52,7 +55,8 @@ def drive(race: Race) -> None:
             publisher.put(load)
         publisher.put(b"last")
     else:
-        serve()
+        while answered.acquire() and not over.is_set():
+            serve()
     over.wait()
     for consumer in consumers:
         consumer.kill()
