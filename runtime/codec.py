@@ -4,7 +4,7 @@ import dataclasses
 import types
 from collections.abc import Callable
 from enum import Enum
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import PurePath
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -23,13 +23,13 @@ class Undecodable(BadInput, ValueError):
 
 
 class Parcel:
-    """A message whose large arrays are kept apart, as flat arrays of bytes."""
+    """A message whose large arrays are kept apart, as flat buffers of bytes."""
 
     def __init__(self, skeleton: bytes, parts: list[Any]) -> None:
-        self.skeleton, self.parts = skeleton, parts
+        self.skeleton, self.parts, self.size = skeleton, parts, len(skeleton) + sum(map(len, parts))
 
     def __len__(self) -> int:
-        return len(self.skeleton) + sum(map(len, self.parts))
+        return self.size
 
 
 Payload = bytes | Parcel
@@ -44,18 +44,29 @@ class Encoder:
         self._parts: list[Any] = []
 
     def encode(self, message: Any) -> Payload:
-        self._parts = parts = []
-        skeleton = self._pack(message)
-        return Parcel(skeleton, parts) if parts else skeleton
+        try:
+            skeleton = self._pack(message)
+        except BaseException:
+            self._parts = []
+            raise
+        if not self._parts:
+            return skeleton
+        parts, self._parts = self._parts, []
+        return Parcel(skeleton, parts)
 
     def _simplify(self, value: Any) -> Any:
-        if to_map := _TO_MAP.get(type(value)):
+        kind = type(value)
+        if to_map := _TO_MAP.get(kind):
             return to_map(value)
-        if is_array(value) and value.nbytes >= LARGE_ARRAY:
-            check_array(value)
-            self._parts.append(value.ravel().view("u1"))
-            return {ARRAY: value.dtype.str, "shape": value.shape, "part": len(self._parts) - 1}
-        return _simplify(value)
+        if kind in _PLAIN_ARRAY and (text := _DTYPE_TEXTS.get(value.dtype)):  # as below, for what has passed there
+            if value.nbytes < LARGE_ARRAY:
+                return {ARRAY: text, "shape": value.shape, "data": value.tobytes()}
+        elif is_array(value) and value.nbytes >= LARGE_ARRAY:
+            text = _describe_array(value)
+        else:
+            return _simplify(value)
+        self._parts.append(value.ravel().view("u1"))
+        return {ARRAY: text, "shape": value.shape, "part": len(self._parts) - 1}
 
 
 def encode(message: Any) -> bytes:
@@ -71,8 +82,10 @@ def decode(payload: Payload) -> Any:
             return _decode_odd_keys(payload, _restore_array)
 
     def restore(entries: dict[Any, Any]) -> Any:
-        if ARRAY in entries and "part" in entries:
-            return payload.parts[entries["part"]].view(entries[ARRAY]).reshape(entries["shape"])
+        if ARRAY not in entries:
+            return entries
+        if "part" in entries:
+            return numpy().ndarray(entries["shape"], _dtype(entries[ARRAY])[1], payload.parts[entries["part"]])
         return _restore_array(entries)
 
     try:
@@ -112,19 +125,19 @@ def check_size(port: str, payload: P) -> P:
 
 
 _TO_MAP: dict[type, Callable[[Any], dict[str, Any]]] = {}  # by dataclass
+_PLAIN_ARRAY: set[type] = set()  # NumPy's own class, once an array has been sent
+_DTYPE_TEXTS: dict[Any, str] = {}  # for each dtype that has been sent
 
 
 def _simplify(value: Any) -> Any:
     kind = type(value)
+    if is_array(value):
+        return {ARRAY: _describe_array(value), "shape": value.shape, "data": value.tobytes()}
     if kind not in _TO_MAP and dataclasses.is_dataclass(kind):  # written out, it takes a third of a loop's time
         entries = ", ".join(f"{field.name!r}: message.{field.name}" for field in dataclasses.fields(kind))
         _TO_MAP[kind] = eval(f"lambda message: {{{entries}}}")
     if kind in _TO_MAP:
         return _TO_MAP[kind](value)
-    if is_array(value):
-        if value.dtype.kind in "OVT" or hasattr(value, "mask"):
-            check_array(value)
-        return {ARRAY: value.dtype.str, "shape": value.shape, "data": value.tobytes()}
     if is_array_scalar(value) and value.dtype.char not in "gGmMV":  # these have no item that says the same
         return value.item()
     if isinstance(value, Enum):
@@ -136,6 +149,12 @@ def _simplify(value: Any) -> Any:
     raise TypeError(f"cannot send a value of type {kind.__name__}: {value!r:.80}")
 
 
+def _describe_array(array: Any) -> str:
+    check_array(array)
+    _PLAIN_ARRAY.add(numpy().ndarray)
+    return _DTYPE_TEXTS.setdefault(array.dtype, array.dtype.str)
+
+
 def check_array(array: Any) -> None:
     if array.dtype.kind in "OVT":  # these hold pointers or fields, which their bytes and dtype.str do not carry
         raise TypeError(f"cannot send an array of dtype {array.dtype}: use numbers, booleans or fixed-width strings")
@@ -144,9 +163,21 @@ def check_array(array: Any) -> None:
 
 
 def _restore_array(entries: dict[Any, Any]) -> Any:
-    if ARRAY not in entries or type(entries.get("data")) is not bytes or "shape" not in entries:
+    if ARRAY not in entries or type(data := entries.get("data")) is not bytes or "shape" not in entries:
         return entries
-    return numpy().frombuffer(entries["data"], entries[ARRAY]).reshape(entries["shape"]).copy()
+    make, dtype = _dtype(entries[ARRAY])
+    array = make(entries["shape"], dtype, data)
+    if array.nbytes != len(data):
+        raise ValueError(f"an array of {array.nbytes} bytes has {len(data)}")
+    return array.copy()
+
+
+@lru_cache(maxsize=256)
+def _dtype(text: str) -> tuple[Any, Any]:
+    """The class of arrays, and a dtype that is safe to read from bytes."""
+    if (dtype := numpy().dtype(text)).hasobject:
+        raise ValueError(f"no array of dtype {dtype} can be sent")
+    return numpy().ndarray, dtype
 
 
 @cache
@@ -228,6 +259,7 @@ def _dataclass_builder(kind: type) -> Callable[[Any], Any]:
     nested = [(name, builder(hint)) for name, hint in field_types(kind).items() if builder(hint) is not _same]
     names, defaults = field_types(kind).keys(), field_defaults(kind)
     required, create, assign = names - defaults.keys(), object.__new__, object.__setattr__
+    has_plain_fields = not any(hasattr(getattr(kind, name, None), "__set__") for name in names)  # so no slots
 
     def build(entries: Any) -> Any:
         if type(entries) is not dict:
@@ -241,8 +273,11 @@ def _dataclass_builder(kind: type) -> Callable[[Any], Any]:
         if is_other_version:
             entries = {name: entries[name] if name in entries else defaults[name]() for name in names}
         message = create(kind)  # the sender's constructor has run already. Running it again could change the fields.
-        for name, value in entries.items():
-            assign(message, name, value)
+        if has_plain_fields and entries:
+            assign(message, "__dict__", entries)
+        else:
+            for name, value in entries.items():
+                assign(message, name, value)
         return message
 
     return build

@@ -35,7 +35,7 @@ class Handle(NamedTuple):
     path: str
     slab: int
     stamp: bytes
-    ends: list[int]
+    spans: list[tuple[int, int]]  # of each array
 
 
 class SharedData(NamedTuple):
@@ -387,8 +387,8 @@ class Envelope(NamedTuple):
 
 
 class Round(NamedTuple):
-    time_ns: int
     packets: list[ToActor]
+    alone_until_ns: int | None  # no other process has work until after this time, so this one may go on by itself
 
 
 class Idle(NamedTuple):

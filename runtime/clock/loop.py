@@ -4,9 +4,8 @@ import asyncio
 import os
 import select
 import selectors
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextvars import Context
-from math import inf
 from time import monotonic
 from typing import Any
 
@@ -14,55 +13,58 @@ RAPID_AFTER, SHORT_WAIT = 16, 0.0005  # this many waits in a row, each ended by 
 
 
 class PreciseSelector(selectors.EpollSelector):
-    """Keeps short timeouts, and does not fall asleep in the middle of a rapid exchange."""
+    """Keeps short timeouts, reads the inbox itself, and does not fall asleep in the middle of a rapid exchange.
 
-    _short_waits = 0
+    It waits in `select`, since epoll rounds a timeout up to whole milliseconds: a whole period of a 1 kHz timer.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._own = self.fileno()
+        self._watched, self._inbox, self._short_waits = [self._own], -1, 0
+
+    def serve_inbox(self, descriptor: int, drain: Callable[[], None]) -> None:
+        """In place of the event loop's reader, which would keep each packet waiting for the loop's bookkeeping."""
+        asyncio.get_running_loop().remove_reader(descriptor)
+        self._watched, self._inbox, self._drain = [descriptor, self._own], descriptor, drain
 
     def select(self, timeout: float | None = None) -> Any:
-        if timeout is not None and timeout <= 0:
-            return super().select(0)
-        began = monotonic()
-        due = inf if timeout is None else began + timeout
-        is_rapid = self._short_waits >= RAPID_AFTER
-        ready = (is_rapid and self._poll(min(began + SHORT_WAIT, due))) or self._sleep(due - monotonic())
-        self._short_waits = self._short_waits + 1 if ready and monotonic() < began + SHORT_WAIT else 0
-        return ready
+        if timeout == 0:
+            ready = select.select(self._watched, (), (), 0)[0]
+        else:
+            began = monotonic()
+            if not (ready := self._short_waits >= RAPID_AFTER and self._poll(began, timeout)):
+                left = None if timeout is None else max(began + timeout - monotonic(), 0)
+                ready = select.select(self._watched, (), (), left)[0]
+            self._short_waits = self._short_waits + 1 if ready and monotonic() < began + SHORT_WAIT else 0
+        if self._inbox in ready:
+            self._drain()
+        return super().select(0) if self._own in ready else []
 
-    def _poll(self, until: float) -> Any:
+    def _poll(self, began: float, timeout: float | None) -> list[int]:
         """Waking a sleeping core takes as long as the rest of a message's trip. The yield lets others use it."""
-        while not (ready := super().select(0)) and monotonic() < until:
+        until = began + min(SHORT_WAIT, timeout or SHORT_WAIT)
+        while not (ready := select.select(self._watched, (), (), 0)[0]) and monotonic() < until:
             os.sched_yield()
         return ready
-
-    def _sleep(self, seconds: float) -> Any:
-        """epoll rounds a timeout up to whole milliseconds, which is a whole period of a 1 kHz timer."""
-        if seconds >= 0.005:
-            return super().select(None if seconds == inf else seconds - 0.002)
-        select.select([self], [], [], max(seconds, 0))
-        return super().select(0)
 
 
 class Wakeup:
     """A future for one task, that can resume it on the spot instead of on the event loop's next turn."""
 
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
-        self._loop, self._asyncio_future_blocking = loop, False
+        self._loop, self._asyncio_future_blocking = loop, True
         self._resume: Callable[..., None] | None = None
-        self._is_done = self._is_cancelled = False
+        self.is_done = self._is_cancelled = False
 
     def wake(self, at_once: bool = False) -> None:
-        resume, self._resume, self._is_done = self._resume, None, True
+        resume, self._resume, self.is_done = self._resume, None, True
         if resume and at_once and asyncio.current_task(self._loop) is None:
             self._context.run(resume, self)
         elif resume:
             self._loop.call_soon(resume, self, context=self._context)
 
-    # What a task asks of the futures that it awaits.
-
-    def __await__(self) -> Generator[Any, None, None]:
-        if not self._is_done:
-            self._asyncio_future_blocking = True
-            yield self
+    # What a task asks of a future that is yielded to it.
 
     def get_loop(self) -> asyncio.AbstractEventLoop:
         return self._loop
@@ -75,7 +77,7 @@ class Wakeup:
             raise asyncio.CancelledError
 
     def cancel(self, msg: Any = None) -> bool:
-        if self._is_done:
+        if self.is_done:
             return False
         self._is_cancelled = True
         self.wake()

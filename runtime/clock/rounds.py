@@ -1,19 +1,28 @@
 """The coordinator's side of the sim clock. Time stands still while any actor has work, then jumps to the next timer.
 
-All packets pass through here, in rounds. What is sent in one round is delivered in the next, in the
-graph's order of senders. So what an actor sees depends neither on timing nor on which processes there are.
+Packets travel in rounds. What is sent in one round is delivered in the next, in the graph's order of senders. So what
+an actor sees depends neither on timing nor on which processes there are. All that crosses between processes passes
+through here. A process that is the only one with work goes through its rounds by itself.
 """
 
 import asyncio
 from collections.abc import Callable
 
+from ..gauges import SIM_NS
 from ..protocol import Address, Envelope, Idle, Report, Round, ToActor
 from ..transport.endpoint import Endpoint
+
+NEVER = 2**63 - 1
 
 
 class Rounds:
     def __init__(
-        self, endpoint: Endpoint, until_ns: int | None, is_held: Callable[[], bool], at_rest: Callable[[], None]
+        self,
+        endpoint: Endpoint,
+        gauges: memoryview,
+        until_ns: int | None,
+        is_held: Callable[[], bool],
+        at_rest: Callable[[], None],
     ) -> None:
         """While `is_held`, rounds go on but time does not. `at_rest` says that nothing is left before `until_ns`."""
         self._endpoint, self._is_held, self._at_rest = endpoint, is_held, at_rest
@@ -23,7 +32,11 @@ class Rounds:
         self._dead: set[Address] = set()
         self._alarms: dict[Address, int] = {}
         self._is_advancing = False
-        self.time_ns, self.until_ns = 0, until_ns
+        self._gauges, self.until_ns = gauges, until_ns
+
+    @property
+    def time_ns(self) -> int:
+        return self._gauges[SIM_NS]
 
     def send(self, address: Address, packet: ToActor) -> None:
         """Goes out with the next round."""
@@ -69,12 +82,16 @@ class Rounds:
             batches.setdefault(address, []).append(packet)
         self._next, self._working = [], set(batches)
         for address, packets in batches.items():
-            self._endpoint.deliver(address, Round(self.time_ns, packets))
+            self._endpoint.deliver(address, Round(packets, self._alone_until(address) if len(batches) == 1 else None))
         return bool(batches)
+
+    def _alone_until(self, process: Address) -> int:
+        others = [alarm - 1 for address, alarm in self._alarms.items() if address != process]
+        return self.time_ns if self._is_held() else min([NEVER if self.until_ns is None else self.until_ns, *others])
 
     def _jump(self) -> bool:
         if not self._alarms:
             return False
         soonest = max(min(self._alarms.values()), self.time_ns)
-        self.time_ns = soonest if self.until_ns is None else min(soonest, self.until_ns)
+        self._gauges[SIM_NS] = soonest if self.until_ns is None else min(soonest, self.until_ns)
         return self.time_ns == soonest

@@ -14,8 +14,8 @@ from .. import codec
 from .. import protocol as p
 from ..transport.channel import Channel
 from ..transport.endpoint import Endpoint
+from ..transport.mappings import SlabReader
 from ..transport.packing import packer, unpack
-from ..transport.slabs import SlabReader
 from ..transport.wire import Wire
 from .events import Fail
 from .options import GATEWAY, Share
@@ -117,7 +117,7 @@ class Gateway:
 
     def _forward_shared(self, data: p.SharedData) -> None:
         try:
-            if parcel := self._slabs.fetch(data.handle):
+            if parcel := self._slabs.fetch(data.edge, data.handle):
                 self._forward(p.Data(data.actor, data.edge, data.last, [codec.flatten(parcel)]))
         except OSError:
             producer = self._table.layout.edges[data.edge].producer

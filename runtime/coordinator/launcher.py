@@ -125,7 +125,9 @@ class Launcher:
             return
         if table.layout.graph.clock == "sim":
             until_ns = None if duration is None else round(duration * 1e9)
-            self._rounds = Rounds(self.endpoint, until_ns, lambda: bool(table.holding_time), self._at_rest)
+            self._rounds = Rounds(
+                self.endpoint, table.layout.mapped, until_ns, lambda: bool(table.holding_time), self._at_rest
+            )
         elif duration is not None:
             self._loop.call_soon(self._end_at, duration)
         table.begin(epoch_ns)

@@ -8,7 +8,6 @@ come twice, or late, or from a process that is gone.
 
 from collections import deque
 from collections.abc import Callable
-from functools import partial
 
 from ..codec import Parcel, Payload, flatten
 from ..gauges import NOT_BEGUN
@@ -19,12 +18,12 @@ Message = tuple[int, Payload]  # its number, and itself
 
 MIB = 1024**2
 WINDOW_BYTES = 64 * MIB  # an edge is full at this, however few its messages
-ACK_BYTES, ACK_MESSAGES = 3 * MIB, 64  # a consumer acknowledges at least this often
+ACK_BYTES, ACK_MESSAGES, ACK_PARCELS = 24 * MIB, 64, 4  # a consumer acknowledges at least this often
 # A `latest` edge drops at the consumer, which always gets the newest message that has reached it.
 # Should its process stop reading, the producer holds back past this count, which bounds the memory.
 LATEST_WINDOW, LATEST_ACK_EVERY = 4096, 32
 LONGEST_RUN, SMALL = 64, 4096  # messages that may share a packet, and the bytes of each
-_quick_data: Callable[[tuple[str, int, int, list[bytes]]], Data] = partial(tuple.__new__, Data)  # in half the time
+_make = tuple.__new__  # a named tuple, in half the time
 
 
 class Shared(Parcel):
@@ -72,14 +71,15 @@ class Link:
         self.room -= len(payloads) if type(payloads) is list else 1
         self._bytes += size
         self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
-        self.transmit(run)
+        if type(payloads) is list:  # as `transmit`, which would be one more call for every message
+            self._send(_make(Data, (self.end.peer, self.end.edge, self.sent, payloads)))
+        else:
+            self.transmit(run)
 
     def transmit(self, run: Run) -> None:
         end, (last, payloads, _) = self.end, run
-        if isinstance(payloads, list):
-            self._send(_quick_data((end.peer, end.edge, last, payloads)))
-        elif self.can_share:
-            self._send(SharedData(end.peer, end.edge, last, payloads.handle))
+        if self.can_share and not isinstance(payloads, list):
+            self._send(_make(SharedData, (end.peer, end.edge, last, payloads.handle)))
         else:
             self._send(Data(end.peer, end.edge, last, flat(payloads)))
 
@@ -118,7 +118,8 @@ class Outlet:
 
     def publish(self, payload: bytes | Shared) -> int:
         self.count[0] = sequence = self.count[0] + 1
-        self.last, run = payload, run_of(sequence, payload)
+        self.last = payload
+        run = (sequence, [payload], len(payload)) if type(payload) is bytes else run_of(sequence, payload)
         for link in self.links:
             if link.end.queue or not link.is_full:
                 link.push(run)
@@ -253,26 +254,27 @@ class Inlet:
                 self.acknowledge()
         return len(self.queue) - before
 
-    def put_shared(self, last: int, handle: Handle, fetch: Callable[[Handle], Parcel | None]) -> int:
+    def put_shared(self, last: int, handle: Handle, fetch: Callable[[int, Handle], Parcel | None]) -> int:
         """If the memory cannot be opened, its owner is told, and sends the message in a packet instead."""
         if self._received == NOT_BEGUN:
             self._begin_after(last - 1)
         if last <= self._received or (last > self._received + 1 and self.end.queue):
             return 0
         try:
-            parcel = fetch(handle)
+            parcel = fetch(self.end.edge, handle)
         except OSError:
             self._unreadable = handle.pool
             self.acknowledge(again=True)
             return 0
         return 0 if parcel is None else self.put(last, [parcel])
 
-    def take(self) -> Message:
-        """`release` must follow."""
-        sequence, _ = message = self.queue.popleft()
+    def take(self, and_release: bool = True) -> Message:
+        sequence, payload = message = self.queue.popleft()
         if skipped := sequence - self.counts[0] - 1:
             self.counts[1] += skipped
         self.counts[0] = sequence
+        if and_release and self.end.queue:
+            self._note_done(sequence, payload)
         return message
 
     def release(self, sequence: int, payload: Payload) -> None:
@@ -295,6 +297,6 @@ class Inlet:
 
     def _note_done(self, sequence: int, payload: Payload) -> None:
         self._done = sequence
-        self._bytes += len(payload) if type(payload) is bytes else weight(payload)
+        self._bytes += len(payload) if type(payload) is bytes else max(len(payload), ACK_BYTES // ACK_PARCELS)
         if sequence - self._acknowledged >= self._ack_every or self._bytes >= ACK_BYTES:
             self.acknowledge()

@@ -8,12 +8,13 @@ from typing import Any
 
 import zmq
 
-from ..protocol import Address, Packet
+from ..protocol import Address, EdgePacket, Packet, Routes
 from .packing import packer, unpack
 
 BATCH = 256  # packets read in one go, before the event loop gets its turn
 # Straight to pyzmq's compiled methods: its wrappers and enums cost as much as the work.
-EVENTS, SEND = zmq.EVENTS, zmq.backend.Socket.send  # pyright: ignore[reportAttributeAccessIssue]
+COMPILED: Any = zmq.backend.Socket  # pyright: ignore[reportAttributeAccessIssue]
+SEND, RECEIVE, GET, EVENTS, NO_WAIT = COMPILED.send, COMPILED.recv, COMPILED.get, zmq.EVENTS, int(zmq.NOBLOCK)
 
 
 def socket_path(folder: Path, address: Address) -> str:
@@ -38,7 +39,8 @@ class Endpoint:
         self._inbox.bind(socket_path(folder, address))
         # The descriptor is edge-triggered, and a send on its socket could swallow a wake-up.
         # The inbox never sends, and is always read until it is empty.
-        self._loop.add_reader(self._inbox.fd, self.drain)
+        self._is_closed, self.descriptor = False, int(self._inbox.fd)
+        self._loop.add_reader(self.descriptor, self.drain)
         self._loop.call_soon(self.drain)
 
     def share_process(self, other: "Endpoint") -> None:
@@ -47,7 +49,7 @@ class Endpoint:
 
     def connect(self, address: Address, limit: int = 0) -> None:
         """With a `limit`, at most so many packets wait for this peer. Send to it with `offer`."""
-        if address not in self._peers and address not in self._neighbours and not self._inbox.closed:
+        if address not in self._peers and address not in self._neighbours and not self._is_closed:
             peer = self._context.socket(zmq.PUSH)
             peer.sndhwm, peer.reconnect_ivl, peer.reconnect_ivl_max = limit, 5, 100
             peer.connect(socket_path(self.folder, address))
@@ -58,7 +60,7 @@ class Endpoint:
             SEND(peer, self._pack(packet))
         elif neighbour := self._neighbours.get(address):
             self._loop.call_soon(neighbour._take, packet)
-        elif not self._inbox.closed:
+        elif not self._is_closed:
             self.connect(address)
             self.send(address, packet)
 
@@ -71,6 +73,18 @@ class Endpoint:
         else:
             self.send(address, packet)
 
+    def router(self, routes: Routes) -> Callable[[EdgePacket], None]:
+        """A function that delivers each packet to wherever its actor is then."""
+        peers, pack = self._peers, self._pack
+
+        def route(packet: EdgePacket) -> None:
+            if (peer := peers.get(address := routes[packet[0]])) is not None:
+                SEND(peer, pack(packet))
+            else:
+                self.deliver(address, packet)
+
+        return route
+
     def offer(self, address: Address, packet: Packet) -> None:
         """Send, unless the peer is behind."""
         with suppress(zmq.Again):
@@ -81,15 +95,24 @@ class Endpoint:
             peer.close(linger=round(linger * 1000))
 
     def drain(self) -> None:
-        inbox = self._inbox
-        for _ in range(BATCH):
-            if inbox.closed or not inbox.get(EVENTS):
+        """Asking whether more has come takes two system calls, so the first packet is read without."""
+        inbox, left = self._inbox, BATCH
+        while not self._is_closed:
+            try:
+                self.receive(unpack(RECEIVE(inbox, NO_WAIT)))
+            except zmq.Again:
                 return
-            self._take(unpack(inbox.recv()))
-        self._loop.call_soon(self.drain)
+            except Exception as error:
+                self._on_error(error)
+            if self._is_closed or not GET(inbox, EVENTS):
+                return
+            if not (left := left - 1):
+                self._loop.call_soon(self.drain)
+                return
 
     def close(self) -> None:
-        self._loop.remove_reader(self._inbox.fd)
+        self._is_closed = True
+        self._loop.remove_reader(self.descriptor)
         self._context.destroy(linger=200)
         self._peers.clear()
 

@@ -8,17 +8,18 @@ import msgpack
 
 from .. import protocol
 from ..graph import ActorSpec
-from ..protocol import Commit, Data, Frame, Letter, Packet
+from ..protocol import Ack, Commit, Data, Frame, Handle, Letter, Packet, SharedData
 
 Record = Packet | Letter | Frame | Commit
 Convert = Callable[[Any], Any]
 CLASSES: dict[str, Any] = {name: kind for name, kind in vars(protocol).items() if hasattr(kind, "_fields")}
+FLAT: dict[type, str] = {kind: kind.__name__ for kind in (Data, SharedData, Ack)}  # a handle travels with no name
 
 
 def packer() -> Callable[[Record], bytes]:
-    """A function for one thread to use. Here and in `unpack`, Data takes a short cut: it is most of the traffic."""
+    """A function for one thread to use. Here and in `unpack`, an edge's packets take a short cut."""
     pack = msgpack.Packer().pack
-    return lambda record: pack(("Data", record) if type(record) is Data else _take_apart(record))
+    return lambda record: pack((name, record) if (name := FLAT.get(type(record))) else _take_apart(record))
 
 
 def unpack(data: bytes) -> Record:
@@ -28,6 +29,8 @@ def unpack(data: bytes) -> Record:
 
 def _take_apart(record: Any) -> tuple[str, Any]:
     kind = type(record)
+    if kind in FLAT:
+        return FLAT[kind], record
     if nested := _nested(kind, _take_apart):
         record = list(record)
         for place, convert in nested:
@@ -38,8 +41,11 @@ def _take_apart(record: Any) -> tuple[str, Any]:
 def _build(parts: list[Any]) -> Any:
     name, fields = parts
     kind = CLASSES[name]
-    for place, convert in _nested(kind, _build):
-        fields[place] = convert(fields[place])
+    if kind is SharedData:
+        fields[-1] = tuple.__new__(Handle, fields[-1])
+    elif kind not in FLAT:
+        for place, convert in _nested(kind, _build):
+            fields[place] = convert(fields[place])
     return tuple.__new__(kind, fields)
 
 

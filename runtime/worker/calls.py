@@ -51,6 +51,7 @@ async def serve(instance: Instance, feed: Feed) -> None:
             else:
                 background.call = ASIDE
                 feed.end_call(None)
+            call = payload = answer = None  # or its shared memory would stay locked until the next call
     finally:
         background.leave(token)
 

@@ -118,13 +118,11 @@ class LiveActor:
     def _take(self, inlet: Inlet) -> Call:
         if inlet.port in self.alarms.deadlines:
             self.alarms.heard(inlet.port)
-        sequence, payload = message = inlet.take()
+        sequence, payload = message = inlet.take(not self.outbox.is_on_probation)
         if self.outbox.is_on_probation:
             self._unreleased = inlet, message
-        else:
-            inlet.release(sequence, payload)
         if not (end := inlet.end).topic:
-            return Call(inlet.port, sequence, payload)
+            return tuple.__new__(Call, (inlet.port, sequence, payload, ""))
         if journal := self.outbox.journal:
             journal.note(("from", end.topic, end.kind))
         return Call(inlet.port, sequence, payload, end.topic if end.kind == "request" else "")
@@ -211,7 +209,8 @@ class LiveActor:
 
     async def publish(self, port: str, message: Any) -> None:
         outbox, outlet = self.outbox, self.ports.outlets[port]
-        payload = codec.check_size(port, self._encode(message))
+        if len(payload := self._encode(message)) > codec.LARGEST_MESSAGE:
+            codec.check_size(port, payload)
         if follows_another := outbox.commits and outbox.is_waiting_on(port):
             outbox.flush()
         while (link := outlet.full_link()) and not outbox.is_holding and self.sends_left > LAST_SENDS:
@@ -268,9 +267,10 @@ class LiveActor:
     def put(self, data: Data | SharedData) -> None:
         if not (inlet := self.ports.inlets.get(data.edge)):  # `apply` has removed the edge
             return
-        if isinstance(data, Data):
+        if type(data) is Data:
             count = inlet.put(data.last, data.payloads)
         else:
+            assert isinstance(data, SharedData)
             count = inlet.put_shared(data.last, data.handle, self.loaded.process.slabs.fetch)
         if inlet.end.kind == "answer":
             self._requests.take_answers(inlet)

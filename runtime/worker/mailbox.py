@@ -1,8 +1,9 @@
 """What an actor has yet to handle, and how it waits."""
 
 import asyncio
+import types
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Generator
 from time import monotonic_ns
 
 from ..clock.alarms import Alarm
@@ -18,6 +19,7 @@ Errand = Callable[[], Awaitable[None] | None]
 class Mailbox:
     def __init__(self, clock: Clock, rank: int, gauges: memoryview) -> None:
         self._clock, self._rank, self._gauges = clock, rank, gauges
+        self._wake = clock.waker(rank)
         self.events: deque[Inlet | Alarm] = deque()  # in order of arrival
         self.errands: deque[Errand] = deque()  # for the runtime, before the next event
         self.next_yield_ns = clock.work_ns() + FAIR_SHARE_NS
@@ -26,8 +28,10 @@ class Mailbox:
 
     def post(self, event: Inlet | Alarm, count: int = 1) -> None:
         self.events.append(event) if count == 1 else self.events.extend([event] * count)
-        if len(self.waiters) > self._short_of_room:
-            self.wake(True)
+        if len(waiters := self.waiters) > self._short_of_room:
+            self.waiters = []
+            for waiter in waiters:
+                self._wake(waiter, True)
 
     def add_errand(self, errand: Errand) -> None:
         self.errands.append(errand)
@@ -37,15 +41,17 @@ class Mailbox:
         if self._short_of_room:
             self.wake()
 
-    def wake(self, at_once: bool = False) -> None:
+    def wake(self) -> None:
         waiters, self.waiters = self.waiters, []
         for waiter in waiters:
-            self._clock.wake(self._rank, waiter, at_once)
+            self._wake(waiter, False)
 
-    async def wait(self) -> None:
+    @types.coroutine
+    def wait(self) -> Generator[Wakeup, None, None]:
         self.waiters.append(waiter := Wakeup(self._clock.loop))
         self._clock.set_busy(self._rank, False)
-        await waiter
+        if not waiter.is_done:
+            yield waiter
         self.next_yield_ns = self._clock.work_ns() + FAIR_SHARE_NS
 
     async def wait_for_room(self, edge: int, is_aside: bool) -> None:

@@ -22,12 +22,14 @@ BROKEN = 70  # the exit status when the runtime itself cannot go on
 
 
 def main(folder: str, address: str) -> None:
-    with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(PreciseSelector())) as runner:
-        runner.run(_work(Path(folder), address))
+    selector = PreciseSelector()
+    with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selector)) as runner:
+        runner.run(_work(Path(folder), address, selector))
 
 
-async def _work(folder: Path, address: str) -> None:
+async def _work(folder: Path, address: str, selector: PreciseSelector) -> None:
     worker, terminated = Worker(Endpoint(folder, address, _die)), asyncio.Event()
+    selector.serve_inbox(worker.endpoint.descriptor, worker.endpoint.drain)
     gc.freeze()  # what has been imported lives for ever, and need not be searched for garbage
     log_with_names(worker.time)
     print_with_names()

@@ -3,7 +3,7 @@
 from ..codec import Payload, flatten
 from ..gauges import Gauges
 from ..graph import JOURNAL
-from ..protocol import Ack, Echoed, EdgePacket, Tap, Wiring
+from ..protocol import Ack, Echoed, Tap, Wiring
 from ..transport.edges import SMALL, Inlet, Link, Outlet, Shared
 from ..transport.slabs import SlabPool
 from .checkpoint import Recovered
@@ -18,12 +18,7 @@ class Ports:
     def __init__(self, wiring: Wiring, process: Process, gauges: Gauges, taps: dict[str, Tap]) -> None:
         """`taps` are by watcher."""
         self._clock, self._taps, self._slabs = process.clock, taps, SlabPool()
-        routes, transmit = process.routes, process.clock.sender(wiring.rank)
-
-        def send(packet: EdgePacket) -> None:
-            transmit(routes[packet.actor], packet)
-
-        self._send = send
+        self._send = send = process.clock.sender(wiring.rank, process.routes)
         self.inlets = {end.edge: Inlet(end, send, gauges.taken[end.edge]) for end in wiring.inputs}
         self.outlets = {port: Outlet(ends, send, gauges.sent[port]) for port, ends in wiring.outputs.items()}
         self._links = {link.end.edge: (outlet, link) for outlet in self.outlets.values() for link in outlet.links}
@@ -117,9 +112,7 @@ class Ports:
     def have_ended(self) -> bool:
         return all(inlet.has_ended or inlet.end.kind == "answer" for inlet in self.inlets.values())
 
-    def overfull_link(
-        self,
-    ) -> Link | None:
+    def overfull_link(self) -> Link | None:
         links = (link for port, outlet in self.outlets.items() if port != JOURNAL for link in outlet.links)
         return next((link for link in links if link.end.queue and link.is_overfull), None)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from ..clock.clocks import Clock
 from ..protocol import Routes
-from ..transport.slabs import SlabReader
+from ..transport.mappings import SlabReader
 
 
 @dataclass

@@ -52,7 +52,7 @@ class Requests:
     def take_answers(self, inlet: Inlet) -> None:
         """Each asker gets the answers to all. Those that are late, or another's, are let go."""
         while inlet.queue:
-            inlet.release(*(message := inlet.take()))
+            message = inlet.take()
             answer = codec.decode(message[1])
             if answer["to"] == f"{self._name}/{inlet.port}" and (inlet.port, answer["number"]) in self._answers:
                 self._answers[inlet.port, answer["number"]] = codec.encode(answer["value"]), inlet.end.topic, message[0]

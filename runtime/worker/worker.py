@@ -6,7 +6,8 @@ import sys
 
 from .. import protocol as p
 from ..background import start_unowned
-from ..clock.clocks import RealClock, SimClock
+from ..clock.clocks import RealClock
+from ..clock.simulated import SimClock
 from ..gauges import map_gauges
 from ..logs import speaker
 from ..problems import BadInput, Refused
@@ -16,6 +17,8 @@ from .loaded import LoadedActor
 from .process import Process
 from .shadow import Shadow
 
+MESSAGES = (p.Data, p.SharedData)
+
 
 class Worker:
     def __init__(self, endpoint: Endpoint) -> None:
@@ -24,8 +27,12 @@ class Worker:
         self.actors: dict[str, HostedActor] = {}
 
     def receive(self, packet: p.ToActor | p.Round | p.Epoch | p.Exit) -> None:
-        if type(packet) is p.Data and (hosted := self.actors.get(packet.actor)):  # most of the traffic, so it is first
-            return hosted.put(packet)
+        if isinstance(packet, MESSAGES) and (hosted := self.actors.get(packet.actor)):  # most of the traffic
+            attachment = hosted.attachment
+            if attachment and not attachment.is_paused and packet.edge < attachment.wiring.edges_so_far:
+                return attachment.live.put(packet)
+        if type(packet) is p.Ack and (hosted := self.actors.get(packet.actor)):
+            return hosted.pass_on(packet)
         match packet:
             case p.Round():
                 assert self.process and isinstance(self.process.clock, SimClock)
@@ -61,7 +68,7 @@ class Worker:
     def _join(self, load: p.Load) -> Process:
         if self.process is None:
             gauges = map_gauges(self.endpoint.folder)
-            self.process = Process(SimClock(self.endpoint) if load.is_sim else RealClock(self.endpoint, gauges), gauges)
+            self.process = Process((SimClock if load.is_sim else RealClock)(self.endpoint, gauges), gauges)
         self.process.clock.epoch_ns = load.epoch_ns
         # Now, since connecting takes a while, and the actor may use up the process's descriptors.
         for address in [p.LAUNCHER, *([] if load.is_sim else load.routes.values())]:
@@ -98,13 +105,6 @@ class HostedActor:
                 raise AssertionError(f"{self._name} cannot take {type(packet).__name__} now")
             case _:
                 self.pass_on(packet)
-
-    def put(self, data: p.Data) -> None:
-        attachment = self.attachment
-        if attachment and not attachment.is_paused and data.edge < attachment.wiring.edges_so_far:
-            attachment.live.put(data)
-        else:
-            self._early.append(data)
 
     def pass_on(self, packet: p.ToLiveActor) -> None:
         if not self.attachment or self.attachment.is_paused:

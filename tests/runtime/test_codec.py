@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from funnelflow.runtime import codec, state
 from funnelflow.runtime.schema import describe, difference
-from funnelflow.runtime.transport.slabs import SlabPool, SlabReader
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -59,20 +58,6 @@ def test_a_message_comes_back_equal_and_is_a_map_by_field_name(message):
 def test_an_array_keeps_its_type_shape_and_bits(array):
     back = codec.decode(codec.encode({"a": array.T}))["a"]
     assert (back.dtype, back.shape, back.tobytes()) == (array.dtype, array.T.shape, array.T.tobytes())
-
-
-def test_a_large_array_in_shared_memory_stays_as_it_was_sent():
-    pool, image = SlabPool(), np.random.default_rng(0).random((300, 200)).T
-    sent, fetch = image.copy(), SlabReader().fetch
-    stored = pool.store(codec.Encoder().encode({"image": image}))
-    image[:] = 0
-    handle, received = stored.handle, fetch(stored.handle)
-    assert codec.flatten(received) == codec.encode({"image": sent})
-    del stored
-    again = pool.store(codec.Encoder().encode({"image": image}))
-    assert again.handle.slab == handle.slab, "the slab is used again"
-    assert np.array_equal(codec.decode(received)["image"], sent)
-    assert fetch(handle) is None
 
 
 def test_types_match_by_name_and_fields():

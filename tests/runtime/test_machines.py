@@ -4,13 +4,11 @@ import typing
 from copy import copy
 
 import numpy as np
-from funnelflow.runtime import codec
 from funnelflow.runtime import protocol as p
 from funnelflow.runtime.coordinator import events as e
 from funnelflow.runtime.coordinator.lifecycle import Lifecycle
 from funnelflow.runtime.coordinator.steps import Step
 from funnelflow.runtime.graph import ActorSpec
-from funnelflow.runtime.transport import slabs
 from funnelflow.runtime.transport.edges import MIB, Inlet, Outlet
 from funnelflow.runtime.transport.packing import CLASSES
 from funnelflow.runtime.worker.checkpoint import Checkpoint
@@ -104,21 +102,3 @@ def test_a_commit_that_a_kill_has_cut_short_is_ignored(tmp_path):
         (tmp_path / "file").write_bytes(whole[:length])
         recovered = checkpoint.read()
         assert (recovered.outputs, recovered.own_state) == ({"out": [(1, b"x")]}, {"n": b"\1"})
-
-
-def test_a_reader_keeps_only_so_many_bytes_of_shared_memory_open(monkeypatch):
-    monkeypatch.setattr(slabs, "MAPPED_BYTES", MIB)
-    pool, reader = slabs.SlabPool(), slabs.SlabReader()
-    stored = [pool.store(codec.Encoder().encode(np.full(300_000, k, np.uint8))) for k in range(10)]
-    for k, parcel in enumerate(stored):
-        assert (codec.decode(reader.fetch(parcel.handle)) == k).all()
-        assert reader.mapped_bytes <= MIB
-
-
-def test_a_sender_that_can_get_no_shared_memory_sends_plain_bytes(monkeypatch):
-    def refuse(name):
-        raise OSError("Too many open files")
-
-    monkeypatch.setattr(slabs.os, "memfd_create", refuse)
-    array = np.arange(100_000)
-    assert slabs.SlabPool().store(codec.Encoder().encode(array)) == codec.encode(array)

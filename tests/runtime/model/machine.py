@@ -13,8 +13,8 @@ from collections import defaultdict, deque
 from funnelflow.runtime import protocol as p
 from funnelflow.runtime.clock import clocks
 from funnelflow.runtime.coordinator import launcher
+from funnelflow.runtime.transport.mappings import SlabReader
 from funnelflow.runtime.transport.packing import packer, unpack
-from funnelflow.runtime.transport.slabs import SlabReader
 from funnelflow.runtime.worker import live, mailbox, outbox, takeover
 from funnelflow.runtime.worker.worker import Worker
 
@@ -61,6 +61,9 @@ class Endpoint:
     def deliver(self, address, packet):
         self.receive(packet) if address == self.address else self.send(address, packet)
 
+    def router(self, routes):
+        return lambda packet: self.deliver(routes[packet.actor], packet)
+
     def forget(self, address, linger=0):
         if not linger:
             self._machine.queues.pop((self.address, address), None)
@@ -98,10 +101,10 @@ class Machine:
         patch.setattr(SlabReader, "fetch", self._fetching(SlabReader.fetch))
 
     def _fetching(self, fetch):
-        def checked(reader, handle):
+        def checked(reader, edge, handle):
             if self.cannot_map or self.pool_owners.get(handle.pool, self.running) not in self.loops:
                 raise OSError("it cannot be opened")
-            return fetch(reader, handle)
+            return fetch(reader, edge, handle)
 
         return checked
 
