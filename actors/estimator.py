@@ -26,7 +26,7 @@ TELL_AT = radians(75)  # by this angle the errors are as well known as they will
 
 
 class Estimator(PlanUser):
-    """The task's state at each reading of the gripper, from poses that are late, noisy or missing."""
+    """The task's state at each new pose and each reading of the gripper, from poses that are late, noisy or missing."""
 
     noise: tuple[Positive, Positive, Positive] = (2e-4, 2e-4, 0.007)  # of a pose: x, y, θ
     speed: tuple[Positive, Positive, Positive] = (0.03, 0.01, 1.0)  # how fast the object tends to move
@@ -39,6 +39,7 @@ class Estimator(PlanUser):
     grip_then = State[np.ndarray | None](None)  # when the newest frame was captured
     calibrator = State[Calibrator | None](None)
     has_told = State(False)
+    sent_at = State(-1.0)
 
     estimate = Output(Estimate)
     calibration = Output(Calibration, retain=True)
@@ -59,12 +60,18 @@ class Estimator(PlanUser):
         self.belief, self.doubted = poses.correct(self.belief, pose.time, measured), False
         self.grip_then = self._grip_at(pose.time)
         await self._calibrate(pose.time, measured)
+        # Under the sim clock, a pose comes at the very instant of a reading, whose command the robot already has.
+        if self.readings and self.sent_at < self.now() < self.sent_at + NEAR:
+            await self._send(self.readings[-1])
 
     @on
     async def grip(self, grip: Grip) -> None:
         self.readings.append(grip)
         while grip.time - self.readings[0].time > LONGEST_DELAY:
             self.readings.popleft()
+        await self._send(grip)
+
+    async def _send(self, grip: Grip) -> None:
         if not self.belief or not (plan := self.current_plan):
             return
         if not self.calibrator:  # the pose may have come before the plan and the readings
@@ -76,6 +83,7 @@ class Estimator(PlanUser):
         bulge = calibrator.bulge(pose, grip.position) if calibrator else 0.0
         x = task.observe(pose, rates, _narrowed(grip.position, bulge))
         fit = calibrator.fit(bulge) if calibrator else None
+        self.sent_at = self.now()
         await self.estimate.send(Estimate(grip.time, self.belief.time, x, grip.position, fit))
 
     def _grip_at(self, time: float) -> np.ndarray | None:

@@ -8,7 +8,7 @@ from ..control.online.controller import Controller, Memory, Settings
 from ..control.online.policies import Name, make_policy
 from ..control.plan import PathPlan
 from ..runtime import Output, State, on
-from .messages import Command, Decision, Ending, Retry, Situation
+from .messages import Command, Decision, Ending, PlanFile, Retry, Situation
 from .tasks import PlanUser
 
 
@@ -29,6 +29,12 @@ class Tracker(PlanUser):
     decision = Output(Decision)
     command = Output(Command)
     ending = Output(Ending)
+
+    @on
+    async def plan(self, plan: PlanFile) -> None:
+        self.plan_data = plan.data
+        if isinstance(opened := self.current_plan, PathPlan):
+            make_policy(opened, self.policy, self.aim == "polytope")  # `mpc` takes seconds, so not in mid-motion
 
     @on
     async def situation(self, situation: Situation) -> None:

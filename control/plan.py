@@ -108,6 +108,10 @@ class Sequences:
     modes: np.ndarray  # M × H
     advance: np.ndarray  # M: how many nodes past its nearest one each is best aimed
 
+    @classmethod
+    def none(cls, n: int) -> "Sequences":
+        return cls(np.zeros((0, n)), np.zeros((0, 0), int), np.zeros(0, int))
+
 
 @dataclass(frozen=True, eq=False)
 class PathPlan(Plan):
@@ -117,9 +121,9 @@ class PathPlan(Plan):
 
     G: np.ndarray  # N+1 × n × n, equation (1)
     theta: np.ndarray  # N × m × n, equation (2)
-    a: np.ndarray  # N+1, the scales of Proposition 1
+    a: np.ndarray  # N+1: ones. The first release stored the scales of Proposition 1 here.
     model: PiecewiseAffine
-    sequences: Sequences
+    sequences: Sequences  # none, except from the first release
 
     def covers(self, x: Any) -> bool:
         self.task.as_state(x)

@@ -12,12 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .errors import BadPlan, BadTask
 from .fingerprint import fingerprint
 from .inspection import inspect_task
 from .loading import find_task, source_of
 from .loop import Loop, Starts
-from .plan import PathPlan, Plan, TreePlan
+from .plan import PathPlan, Plan, Sequences, TreePlan
 from .task import Task
 
 
@@ -80,10 +82,8 @@ def _compute(task: Task, progress: Callable[[str], None]) -> Plan:
 
 
 def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
-    from .offline.certificate import find_scales
     from .offline.funnel import build_funnel
     from .offline.linearise import linearise
-    from .offline.sequences import find_sequences
     from .offline.trajectory import optimise
 
     progress("optimising the trajectory (IPOPT)")
@@ -93,10 +93,7 @@ def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
     model = linearise(task, x, u)
     progress("building the funnel (ECOS)")
     G, theta = build_funnel(task, x, u, model)
-    progress("sizing it for the nonlinear dynamics (jaxopt)")
-    a = find_scales(task, x, u, G, theta, model)
-    progress("finding mode sequences (HiGHS)")
-    return PathPlan(task, x, u, trajectory.cost, G, theta, a, model, find_sequences(task, x, u, model))
+    return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, Sequences.none(x.shape[1]))
 
 
 def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:

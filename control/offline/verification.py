@@ -8,7 +8,7 @@ from scipy.spatial import QhullError
 from ..inspection import inspect_task
 from ..plan import PathPlan, Plan, TreePlan
 from ..polytope import corners
-from .certificate import verify
+from .path_check import verify_path
 from .tree_check import verify_tree
 from .verdict import Verdict
 
@@ -18,7 +18,7 @@ def verify_plan(plan: Plan, rollouts: int, seed: int, inflate: float = 1.0) -> t
     inspect_task(plan.task)
     if isinstance(plan, PathPlan):
         plan = replace(plan, a=plan.a * inflate)
-        return verify(plan, rollouts, seed), plan.a[:, None] * np.abs(plan.G).sum(axis=2)
+        return verify_path(plan, rollouts, seed), plan.a[:, None] * np.abs(plan.G).sum(axis=2)
     assert isinstance(plan, TreePlan)
     tree, rng = replace(plan.tree, faces=plan.tree.faces / inflate), np.random.default_rng(seed)
     try:

@@ -93,8 +93,16 @@ class Feedforward(FunnelPolicy):
 class MpcPolicy(FunnelPolicy):
     """Outside the funnel, plan several steps through the modes that served the nearest sample."""
 
+    def __init__(self, plan: PathPlan) -> None:
+        from .sequences import find_sequences  # SciPy is slow to import, and no other policy needs it
+
+        super().__init__(plan)
+        self.samples = plan.sequences
+        if not len(self.samples.states):
+            self.samples = find_sequences(plan.task, plan.x, plan.u, plan.model)
+
     def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
-        stored, modes, advance = self.plan.sequences, np.zeros(HORIZON, int), HORIZON
+        stored, modes, advance = self.samples, np.zeros(HORIZON, int), HORIZON
         if mode and len(stored.states):
             k = np.square((stored.states - x) * self.weights).sum(axis=1).argmin()
             modes, advance = stored.modes[k].copy(), int(stored.advance[k])

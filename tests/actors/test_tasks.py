@@ -1,5 +1,5 @@
 import pytest
-from funnelflow.control.offline.certificate import verify
+from funnelflow.control.offline.path_check import verify_path
 from funnelflow.control.planning import get_plan
 from funnelflow.control.tasks import TASKS
 
@@ -13,7 +13,7 @@ from funnelflow.control.tasks import TASKS
 )
 def test_a_box_task_verifies_and_recovers_where_open_loop_does_not(fly, task, disturbance):
     plan = get_plan(TASKS[task](), print)
-    assert verify(plan, 10_000, seed=0).first is None
+    assert verify_path(plan, 10_000, seed=0).first is None
     settings = [f"world.disturbances=[{disturbance}]", "referee.timeout=12"]
     outcome, _ = fly(*settings, graph=task)
     assert outcome.ok

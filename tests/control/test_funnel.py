@@ -4,7 +4,7 @@ from typing import get_args
 import numpy as np
 import pytest
 from funnelflow.control.errors import BadPlan
-from funnelflow.control.offline.certificate import verify
+from funnelflow.control.offline.path_check import verify_path
 from funnelflow.control.online.lp import solve
 from funnelflow.control.online.modes import next_mode
 from funnelflow.control.online.mpc import sequence_lp
@@ -56,16 +56,21 @@ def test_the_online_lp_finds_the_optimum_that_ecos_does(plan, i, mode, p, aim_at
         assert lp.cost @ ours == pytest.approx(reference, rel=1e-3, abs=1e-3)
 
 
-@pytest.mark.parametrize("policy", [FunnelPolicy, MpcPolicy])
-def test_an_open_finger_exerts_no_force_and_closes(plan, policy):
-    step = policy(plan).step(plan.x[30] + 0.02 * np.eye(8)[7], mode=1)
+@pytest.fixture(scope="module")
+def mpc(plan):
+    return MpcPolicy(plan)
+
+
+@pytest.mark.parametrize("name", ["funnel", "mpc"])
+def test_an_open_finger_exerts_no_force_and_closes(plan, mpc, name):
+    step = (mpc if name == "mpc" else FunnelPolicy(plan)).step(plan.x[30] + 0.02 * np.eye(8)[7], mode=1)
     assert step.branch in ("lp", "mpc")
     np.testing.assert_allclose(step.u[4:6], 0, atol=1e-6)
     assert step.u[7] == pytest.approx(-0.5, abs=1e-4)
 
 
-def test_each_stored_mode_sequence_starts_off_the_nominal_mode_and_can_be_followed(plan):
-    stored, policy = plan.sequences, FunnelPolicy(plan)
+def test_each_stored_mode_sequence_starts_off_the_nominal_mode_and_can_be_followed(plan, mpc):
+    stored = (policy := mpc).samples
     assert stored.modes[:, 0].all()
     assert (stored.modes[:, -1] == 0).any()
     for x, modes, advance in zip(stored.states, stored.modes, stored.advance, strict=True):
@@ -88,12 +93,9 @@ def test_a_contact_changes_only_past_its_hysteresis():
     assert modes == [0, 0, 2, 2, 0]
 
 
-def test_the_scales_hold_on_the_nonlinear_dynamics_and_no_more_is_claimed_than_is_true(plan):
-    assert plan.a[0] > 0
-    assert plan.a[-1] == 1
-    assert (np.diff(plan.a) >= 0).all()
-    assert verify(plan, 10_000, seed=1).first is None
-    assert verify(replace(plan, a=np.ones(101)), 1000, seed=1).escapes > 0
+def test_the_papers_funnel_holds_on_its_linear_model_and_no_wider_one_does(plan):
+    assert verify_path(plan, 1000, seed=1).first is None
+    assert verify_path(replace(plan, a=2 * plan.a), 1000, seed=1).violations > 0
 
 
 def test_a_plan_of_format_1_opens_whole(samples):

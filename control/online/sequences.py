@@ -1,4 +1,4 @@
-"""The offline half of the paper's MPC variant: a mixed-integer program for each of some sampled states."""
+"""The samples of the paper's MPC variant: a mixed-integer program for each. They are made when it is first used."""
 
 import ctypes
 import os
@@ -8,12 +8,10 @@ from contextlib import contextmanager
 import numpy as np
 from scipy import optimize, sparse
 
-from ..online.mpc import HORIZON, SLACK_PRICE
 from ..plan import Sequences
 from ..pwa import PiecewiseAffine
 from ..task import Task
-from . import inside
-from .linearise import tangents
+from .mpc import HORIZON, SLACK_PRICE
 
 NODES, SIZES = 6, (4, 9)  # where states are sampled, and how many funnel widths off the plan
 BIG = 100.0  # larger than any scaled deviation within the horizon
@@ -23,8 +21,8 @@ def find_sequences(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAff
     found = []
     if len(u) > HORIZON + 1:
         nodes = np.unique(np.linspace(0, len(u) - HORIZON - 1, NODES).astype(int))
-        widths = np.linalg.inv(tangents(task.funnel_coordinates, x[nodes])[1])
-        for node, axes in zip(nodes, widths, strict=True):
+        for node in nodes:
+            axes = np.linalg.inv(optimize.approx_fprime(x[node], task.funnel_coordinates).reshape(x.shape[1], -1))
             for deviation in (sign * size * axis for axis in axes.T for size in SIZES for sign in (1, -1)):
                 fitting = [j for j in range(len(model.A)) if model.states.at(j, node).hold(deviation)]
                 if fitting and fitting[0] != 0 and (best := _best(task, x, u, model, node, deviation, fitting[0])):
@@ -78,7 +76,7 @@ def _best(
     opened = np.tile([j.bit_count() for j in range(modes)], HORIZON) @ every["mode"]  # of equals, prefer contact
     left = sparse.csr_array(np.vstack([a for a, _ in rows]))
     right = np.concatenate([b for _, b in rows])
-    with inside("HiGHS"), silence():
+    with silence():
         result = optimize.milp(
             every["miss"].sum(axis=0) + SLACK_PRICE * every["slack"][0] + 1e-4 * opened,
             integrality=is_binary,
