@@ -12,6 +12,7 @@ else:
 
 EdgeKind = Literal["stream", "request", "answer"]
 DEFAULT_QUEUE = 256
+SHIPPED = "funnelflow.actors."  # the start of a shipped actor's `use`
 JOURNAL = "~journal"  # the output on which each actor's process tells the logger what it did
 
 
@@ -66,10 +67,12 @@ class Graph:
     args: dict[str, Plain] = field(default_factory=dict)  # for the record: the actors have them already
 
     def processes(self) -> list[list[str]]:
-        """The actors of each process."""
+        """The actors of each process. Shipped ones share theirs under the sim clock, where that changes no message."""
         groups: dict[str, list[str]] = {}
         for name, spec in self.actors.items():
-            groups.setdefault(spec.process or f"/{name}", []).append(name)
+            needs_own = spec.is_apart or spec.owns_device or spec.on_failure == "restart"
+            is_shared = self.clock == "sim" and spec.use.startswith(SHIPPED) and not needs_own
+            groups.setdefault(spec.process or ("/" if is_shared else f"/{name}"), []).append(name)
         return list(groups.values())
 
     def outputs(self, actor: str) -> list[str]:

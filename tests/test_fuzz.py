@@ -13,9 +13,10 @@ import numpy as np
 import pytest
 from funnelflow.actors.tasks import read_plan
 from funnelflow.runtime import Recording, codec
+from funnelflow.runtime.plain import jsonable
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.recording.analysis import recover, summarise
-from funnelflow.runtime.recording.export import export_csv, jsonable
+from funnelflow.runtime.recording.export import export_csv
 from funnelflow.runtime.recording.foxglove import export_mcap
 from funnelflow.tools import launch
 from funnelflow.tools.cli.output import brief

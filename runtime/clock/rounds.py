@@ -31,7 +31,6 @@ class Rounds:
         self._working: set[Address] = set()
         self._dead: set[Address] = set()
         self._alarms: dict[Address, int] = {}
-        self._is_advancing = False
         self._gauges, self.until_ns = gauges, until_ns
 
     @property
@@ -58,14 +57,8 @@ class Rounds:
 
     def _advance(self) -> None:
         """Start the next round, unless one is under way."""
-        if self._working or self._is_advancing:
+        if self._working:
             return
-        self._is_advancing = True
-        while self._start_round() and not self._working:  # a round in this process may end at once
-            pass
-        self._is_advancing = False
-
-    def _start_round(self) -> bool:
         sent, self._sent = sorted(self._sent, key=lambda envelope: envelope.rank), []
         self._next += [(address, packet) for _, address, packet in sent if not isinstance(packet, Report)]
         for _, _, packet in sent:
@@ -83,7 +76,6 @@ class Rounds:
         self._next, self._working = [], set(batches)
         for address, packets in batches.items():
             self._endpoint.deliver(address, Round(packets, self._alone_until(address) if len(batches) == 1 else None))
-        return bool(batches)
 
     def _alone_until(self, process: Address) -> int:
         others = [alarm - 1 for address, alarm in self._alarms.items() if address != process]

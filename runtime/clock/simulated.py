@@ -2,7 +2,8 @@
 
 import heapq
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sized
+from contextvars import Context
 from operator import itemgetter
 
 from ..gauges import SIM_NS
@@ -32,7 +33,8 @@ class SimClock(Clock):
         self._outbox: list[Envelope] = []
         self._busy: set[int] = set()
         self._woken: list[tuple[int, Wakeup]] | None = None  # while a round's packets are being given out
-        self._in_round = False
+        self._in_round = self._is_running_rounds = False
+        self._callbacks: Sized = vars(self.loop)["_ready"]  # those that wait for the event loop's next turn
 
     def now_ns(self) -> int:
         return self._time_ns
@@ -61,14 +63,13 @@ class SimClock(Clock):
             self._busy.add(rank)
         else:
             self._busy.discard(rank)
-            if self._in_round and not self._busy:
-                self._end_rounds()
+            if self._in_round and not (self._busy or self._is_running_rounds):
+                self.loop.call_soon(self._run_rounds, context=Context())
 
     def run_round(self, round: Round) -> None:
         self._time_ns, self._alone_until_ns = self._gauges[SIM_NS], round.alone_until_ns or 0
         self._rounds_left = 0 if round.alone_until_ns is None else ROUNDS_ALONE
-        self._begin_round(round.packets)
-        self._end_rounds()
+        self._run_rounds(round.packets)
 
     def _begin_round(self, packets: list[ToActor]) -> None:
         self._in_round, self._woken, receive, alarms = False, [], self.endpoint.receive, self._alarms
@@ -79,19 +80,34 @@ class SimClock(Clock):
         woken, self._woken, self._in_round = self._woken, None, True
         woken.sort(key=BY_RANK)
         for _, waiter in woken:
-            waiter.wake()
+            waiter.wake(True)
 
-    def _end_rounds(self) -> None:
-        """Go on as the coordinator would, for as long as no other process has a part in it."""
-        while self._in_round and not self._busy:
-            sent, self._outbox, alarm = self._outbox, [], self._alarms[0][0] if self._alarms else None
-            sent.sort(key=BY_RANK)
-            own = self.endpoint.address
-            packets: list = [packet for _, address, packet in sent if address == own]
-            if not sent and self._rounds_left and alarm is not None and alarm <= self._alone_until_ns:
+    def _run_rounds(self, first: list[ToActor] | None = None) -> None:
+        self._is_running_rounds = True
+        try:
+            packets = self._end_round() if first is None else first
+            while packets is not None:
+                self._begin_round(packets)
+                if self._callbacks:  # such as a task that a handler has just started
+                    self.loop.call_soon(self._run_rounds, context=Context())
+                    return
+                packets = self._end_round()
+        finally:
+            self._is_running_rounds = False
+
+    def _end_round(self) -> list[ToActor] | None:
+        """Returns the next round's packets, as the coordinator would, if no other process has a part in it."""
+        if self._busy or not self._in_round:
+            return None
+        sent, self._outbox, alarm = self._outbox, [], self._alarms[0][0] if self._alarms else None
+        self._in_round, self._rounds_left, own = False, self._rounds_left - 1, self.endpoint.address
+        sent.sort(key=BY_RANK)
+        packets: list = [packet for _, address, packet in sent if address == own]
+        if self._rounds_left > 0 and len(packets) == len(sent):
+            if packets:
+                return packets
+            if alarm is not None and alarm <= self._alone_until_ns:
                 self._time_ns = self._gauges[SIM_NS] = max(alarm, self._time_ns)
-            elif not (sent and self._rounds_left and len(packets) == len(sent)):
-                self._in_round = False
-                return self.endpoint.deliver(LAUNCHER, Idle(own, sent, alarm))
-            self._rounds_left -= 1
-            self._begin_round(packets)
+                return packets
+        self.endpoint.send(LAUNCHER, Idle(own, sent, alarm))
+        return None

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from ..arrays import is_array
+from ..plain import jsonable
 from ..schema import Schema
-from .export import jsonable
 from .reader import Recording
 
 ENCODINGS = {(): "mono8", (3,): "bgr8", (4,): "bgra8"}  # colour is in OpenCV's order

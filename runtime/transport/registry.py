@@ -4,7 +4,6 @@ import fcntl
 import itertools
 import os
 import random
-import secrets
 import tempfile
 import time
 from pathlib import Path
@@ -21,7 +20,7 @@ def _root() -> Path:
 
 
 def new_folder() -> Path:
-    return _root() / f"funnelflow-{secrets.token_hex(6)}"
+    return _root() / f"funnelflow-{os.urandom(6).hex()}"
 
 
 def is_alive(folder: Path) -> bool:

@@ -11,7 +11,8 @@ import pytest
 from funnelflow.runtime import Recording, codec
 from funnelflow.runtime.compare import Comparison, describe
 from funnelflow.runtime.graph import Graph
-from funnelflow.runtime.recording.export import export_csv, jsonable
+from funnelflow.runtime.plain import jsonable
+from funnelflow.runtime.recording.export import export_csv
 from funnelflow.runtime.recording.foxglove import export_mcap
 from funnelflow.runtime.recording.writer import RecordingWriter, make_header
 from funnelflow.runtime.schema import describe as schema_of

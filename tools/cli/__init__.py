@@ -1,5 +1,6 @@
 """The `funnelflow` command."""
 
+import gc
 import os
 import sys
 
@@ -12,6 +13,7 @@ def main() -> None:
     if sys.argv[1:2] in (["run"], ["replay"], ["trials"]) and "PYTHONHASHSEED" not in os.environ:
         # Python reads this only as it starts. Without it, a set of names has another order in every run.
         os.execve(sys.executable, sys.orig_argv, os.environ | {"PYTHONHASHSEED": "0"})
+    gc.disable()  # until the command is loaded, since imports leave no garbage
     try:
         from .shell import run_command  # only now, since it imports modules that other systems lack
 

@@ -1,16 +1,38 @@
-"""The table of commands. Each imports what it needs when it runs, so that all start quickly."""
+"""The table of commands. Only the one that is run is loaded, so that it starts quickly."""
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from . import bench, graphs, lab, live, logs, new, plans, running, studies, vision
+PANELS = {  # each command as MODULE.FUNCTION. Its name is the function's, up to an underscore.
+    "Graphs": ["new.new", "running.run", "graphs.check", "graphs.graph", "graphs.keygen"],
+    "A running graph": ["live.status", "live.echo", "live.swap", "live.set_params", "live.apply", "live.stop"],
+    "Recordings": ["logs.replay", "logs.log"],
+    "Studies": ["studies.trials", "studies.report", "bench.bench"],
+    "Plans": ["plans.plan", "plans.verify"],
+    "The lab": ["vision.tag", "vision.track", "vision.calibrate", "lab.arm"],
+}
 
-app = typer.Typer(
-    help="Run, swap and replay graphs of actors, and plan for the controller that runs on them.",
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-)
+
+def make_app(first_argument: str) -> typer.Typer:
+    """With just that command, if it is one."""
+    app = typer.Typer(
+        help="Run, swap and replay graphs of actors, and plan for the controller that runs on them.",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_options)
+    homes = {it.split(".")[1].partition("_")[0]: (panel, it) for panel, commands in PANELS.items() for it in commands}
+    for name in [first_argument] if first_argument in homes else homes:
+        panel, home = homes[name]
+        module, attribute = home.split(".")
+        command = getattr(import_module(f".{module}", __package__), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, rich_help_panel=panel)
+        else:
+            app.command(name, rich_help_panel=panel)(command)
+    return app
 
 
 def _print_version(is_wanted: bool) -> None:
@@ -21,23 +43,9 @@ def _print_version(is_wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
-def options(
+def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     pass
-
-
-for panel, commands in {
-    "Graphs": [new.new, running.run, graphs.check, graphs.graph, graphs.keygen],
-    "A running graph": [live.status, live.echo, live.swap, live.set_params, live.apply, live.stop],
-    "Recordings": [logs.replay],
-    "Studies": [studies.trials, studies.report, bench.bench],
-    "Plans": [plans.plan, plans.verify],
-    "The lab": [vision.tag, vision.track, vision.calibrate, lab.arm],
-}.items():
-    for command in commands:
-        app.command(command.__name__.partition("_")[0], rich_help_panel=panel)(command)
-app.add_typer(logs.log, name="log", rich_help_panel="Recordings")

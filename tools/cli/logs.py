@@ -14,9 +14,10 @@ import typer
 
 from ...runtime.compare import Comparison, describe
 from ...runtime.logs import log_with_names
+from ...runtime.plain import jsonable
 from ...runtime.problems import BadInput
 from ...runtime.recording import analysis
-from ...runtime.recording.export import export_csv, jsonable
+from ...runtime.recording.export import export_csv
 from ...runtime.recording.foxglove import export_mcap
 from ...runtime.recording.reader import DamageWarning, Message, Recording
 from ...runtime.terminal import one_line

@@ -13,8 +13,8 @@ import typer
 from ...runtime.arrays import is_array
 from ...runtime.config.graphfile import parse_setting
 from ...runtime.params import nest_settings
+from ...runtime.plain import jsonable, to_list
 from ...runtime.problems import BadInput
-from ...runtime.recording.export import jsonable, to_list
 from ...runtime.terminal import indented, one_line, printable
 
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, or a shipped graph's name.")]

@@ -12,13 +12,13 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from ...runtime.config.graphfile import Entry
 from ...runtime.coordinator.options import Options
-from ...runtime.graph import Graph
+from ...runtime.graph import SHIPPED, Graph
 from ...runtime.logs import log_with_names, print_with_names
 from ...runtime.problems import BadInput
 from ...runtime.terminal import one_line, printable
 from .. import launch
-from . import lab
 from .output import Force, GraphName, Json, Settings, answer_descriptor, brief, check_writable, conclude, emit, say
 
 LONGEST_RUN = 1e9  # seconds, so that nanoseconds fit in 64 bits
@@ -61,6 +61,8 @@ def run(
         raise BadInput("--host", "the sim clock runs on one computer. Leave --host out, to run every actor here.")
     entries, stem = launch.read(graph, settings or (), record or not no_record), Path(graph).stem
     if dry_run:
+        from . import lab
+
         return lab.dry_run(launch.resolve(entries, clock, seed), as_json)
     share = launch.share(entries, host, secret) if host else None
     files: list[Path] = []
@@ -88,13 +90,7 @@ def run(
             opened.follow(launcher.processes.folder)
 
     options = Options(name or stem, bool(name), duration, watch, single_process, share)
-    # As Graph.processes(), which must wait for the check: workers are forked before any actor is imported.
-    homes = {
-        str(entry.settings["process"].value) if "process" in entry.settings else f"/{actor}"
-        for actor, entry in entries.items()
-        if not entry.settings.keys() & {"python", "env"}
-    }
-    workers = 0 if single_process or share else len(homes)
+    workers = 0 if single_process or share else _count_workers(entries, clock)
     try:
         outcome = asyncio.run(launch.launch(make_graph, options, workers, attend))
     finally:
@@ -102,6 +98,17 @@ def run(
             if path.is_file() and not path.stat().st_size:
                 path.unlink()
     _tell(outcome, stem, next((path for path in files if path.exists()), None), as_json, signals)
+
+
+def _count_workers(entries: dict[str, Entry], clock: str) -> int:
+    """A guess at Graph.processes(), which must wait for the check: workers are forked before any actor is imported."""
+    homes = set()
+    for actor, entry in entries.items():
+        given = {key: str(node.value) for key, node in entry.settings.items()}
+        is_shared = clock == "sim" and given["use"].startswith(SHIPPED) and given.get("on_failure") != "restart"
+        if not given.keys() & {"python", "env"}:
+            homes.add(given.get("process", "/" if is_shared else f"/{actor}"))
+    return len(homes)
 
 
 def _open_view(graph: Graph, title: str, port: int) -> Any:

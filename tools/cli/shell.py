@@ -1,5 +1,6 @@
 """How a command ends: its exit status, and the form that an error takes."""
 
+import gc
 import io
 import os
 import signal
@@ -13,7 +14,7 @@ import typer
 from typer.main import get_command
 
 from ...runtime.problems import BadInput, Refused
-from .commands import app
+from .commands import make_app
 from .output import emit_error, keep_stdout_for_json, say
 
 NO, BAD_INPUT, BROKEN = 1, 2, 3
@@ -53,7 +54,9 @@ def run_command(arguments: list[str]) -> int:
 
 def _invoke(arguments: list[str]) -> int:
     """Typer's own main would answer a wrong option in no JSON, and a closed pipe with status 1."""
-    command = get_command(app)
+    command = get_command(make_app("".join(arguments[:1])))
+    gc.freeze()
+    gc.enable()
     if "_FUNNELFLOW_COMPLETE" in os.environ:
         from .completion import complete
 

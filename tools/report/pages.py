@@ -8,9 +8,9 @@ from string import Template
 from typing import Any
 
 from ...control.online.diagnosis import MEANINGS, amount
+from ...runtime.plain import jsonable
 from ...runtime.problems import BadInput
 from ...runtime.recording.analysis import summarise
-from ...runtime.recording.export import jsonable
 from ...runtime.recording.reader import Recording
 from .story import Story
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...runtime.coordinator.options import Options
+from ...runtime.plain import jsonable
 from ...runtime.problems import BadInput
-from ...runtime.recording.export import jsonable
 from ...runtime.recording.reader import Recording
 from .. import launch
 from ..parallel import JobFailed, Pool

@@ -15,7 +15,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 from ...runtime import codec
 from ...runtime.graph import Graph
-from ...runtime.recording.export import jsonable
+from ...runtime.plain import jsonable
 from .run import WatchedRun
 
 HERE = Path(__file__).parent
