@@ -1,6 +1,7 @@
 """An actor that has its edges: the feed that takes its calls from its mailbox, and its context while they run."""
 
 import asyncio
+from collections.abc import Awaitable
 from math import inf
 from time import monotonic_ns
 from typing import Any
@@ -51,9 +52,9 @@ class LiveActor:
 
     # The feed.
 
-    async def serve(self) -> None:
+    def serve(self) -> Awaitable[None]:
         self.is_serving = True
-        await serve(self.instance, self)
+        return serve(self.instance, self)
 
     async def call_hook(self, method: str) -> None:
         self._hook, was_serving, self.is_serving = Call(method), self.is_serving, False
