@@ -27,7 +27,7 @@ RIVALS = f"{__package__}.rivals"
 
 class Heat(NamedTuple):
     kind: str
-    count: int
+    messages: int
     rate: float = 0  # in Hz. With none, back to back.
     consumers: int = 1
 
@@ -59,7 +59,7 @@ def fan_out(scale: Scale) -> Iterator[Row]:
     runs = [[_interleave(["funnelflow, one way"], Scale(1, 1), heat) for heat in heats] for _ in range(scale.rounds)]
     spent = np.median([[run["funnelflow, one way"][0]["cpu_ns"] for run in pair] for pair in runs], axis=0)
     for heat, cpu in zip(heats, spent, strict=True):
-        yield f"1080p to {heat.consumers}", {"cpu_us": cpu / heat.count / 1e3, "x_one": cpu / spent[0]}
+        yield f"1080p to {heat.consumers}", {"cpu_us": cpu / heat.messages / 1e3, "x_one": cpu / spent[0]}
 
 
 def _round_trips(title: str, heat: Heat, scale: Scale, *extra: str) -> Iterator[Row]:
@@ -67,7 +67,7 @@ def _round_trips(title: str, heat: Heat, scale: Scale, *extra: str) -> Iterator[
     laps = {name: [np.diff(run["marks"])[::2] / 1e3 for run in runs[name]] for name in runs if runs[name]}
     medians = {name: np.median(rounds) for name, rounds in laps.items()}
     for name, rounds in laps.items():
-        cpu = np.median([run["cpu_ns"] for run in runs[name]]) / heat.count / 1e3
+        cpu = np.median([run["cpu_ns"] for run in runs[name]]) / heat.messages / 1e3
         figures = {"median_us": medians[name], "p99_us": np.percentile(rounds, 99), "cpu_us": cpu}
         bases = [base for base in ("floor", "iceoryx2", "funnelflow") if base in medians]
         yield f"round trip, {title}: {name}", figures | {f"x_{base}": medians[name] / medians[base] for base in bases}

@@ -21,7 +21,7 @@ class Race:
 
     def __init__(self) -> None:
         plan = json.loads(os.environ["FUNNELFLOW_RACE"])
-        self.kind, self.count, self.consumers = str(plan["kind"]), int(plan["count"]), int(plan["consumers"])
+        self.kind, self.count, self.consumers = str(plan["kind"]), int(plan["messages"]), int(plan["consumers"])
         self.period = 1 / plan["rate"] if plan["rate"] else 0.0
         self.warm_up, self._folder = 10 if self.period else 50, Path(plan["folder"])
         self._marks: list[int] = []  # when each message left, and when its answer came

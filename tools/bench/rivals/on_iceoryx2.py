@@ -1,4 +1,4 @@
-# pyright: reportMissingImports=false
+# pyright: reportMissingImports=false, reportAttributeAccessIssue=false
 """iceoryx2, asleep on an event between messages. It carries untyped bytes: one copy to send, and none to receive."""
 
 import ctypes
