@@ -9,7 +9,7 @@ from ..control.task import Task
 from ..runtime.documents import Node
 from ..runtime.graph import Graph
 from ..runtime.problems import Where
-from .tasks import make_task
+from .tasks import make_task, with_outline
 
 METHODS = {
     "funnelflow.actors.estimator:Estimator": ("observe",),
@@ -23,7 +23,7 @@ def unmet_needs(graph: Graph, builder: str) -> Iterator[str]:
     """In words, for each actor that gets this builder's plan."""
     params, where = graph.actors[builder].params, Where(builder)
     name = str(params.get("task", "carrot"))
-    task = make_task(name, Node.of(params.get("params", {}), where).value, where)
+    task = make_task(name, Node.of(with_outline(params.get("params", {}), params.get("shape")), where).value, where)
     if ":" in name:
         try:
             inspect_task(task)

@@ -39,6 +39,11 @@ def make_task(name: str, params: dict[str, Node], where: Where) -> Task:
     return task
 
 
+def with_outline(params: Any, shape: Any) -> dict[str, Any]:
+    """The task's parameters, from a builder's `params` and the plain form of its `shape`."""
+    return params | {"outline": shape["outline"]} if shape else params
+
+
 def make_plan(name: str, task: Task, progress: Callable[[str], None]) -> Plan:
     """The plan remembers the file of a task that is not shipped. Raises Refused if there is no plan."""
     try:

@@ -12,7 +12,7 @@
   <asset>$meshes</asset>
   <worldbody>
     <geom name="table" type="plane" size="1 1 0.1" zaxis="$up" priority="1" friction="$friction_table"/>
-    <body name="object" pos="$start">
+    <body name="object" pos="$start" euler="0 0 $theta">
       <freejoint/>
       $geoms
     </body>

@@ -39,7 +39,7 @@ class Push:
     kind: Literal["push"] = "push"
 
     def act(self, physics: Physics, episode: Episode, target: np.ndarray) -> None:
-        angle = min(radians(self.degrees), max(episode.pose[2], 0))
+        angle = min(radians(self.degrees), max(episode.pose[2] - physics.solid.theta, 0))
         move = physics.turned_back(episode.pose, angle) - episode.pose
         if _hand(physics, episode, move, angle / TURNING_SPEED):
             episode.achieved = degrees(episode.pose[2] - physics.theta)

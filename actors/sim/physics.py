@@ -29,6 +29,7 @@ class Solid:
     friction_table: float
     friction_finger: float
     pieces: tuple[np.ndarray, ...] = ()  # convex outlines that make up the shape, if it is not convex itself
+    theta: float = 0.0  # at the start
 
 
 class Physics(ABC):
@@ -46,7 +47,7 @@ class Physics(ABC):
         self._object_geoms = set(np.flatnonzero(self.model.geom_bodyid == self._object.id).tolist())
         self._finger_geoms = [self.model.geom(name).id for name in self.fingers]
         self.inertia = float(self._inertia_about_z())
-        self.theta = 0.0  # unwrapped
+        self.theta = solid.theta  # unwrapped
         self.place_robot(home)
 
     @abstractmethod
@@ -140,7 +141,7 @@ class Physics(ABC):
             vertices = np.vstack([np.c_[piece, np.full(len(piece), z)] for z in (-depth, depth)])
             meshes += f'<mesh name="piece{k}" vertex="{_words(vertices)}"/>'
             geoms += f'<geom type="mesh" mesh="piece{k}" mass="{mass}"/>'
-        arrays = {"start": solid.start, "up": up, "gravity": -9.81 * up}
+        arrays = {"start": solid.start, "theta": solid.theta, "up": up, "gravity": -9.81 * up}
         return Template(Path(__file__).with_name("common.xml").read_text().split("-->", 1)[1]).substitute(
             {name: _words(array) for name, array in arrays.items()},
             robot=Template(Path(__file__).with_name(self.robot_file).read_text()).safe_substitute(self._robot),

@@ -230,8 +230,7 @@ def _touching(gaps: dict[str, float], theta: float, phi: float, is_advancing: bo
     touching = {finger for finger, gap in gaps.items() if gap < 0}  # none is ever inside it
     if gaps and is_advancing and min(gaps.values()) < TOUCHING:  # something turns it
         touching.add(min(gaps, key=gaps.__getitem__))
-    if theta > STEEP and (
-        is_advancing or abs(phi - theta) < MOVED
-    ):  # it is pinched, or the tracker would close the gap
+    # It is pinched, or else the tracker would close the gap.
+    if theta > STEEP and (is_advancing or abs(phi - theta) < MOVED):
         touching |= {finger for finger, gap in gaps.items() if gap < 2 * TOUCHING}
     return sorted(touching)

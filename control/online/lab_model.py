@@ -82,8 +82,9 @@ class Lab:
         x, y, theta = self.pose(seen)
         tip, phi, w = grip[0] - x + 1j * (grip[1] - y), grip[2], grip[3]
         on_face, on_finger = tip * np.exp(-1j * theta), tip * np.exp(-1j * phi)
-        # The right finger touches with its side if it reaches past the middle, and otherwise with its tip.
-        right = np.hypot(w - on_finger.imag, np.maximum(on_finger.real, 0)) - self.extent(theta - phi)
+        # The right finger touches with its side if it reaches as far as the tangent point, and otherwise with its tip.
+        short = np.maximum(on_finger.real + self.section.slope(np.maximum(theta - phi, -np.pi / 2)), 0)
+        right = np.hypot(w - on_finger.imag, short) - self.extent(theta - phi)
         # The left one touches with its tip, unless the face has turned past it.
         left = on_face.imag - (self.section.half_width - on_face.real) * np.maximum(np.sin(theta - phi), 0)
         height = y - self.errors.table - self.extent(theta)

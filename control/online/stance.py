@@ -1,6 +1,6 @@
 """How the hand is held while it feels for an object: the right finger beside it, and the left one above."""
 
-from math import asin, cos, pi, radians, sin
+from math import acos, cos, pi, radians, sin
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,8 @@ from ..tasks.gripper import FINGER_THICKNESS
 
 SPARE = 1.04  # the width, as a share of that from the left fingertip's place to the object's right side
 DROP = 1.56 * cos(radians(72))  # in heights of the object. For a half-circle, it tilts the hand to 72°.
-TABLE_CLEARANCE = 0.003
+LEAST_LEAN, MOST_LEAN = 0.1, 0.6  # cos φ
+PRESSED_TILT, TABLE_CLEARANCE = radians(13), 0.003
 
 
 class Stance(NamedTuple):
@@ -24,7 +25,10 @@ class Stance(NamedTuple):
         face = section.face_height(-section.reach)
         width = SPARE * (section.reach + float(section.extent(section.rest - pi / 2)))
         drop = DROP * min(section.height, section.half_width) + face - section.face_height(section.half_width)
-        return cls(face + 0.1 * section.height + 0.004, pi / 2 - asin(min(max(drop / width, 0.1), 0.5)), width)
+        # The hand must come down far enough for the left finger to reach the face, once that has tilted.
+        lowest = face - PRESSED_TILT * section.reach - TABLE_CLEARANCE
+        lean = min(max(drop / width, LEAST_LEAN), MOST_LEAN, max(lowest, 0) / (width + FINGER_THICKNESS))
+        return cls(face + 0.1 * section.height + 0.004, acos(lean), width)
 
     @property
     def along(self) -> np.ndarray:

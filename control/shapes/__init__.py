@@ -2,5 +2,6 @@
 
 from .files import BadShape, Unit
 from .reading import read_outline
+from .shape_file import ShapeFile
 
-__all__ = ["BadShape", "Unit", "read_outline"]
+__all__ = ["BadShape", "ShapeFile", "Unit", "read_outline"]

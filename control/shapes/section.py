@@ -6,11 +6,15 @@ JAX can differentiate it, and a circle needs only its first term.
 """
 
 from dataclasses import dataclass, field
-from math import cos, pi, sin
+from functools import lru_cache
+from math import cos, factorial, isfinite, pi, sin
 
 import numpy as np
 
 from ..limits import Array
+
+KNOTS, DEGREE = 1440, 3  # with these, the pieces of h meet to within a nanometre
+SPACING = 2 * pi / KNOTS
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,9 @@ class Section:
     rest: float  # θ at rest, which is not zero for a lopsided one
     height: float  # of the origin, at rest
     mean: float  # of h
-    waves: np.ndarray = field(default_factory=lambda: np.zeros((2, 0)))  # its factors of cos kθ and sin kθ, from k = 1
+    waves: np.ndarray = field(
+        default_factory=lambda: np.zeros((2, 0))
+    )  # a and δ of its terms a cos(kθ + δ), from k = 1
 
     @classmethod
     def half_circle(cls, radius: float, c: float | None = None) -> "Section":
@@ -68,9 +74,28 @@ class Section:
         """That derivative of h less its mean. The order −1 is the integral."""
         if not self.waves.size:
             return 0.0
-        xp, k = _namespace(angle), np.arange(1.0, self.waves.shape[1] + 1)
-        (of_cos, of_sin), phases = self.waves * k**order, xp.asarray(angle)[..., None] * k + order * pi / 2
-        return xp.cos(phases) @ of_cos + xp.sin(phases) @ of_sin
+        table = _taylor_table(self.waves.tobytes(), order)
+        if isinstance(angle, float) and isfinite(angle):
+            knot = round(angle / SPACING)
+            factors = table[:, knot % KNOTS].tolist()
+        else:
+            xp = _namespace(angle)
+            knot = xp.round(angle / SPACING)
+            factors = xp.asarray(table)[:, knot.astype(int) % KNOTS]
+        step, total = angle - knot * SPACING, factors[-1]
+        for power in range(DEGREE - 1, -1, -1):
+            total = total * step + factors[power]
+        return total
+
+
+@lru_cache(maxsize=32)
+def _taylor_table(waves: bytes, order: int) -> np.ndarray:
+    """The series about each knot, by power. That is far cheaper to evaluate and to differentiate than the sum."""
+    amplitudes, phases = np.frombuffer(waves).reshape(2, -1)
+    k = np.arange(1.0, len(phases) + 1)
+    angles = SPACING * np.arange(KNOTS)[:, None] * k + phases
+    derivatives = [np.cos(angles + n * pi / 2) @ (amplitudes * k**n) for n in range(order, order + DEGREE + 1)]
+    return np.array([derivative / factorial(power) for power, derivative in enumerate(derivatives)])
 
 
 def _namespace(value: Array) -> Array:

@@ -4,7 +4,8 @@ from ..task import Task
 from .carrot import Carrot
 from .carrot_sliding import SlidingCarrot
 from .cart_pole import CartPole
+from .flip_shape import FlipShape
 from .pivot import Pivot
 from .push import Push
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (Carrot, SlidingCarrot, Pivot, Push, CartPole)}
+TASKS: dict[str, type[Task]] = {task.name: task for task in (Carrot, SlidingCarrot, FlipShape, Pivot, Push, CartPole)}

@@ -46,7 +46,8 @@ class Flip(Task):
 
     @property
     def horizon(self) -> tuple[int, float]:
-        return self.steps, self.dt
+        """`steps` are for a whole quarter turn. An object that rests tilted has more or less than that to go."""
+        return max(round(self.steps * (1 - self.section.rest / (pi / 2))), 2), self.dt
 
     @property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:
@@ -147,14 +148,14 @@ class Flip(Task):
         return x[6] - x[2]  # the paper's |φ − θ|, since the limits keep φ ≥ θ
 
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
-        section = self.section
-        theta = np.linspace(section.rest, pi / 2, self.steps + 1)
+        section, (steps, _) = self.section, self.horizon
+        theta = np.linspace(section.rest, pi / 2, steps + 1)
         phi = np.maximum(theta, self._least_phi + radians(5))
         across, up = section.to_centroid(theta)
         pose = np.c_[across - section.rolled(theta), section.extent(theta) + up, theta]
         w = section.extent(theta - phi) + section.reach * np.sin(phi - theta)
         forces = self.mass * GRAVITY * np.array([1.2, 0, 0.3, 0, 0.1, 0, 0, 0])
-        return np.c_[pose, np.gradient(pose, self.dt, axis=0), phi, w], np.tile(forces, (self.steps, 1))
+        return np.c_[pose, np.gradient(pose, self.dt, axis=0), phi, w], np.tile(forces, (steps, 1))
 
     def funnel_coordinates(self, x: Array) -> Array:
         xp, section = x.__array_namespace__(), self.section

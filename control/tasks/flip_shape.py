@@ -1,0 +1,59 @@
+"""The flip of any convex cross-section that has a flat face on top."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import degrees, radians
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Gt
+
+from ..errors import BadTask
+from ..shapes import BadShape, Unit, read_outline
+from ..shapes.section import Section
+from .flip import Flip
+
+STEEPEST_REST = radians(30)
+
+
+@dataclass(frozen=True)
+class FlipShape(Flip):
+    """Give a `shape` file or an `outline`. The task keeps only the outline, so its plan needs no file."""
+
+    name = "flip-shape"
+
+    shape: Path | None = field(default=None, repr=False)
+    unit: Unit | None = field(default=None, repr=False)
+    outline: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    mass: Annotated[float, Gt(0)] = 0.006565
+    friction_table: Annotated[float, Ge(0)] = 0.5
+    friction_finger: Annotated[float, Ge(0)] = 0.2
+    steps: Annotated[int, Ge(2)] = 100
+    dt: Annotated[float, Gt(0)] = 0.01
+
+    def __post_init__(self) -> None:
+        try:
+            outline = np.asarray(read_outline(self.shape, self.unit) if self.shape else self.outline, float)
+        except BadShape as error:
+            raise BadTask(str(error)) from None
+        if outline.ndim != 2 or outline.shape[1] != 2 or len(outline) < 3 or not np.isfinite(outline).all():
+            raise BadTask("give a `shape` file, or an `outline` of three or more points (x, y)")
+        name = self.shape or "the shape"
+        vars(self).update(shape=None, unit=None, outline=tuple(map(tuple, outline.tolist())))
+        try:
+            check_flippable(self.section)
+        except BadShape as error:
+            raise BadTask(f"{name} cannot be flipped: {error}") from None
+
+    @cached_property
+    def section(self) -> Section:
+        from ..shapes.convex import level_hull, section_of
+
+        return section_of(level_hull(np.array(self.outline)))
+
+
+def check_flippable(section: Section) -> None:
+    """Raises BadShape, with the reason."""
+    if abs(section.rest) > STEEPEST_REST:
+        raise BadShape(f"it does not rest flat side up, but rolls over by {abs(degrees(section.rest)):.0f}°.")
