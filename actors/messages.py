@@ -23,6 +23,8 @@ __all__ += [
     "Estimate",
     "Fit",
     "PlanFile",
+    "PushPlanFile",
+    "Pushes",
     "Retry",
     "Situation",
 ]  # the controller's
@@ -31,6 +33,24 @@ __all__ += [
 @dataclass(frozen=True)
 class PlanFile:
     data: bytes  # the .npz
+
+
+@dataclass(frozen=True)
+class PushPlanFile:
+    data: bytes  # an outline's pushes and their funnels, as an .npz
+
+
+@dataclass(frozen=True)
+class Pushes:
+    """The k pushes that were chosen. The first is made as far as its funnel goes, and then they are chosen again."""
+
+    time: float
+    goal: np.ndarray  # x, y and θ
+    route: np.ndarray  # of the finger to the first push, n × 2
+    poses: np.ndarray  # of the object along each push, k × m × 3
+    fingers: np.ndarray  # and of the finger, k × m × 2
+    lengths: np.ndarray  # how far the finger goes in each
+    taken: float  # how much of the first length is to be pushed now
 
 
 @dataclass(frozen=True)
@@ -92,7 +112,7 @@ class Decision:
     mode: int
     x: np.ndarray  # the state, moved to where the plan is
     u: np.ndarray | None
-    certified: bool = False  # whether the plan's certificate promises the goal from here
+    certified: bool = False  # whether the plan's certificate promises the goal from here, or that of a push
 
 
 @dataclass(frozen=True)
@@ -117,7 +137,7 @@ class Ending:
 
 @dataclass(frozen=True)
 class Prism:
-    """A convex outline in a body's x-y plane, drawn out along z to either side."""
+    """An outline in a body's x-y plane, drawn out along z to either side."""
 
     name: str
     outline: np.ndarray

@@ -36,7 +36,7 @@ def get_plan(task: Task, progress: Callable[[str], None]) -> Plan:
     """Raises BadTask or Infeasible. A cache that is damaged or cannot be written only costs time."""
     inspect_task(task)
     path = cache_path(task)
-    with _alone(path.with_suffix(".lock")):
+    with alone(path.with_suffix(".lock")):
         with suppress(OSError, BadPlan):
             plan = Plan.from_bytes(path.read_bytes(), lambda *_: task)
             progress("using the cached plan")
@@ -50,7 +50,7 @@ def get_plan(task: Task, progress: Callable[[str], None]) -> Plan:
 
 
 @contextmanager
-def _alone(lock: Path) -> Iterator[None]:
+def alone(lock: Path) -> Iterator[None]:
     """Of several processes that want one plan, the first makes it and the others wait."""
     with ExitStack() as stack:
         with suppress(OSError):
@@ -60,10 +60,14 @@ def _alone(lock: Path) -> Iterator[None]:
         yield
 
 
-def cache_path(task: Task) -> Path:
+def cache_folder() -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111, with no home too
+    return cache / "funnelflow" / "plans"
+
+
+def cache_path(task: Task) -> Path:
     name = re.sub("[^A-Za-z0-9-]", "_", task.name)[:100]
-    return cache / "funnelflow" / "plans" / f"{name}-{fingerprint(task)[:20]}.npz"
+    return cache_folder() / f"{name}-{fingerprint(task)[:20]}.npz"
 
 
 def _compute(task: Task, progress: Callable[[str], None]) -> Plan:

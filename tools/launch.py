@@ -33,6 +33,7 @@ from ..runtime.problems import BadInput, Problems, Where, unknown
 LIBRARY = Path(graphs.__file__).parent
 RECORDER = "funnelflow.runtime:Recorder"
 BUILDER = "funnelflow.actors.builder:Builder"
+PUSH_TRACKER = "funnelflow.actors.pushing.tracker:PushTracker"
 
 
 def read(name: str, settings: Iterable[str | Setting] = (), record: Path | bool = True) -> GraphFile:
@@ -77,6 +78,11 @@ def resolve(entries: GraphFile, clock: Literal["real", "sim"] = "real", seed: in
 
         for need in unmet_needs(graph, name):
             problems.add(BadInput(entries[name].where, need))
+    for name in (name for name, spec in graph.actors.items() if spec.use == PUSH_TRACKER):
+        from ..actors.pushing.places import misplaced_in
+
+        for cause in misplaced_in(graph, name):
+            problems.add(BadInput(None, cause))
     problems.raise_any()
     return graph
 

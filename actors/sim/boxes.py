@@ -7,31 +7,11 @@ from annotated_types import Gt
 
 from ..messages import Prism
 from .disturbances import Open
+from .finger import SERVO_LAG, Finger, Tabletop
 from .physics import Physics, Solid, rectangle
 from .world import World
 
 Positive = Annotated[float, Gt(0)]
-SERVO_LAG = 0.035
-
-
-class Finger(Physics):
-    """A grip is the middle of the fingertip."""
-
-    robot_file = "finger.xml"
-    fingers = ("finger",)
-
-    def command(self, grip: np.ndarray, forced_width: float | None = None) -> None:
-        self.data.ctrl[:] = grip
-
-    @property
-    def grip(self) -> np.ndarray:
-        return self.data.qpos[7:].copy()
-
-    def turned_back(self, pose: np.ndarray, angle: float) -> np.ndarray:
-        """An upright box turns about its lower left edge, and one seen from above about its middle."""
-        arm = -complex(*self.solid.shape.outline[0]) * self.upright
-        move = arm * (np.exp(1j * (pose[2] - angle)) - np.exp(1j * pose[2]))
-        return pose + np.array([move.real, move.imag, -angle])
 
 
 class BoxWorld(World):
@@ -59,6 +39,5 @@ class PushWorld(BoxWorld):
 
     def build(self, placement: float) -> Physics:
         shape = Prism("box", rectangle(self.side, self.side), 0.02)
-        box = Solid(shape, (0, placement, 0.02), (0, 0, 0.02), self.mass, self.friction_table, self.friction_finger)
-        finger = {"finger_z": 0.016, "finger_size": "0.005 0.004", "stiffness": 2000, "damping": 2000 * SERVO_LAG}
-        return Finger(box, np.array([-self.side / 2 - 0.03, 0]), upright=False, **finger)
+        material = {name: getattr(self, name) for name in ("mass", "friction_table", "friction_finger")}
+        return Tabletop(shape, (0, placement, 0), np.array([-self.side / 2 - 0.03, 0]), **material)

@@ -41,7 +41,7 @@ class Push:
     def act(self, physics: Physics, episode: Episode, target: np.ndarray) -> None:
         angle = min(radians(self.degrees), max(episode.pose[2] - physics.solid.theta, 0))
         move = physics.turned_back(episode.pose, angle) - episode.pose
-        if _hand(physics, episode, move, angle / TURNING_SPEED):
+        if hand(physics, episode, move, angle / TURNING_SPEED):
             episode.achieved = degrees(episode.pose[2] - physics.theta)
 
 
@@ -57,7 +57,7 @@ class Shove:
 
     def act(self, physics: Physics, episode: Episode, target: np.ndarray) -> None:
         heading = np.array([np.cos(radians(self.heading_degrees)), np.sin(radians(self.heading_degrees)), 0])
-        if _hand(physics, episode, self.metres * heading, abs(self.metres) / SHOVING_SPEED):
+        if hand(physics, episode, self.metres * heading, abs(self.metres) / SHOVING_SPEED):
             episode.achieved = float((physics.pose - episode.pose) @ heading)
 
 
@@ -81,7 +81,7 @@ class Open:
 Disturbance = Push | Open | Shove
 
 
-def _hand(physics: Physics, episode: Episode, move: np.ndarray, seconds: float) -> bool:
+def hand(physics: Physics, episode: Episode, move: np.ndarray, seconds: float) -> bool:
     """One step of a PID servo on the object, that overpowers the robot. Returns true on arrival."""
     inertia = np.array([physics.solid.mass, physics.solid.mass, physics.inertia])
     if physics.upright:

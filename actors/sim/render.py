@@ -31,6 +31,7 @@ class Renderer:
         assert camera.lens.size is not None
         self._projection = camera.lens.matrix @ np.c_[camera.rotation, camera.translation]
         self._vertices = [_vertices(prism) for prism in scene.prisms]
+        self._is_convex = [cv2.isContourConvex(np.float32(each[: len(each) // 2, :2])) for each in self._vertices]
         self._depths = np.array([prism.half_depth for prism in scene.prisms])
 
         self._backdrop = np.full(camera.lens.size[::-1], WALL if scene.upright else TABLE, np.uint8)
@@ -50,8 +51,7 @@ class Renderer:
         for k in np.argsort(truth.positions[:, 2] + self._depths, kind="stable"):
             turn, position = truth.rotations[k], truth.positions[k]
             pixels, grey = self._project(self._vertices[k] @ turn.T + position), FINGER if k else OBJECT
-            _fill(image, pixels, grey - 20)
-            _fill(image, pixels[: len(pixels) // 2], grey)
+            (_fill_convex if self._is_convex[k] else _fill_any)(image, pixels, grey)
             if k == 0:
                 self._paste_card(image, self._project(self._card_corners @ turn.T + position))
         return image
@@ -75,6 +75,19 @@ def _vertices(prism: Prism) -> np.ndarray:
     """The near end, then the far one, without the facets that are too fine to see."""
     outline = cv2.approxPolyDP(prism.outline.astype("f4"), 2e-4, closed=True).reshape(-1, 2)
     return np.vstack([np.c_[outline, np.full(len(outline), z * prism.half_depth)] for z in (1, -1)])
+
+
+def _fill_convex(image: np.ndarray, pixels: np.ndarray, grey: int) -> None:
+    _fill(image, pixels, grey - 20)
+    _fill(image, pixels[: len(pixels) // 2], grey)
+
+
+def _fill_any(image: np.ndarray, pixels: np.ndarray, grey: int) -> None:
+    """A prism that need not be convex: each side, and then its near end."""
+    near, far = np.split((pixels * 2**SUBPIXEL_BITS).astype("i4"), 2)
+    for side in np.stack([near, np.roll(near, 1, axis=0), np.roll(far, 1, axis=0), far], axis=1):
+        cv2.fillConvexPoly(image, side, grey - 20, cv2.LINE_8, SUBPIXEL_BITS)
+    cv2.fillPoly(image, [near], grey, cv2.LINE_8, SUBPIXEL_BITS)
 
 
 def _fill(image: np.ndarray, pixels: np.ndarray, grey: int) -> None:

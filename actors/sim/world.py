@@ -68,10 +68,13 @@ class World(Actor):
     def _begin_disturbance(self) -> None:
         physics = self._physics
         for k, disturbance in enumerate(self.disturbances):
-            if not self.episode and k not in self.begun and physics.theta >= radians(disturbance.at_degrees):
+            if not self.episode and k not in self.begun and self._is_due(disturbance):
                 self.begun.append(k)
                 self.episode = Episode(k, physics.time, physics.pose, physics.grip)
                 self.log.info("someone interferes: %s", disturbance)
+
+    def _is_due(self, disturbance: Disturbance) -> bool:
+        return self._physics.theta >= radians(disturbance.at_degrees)
 
     async def _disturb(self, episode: Episode, goal: np.ndarray) -> None:
         physics, disturbance = self._physics, self.disturbances[episode.index]

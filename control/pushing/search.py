@@ -5,6 +5,7 @@ start, the last one's from the goal, and the middle one's lies where two circles
 triple of pushes in closed form, and all triples are tried.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import pi, remainder
 
@@ -19,6 +20,7 @@ SAMPLES = np.linspace(0, 1, 7)  # along each push, for that check
 LATENESS = np.array([0.5, 1.0, 2.0])  # an error in the last push costs most, since no later push takes it up
 TRESPASS = 50.0  # the cost of leaving the bounds by one tolerance, in changes of contact
 
+Excess = Callable[[Array], Array]  # how far each point is outside a region
 Plans = tuple[np.ndarray, np.ndarray, np.ndarray]  # pushes (n × 3, filled with -1 from the left), lengths and costs
 
 
@@ -60,25 +62,34 @@ class Search:
             distance / self.costs.tolerance[0], abs(remainder(angle - goal[2], 2 * pi)) / self.costs.tolerance[1]
         )
 
-    def choose(self, pose: Array, goal: Array, finger: complex) -> Choice | None:
-        """The best plan, or one to a pose on the way if none stays in bounds. None if no push can be reached."""
+    def choose(
+        self, pose: Array, goal: Array, finger: complex, touching: int | None = None, out_of_view: Excess | None = None
+    ) -> Choice | None:
+        """The best plan, or one to a pose on the way if none stays in bounds. None if no push can be reached.
+
+        `touching` is the push that the finger is at already. `out_of_view` bounds the centre of friction.
+        """
         (start, angle), (end, _) = self.slider.body(pose), self.slider.body(goal)
         turn, middle = remainder(goal[2] - angle, 2 * pi), complex(*np.add(self.table.low, self.table.high) / 2)
         halfway = self.slider.pose((start + end + middle) / 3, angle + turn / 2)
         inwards = self.slider.pose(start + (middle - start) / 4, angle + turn / 8)
+        way_out = np.array([self.router.way_out(self.slider.to_body(pose, finger))])
+        first = self.router.distances(way_out, self._standoffs)[0] / self.costs.travel_speed
+        first[self.router.reach.excess(self.slider.to_world(pose, self._standoffs)) > 0] = np.inf
+        if touching is not None:
+            first[touching] -= self.costs.change / 2
         found = []
         for aim in (goal, halfway, inwards):
-            choice, trespass = self._best(pose, aim, finger)
+            choice, trespass = self._best(pose, aim, finger, first, out_of_view)
             if choice and trespass < 1:
                 return choice
             found += [(trespass, choice)] if choice else []
         return min(found, key=lambda each: each[0])[1] if found else None
 
-    def _best(self, pose: Array, goal: Array, finger: complex) -> tuple[Choice | None, float]:
-        """The cheapest plan, and by how many tolerances it leaves the bounds."""
-        way_out = np.array([self.router.way_out(self.slider.to_body(pose, finger))])
-        first = self.router.distances(way_out, self._standoffs)[0] / self.costs.travel_speed
-        first[self.router.reach.excess(self.slider.to_world(pose, self._standoffs)) > 0] = np.inf
+    def _best(
+        self, pose: Array, goal: Array, finger: complex, first: np.ndarray, out_of_view: Excess | None
+    ) -> tuple[Choice | None, float]:
+        """The cheapest plan, and by how many tolerances it leaves the bounds. `first` is the cost of starting each."""
         kinds = self._singles(pose, goal), self._pairs(pose, goal), self._triples(pose, goal)
         pushes, lengths, costs = (np.concatenate(parts) for parts in zip(*kinds, strict=True))
         leading = pushes[np.arange(len(pushes)), (pushes >= 0).argmax(axis=1)]
@@ -96,7 +107,7 @@ class Search:
         while len(costs) and np.isfinite(costs[best := int(costs.argmin())]):
             if not checked[best]:
                 batch = np.flatnonzero(~checked)[:BATCH]
-                trespasses[batch] = self._trespass(pose, pushes[batch], lengths[batch], max(already, 0))
+                trespasses[batch] = self._trespass(pose, pushes[batch], lengths[batch], max(already, 0), out_of_view)
                 costs[batch] += TRESPASS * self.costs.change * trespasses[batch]
                 checked[batch] = True
             elif (route := self.router.route(pose, finger, self.pushes[leading[best]])) is None:
@@ -162,7 +173,9 @@ class Search:
         unused = [np.full(len(costs), -1)] * (3 - len(pushes))
         return np.column_stack(unused + pushes), np.column_stack([0 * each for each in unused] + lengths), costs
 
-    def _trespass(self, pose: Array, pushes: np.ndarray, lengths: np.ndarray, allowed: float) -> np.ndarray:
+    def _trespass(
+        self, pose: Array, pushes: np.ndarray, lengths: np.ndarray, allowed: float, out_of_view: Excess | None
+    ) -> np.ndarray:
         """By how many tolerances each plan takes the object off the table, or the finger out of its reach."""
         position, angle = (np.full((len(pushes), 1), part) for part in self.slider.body(pose))
         worst = np.zeros(len(pushes))
@@ -173,4 +186,6 @@ class Search:
             off_table = self.table.excess(position[..., None] + facing[..., None] * self.slider.hull).max(axis=2)
             out_of_reach = np.where(push < 0, 0, self.router.reach.excess(position + facing * self._standoffs[push]))
             worst = np.maximum(worst, np.maximum(off_table - allowed, out_of_reach).max(axis=1))
+            if out_of_view:
+                worst = np.maximum(worst, out_of_view(position).max(axis=1))
         return worst / self.costs.tolerance[0]

@@ -11,8 +11,11 @@ import shapely
 
 from ..limits import Array
 from .contact import contact_force, spin
+from .support import matching_radii
 
 PLACES = 2048  # round the outline, at which the contact is tabulated
+SUPPORTS = 48  # points of the edge, on which the object is taken to rest
+ON_CORNERS = 1.1  # they are moved out by this much, since the corners bear more than their share
 MOST_BEND = 0.3  # radians by which the outline may turn within a push's room
 STRAIGHT = 1e-4  # the least turn for a travel of one radius, so that every push has a centre of rotation
 WEAK_TURN = 0.3  # in the same unit. An outline that turns no better than this is also pushed at a slant.
@@ -24,6 +27,10 @@ class Bounds:
 
     low: tuple[float, float]
     high: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        if not np.less(self.low, self.high).all():
+            raise ValueError(f"`low` must be below `high` in both x and y, and {list(self.low)} is not")
 
     def excess(self, points: Array) -> Array:
         """How far outside each point is. It is negative inside."""
@@ -40,6 +47,7 @@ class Push:
     normal: complex  # inwards
     velocity: complex  # of the centre of friction, in the body frame, for a finger of unit speed
     spin: float
+    radius: float  # of the limit surface
 
 
 class Slider:
@@ -61,9 +69,15 @@ class Slider:
         self.hull = as_points(self.polygon.convex_hull.simplify(0.02 * self.radius))
 
         path = shapely.orient_polygons(self.polygon.buffer(finger_radius)).exterior
-        self.spacing, self.fingers = path.length / PLACES, along(path, PLACES)
+        self.perimeter, self.spacing, self.fingers = path.length, path.length / PLACES, along(path, PLACES)
         inwards = as_points(shapely.shortest_line(self.polygon, as_geometry(self.fingers)))[::2] - self.fingers
         self.normals = inwards / abs(inwards)
+        if radius:
+            self.radii = np.full(PLACES, float(radius))
+        else:
+            edge = along(self.polygon.exterior, SUPPORTS)
+            radii = matching_radii(ON_CORNERS * (edge - edge.mean()), self.fingers[::4], self.normals[::4])
+            self.radii = np.repeat(radii, 4)
 
     def body(self, pose: Array) -> tuple[complex, float]:
         """Where the body frame is, and its angle."""
@@ -91,28 +105,35 @@ class Slider:
         normal = self.normals[index % PLACES]
         return self.fingers[index % PLACES] - 1j * normal * (place - index * self.spacing), normal
 
+    def radius_at(self, place: float) -> float:
+        return float(self.radii[round(place / self.spacing) % PLACES])
+
     def locate(self, finger: complex) -> tuple[float, float]:
         """The place that is nearest to a finger in the body frame, and the gap, which is negative inside."""
         index = int(abs(self.fingers - finger).argmin())
         offset = (finger - self.fingers[index]) / self.normals[index]
         return index * self.spacing - offset.imag, -offset.real
 
-    def respond(self, place: Array, velocity: Array, radius: Array, friction: Array) -> tuple[Array, Array, Array]:
-        """The object's velocity and spin, and the rate of the place, when a touching finger has this velocity."""
+    def respond(
+        self, place: Array, velocity: Array, radius: Array, friction: Array, centre: Array = 0j
+    ) -> tuple[Array, Array, Array]:
+        """The object's velocity and spin, and the rate of the place, when a touching finger has this velocity.
+        `centre` is where the centre of friction really lies."""
         finger, normal = self.contact(place)
-        point = _pair(finger + self.finger_radius * normal)
+        point = _pair(finger + self.finger_radius * normal - centre)
         force = contact_force(point, _pair(normal), _pair(velocity), radius, friction)
-        moves, turns = force[0] + 1j * force[1], spin(point, force, radius)
+        turns = spin(point, force, radius)
+        moves = force[0] + 1j * (force[1] - turns * centre)
         return moves, turns, -((velocity - moves - 1j * turns * finger) * normal.conjugate()).imag
 
     def push(self, place: float, slant: float = 0.0) -> Push:
         """The push whose force is the normal, plus `slant` times as much to its left."""
         finger, normal = (complex(part) for part in self.contact(np.float64(place)))
         point, force = finger + self.finger_radius * normal, normal * (1 + 1j * slant)
-        turns = float(spin(_pair(point), _pair(force), self.radius))
+        turns = float(spin(_pair(point), _pair(force), radius := self.radius_at(place)))
         turns = float(np.copysign(max(abs(turns), STRAIGHT / self.radius), turns))
         speed = abs(force + 1j * turns * point)
-        return Push(place, finger, normal, force / speed, turns / speed)
+        return Push(place, finger, normal, force / speed, turns / speed, radius)
 
     def pushes(self, count: int, room: float, clearance: float) -> list[Push]:
         """Up to `count` pushes, as unlike each other as can be. At each, the finger can slip by `room` either way
