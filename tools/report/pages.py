@@ -12,6 +12,7 @@ from ...runtime.plain import jsonable
 from ...runtime.problems import BadInput
 from ...runtime.recording.analysis import summarise
 from ...runtime.recording.reader import Recording
+from . import pushes
 from .story import Story
 
 HERE = Path(__file__).parent
@@ -41,6 +42,8 @@ def run_page(recording: Recording) -> str:
         call = f"playBack({_script_data(story.scene)}, {_script_data(story.frames)})"
     figures = [f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in run_figures(story)]
     body.append(f"<div class=figures>{''.join(figures)}</div>")
+    if story.pushes:
+        body += ["<h2>The chosen pushes</h2>", _table(pushes.HEAD, pushes.push_rows(story))]
     if story.calibrations:
         body += ["<h2>Errors found in the lab</h2>", _errors_table(story.calibrations[-1])]
     if ending:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...control.online.diagnosis import MEANINGS
+from .pushes import draw_pushes
 from .story import Story
 from .tree import draw_tree
 
@@ -18,6 +19,8 @@ BLUE, ORANGE, GREY = "#2563eb", "#ea580c", "#6b7280"
 COLOURS = {
     "funnel": BLUE,
     "approach": GREY,
+    "route": "#d1d5db",
+    "look": "black",
     "probe": "#9333ea",
     "failed": "#dc2626",
     "blind": "black",
@@ -30,6 +33,7 @@ def run_figures(story: Story) -> Iterator[tuple[str, str]]:
     """Each figure's title and SVG."""
     has_theta = "theta" in story.plan.get("state_names", ())
     for title, draw, is_possible in (
+        ("The outline, the pushes and the path", _pushes, story.scene and "goal" in story.scene),
         ("Nearest node, and the branch that gave the command", _index, story.decisions),
         ("Contact mode: bit k is set while contact k is open", _mode, story.decisions),
         ("The funnel's projection, and the path through it", _funnel, story.decisions and story.plan),
@@ -57,6 +61,10 @@ def suite_figure(variants: dict[str, dict[str, Any]], conditions: list[str]) -> 
         axes.set(xlabel="successes (%), with 95% intervals", xlim=(-2, 102), ylim=(len(conditions) - 0.5, -0.5))
         figure.legend(bars, list(variants), loc="outside upper center", ncols=2, frameon=False)
         return _svg(figure)
+
+
+def _pushes(axes: Any, story: Story) -> None:
+    draw_pushes(axes, story, (BLUE, ORANGE, GREY))
 
 
 def _index(axes: Any, story: Story) -> None:

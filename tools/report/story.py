@@ -18,6 +18,7 @@ FIELDS = {
     "Calibration": {"time", "errors", "doubts"},
     "Decision": {"branch", "index", "mode", "x"},
     "Command": {"seen"},
+    "Pushes": {"time", "goal", "route", "poses", "fingers", "lengths", "taken"},
 }
 MOST_FRAMES = 3000
 
@@ -33,7 +34,19 @@ def find_topics(graph: Graph, among: list[str]) -> dict[str, str]:
 
 
 def scene_of(scene: dict[str, Any]) -> dict[str, Any]:
-    return {"upright": scene["upright"], "outlines": [prism["outline"].round(5).tolist() for prism in scene["prisms"]]}
+    outlines = [prism["outline"].round(5).tolist() for prism in scene["prisms"]]
+    return {"upright": scene["upright"], "outlines": outlines, "tag_at": list(scene.get("tag_at", (0, 0))[:2])}
+
+
+def with_pushes(scene: dict[str, Any], pushes: list[dict[str, Any]]) -> dict[str, Any]:
+    """Adds the goal, and for each choice its time and the lines that the finger is to push along."""
+    plans = [{"time": chosen["time"], "lines": chosen["fingers"].round(4).tolist()} for chosen in pushes]
+    return scene | {"goal": pushes[-1]["goal"].tolist(), "plans": plans} if pushes else scene
+
+
+def placed(outline: Any, pose: Any) -> np.ndarray:
+    """As complex numbers."""
+    return np.array(outline) @ [1, 1j] * np.exp(1j * pose[2]) + complex(pose[0], pose[1])
 
 
 def frame_of(truth: dict[str, Any], decision: dict[str, Any] | None) -> dict[str, Any]:
@@ -56,6 +69,7 @@ class Story:
     decisions: list[dict[str, Any]] = field(default_factory=list)
     estimates: list[dict[str, Any]] = field(default_factory=list)
     calibrations: list[dict[str, Any]] = field(default_factory=list)
+    pushes: list[dict[str, Any]] = field(default_factory=list)
     latencies: list[tuple[float, float]] = field(default_factory=list)  # for each frame: when, and how long
 
     @classmethod
@@ -77,7 +91,11 @@ class Story:
                     story.estimates.append(value)
                 case "Calibration":
                     story.calibrations.append(value)
+                case "Pushes":
+                    story.pushes.append(value)
                 case "Command" if value["seen"] != seen:
                     story.latencies.append((message.time, message.time - (seen := value["seen"])))
         story.frames = story.frames[:: 1 + len(story.frames) // MOST_FRAMES]
+        if story.scene and story.frames and story.pushes:
+            story.scene = with_pushes(story.scene, story.pushes)
         return story
