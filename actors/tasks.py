@@ -97,6 +97,7 @@ class PlanUser(Actor):
     """An actor with a `plan` input. The plan is part of its state, so it survives a swap."""
 
     plan_data = State(b"")
+    _opened: tuple[bytes, Plan | None] = (b"", None)
 
     @on
     async def plan(self, plan: PlanFile) -> None:
@@ -104,7 +105,9 @@ class PlanUser(Actor):
 
     @property
     def current_plan(self) -> Plan | None:
-        return open_plan(self.plan_data) if self.plan_data else None
+        if self._opened[0] is not self.plan_data:  # `open_plan` compares all the bytes with another actor's
+            self._opened = self.plan_data, open_plan(self.plan_data) if self.plan_data else None
+        return self._opened[1]
 
 
 @lru_cache(maxsize=2)

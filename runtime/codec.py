@@ -88,10 +88,14 @@ def decode(payload: Payload) -> Any:
             return numpy().ndarray(entries["shape"], _dtype(entries[ARRAY])[1], payload.parts[entries["part"]])
         return _restore_array(entries)
 
+    return _decode_skeleton(payload.skeleton, restore)
+
+
+def _decode_skeleton(data: bytes, restore: Callable[[dict[Any, Any]], Any]) -> Any:
     try:
-        return msgpack.unpackb(payload.skeleton, object_hook=restore, strict_map_key=False)
+        return msgpack.unpackb(data, object_hook=restore, strict_map_key=False)
     except TypeError:
-        return _decode_odd_keys(payload.skeleton, restore)
+        return _decode_odd_keys(data, restore)
 
 
 def _decode_odd_keys(data: bytes, restore: Callable[[dict[Any, Any]], Any]) -> Any:
@@ -114,7 +118,15 @@ def _decode_odd_keys(data: bytes, restore: Callable[[dict[Any, Any]], Any]) -> A
 
 
 def flatten(payload: Payload) -> bytes:
-    return encode(decode(payload)) if isinstance(payload, Parcel) else payload
+    if not isinstance(payload, Parcel):
+        return payload
+
+    def fill(entries: dict[Any, Any]) -> Any:
+        if ARRAY in entries and "part" in entries:
+            entries["data"] = memoryview(payload.parts[entries.pop("part")])
+        return entries
+
+    return msgpack.packb(_decode_skeleton(payload.skeleton, fill), buf_size=payload.size + 256)  # pyright: ignore
 
 
 def check_size(port: str, payload: P) -> P:

@@ -1,7 +1,7 @@
 """Puts a run together. This is the one module that knows both the coordinator and the worker."""
 
 import resource
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from .coordinator.options import Options
@@ -21,16 +21,17 @@ LEAST_FILES = 24  # and some for each worker. ZeroMQ aborts the process when it 
 async def launch(
     make_graph: Callable[[], Graph],
     options: Options,
-    workers: int = 0,
+    homes: Sequence[Sequence[str]] = (),
     attend: "Callable[[Launcher], None] | None" = None,
 ) -> "Outcome":
-    """The first `workers` start while `make_graph` checks. `attend` gets the launcher before it runs."""
+    """A worker for each list of `use`s in `homes` starts before the check. `attend` gets the launcher."""
+    workers = len(homes)
     if (most := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) < LEAST_FILES + 3 * workers:
         fix = f"Raise it with `ulimit -n {2 * LEAST_FILES + 4 * workers}`, or let actors share a `process`."
         raise BadInput(None, f"this run needs more than the {most} open files that a process may have. {fix}")
     processes = Processes(main.__name__)
     try:
-        processes.fork_spares(workers, main.main)
+        processes.fork_spares(homes, main.main)
         from .coordinator.launcher import Launcher  # while the workers start
 
         launcher = Launcher(make_graph(), options, processes)

@@ -3,7 +3,7 @@
 import asyncio
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -140,9 +140,12 @@ async def apply_on_save(name: str, settings: Iterable[str], launcher: Any) -> No
 
 
 async def launch(
-    make_graph: Callable[[], Graph], options: Options, workers: int = 0, attend: Callable[[Any], None] | None = None
+    make_graph: Callable[[], Graph],
+    options: Options,
+    homes: Sequence[Sequence[str]] = (),
+    attend: Callable[[Any], None] | None = None,
 ) -> Any:
     """Loads ZeroMQ only now, which commands that run nothing have no need of."""
     from ..runtime.launch import launch
 
-    return await launch(make_graph, options, workers, attend)
+    return await launch(make_graph, options, homes, attend)

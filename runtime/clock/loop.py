@@ -4,7 +4,7 @@ import asyncio
 import os
 import select
 import selectors
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from contextvars import Context
 from time import monotonic
 from typing import Any
@@ -22,28 +22,36 @@ class PreciseSelector(selectors.EpollSelector):
         super().__init__()
         self._own = self.fileno()
         self._watched, self._inbox, self._short_waits = [self._own], -1, 0
+        self._callbacks: Sized = ()
+        self._timers: Callable[[], Sized] = tuple
 
     def serve_inbox(self, descriptor: int, drain: Callable[[], None]) -> None:
-        """In place of the event loop's reader, which would keep each packet waiting for the loop's bookkeeping."""
-        asyncio.get_running_loop().remove_reader(descriptor)
+        """In place of the event loop's reader, which would cost each packet a turn of the loop."""
+        loop = asyncio.get_running_loop()
+        loop.remove_reader(descriptor)
         self._watched, self._inbox, self._drain = [descriptor, self._own], descriptor, drain
+        self._callbacks, self._timers = vars(loop)["_ready"], lambda: vars(loop)["_scheduled"]
 
     def select(self, timeout: float | None = None) -> Any:
-        if timeout == 0:
-            ready = select.select(self._watched, (), (), 0)[0]
-        else:
+        """Returns once the event loop has work of its own."""
+        due, timers = None if timeout is None else monotonic() + timeout, self._timers()
+        count = len(timers)
+        while True:
             began = monotonic()
-            if not (ready := self._short_waits >= RAPID_AFTER and self._poll(began, timeout)):
-                left = None if timeout is None else max(began + timeout - monotonic(), 0)
-                ready = select.select(self._watched, (), (), left)[0]
-            self._short_waits = self._short_waits + 1 if ready and monotonic() < began + SHORT_WAIT else 0
-        if self._inbox in ready:
-            self._drain()
-        return super().select(0) if self._own in ready else []
+            if not (ready := self._short_waits >= RAPID_AFTER and timeout != 0 and self._poll(began, due)):
+                ready = select.select(self._watched, (), (), None if due is None else max(due - monotonic(), 0))[0]
+            if timeout != 0:
+                self._short_waits = self._short_waits + 1 if ready and monotonic() < began + SHORT_WAIT else 0
+            if self._inbox in ready:
+                self._drain()
+            if self._own in ready:
+                return super().select(0)
+            if not ready or self._callbacks or len(timers) != count or (due is not None and began >= due):
+                return []
 
-    def _poll(self, began: float, timeout: float | None) -> list[int]:
+    def _poll(self, began: float, due: float | None) -> list[int]:
         """Waking a sleeping core takes as long as the rest of a message's trip. The yield lets others use it."""
-        until = began + min(SHORT_WAIT, timeout or SHORT_WAIT)
+        until = began + SHORT_WAIT if due is None else min(began + SHORT_WAIT, due)
         while not (ready := select.select(self._watched, (), (), 0)[0]) and monotonic() < until:
             os.sched_yield()
         return ready

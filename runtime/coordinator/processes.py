@@ -1,6 +1,7 @@
 """The processes and socket files of one run, and making sure that none outlives it."""
 
 import asyncio
+import importlib
 import itertools
 import os
 import shutil
@@ -8,10 +9,10 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout, suppress
 
-from ..graph import ActorSpec
+from ..graph import SHIPPED, ActorSpec
 from ..interpreters import interpreter_for
 from ..protocol import Address
 from ..transport.registry import new_folder
@@ -37,7 +38,7 @@ class Processes:
         self.own: Address | None = None  # of the worker in this very process, if all actors are to run there
         self.on_exit: Callable[[Address, str], None] = lambda address, how: None
         self._addresses = map(str, itertools.count())
-        self._spare: list[Address] = []
+        self._spare: dict[bool, list[Address]] = {False: [], True: []}  # by whether they are for shipped actors
         self._exits: dict[Address, asyncio.Future[int]] = {}  # of the living
 
     def use_own(self) -> Address:
@@ -49,8 +50,8 @@ class Processes:
         """A process for actors like this one. After the launch it is a new one, which imports their files afresh."""
         if spec.is_apart or not is_launch:
             return self.spawn(next(self._addresses), spec)
-        while self._spare:
-            if self.is_alive(address := self._spare.pop()):
+        while spare := self._spare[spec.use.startswith(SHIPPED)]:
+            if self.is_alive(address := spare.pop()):
                 return address
         return self.own or self.spawn(next(self._addresses))
 
@@ -70,19 +71,30 @@ class Processes:
             self._follow(address, worker.pid, worker.wait)
         return address
 
-    def fork_spares(self, count: int, main: Callable[[str, Address], None]) -> None:
-        """Far quicker than `spawn`, and the workers share their memory.
+    def fork_spares(self, homes: Sequence[Sequence[str]], main: Callable[[str, Address], None]) -> None:
+        """A worker for each list of `use`s. Far quicker than `spawn`, and the workers share their memory.
 
-        It is safe only while this process has one thread, and has imported no actor's code.
+        Those of shipped actors come last, so that their libraries are imported once, and reach no user's actor.
         """
-        self._spare = list(itertools.islice(self._addresses, count))
-        if len(os.listdir("/proc/self/task")) > 1:  # noqa: PTH208
-            for address in self._spare:
+        shipped = [uses for uses in homes if uses[0].startswith(SHIPPED)]
+        pids = self._fork(self._spare[False], len(homes) - len(shipped), main)
+        for use in (use for uses in shipped for use in uses if use.startswith(SHIPPED)):
+            os.environ.update(ONE_THREAD | os.environ)
+            with suppress(Exception), redirect_stdout(sys.stderr):  # the check will say what is wrong
+                importlib.import_module(use.partition(":")[0])
+        pids |= self._fork(self._spare[True], len(shipped), main)
+        for address in (*self._spare[False], *self._spare[True]):
+            if pid := pids.get(address):
+                self._follow(address, pid, lambda pid=pid: os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+            else:
                 self.spawn(address)
-            return
+
+    def _fork(self, spare: list[Address], count: int, main: Callable[[str, Address], None]) -> dict[Address, int]:
+        """It is safe only while this process has one thread, and has imported no user's code."""
+        spare += itertools.islice(self._addresses, count)
         sys.stdout.flush()
         pids = {}
-        for address in self._spare:
+        for address in spare if len(os.listdir("/proc/self/task")) == 1 else ():  # noqa: PTH208
             if (pid := os.fork()) == 0:
                 try:
                     self._become_worker()
@@ -92,8 +104,7 @@ class Processes:
             with suppress(OSError):  # whichever of the two comes first
                 os.setpgid(pid, self._janitor.pid)
             pids[address] = pid
-        for address, pid in pids.items():
-            self._follow(address, pid, lambda pid=pid: os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+        return pids
 
     def is_alive(self, address: Address) -> bool:
         return address in self._exits or address == self.own

@@ -86,7 +86,7 @@ class RecordingWriter:
         journal = self._journal.setdefault(actor, [])
         for entry in entries:
             if entry[0] == "sent" and len(entry) > 3:
-                self.add_message(f"{actor}/{entry[1]}", *entry[2:])
+                self.add_message(f"{actor}/{entry[1]}", entry[2], entry[3], bytes(entry[4]))
                 entry = entry[:3]
             elif entry[0] == "call":
                 self._latest_ns = max(self._latest_ns, entry[3])

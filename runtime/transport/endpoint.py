@@ -6,15 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import msgpack
 import zmq
 
 from ..protocol import Address, EdgePacket, Packet, Routes
-from .packing import packer, unpack
+from .packing import FLAT, packer, unpack
 
 BATCH = 256  # packets read in one go, before the event loop gets its turn
 # Straight to pyzmq's compiled methods: its wrappers and enums cost as much as the work.
 COMPILED: Any = zmq.backend.Socket  # pyright: ignore[reportAttributeAccessIssue]
-SEND, RECEIVE, GET, EVENTS, NO_WAIT = COMPILED.send, COMPILED.recv, COMPILED.get, zmq.EVENTS, int(zmq.NOBLOCK)
+SEND, RECEIVE, POLL, NO_WAIT = COMPILED.send, COMPILED.recv, zmq.zmq_poll, int(zmq.NOBLOCK)
 
 
 def socket_path(folder: Path, address: Address) -> str:
@@ -40,6 +41,7 @@ class Endpoint:
         # The descriptor is edge-triggered, and a send on its socket could swallow a wake-up.
         # The inbox never sends, and is always read until it is empty.
         self._is_closed, self.descriptor = False, int(self._inbox.fd)
+        self._polled = [(self._inbox, int(zmq.POLLIN))]
         self._loop.add_reader(self.descriptor, self.drain)
         self._loop.call_soon(self.drain)
 
@@ -75,11 +77,11 @@ class Endpoint:
 
     def router(self, routes: Routes) -> Callable[[EdgePacket], None]:
         """A function that delivers each packet to wherever its actor is then."""
-        peers, pack = self._peers, self._pack
+        peers, pack = self._peers, msgpack.Packer().pack
 
         def route(packet: EdgePacket) -> None:
-            if (peer := peers.get(address := routes[packet[0]])) is not None:
-                SEND(peer, pack(packet))
+            if (peer := peers.get(address := routes[packet[0]])) is not None and (name := FLAT.get(type(packet))):
+                SEND(peer, pack((name, packet)))
             else:
                 self.deliver(address, packet)
 
@@ -104,7 +106,7 @@ class Endpoint:
                 return
             except Exception as error:
                 self._on_error(error)
-            if self._is_closed or not GET(inbox, EVENTS):
+            if self._is_closed or not POLL(self._polled, 0):
                 return
             if not (left := left - 1):
                 self._loop.call_soon(self.drain)

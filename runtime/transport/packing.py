@@ -13,13 +13,13 @@ from ..protocol import Ack, Commit, Data, Frame, Handle, Letter, Packet, SharedD
 Record = Packet | Letter | Frame | Commit
 Convert = Callable[[Any], Any]
 CLASSES: dict[str, Any] = {name: kind for name, kind in vars(protocol).items() if hasattr(kind, "_fields")}
-FLAT: dict[type, str] = {kind: kind.__name__ for kind in (Data, SharedData, Ack)}  # a handle travels with no name
+FLAT: dict[type, str] = {kind: kind.__name__ for kind in (Data, SharedData, Ack)}  # these pack as they are
 
 
 def packer() -> Callable[[Record], bytes]:
-    """A function for one thread to use. Here and in `unpack`, an edge's packets take a short cut."""
+    """A function for one thread to use."""
     pack = msgpack.Packer().pack
-    return lambda record: pack((name, record) if (name := FLAT.get(type(record))) else _take_apart(record))
+    return lambda record: pack(_take_apart(record))
 
 
 def unpack(data: bytes) -> Record:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import msgpack
-
+from ..arrays import numpy
 from ..clock.clocks import Clock
+from ..codec import Encoder, Payload, flatten
 from ..problems import Refused
 from ..protocol import Saved
 from ..transport.edges import MIB
@@ -22,7 +22,7 @@ class Journal:
         self._name, self._clock, self._flush = name, clock, flush
         self._entries: list[tuple[Any, ...]] = []
         self.note = self._entries.append
-        self.is_large = False
+        self.is_large, self._encode = False, Encoder().encode
         self._bytes = 0
         self._is_armed = False
         self._snapshot: Saved = {}
@@ -31,8 +31,10 @@ class Journal:
         self.state_after_call: Saved | None = None  # if the actor has tasks or threads, which may change it
         self._next_snapshot_ns = clock.now_ns() + SNAPSHOT_EVERY_NS
 
-    def sent(self, port: str, sequence: int, time_ns: int, payload: bytes) -> None:
-        self.note(("sent", port, sequence, time_ns, payload))
+    def sent(self, port: str, sequence: int, time_ns: int, payload: Payload) -> None:
+        """As an array, a large message reaches the logger through shared memory."""
+        data = payload if type(payload) is bytes else numpy().frombuffer(flatten(payload), "u1")
+        self.note(("sent", port, sequence, time_ns, data))
         self._bytes += len(payload) + 50
         self.is_large = self._bytes > BATCH_BYTES
         if not self._is_armed:
@@ -73,15 +75,15 @@ class Journal:
         self.note((kind, self._clock.now_ns(), *parts))
         self._snapshot = {}
 
-    def take(self) -> bytes | None:
+    def take(self) -> Payload | None:
         if not self._entries:
             return None
         batch = self.pack(self._entries)
         self.clear()
         return batch
 
-    def pack(self, entries: list[tuple[Any, ...]]) -> bytes:
-        return msgpack.packb({"actor": self._name, "entries": entries})  # pyright: ignore[reportReturnType]
+    def pack(self, entries: list[tuple[Any, ...]]) -> Payload:
+        return self._encode({"actor": self._name, "entries": entries})
 
     def drop(self) -> int:
         """Leave a gap in place of all but what says which code runs. Returns the number of messages in it."""

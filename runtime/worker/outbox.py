@@ -69,7 +69,7 @@ class Outbox:
             ports, may_gather = self._ports, work_ns and self._clock.is_real
             sequence = ports.publish_or_gather(port, payload, work_ns) if may_gather else ports.publish(port, payload)
             if journal:
-                journal.sent(port, sequence, time_ns, flatten(payload))
+                journal.sent(port, sequence, time_ns, payload)
                 if journal.is_large:
                     self.flush()
             return
@@ -101,7 +101,7 @@ class Outbox:
             outputs = [Sent(port, number, payload)]
             if journal:
                 batch = journal.pack([("aside",), ("sent", port, number, self._clock.now_ns(), payload)])
-                outputs.append(Sent(JOURNAL, self._ports.outlets[JOURNAL].count[0] + 1, batch))
+                outputs.append(Sent(JOURNAL, self._ports.outlets[JOURNAL].count[0] + 1, flatten(batch)))
             self._checkpoint.append(self._make_commit(outputs, None, None, None))
             for sent in outputs:
                 self._ports.publish(sent.port, sent.payload)
@@ -145,7 +145,7 @@ class Outbox:
         if self.commits:
             self._commit(has_ended=False, force=force)
         elif batch := self._take_journal(force):
-            self._ports.outlets[JOURNAL].publish(batch)
+            self._ports.outlets[JOURNAL].publish(self._ports.store(batch))
 
     def write_all(self, state: Saved) -> None:
         """Begin the checkpoint again, between two calls."""
@@ -165,7 +165,7 @@ class Outbox:
         has_ended = has_ended and not self._has_crashed
         state = self._save() if has_ended else None
         if batch := self._take_journal(force):
-            self._add(JOURNAL, batch, None)
+            self._add(JOURNAL, flatten(batch), None)
         saved = state or self._save_paired()
         changed = saved and {field: data for field, data in saved.items() if self._committed_state.get(field) != data}
         if not (has_ended or changed or self._pending or (self.finished and not self._is_finish_told)):
@@ -204,7 +204,7 @@ class Outbox:
             return None
         return {field: pack(getattr(self._loaded.instance.actor, field)) for field in self._paired}
 
-    def _take_journal(self, force: bool) -> bytes | None:
+    def _take_journal(self, force: bool) -> Payload | None:
         """The journal never waits. Under the sim clock it need not, since each round waits for the logger."""
         if not self.journal:
             return None

@@ -90,9 +90,9 @@ def run(
             opened.follow(launcher.processes.folder)
 
     options = Options(name or stem, bool(name), duration, watch, single_process, share)
-    workers = 0 if single_process or share else _count_workers(entries, clock)
+    homes = [] if single_process or share else _guess_homes(entries, clock)
     try:
-        outcome = asyncio.run(launch.launch(make_graph, options, workers, attend))
+        outcome = asyncio.run(launch.launch(make_graph, options, homes, attend))
     finally:
         for path in files:
             if path.is_file() and not path.stat().st_size:
@@ -100,15 +100,15 @@ def run(
     _tell(outcome, stem, next((path for path in files if path.exists()), None), as_json, signals)
 
 
-def _count_workers(entries: dict[str, Entry], clock: str) -> int:
-    """A guess at Graph.processes(), which must wait for the check: workers are forked before any actor is imported."""
-    homes = set()
+def _guess_homes(entries: dict[str, Entry], clock: str) -> list[list[str]]:
+    """The `use`s of Graph.processes(), which must wait for the check. Workers are forked before that."""
+    homes: dict[str, list[str]] = {}
     for actor, entry in entries.items():
         given = {key: str(node.value) for key, node in entry.settings.items()}
         is_shared = clock == "sim" and given["use"].startswith(SHIPPED) and given.get("on_failure") != "restart"
         if not given.keys() & {"python", "env"}:
-            homes.add(given.get("process", "/" if is_shared else f"/{actor}"))
-    return len(homes)
+            homes.setdefault(given.get("process", "/" if is_shared else f"/{actor}"), []).append(given["use"])
+    return list(homes.values())
 
 
 def _open_view(graph: Graph, title: str, port: int) -> Any:
