@@ -18,6 +18,7 @@ from ..protocol import Address
 from ..transport.registry import new_folder
 from .options import ONE_THREAD
 
+OURS = (SHIPPED, "funnelflow.runtime:")  # with the logger and the Player
 # Leads the workers' process group, and waits on a pipe that closes however the launcher dies.
 JANITOR = 'trap "" TERM HUP INT; read _; kill -TERM 0; sleep 0.8; rm -rf -- "$1"; kill -KILL 0'
 
@@ -50,7 +51,7 @@ class Processes:
         """A process for actors like this one. After the launch it is a new one, which imports their files afresh."""
         if spec.is_apart or not is_launch:
             return self.spawn(next(self._addresses), spec)
-        while spare := self._spare[spec.use.startswith(SHIPPED)]:
+        while spare := self._spare[spec.use.startswith(OURS)]:
             if self.is_alive(address := spare.pop()):
                 return address
         return self.own or self.spawn(next(self._addresses))
@@ -76,9 +77,9 @@ class Processes:
 
         Those of shipped actors come last, so that their libraries are imported once, and reach no user's actor.
         """
-        shipped = [uses for uses in homes if uses[0].startswith(SHIPPED)]
+        shipped = [uses for uses in homes if uses[0].startswith(OURS)]
         pids = self._fork(self._spare[False], len(homes) - len(shipped), main)
-        for use in (use for uses in shipped for use in uses if use.startswith(SHIPPED)):
+        for use in (use for uses in shipped for use in uses if use.startswith(OURS)):
             os.environ.update(ONE_THREAD | os.environ)
             with suppress(Exception), redirect_stdout(sys.stderr):  # the check will say what is wrong
                 importlib.import_module(use.partition(":")[0])

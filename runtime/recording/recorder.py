@@ -1,6 +1,7 @@
 """The logger."""
 
 import asyncio
+import importlib
 import os
 import queue
 import threading
@@ -46,6 +47,10 @@ class Recorder(Actor):
     exclude: Final[list[str]] = []  # patterns of topics to leave out, such as camera/*
     overwrite: Final[bool] = False
     has_begun = State(False)  # so the file is this run's, and a restart must carry on in it
+
+    async def setup(self) -> None:
+        for library in ("mcap.writer", "importlib.metadata"):  # now, or a simulation would wait for them
+            importlib.import_module(library)
 
     async def start(self) -> None:
         assert self.path is not None

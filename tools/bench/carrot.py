@@ -1,6 +1,5 @@
-"""The controller: its step, its tag tracking, its planner, and the whole graph."""
+"""The controller: its step, its tag tracking and its planner."""
 
-import asyncio
 import json
 import os
 import subprocess
@@ -20,13 +19,10 @@ from ...control.online.lp import FAR, LinearProgram, solve
 from ...control.online.policies import FunnelPolicy
 from ...control.plan import PathPlan, Plan
 from ...runtime import Recording
-from ...runtime.coordinator.options import Options
-from .. import launch
-from ..report.story import Story
-from .common import FUNNELFLOW, PROBES, Row, Scale, running, seconds_each
+from .common import FUNNELFLOW, Row, Scale, seconds_each
+from .flips import PUSHED
 
 DICTIONARY = "DICT_4X4_50"
-PUSHED = "world.disturbances=[{kind: push, at_degrees: 40, degrees: 30, hold: 4.0}]"
 
 
 def inequalities(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +43,8 @@ def _linprog_optimum(lp: LinearProgram) -> float | None:
 def controller(scale: Scale) -> Iterator[Row]:
     """On the states and frames of a disturbed flip."""
     with tempfile.TemporaryDirectory() as folder:
-        _simulate(Path(folder) / "run.mcap", True, PUSHED)
+        command = [*FUNNELFLOW, "run", "carrot", "--clock", "sim", "--set", PUSHED, "--record", "run.mcap"]
+        subprocess.run(command, cwd=folder, capture_output=True, check=True)
         recording = Recording(Path(folder) / "run.mcap")
         plan = Plan.from_bytes(next(recording.messages("builder/plan")).value["data"])
         steps = [d for m in recording.messages("tracker/decision") if (d := m.value)["branch"] == "lp"][: scale.of(400)]
@@ -81,47 +78,6 @@ def _ratio(ours: list[float], theirs: list[float]) -> dict[str, Any]:
         "p99_us": 1e6 * np.percentile(ours, 99),
         "ratio": np.median(ours) / np.median(theirs),
     }
-
-
-def simulation(scale: Scale) -> Iterator[Row]:
-    """An undisturbed flip, from the start of the clock to the last actor's stop, on one core."""
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, [min(cores)])
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            for name, record, is_single in (
-                ("one process", False, True),
-                ("one process, recorded", Path(folder) / "run.mcap", True),
-                ("a process each, recorded", Path(folder) / "run.mcap", False),
-            ):
-                speeds = [_simulate(record, is_single) for _ in range(scale.rounds)]
-                yield f"carrot under the sim clock: {name}", {"x_real_time": np.median(speeds)}
-    finally:
-        os.sched_setaffinity(0, cores)
-
-
-def _simulate(record: Path | bool, single_process: bool, *settings: str) -> float:
-    graph = launch.resolve(launch.read("carrot", [*settings, "logger.overwrite=true"], record), "sim")
-    launchers: list[Any] = []
-    outcome = asyncio.run(launch.launch(lambda: graph, Options(single_process=single_process), attend=launchers.append))
-    return outcome.result["seconds"] / (time.monotonic() - launchers[0].epoch_ns / 1e9)
-
-
-def latency(scale: Scale) -> Iterator[Row]:
-    """Under the real clock, with the camera's own delay set to nothing, and a 1 kHz timer beside the carrot."""
-    actors = {"metronome": {"use": f"{PROBES}:Metronome"}}
-    with running(actors, "--record", "run.mcap", "--set", PUSHED, "--set", "camera.latency=0", extends="carrot") as run:
-        run.result(stop=False)
-        recording = Recording(run.folder / "run.mcap")
-        delays = np.array(Story.read(recording).latencies)[:, 1]
-        ticks = recording.arrays("metronome/out")["sent_at"]
-    yield "frame to command", {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)}
-    late = ticks[1:] - np.ceil(ticks[:-1] / 0.001) * 0.001  # after the tick that was next due
-    skipped = 1 - len(ticks) / (np.ptp(ticks) / 0.001)
-    yield (
-        "1 kHz timer: lateness",
-        {"median_us": 1e6 * np.median(late), "p99_us": 1e6 * np.percentile(late, 99), "skipped": skipped},
-    )
 
 
 def planning(scale: Scale) -> Iterator[Row]:

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from dataclasses import dataclass
+from pathlib import Path
 
 from ...runtime import Actor, Output, State, every, on
 
@@ -22,6 +23,13 @@ class Metronome(Actor):
     async def tick(self) -> None:
         self.count += 1
         await self.out.send(Tick(self.count, self.now()))
+
+
+class Stopwatch(Actor):
+    """Writes down when the run's clock started."""
+
+    async def start(self) -> None:
+        Path("started").write_text(str(time.monotonic()))
 
 
 class Relay(Actor):

@@ -17,7 +17,9 @@ def main() -> None:
     try:
         from .shell import run_command  # only now, since it imports modules that other systems lack
 
-        sys.exit(run_command(sys.argv[1:]))
+        status = run_command(sys.argv[1:])
+        gc.freeze()  # which spares the exit its search for garbage
+        sys.exit(status)
     except KeyboardInterrupt:
         sys.exit(130)
     except ImportError as error:

@@ -15,7 +15,8 @@ SECTIONS = {
     "races": ("round_trips", "paced", "loaded", "fan_out", "throughput", "launch"),
     "graphs": ("swaps", "idle", "size", "logs", "soak"),
     "chaos": ("chaos",),
-    "carrot": ("controller", "simulation", "latency", "planning"),
+    "carrot": ("controller", "planning"),
+    "flips": ("simulation", "latency"),
 }
 SLOW = ("soak", "planning", "chaos")
 NOISY = 0.05
