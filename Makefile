@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.demo
 	$(BIN)/funnelflow run carrot-flawed
 
-test: .venv/.dev
+test: .venv/.dev .venv/push-t
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev
@@ -16,6 +16,10 @@ lint: .venv/.dev
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+# Apart, since gym-pusht needs Pymunk 6, and the other tests use Pymunk 7.
+.venv/push-t: | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-deps --target $@ gym-pusht==0.1.8 'pymunk>=6.6,<7'
 
 .venv/.demo: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .

@@ -25,6 +25,7 @@ class Environment(Actor):
     wait: bool = True  # for an action before each step. Otherwise the last one is held.
     repeat_after: Annotated[float, Gt(0)] | None = 5.0  # seconds of waiting, after which the observation is sent again
     clip: bool = False  # an action to its Box
+    decimals: Final[int | None] = None  # to which rewards, and floats in `info`, are rounded
     episodes: Annotated[int, Gt(0)] | None = 1
     success: Literal["info", "terminated", "truncated"] = "info"
 
@@ -97,20 +98,20 @@ class Environment(Actor):
     async def _reset(self) -> None:
         self.episode, outcome = self._runner.reset(self._flow_seed + len(self.verdicts))
         self.pending = None
-        await self._show()
-        await self._ask(self._observe(outcome, 0))
+        await self._show(seen := self._observe(outcome, 0))
+        await self._ask(seen)
 
     async def _step(self, episode: Episode, action: Any) -> None:
         outcome = self._runner.step(episode, action)
-        self.steps, self.reward = self.steps + 1, self.reward + outcome.reward
         self.pending = None if self.wait else self.pending
         number, seen = len(self.verdicts), self._observe(outcome, len(episode.actions))
+        self.steps, self.reward = self.steps + 1, self.reward + seen.reward
         ends = outcome.terminated, outcome.truncated
         if any(ends):
             self.episode = None
             self.verdicts.append(self._judge(outcome))
         await self.step.send(Step(number, seen.steps, to_plain(action), seen.value, seen.reward, *ends, seen.info))
-        await self._show()
+        await self._show(seen)
         if not any(ends):
             await self._ask(seen)
         elif self._is_over:
@@ -120,20 +121,23 @@ class Environment(Actor):
         info = {}
         for key, value in outcome.info.items():
             try:
-                info[str(key)] = to_plain(value)
+                info[str(key)] = self._rounded(to_plain(value))
             except TypeError as error:
                 if key not in self._left_out:
                     self._left_out.add(key)
                     self.log.warning("info[%r] is left out, since %s", key, error)
         number = self.latest.number + 1 if self.latest else 0
-        self.latest = Observation(outcome.observation, number, steps, outcome.reward, info)
+        self.latest = Observation(outcome.observation, number, steps, self._rounded(outcome.reward), info)
         return self.latest
+
+    def _rounded(self, value: Any) -> Any:
+        return round(value, self.decimals) if type(value) is float and self.decimals is not None else value
 
     async def _ask(self, observation: Observation) -> None:
         self.asked_at = self.now()
         await self.observation.send(observation)
 
-    async def _show(self) -> None:
+    async def _show(self, seen: Observation) -> None:
         if self.render:
             image = to_plain(self._runner.env.render())
             if getattr(image, "ndim", 0) != 3:

@@ -74,6 +74,6 @@ class Runner:
 
 
 def _digest(before: bytes, outcome: Outcome) -> bytes:
-    """Without `info`, which may hold the time of day."""
-    seen = codec.encode([outcome.observation, outcome.reward, outcome.terminated, outcome.truncated])
+    """Without `info`, which may hold the time of day, or the last digits of the reward, on which nothing depends."""
+    seen = codec.encode([outcome.observation, f"{outcome.reward:.6g}", outcome.terminated, outcome.truncated])
     return hashlib.blake2b(before + seen, digest_size=8).digest()

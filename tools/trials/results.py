@@ -34,6 +34,7 @@ def summarise(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
         "interval": wilson(successes, len(results)),
         "seconds_to_grasp": typical("seconds_to_grasp"),
         "seconds": typical("seconds"),
+        "steps": typical("steps"),
         "achieved": {
             kind: {"count": len(sizes), "median": median(sizes), "least": min(sizes, key=abs)}
             for kind, sizes in achieved.items()
@@ -66,11 +67,15 @@ def row(name: str, summary: dict[str, Any]) -> list[str]:
     def size(kind: str, value: float) -> str:
         return f"{value:.1f}°" if kind == "push" else f"{100 * value:.1f} cm"
 
+    def time(key: str) -> str:
+        return "-" if summary[key] is None else f"{summary[key]:.2f}"
+
     return [
         name,
         f"{summary['successes']}/{summary['trials']}",
         "{:.0%} to {:.0%}".format(*summary["interval"]),
-        *("-" if summary[key] is None else f"{summary[key]:.2f}" for key in ("seconds_to_grasp", "seconds")),
+        time("seconds_to_grasp"),
+        f"{summary['steps']:g} steps" if summary["seconds"] is None and summary.get("steps") else time("seconds"),
         ", ".join(f"{k} {size(k, a['median'])} ({size(k, a['least'])})" for k, a in summary["achieved"].items()) or "-",
         ", ".join(f"{branch} {share:.0%}" for branch, share in summary["branches"].items()),
     ]

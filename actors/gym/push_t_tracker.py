@@ -1,0 +1,71 @@
+"""The tracker of `push-t`."""
+
+import logging
+from functools import cache
+
+import numpy as np
+
+from ...control.push_t.driver import SETUP, drive
+from ...control.push_t.model import GOAL, METRES, OUTLINE
+from ...control.pushing.cache import get_push_plan
+from ...control.pushing.controller import Controller, Memory, Policy
+from ...control.pushing.observer import Observer
+from ...control.pushing.plan import PushPlan
+from ...control.pushing.search import Choice
+from ...runtime import Actor, Output, State, on
+from ...runtime.problems import Refused
+from ..messages import Decision, Pushes
+from ..pushing.tracker import describe
+from .messages import Action, Observation
+
+POSE_IN_METRES = np.array([METRES, METRES, 1])
+
+
+@cache
+def _plan(log: logging.Logger) -> PushPlan:
+    """Once for all the trials that a process runs."""
+    plan = PushPlan.from_bytes(get_push_plan(OUTLINE, SETUP, log.info))
+    plan.search  # noqa: B018, which takes too long to leave to the first step
+    return plan
+
+
+class PushTTracker(Actor):
+    """It reads the environment's state, and the pusher's velocity from `info`."""
+
+    policy: Policy = "funnel"
+
+    memory = State(Memory())
+    answer = State[Action | None](None)
+
+    action = Output(Action)
+    decision = Output(Decision)
+    pushes = Output(Pushes)
+
+    async def setup(self) -> None:
+        self._plan = _plan(self.log)
+
+    @on
+    async def observation(self, seen: Observation) -> None:
+        if self.answer and self.answer.answers == seen.number:
+            return await self.action.send(self.answer)
+        if np.shape(seen.value) != (5,) or "vel_agent" not in seen.info:
+            raise Refused("this tracker needs the state of gym_pusht/PushT-v0. Leave its obs_type as `state`.")
+        controller = Controller(self._plan, GOAL, self.policy, Observer(), self.memory if seen.steps else Memory())
+        finger, pose = complex(*seen.value[:2]), seen.value[2:]
+        aim, step = drive(controller, pose, finger, complex(*seen.info["vel_agent"]))
+        self.memory = memory = controller.memory
+        self.answer = Action(np.array([aim.real, aim.imag], np.float32), seen.number)
+        await self.action.send(self.answer)
+        if step.choice:
+            await self.pushes.send(self._describe(controller, step.choice))
+        if step.news:
+            self.log.info("%s", step.news)
+        branch = "funnel" if memory.certified else memory.phase  # not `certified`: no funnel models this servo
+        x, u = np.r_[pose * POSE_IN_METRES, METRES * memory.error], [step.velocity.real, step.velocity.imag]
+        await self.decision.send(Decision(branch, memory.node, int(memory.phase != "push"), x, METRES * np.array(u)))
+
+    def _describe(self, controller: Controller, choice: Choice) -> Pushes:
+        it = describe(controller, choice)
+        route, fingers, lengths = METRES * it.route, METRES * it.fingers, METRES * it.lengths
+        goal, poses = POSE_IN_METRES * it.goal, POSE_IN_METRES * it.poses
+        return Pushes(self.now(), goal, route, poses, fingers, lengths, METRES * it.taken)
