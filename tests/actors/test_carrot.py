@@ -81,8 +81,17 @@ def test_another_size_of_carrot_needs_only_parameters(fly):
     assert_flipped(outcome.result, recording)
 
 
-def test_two_runs_with_one_seed_have_identical_messages(lab, fly):
-    lab.cli("run", "carrot", "--clock", "sim", "--seed", 3, "--record", "run.mcap")
+def test_shipped_actors_share_a_process_only_under_the_sim_clock_and_unless_they_restart(lab):
+    graph = launch.read(str(lab.write("graph.yaml", "extends: carrot\nactors:\n  tracker: {on_failure: restart}")))
+    assert {len(names) for names in launch.resolve(graph, "real").processes()} == {1}
+    *apart, shared = sorted(launch.resolve(graph, "sim").processes(), key=len)
+    assert sorted(apart) == [["logger"], ["tracker"]]
+    assert {"world", "camera", "estimator"} < set(shared)
+
+
+def test_two_runs_with_one_seed_have_identical_messages_however_the_actors_are_spread(lab, fly):
+    graph = lab.write("graph.yaml", "extends: carrot\nactors:\n  tags: {process: one}\n  tracker: {process: two}")
+    lab.cli("run", graph, "--clock", "sim", "--seed", 3, "--record", "run.mcap")
     assert list(Recording(lab.folder / "run.mcap").messages()) == list(fly(seed=3, frames=True)[1].messages())
 
 
