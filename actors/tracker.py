@@ -1,11 +1,13 @@
 """The LP tracker."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from annotated_types import Ge, Gt
 
 from ..control.online.controller import Controller, Memory, Settings
 from ..control.online.policies import Name, make_policy
+from ..control.online.servo_law import Place
 from ..control.plan import PathPlan
 from ..runtime import Output, State, on
 from .messages import Command, Decision, Ending, PlanFile, Retry, Situation
@@ -13,7 +15,7 @@ from .tasks import PlanUser
 
 
 class Tracker(PlanUser):
-    """Algorithm 1, with an approach before it and a fresh one whenever contact is lost for good."""
+    """The certified funnel's laws, and outside it Algorithm 1. It approaches first, and whenever contact is lost."""
 
     policy: Name = "funnel"
     aim: Literal["node", "polytope"] = "node"  # outside the funnel: LP (5) or LP (4)
@@ -23,6 +25,7 @@ class Tracker(PlanUser):
     blind_after: Annotated[float, Gt(0)] = 0.25  # hold still once the newest frame is this old
     regrasps: Annotated[int, Ge(0)] = 6
     patience: Annotated[float, Gt(0)] = 1.0  # raise it for a slow robot, so that it is not taken to be stuck
+    certified: bool = True  # follow the plan's certified funnel. Turn it off for servos unlike the task's.
 
     memory = State(Memory())
 
@@ -32,7 +35,8 @@ class Tracker(PlanUser):
 
     @on
     async def plan(self, plan: PlanFile) -> None:
-        self.plan_data = plan.data
+        if plan.data != self.plan_data:
+            self.plan_data, self.memory.place = plan.data, Place()  # that was in another funnel
         if isinstance(opened := self.current_plan, PathPlan):
             make_policy(opened, self.policy, self.aim == "polytope")  # `mpc` takes seconds, so not in mid-motion
 
@@ -42,7 +46,9 @@ class Tracker(PlanUser):
             return
         if not isinstance(plan, PathPlan):
             raise TypeError(f"the task {plan.task.name} has a `loop`. Run it with LoopTracker.")
-        settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience, self.give)
+        settings = Settings(
+            self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience, self.give, self.certified
+        )
         controller = Controller(make_policy(plan, self.policy, self.aim == "polytope"), settings, self.memory)
         now, mode = situation.estimate, situation.mode
         action = controller.step(now.time, now.time - now.seen, now.x, now.grip, mode, now.fit)
@@ -50,7 +56,12 @@ class Tracker(PlanUser):
             self.log.info("%s", action.news)
         await self.command.send(Command(action.grip, now.seen, at_goal=action.branch == "goal"))
         if action.news or action.branch not in ("goal", "gave_up"):
-            await self.decision.send(Decision(action.branch, self.memory.index, mode, action.x, action.u))
+            decision = Decision(action.branch, self.memory.index, mode, action.x, action.u)
+            if plan.tree and (servoed := plan.task.servoed) and self.memory.phase == "track":
+                certified = action.polytope is not None and action.branch == "funnel"
+                z = servoed.reduce(now.x, now.grip)
+                decision = replace(decision, certified=certified, polytope=action.polytope, z=z)
+            await self.decision.send(decision)
         if action.branch == "gave_up" and action.news:
             await self.ending.send(Ending(True, action.news))
 

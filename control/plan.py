@@ -6,8 +6,9 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from .online.policies import Policy
     from .online.tree_policies import TreePolicy
 
+NEWEST = 2
 _ROWS = ("states", "inputs", "goal")
 
 
@@ -30,13 +32,16 @@ _ROWS = ("states", "inputs", "goal")
 class Plan(ABC):
     """A task's trajectory, and what steers the task along it."""
 
-    version: ClassVar[int]  # of its file
-
     task: Task
     x: np.ndarray  # N+1 × n
     u: np.ndarray  # N × m: the commands if the task has a `loop`, or else all its inputs
     cost: float
     source: str = field(default="", kw_only=True)  # FILE.py:Class, for a task that is not shipped
+
+    @property
+    def version(self) -> int:
+        """Of its file. A plan with nothing certified needs only the first."""
+        return NEWEST if getattr(self, "tree", None) else 1
 
     @abstractmethod
     def covers(self, x: Any) -> bool:
@@ -81,8 +86,8 @@ class Plan(ABC):
     def from_bytes(data: bytes, make_task: Callable[[str, dict[str, Any]], Task] | None = None) -> "Plan":
         """`make_task` gets the task's name, or else its source, and its parameters. Shipped tasks need none."""
         try:
-            file = read_arrays(data, newest=TreePlan.version)
-            kind = TreePlan if int(file["version"]) == TreePlan.version else PathPlan
+            file = read_arrays(data, newest=NEWEST)
+            kind = TreePlan if int(file["version"]) == NEWEST and "G" not in file else PathPlan
             x, u, parts = file["x"], file["u"], kind._parts(file)
             name, source, cost = str(file["task"]), str(file["source"]), float(file["cost"])
             params = dict(json.loads(str(file["params"])))
@@ -115,19 +120,27 @@ class Sequences:
 
 @dataclass(frozen=True, eq=False)
 class PathPlan(Plan):
-    """The paper's funnel, for a task with no `loop`. Its laws choose every input, so it promises nothing of a robot."""
+    """For a task with no `loop`: the paper's funnel, whose laws choose every input and promise nothing of a robot.
 
-    version = 1
+    If the task is `servoed`, that model's certified funnel is the `tree`.
+    """
 
     G: np.ndarray  # N+1 × n × n, equation (1)
     theta: np.ndarray  # N × m × n, equation (2)
     a: np.ndarray  # N+1: ones. The first release stored the scales of Proposition 1 here.
     model: PiecewiseAffine
     sequences: Sequences  # none, except from the first release
+    tree: Tree | None = None
+
+    @cached_property
+    def servoed(self) -> "TreePlan | None":
+        """The certified part, in the state and the commands of the task's `servoed` model."""
+        task, tree = self.task.servoed, self.tree
+        return TreePlan(task, tree.z[::-1], tree.u[:0:-1], self.cost, tree) if task and tree else None
 
     def covers(self, x: Any) -> bool:
-        self.task.as_state(x)
-        return False
+        state = self.task.as_state(x)
+        return self.tree is not None and self.policy().step(state).certified
 
     def policy(self, name: str = "funnel") -> "Policy":
         from .online.policies import new_policy
@@ -138,21 +151,20 @@ class PathPlan(Plan):
         model = self.model
         groups = {name: getattr(model, name) for name in _ROWS} | {"sequences": self.sequences}
         grouped = {f"{name}_{part}": array for name, group in groups.items() for part, array in vars(group).items()}
-        return {"G": self.G, "theta": self.theta, "a": self.a, "A": model.A, "B": model.B, "c": model.c} | grouped
+        own = {"G": self.G, "theta": self.theta, "a": self.a, "A": model.A, "B": model.B, "c": model.c}
+        return own | grouped | (self.servoed._arrays() if self.servoed else {})
 
     @staticmethod
     def _parts(file: dict[str, np.ndarray]) -> tuple[Any, ...]:
         rows = [Rows(*(file[f"{name}_{part}"] for part in ("C", "low", "high"))) for name in _ROWS]
         model = PiecewiseAffine(file["A"], file["B"], file["c"], *rows)
         sequences = Sequences(*(file[f"sequences_{part}"] for part in ("states", "modes", "advance")))
-        return file["G"], file["theta"], file["a"], model, sequences
+        return file["G"], file["theta"], file["a"], model, sequences, _tree(file) if file["version"] > 1 else None
 
 
 @dataclass(frozen=True, eq=False)
 class TreePlan(Plan):
     """Certified funnels, for a task with a `loop`. The tree's first nodes are the trajectory, from its end back."""
-
-    version = 2
 
     tree: Tree
 
@@ -165,11 +177,16 @@ class TreePlan(Plan):
         return TreePolicy(self, name)
 
     def _arrays(self) -> dict[str, Any]:
-        return {f"tree_{part.name}": getattr(self.tree, part.name) for part in fields(Tree)}
+        names = {"tree_state_names": list(self.task.states), "tree_state_units": list(self.task.states.values())}
+        return names | {f"tree_{part.name}": getattr(self.tree, part.name) for part in fields(Tree)}
 
     @staticmethod
     def _parts(file: dict[str, np.ndarray]) -> tuple[Any, ...]:
-        return (Tree(*(file[f"tree_{part.name}"] for part in fields(Tree))),)
+        return (_tree(file),)
+
+
+def _tree(file: dict[str, np.ndarray]) -> Tree:
+    return Tree(*(file[f"tree_{part.name}"] for part in fields(Tree)))
 
 
 def _shipped_task(name: str, params: dict[str, Any]) -> Task:

@@ -38,20 +38,32 @@ def check_path(file: Arrays, task: Task) -> None:
         rows = (*lead, *file[f"{group}_low"].shape[-1:])
         shapes |= {f"{group}_C": (*rows, width), f"{group}_low": rows, f"{group}_high": rows}
     _check_shapes(file, shapes, task)
+    if file["version"] > 1:
+        if (servoed := task.servoed) is None:
+            raise BadPlan(f"the task {task.name!r} no longer has the `servoed` model that was certified. Plan again.")
+        _check_nodes(file, servoed, least=2)
+        if not np.array_equal(file["tree_next"][1:], np.arange(len(file["tree_next"]) - 1)):
+            raise BadPlan("its tree is damaged. Plan again.")
 
 
 def check_tree(file: Arrays, task: Task) -> None:
     if not isinstance(task.loop, Loop) or not set(task.loop.commands) <= set(task.inputs):
         raise BadPlan(f"the task {task.name!r} no longer has the `loop` that it was made for. Plan again.")
-    loop, steps, ends, after = Actuation(task), task.horizon[0], file["tree_ends"], file["tree_next"]
+    steps = task.horizon[0]
+    _check_shapes(file, {"x": (steps + 1, len(task.states)), "u": (steps, len(task.loop.commands))}, task)
+    _check_nodes(file, task, least=steps + 1)
+
+
+def _check_nodes(file: Arrays, task: Task, least: int) -> None:
+    loop, ends, after = Actuation(task), file["tree_ends"], file["tree_next"]
     n, m, d, nodes, faces = loop.n, loop.m, loop.d, ends.size, file["tree_faces"].size // loop.d
     tree = {
         "z": (nodes, d), "u": (nodes, m), "K": (nodes, m, d), "A": (nodes, d, d), "B": (nodes, d, m),
         "after": (nodes, d), "next": (nodes,), "faces": (faces, d), "ends": (nodes,), "bounds": (2, m),
         "error": (d,), "disturbance": (n,), "z_scale": (d,), "u_scale": (m,),
     }  # fmt: skip
-    _check_shapes(file, {"x": (steps + 1, n), "u": (steps, m)} | {f"tree_{k}": v for k, v in tree.items()}, task)
-    is_whole = nodes > steps and ends.dtype.kind == after.dtype.kind == "i" and ends[-1] == faces
+    _check_shapes(file, {f"tree_{k}": v for k, v in tree.items()}, task)
+    is_whole = nodes >= least and ends.dtype.kind == after.dtype.kind == "i" and ends[-1] == faces
     leads_to_goal = ((after >= 0) & (after < np.arange(nodes).clip(1))).all()
     if not (is_whole and leads_to_goal and (np.diff(ends, prepend=0) > d).all() and file["tree_faces"].any(1).all()):
         raise BadPlan("its tree is damaged. Plan again.")

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import BadPlan, BadTask
+from .errors import BadPlan, BadTask, Infeasible
 from .fingerprint import fingerprint
 from .inspection import inspect_task
 from .loading import find_task, source_of
@@ -88,6 +88,7 @@ def _compute(task: Task, progress: Callable[[str], None]) -> Plan:
 def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
     from .offline.funnel import build_funnel
     from .offline.linearise import linearise
+    from .offline.servo_funnel import certify
     from .offline.trajectory import optimise
 
     progress("optimising the trajectory (IPOPT)")
@@ -97,18 +98,27 @@ def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
     model = linearise(task, x, u)
     progress("building the funnel (ECOS)")
     G, theta = build_funnel(task, x, u, model)
-    return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, Sequences.none(x.shape[1]))
+    tree = None
+    if servoed := task.servoed:
+        progress("certifying the closed loop of its position servos (jaxopt)")
+        tree = certify(servoed, x, u, progress)
+    return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, Sequences.none(x.shape[1]), tree)
 
 
 def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:
-    from .offline.growth import Grower
+    from .offline.cutting import Cutter, NoRoom
+    from .offline.growth import FINER, Grower
     from .offline.plant import Plant
     from .offline.trunk import plan_trunk
 
     progress("optimising the trajectory (IPOPT)")
     trunk = plan_trunk(plant := Plant(task))
     progress(f"cost {trunk.cost:.2f}; certifying its funnel on the closed loop (jaxopt)")
-    grower = Grower(plant, trunk.x, trunk.u)
+    grower = Grower(plant, Cutter(Plant(task, FINER)))
+    try:
+        grower.build_trunk(trunk.x, trunk.u)
+    except NoRoom as error:
+        raise Infeasible(f"a funnel: none found. At node {len(trunk.u) - len(grower.nodes)}, {error}") from None
     if isinstance(starts := task.starts, Starts) and starts.samples:
         _show("growing the tree", grower.cover(starts), starts.samples, progress)
     return TreePlan(task, trunk.x[:, : plant.n], trunk.u, trunk.cost, grower.tree())

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from .limits import Array, Complement, Limit
 from .loop import Loop, Starts
+
+if TYPE_CHECKING:
+    from .servoed import Servoed
 
 Leg = tuple[np.ndarray, float]  # a grip to move to, and the least time to take over it
 
@@ -38,6 +41,11 @@ class Task(ABC):
     @property
     def starts(self) -> Starts | None:
         """The states to cover with a tree of funnels, for a task that has a `loop`."""
+        return None
+
+    @property
+    def servoed(self) -> "Servoed[Task] | None":
+        """For a task with no `loop`: a smaller model of it under position servos, which gets a certified funnel."""
         return None
 
     def idle(self, x: Array) -> Array:

@@ -6,7 +6,7 @@ coordinates. Points are sampled, so the result is numerical evidence and not a p
 """
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,8 @@ import numpy as np
 
 from ..limits import Array
 from ..polytope import along_chords, corners, largest_faces
-from .plant import Plant
+from . import inside
+from .plant import Law, Plant
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
@@ -22,7 +23,8 @@ with warnings.catch_warnings():
 
 MOST_FACES, SEEDS = 24, 8  # for each dimension: in all, and taken over from the linearisation to save rounds
 MOST_ROUNDS = 30
-BATCH, RAYS, CHORDS = 256, 32, 1024  # points in one call, cuts in one round, and points between corners
+BATCH, RAYS, CHORDS = 64, 32, 1024  # points in one call, cuts in one round, and points between corners
+HALVINGS, NUDGE = 13, 1e-5  # of a ray, in the search for its crossing, and the step of a difference
 SLACK = 1.2  # the effect of errors and disturbances is found at the centre, and counts as this much larger
 LEAST_ROOM = 1e-6
 WIDEST = 0.7, 2.0  # the first box, in the scales of the states and of the commands
@@ -39,9 +41,7 @@ class NoRoom(Exception):
 
 
 class Node(NamedTuple):
-    z: np.ndarray
-    u: np.ndarray
-    K: np.ndarray
+    law: Law
     next_z: np.ndarray
     next_faces: np.ndarray  # padded with zeros, so that one compiled function serves every node
 
@@ -52,29 +52,27 @@ class Cutter:
     def __init__(self, plant: Plant) -> None:
         self.plant, self._most_faces = plant, MOST_FACES * plant.d
         self._widest = plant.z_scale * np.where(np.arange(plant.d) < plant.n, *WIDEST)
-        self._centre = jax.jit(self._at_centre)
-        self._worst = jax.jit(jax.vmap(self._use, (0, None, None, None)))
-        self._crossings = jax.jit(jax.vmap(self._crossing, (0, None, None, None, None)))
+        # One function of one shape is all that is compiled. Derivatives are differences of it.
+        self._batch = plant.compile(jax.vmap(self._excess, (0, None)))
+        self._units = np.r_[self._widest, plant.disturbance, np.tile(plant.error, plant.readings)]
 
-    def goal(self, z: np.ndarray) -> np.ndarray:
+    def goal(self, z: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The faces of a polytope about z that lies in the goal. Raises NoRoom."""
         plant = self.plant
-        node = Node(z, np.zeros(plant.m), np.zeros((plant.m, plant.d)), z, np.zeros((self._most_faces, plant.d)))
-        return self._cut(node, is_goal=True)
+        law = Law(z, z, u, np.zeros((plant.m, plant.d)))
+        return self._cut(Node(law, z, np.zeros((self._most_faces, plant.d))), is_goal=True)
 
-    def before(
-        self, z: np.ndarray, u: np.ndarray, K: np.ndarray, next_z: np.ndarray, next_faces: np.ndarray
-    ) -> np.ndarray:
-        """The faces of a polytope about z that this law takes into the next. Raises NoRoom."""
+    def before(self, law: Law, next_z: np.ndarray, next_faces: np.ndarray) -> np.ndarray:
+        """The faces of a polytope about the law's centre, which it takes into the next. Raises NoRoom."""
         padded = np.pad(next_faces, ((0, self._most_faces - len(next_faces)), (0, 0)))
-        return self._cut(Node(z, u, K, next_z, padded), is_goal=False)
+        return self._cut(Node(law, next_z, padded), is_goal=False)
 
     def _cut(self, node: Node, is_goal: bool) -> np.ndarray:
         plant, node = self.plant, jax.device_put(node)
-        centre, slopes, room, applies = map(np.asarray, self._centre(node, is_goal))
+        centre, slopes, room, applies = self._at_centre(node, is_goal)
         for row in np.flatnonzero(applies & ~(room > LEAST_ROOM))[:1]:
             raise NoRoom(self._explain(int(row), centre.item(row)))
-        about = jax.device_put((node, centre, np.where(applies, room, np.inf)))
+        about = node, centre, np.where(applies, room, np.inf)
 
         rng, box = np.random.default_rng(0), np.diag(1 / self._widest)
         tangents = slopes[applies] / room[applies, None] / SEED_LEVEL
@@ -98,7 +96,7 @@ class Cutter:
 
     def _explain(self, row: int, excess: float) -> str:
         plant = self.plant
-        names = [*plant.final_names, *plant.names * plant.substeps, *[*plant.loop.commands] * 2]
+        names = [*plant.final_names, *plant.followed_names]
         if row >= len(names):
             return f"errors and disturbances may take it out of the next polytope. {REMEDY}"
         if excess < -LEAST_ROOM:
@@ -106,16 +104,13 @@ class Cutter:
         return f"the plan touches {names[row]!r}. Give that limit a margin or a tolerance."
 
     def _failing(self, points: np.ndarray, about: tuple[Node, Array, Array], rng: np.random.Generator) -> np.ndarray:
-        batches = np.resize(points, (-(-len(points) // BATCH), BATCH, points.shape[1]))
-        use = np.concatenate([self._worst(batch, *about) for batch in batches])[: len(points)]
-        return rng.permutation(points[~(use <= PASSES)])[:RAYS]
+        return rng.permutation(points[self._use(points, *about) > PASSES])[:RAYS]
 
     def _cuts(
         self, failing: np.ndarray, points: np.ndarray, about: tuple[Node, Array, Array], level: float
     ) -> np.ndarray:
         """The deepest first, and none for a point that is already cut off."""
-        found = self._crossings(np.resize(failing, (RAYS, failing.shape[1])), *about, level)
-        shares, normals = (np.nan_to_num(part, posinf=0, neginf=0)[: len(failing)] for part in map(np.asarray, found))
+        shares, normals = self._crossings(failing, about, level)
         crossings = shares[:, None] * failing
         # A tangent that passes near the centre would cut most of the polytope away, so it is turned outwards.
         outwards = np.linalg.solve(points.T @ points, crossings.T).T
@@ -128,39 +123,56 @@ class Cutter:
                 chosen.append(k)
         return cuts[chosen]
 
-    def _excess(self, z: Array, command: Array, push: Array | float, node: Node) -> Array:
-        """Of the goal's limits, of the step's, of the commands' bounds, then of the next polytope's faces."""
-        after, within = self.plant.advance(z, command, push)
-        low, high = self.plant.bounds
+    def _excess(self, change: Array, node: Node) -> Array:
+        """Of the goal's limits, of the step's and the commands' bounds, then of the next polytope's faces.
+
+        `change` is the offset from the centre, then the disturbance, then the error of each reading.
+        """
+        offset, push, errors = jnp.split(change, [self.plant.d, self.plant.d + self.plant.n])
+        z = node.law.z + offset
+        after, within = self.plant.follow(z, node.law, errors.reshape(-1, len(z)), push)
         faces = (node.next_faces * (after - node.next_z)).sum(axis=1) - 1
-        bounds = jnp.maximum(jnp.concatenate([low - command, command - high]), -1e30)
-        return jnp.concatenate([self.plant.final_excess(z), within.ravel(), bounds, faces])
+        return jnp.concatenate([self.plant.final_excess(z), within, faces])
 
-    def _at_centre(self, node: Node, is_goal: Array) -> tuple[Array, Array, Array, Array]:
+    def _excesses(self, changes: np.ndarray, node: Node) -> np.ndarray:
+        """Missing columns are zero."""
+        padded = np.zeros((-(-len(changes) // BATCH) * BATCH, len(self._units)))
+        padded[: len(changes), : changes.shape[1]] = changes
+        with inside("jaxopt"):
+            batches = [self._batch(batch, node) for batch in padded.reshape(-1, BATCH, len(self._units))]
+            return np.concatenate(batches)[: len(changes)]
+
+    def _at_centre(self, node: Node, is_goal: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each excess, its gradient, the room that the worst error and disturbance leave, and whether it applies."""
-        plant, d = self.plant, self.plant.d
+        d, nudges = self.plant.d, NUDGE * np.diag(self._units)
+        found = self._excesses(np.vstack([0 * self._units, nudges]), node)
+        excess, slopes = found[0], (found[1:] - found[0]).T / NUDGE
+        is_final = np.arange(len(excess)) < len(self.plant.final_names)
+        room = -excess - SLACK * np.abs(slopes[:, d:]).sum(axis=1)
+        return excess, slopes[:, :d] / self._widest, room, is_final == is_goal
 
-        def moved(change: Array) -> tuple[Array, Array]:
-            offset, error, push = jnp.split(change, [d, d + plant.m])
-            command = node.u + node.K @ offset + error * (jnp.abs(node.K) @ plant.error)
-            return (self._excess(node.z + offset, command, push * plant.disturbance, node),) * 2
-
-        slopes, excess = jax.jacfwd(moved, has_aux=True)(jnp.zeros(d + plant.m + plant.n))
-        is_final = jnp.arange(len(excess)) < len(plant.final_excess(node.z))
-        return excess, slopes[:, :d], -excess - SLACK * jnp.abs(slopes[:, d:]).sum(axis=1), is_final == is_goal
-
-    def _use(self, offset: Array, node: Node, centre: Array, room: Array) -> Array:
+    def _use(self, offsets: np.ndarray, node: Node, centre: np.ndarray, room: np.ndarray) -> np.ndarray:
         """The largest share of its room that any constraint uses: 0 at the centre, and 1 where it fails."""
-        command = node.u + (node.K * offset).sum(axis=1)
-        use = (self._excess(node.z + offset, command, 0.0, node) - centre) / room
-        return jnp.where(jnp.isnan(use), jnp.inf, use).max()
+        with np.errstate(invalid="ignore"):
+            use = ((self._excesses(offsets, node) - centre) / room).max(axis=1)
+        return np.where(np.isnan(use), np.inf, use)
 
-    def _crossing(self, offset: Array, node: Node, centre: Array, room: Array, level: Array) -> tuple[Array, Array]:
-        """The share of the offset at which the use is `level`, and the use's gradient there."""
+    def _crossings(
+        self, offsets: np.ndarray, about: tuple[Node, Array, Array], level: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The share of each offset at which the use is `level`, and the use's gradient there."""
+        rays, d = np.resize(offsets, (RAYS, offsets.shape[1])), offsets.shape[1]
 
-        def miss(logarithm: Array) -> Array:
-            return self._use(jnp.exp(logarithm) * offset, node, centre, room) - level
+        def miss(logarithms: Array) -> np.ndarray:
+            return self._use(np.exp(np.asarray(logarithms))[:, None] * rays, *about) - level
 
-        search = jaxopt.Bisection(miss, -8.0, 0.0, maxiter=13, tol=0.0, check_bracket=False, unroll=False)
-        share = jnp.exp(search.run().params)
-        return share, jax.jacfwd(self._use)(share * offset, node, centre, room)
+        ends: Any = np.full(RAYS, -8.0), np.zeros(RAYS)
+        search = jaxopt.Bisection(miss, *ends, check_bracket=False, jit=False)
+        logarithms, state = None, search.init_state()
+        for _ in range(HALVINGS):
+            logarithms, state = search.update(logarithms, state)
+        shares = np.exp(np.asarray(logarithms))[: len(offsets)]
+        near = (shares[:, None] * offsets)[:, None] + NUDGE * np.vstack([np.zeros(d), np.diag(self._widest)])
+        use = self._use(near.reshape(-1, d), *about).reshape(-1, d + 1)
+        with np.errstate(invalid="ignore"):
+            return shares, np.nan_to_num((use[:, 1:] - use[:, :1]) / (NUDGE * self._widest), posinf=0, neginf=0)

@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import Infeasible
 from ..loop import Starts
 from ..online.steering import steer
 from ..tree import GOAL, Tree
 from .cutting import Cutter, NoRoom
-from .plant import Plant
+from .plant import Law, Plant
 from .shooting import Shooter
 
 AT_ONCE = 8  # starts that are worked on together. It is fixed, so that the tree does not depend on the cores.
@@ -40,18 +39,17 @@ class Built:
 
 
 class Grower:
-    def __init__(self, plant: Plant, z: np.ndarray, u: np.ndarray) -> None:
-        """Builds the trunk, which is the funnel about this trajectory. Raises Infeasible."""
-        self.plant, self._cutter, self._trunk = plant, Cutter(Plant(plant.task, FINER)), len(z)
+    def __init__(self, plant: Plant, cutter: Cutter) -> None:
+        self.plant, self._cutter, self._trunk = plant, cutter, 0
         self.nodes: list[Built] = []
+
+    def build_trunk(self, z: np.ndarray, u: np.ndarray) -> None:
+        """The funnel about this trajectory, from its end. Raises NoRoom, and keeps the nodes that it has by then."""
+        plant, self._trunk, faces = self.plant, len(z), self._cutter.goal(z[-1], u[-1])
         no_law = np.zeros((plant.m, plant.d)), np.zeros((plant.d, plant.d)), np.zeros((plant.d, plant.m))
-        try:
-            faces = self._cutter.goal(z[-1])
-            self.nodes.append(Built(z[-1], u[-1], *no_law, z[-1], GOAL, faces, ARRIVAL * faces.T @ faces))
-            for node in self._funnel(z[:-1], u, GOAL):
-                self.nodes.append(replace(node, next=len(self.nodes) - 1))
-        except NoRoom as error:
-            raise Infeasible(f"a funnel: none found. At node {len(u) - len(self.nodes)}, {error}") from None
+        self.nodes.append(Built(z[-1], u[-1], *no_law, z[-1], GOAL, faces, ARRIVAL * faces.T @ faces))
+        for node in self._funnel(z[:-1], u, GOAL):
+            self.nodes.append(replace(node, next=len(self.nodes) - 1))
 
     def tree(self) -> Tree:
         names = ("z", "u", "K", "A", "B", "after", "next")
@@ -134,6 +132,6 @@ class Grower:
         later = self.nodes[joins]
         for z_t, u_t in zip(z[::-1], u[::-1], strict=True):
             A, B, after = self.plant.linearised(z_t, u_t)
-            K, cost_to_go = self.plant.riccati(A, B, later.cost_to_go)
-            faces = self._cutter.before(z_t, u_t, K, later.z, later.faces)
+            K, cost_to_go = self.plant.riccati(A, B, self.plant.prices(z_t, u_t), later.cost_to_go)
+            faces = self._cutter.before(Law(z_t, after, u_t, K), later.z, later.faces)
             yield (later := Built(z_t, u_t, K, A, B, after, joins, faces, cost_to_go))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 from math import ceil, inf
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,8 +21,20 @@ EFFORT = 10.0  # the LQR's price on commands, against 1 on the task's weights, u
 UNRESOLVED = 1e-4  # a complement whose smaller side is further from zero than this has not been solved
 
 
+class Law(NamedTuple):
+    """The command is u + K (z − centre). Within the step, the centre goes from `z` to `after`."""
+
+    z: Array
+    after: Array
+    u: Array
+    K: Array
+
+
 class Plant(Actuation):
     """Its methods take one state. Most are for JAX to map and compile."""
+
+    readings = 1  # how many times in a step the state is measured
+    compile = staticmethod(jax.jit)  # for what runs millions of times
 
     def __init__(self, task: Task, finer: int = 1) -> None:
         """`finer` multiplies the number of integration steps."""
@@ -36,8 +49,8 @@ class Plant(Actuation):
         self._in_force = np.repeat(np.arange(len(counts)), counts)
         self._lengths = np.repeat(np.divide(self.spans, counts), counts)
         self.substeps = sum(counts)
-        self.state_price = np.diag(np.r_[task.weights, np.zeros(self.d - self.n)] ** 2)
-        self._command_price = np.diag((task.effort or EFFORT) / self.u_scale**2)
+        on_commands = (task.effort or EFFORT) / self.u_scale**2
+        self._prices = np.diag(np.r_[np.square(task.weights), np.zeros(self.d - self.n), on_commands])
         self._tangent = jit(jax.jacfwd(lambda z, command: (self.advance(z, command)[0],) * 2, (0, 1), has_aux=True))
 
     def inputs(self, x: Array, applied: Array) -> Array:
@@ -68,11 +81,24 @@ class Plant(Actuation):
             def rate(x: Array, t: Array) -> Array:
                 return self.task.dynamics(x, self.inputs(x, applied(t))) + push
 
-            return (_runge_kutta(rate, x, h), applied(h)), self.excess(x, applied(0.0))
+            return (runge_kutta(rate, x, h), applied(h)), self.excess(x, applied(0.0))
 
         first = z[: self.n], self.applied(z, command)
         (x, _), excess = jax.lax.scan(substep, first, (queue[self._in_force], self._lengths))
         return jnp.concatenate([x, self.remember(z, command)]), excess
+
+    def follow(self, z: Array, law: Law, errors: Array, push: Array | float) -> tuple[Array, Array]:
+        """z after one step of the law, and the excess of each of `followed_names`. Each reading has a row of errors."""
+        command = law.u + (law.K * (z + errors[0] - law.z)).sum(axis=1)
+        after, within = self.advance(z, command, push)
+        return after, jnp.concatenate([within.ravel(), self.beyond_bounds(command)])
+
+    @property
+    def followed_names(self) -> list[str]:
+        return [*self.names * self.substeps, *[*self.loop.commands] * 2]
+
+    def beyond_bounds(self, command: Array) -> Array:
+        return jnp.maximum(jnp.concatenate([self.bounds[0] - command, command - self.bounds[1]]), -1e30)
 
     def applied(self, z: Array, command: Array) -> Array:
         """The commanded inputs as they act at the beginning of a step."""
@@ -83,11 +109,19 @@ class Plant(Actuation):
         (A, B), after = self._tangent(z, command)
         return np.asarray(A), np.asarray(B), np.asarray(after)
 
-    def riccati(self, A: np.ndarray, B: np.ndarray, later: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def prices(self, z: np.ndarray, command: np.ndarray) -> np.ndarray:
+        """An LQR's cost of one step, as a quadratic form in the changes of z and of the command."""
+        return self._prices
+
+    def riccati(
+        self, A: np.ndarray, B: np.ndarray, prices: np.ndarray, later: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """An LQR's gain and cost-to-go, one step before the cost-to-go `later`."""
-        R = self._command_price
-        K = -np.linalg.solve(R + B.T @ later @ B, B.T @ later @ A)
-        return K, self.state_price + K.T @ R @ K + (A + B @ K).T @ later @ (A + B @ K)
+        d, both = self.d, np.c_[A, B]
+        total = prices + both.T @ later @ both
+        K = -np.linalg.solve(total[d:, d:], total[d:, :d])
+        closed = np.vstack([np.eye(d), K])
+        return K, closed.T @ total @ closed
 
     def input_limits(self, x: Array, u: Array) -> list[Limit]:
         """But for the commands' own, which are `bounds`."""
@@ -141,7 +175,7 @@ def sides(limits: list[Limit]) -> list[tuple[str, Array]]:
     return below + [(it.name, it.value - it.high - it.tolerance) for it in limits if it.high < inf]
 
 
-def _runge_kutta(rate: Callable[[Array, Array], Array], x: Array, h: Array) -> Array:
+def runge_kutta(rate: Callable[[Array, Array], Array], x: Array, h: Array) -> Array:
     """The classical fourth-order step. As a loop, the dynamics are compiled only once."""
 
     def stage(slope: Array, share: Array) -> tuple[Array, Array]:

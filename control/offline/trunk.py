@@ -13,9 +13,9 @@ from .shooting import Shooter
 from .trajectory import Trajectory, optimise
 
 
-def plan_trunk(plant: Plant) -> Trajectory:
+def plan_trunk(plant: Plant, searches: bool = True) -> Trajectory:
     """In the loop's state. If IPOPT finds none from the task's guess, it starts again from searched ones."""
-    return optimise(_Commanded(plant), _searched_guesses(plant), is_smooth=False)
+    return optimise(_Commanded(plant), _searched_guesses(plant) if searches else (), is_smooth=False)
 
 
 class _Commanded(Task):
@@ -74,9 +74,10 @@ def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     start, goal = plant.begin(_meeting(task.start, xs[0])), plant.begin(_meeting(task.goal, xs[-1]))
     usual = np.clip(np.asarray(task.idle(goal[: plant.n]), float)[plant.commanded], *plant.planned_bounds)
     A, B, _ = plant.linearised(goal, usual)
-    S = plant.state_price
+    prices = plant.prices(goal, usual)
+    S = prices[: plant.d, : plant.d]
     for _ in range(steps):
-        S = plant.riccati(A, B, S)[1]
+        S = plant.riccati(A, B, prices, S)[1]
 
     def gauge(z: np.ndarray) -> np.ndarray:
         """It is 5 at the start."""

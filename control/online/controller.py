@@ -1,14 +1,16 @@
 """Around a policy: make contact, follow the plan, and start afresh when contact is lost for good."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from ..tasks.flip import Flip
+from ..tree import GOAL
 from .fit import Fit
-from .policies import Policy
+from .policies import Policy, Step
 from .probe import Moment, Probe
+from .servo_law import Place
 
 LOST_FOR = 1.0  # seconds out of contact, before backing off
 UNSOLVED_FOR = 0.08  # seconds without a solution
@@ -31,6 +33,7 @@ class Settings:
     regrasps: int
     patience: float  # stretches the times above, for a slow robot
     give: float
+    certified: bool
 
 
 @dataclass
@@ -56,6 +59,7 @@ class Memory:
     held_up_for: float = 0.0
     is_ajar: bool = False  # the gripper is much wider than the plan asks
     bulge: float = 0.0  # added to the width that the plan asks for
+    place: Place = field(default_factory=Place)  # in the certified funnel
 
     def lose(self, reason: str) -> None:
         if self.phase != "gave_up":
@@ -69,6 +73,7 @@ class Action:
     x: np.ndarray  # the state, moved to where the plan is
     u: np.ndarray | None
     news: str | None  # what a person would want to be told
+    polytope: int | None  # of the certified funnel, if its law gave the command
 
 
 class Controller:
@@ -76,6 +81,7 @@ class Controller:
         self.policy, self.settings, self.memory = policy, settings, memory
         self.plan, self.task = policy.plan, policy.plan.task
         self._u: np.ndarray | None = None
+        self._led: np.ndarray | None = None  # the command of the certified law
         self._news: str | None = None
 
     def step(
@@ -108,8 +114,10 @@ class Controller:
             branch = self._track(time, x, memory.offset, grip, mode)
         if fit and memory.phase == "track" and branch != "blind" and not is_open_loop:
             self._give_way(time, grip)
+        if self._led is None or not np.array_equal(memory.command, self._led):
+            memory.place.node = GOAL
         memory.stepped_at = time
-        return Action(branch, memory.command, x, self._u, self._news)
+        return Action(branch, memory.command, x, self._u, self._news, memory.place.node or None)
 
     def _heed(self, fit: Fit) -> None:
         memory = self.memory
@@ -161,6 +169,7 @@ class Controller:
         memory.phase, memory.furthest, memory.aim = "track", memory.index, memory.index
         memory.touched_at = memory.advanced_at = memory.solved_at = time
         memory.narrowest, memory.held_up_for = np.inf, 0.0
+        memory.place = Place()
         memory.since = time - memory.index * self.task.horizon[1]  # open loop goes on from this node
 
     def _give_way(self, time: float, grip: np.ndarray) -> None:
@@ -227,7 +236,12 @@ class Controller:
 
     def _track(self, time: float, x: np.ndarray, offset: np.ndarray, grip: np.ndarray, mode: int) -> str:
         memory, (last, dt) = self.memory, self.task.horizon
-        step = self.policy.step(x, mode, time - memory.since)
+        law = self.policy.law if self.settings.certified else None
+        lead = law.step(memory.place, time, x + offset, grip, mode) if law else None
+        if law is None or lead is None:
+            step = self.policy.decide(x, mode, time - memory.since)
+        else:
+            step = Step(law.branch, self.policy.nearest(x))
         memory.index, self._u = step.index, step.u
         if self.task.reached(x, mode) if self.policy.has_feedback else time - memory.since > last * dt + 0.05:
             memory.phase, self._news = "goal", "the goal region is reached"
@@ -235,7 +249,11 @@ class Controller:
             memory.command = self.task.rest(x + offset, memory.command)
             return "goal"
 
-        if step.next_state is None:
+        if law and lead is not None:
+            memory.command = self._led = grip + lead
+            memory.solved_at = memory.touched_at = time
+            memory.aim = step.index + law.task.response / dt  # for Algorithm 1, should it take over
+        elif step.next_state is None:
             if memory.solved_at >= memory.stepped_at:
                 self._news = f"the LP has no solution at node {step.index} in mode {mode}: holding"
         else:

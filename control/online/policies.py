@@ -1,7 +1,7 @@
 """Algorithm 1 of the paper, and the baselines that it is measured against."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any, Literal, get_args
 
@@ -11,6 +11,7 @@ from ..plan import PathPlan
 from .lp import TrackingLp, solve
 from .mpc import HORIZON, sequence_lp
 from .riccati import solve_riccati
+from .servo_law import Place, ServoLaw
 
 Name = Literal["funnel", "open_loop", "nearest", "tvlqr", "mpc", "feedforward"]
 
@@ -22,23 +23,34 @@ class Step:
     u: np.ndarray | None = None
     next_state: np.ndarray | None = None  # where the model says that `u` leads. None if the solve failed.
     certified: bool = False  # whether the certificate promises the goal from here
+    lead: np.ndarray | None = None  # in a certified funnel of position servos: each one's target less its position
 
 
 class Policy(ABC):
     has_feedback = True
+    law: ServoLaw | None = None  # of the plan's certified funnel, if the policy follows that
 
     def __init__(self, plan: PathPlan) -> None:
         self.plan, self.weights, self._u_scale = plan, plan.task.weights, plan.task.scales[1]
         self._weighted = plan.x[:-1] * self.weights
         self._half_norms = (self._weighted**2).sum(axis=1) / 2
-        self._calls = 0
+        self._calls, self._place = 0, Place()
 
-    def step(self, x: Any, mode: int = 0, elapsed: float | None = None) -> Step:
-        """`elapsed` is the time since the motion began. By default, each call is one step of the plan later."""
-        if elapsed is None:
-            x, elapsed = self.plan.task.as_state(x), (self._calls + 0.5) * self.plan.task.horizon[1]
-            self._calls += 1
-        return self.decide(x, mode, elapsed)
+    def step(self, x: Any, mode: int = 0, elapsed: float | None = None, grip: Any = None) -> Step:
+        """`elapsed` is the time since the motion began, and `grip` the robot's position, by default where x has it.
+
+        By default, each call is one step of the plan later, or one reading if the policy follows a certified funnel.
+        """
+        task, law = self.plan.task, self.law
+        x, dt = task.as_state(x), law.task.period if law else task.horizon[1]
+        elapsed, self._calls = (self._calls + 0.5) * dt if elapsed is None else elapsed, self._calls + 1
+        step = self.decide(x, mode, elapsed)
+        if law is None:
+            return step
+        grip = task.grip(x, 0 * self.plan.u[0], 0.0) if grip is None else np.asarray(grip, float)
+        if (lead := law.step(self._place, elapsed, x, grip, mode)) is None:
+            return step
+        return replace(step, branch=law.branch, certified=law.has_gains, lead=lead)
 
     @abstractmethod
     def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step: ...
@@ -58,6 +70,8 @@ class FunnelPolicy(Policy):
     def __init__(self, plan: PathPlan, aim_at_polytope: bool = False) -> None:
         """Outside the funnel, aim at the next polytope with LP (4), or at the next node with LP (5)."""
         super().__init__(plan)
+        if plan.tree and (servoed := plan.task.servoed):
+            self.law = ServoLaw(servoed, plan.tree, has_gains=not isinstance(self, Feedforward))
         into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
         self._into_cube = into_cube.swapaxes(0, 1).reshape(-1, plan.x.shape[1])
         self._centres = np.einsum("iab,ib->ai", into_cube, plan.x[:-1]).copy()
@@ -157,4 +171,4 @@ def new_policy(plan: PathPlan, name: str, aim_at_polytope: bool = False) -> Poli
     return others[name](plan)
 
 
-make_policy = lru_cache(maxsize=4)(new_policy)  # for a caller that gives `elapsed`, a policy remembers nothing
+make_policy = lru_cache(maxsize=4)(new_policy)  # for a caller of `decide`, a policy remembers nothing

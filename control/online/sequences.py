@@ -4,6 +4,7 @@ import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
@@ -22,7 +23,8 @@ def find_sequences(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAff
     if len(u) > HORIZON + 1:
         nodes = np.unique(np.linspace(0, len(u) - HORIZON - 1, NODES).astype(int))
         for node in nodes:
-            axes = np.linalg.inv(optimize.approx_fprime(x[node], task.funnel_coordinates).reshape(x.shape[1], -1))
+            slopes: Any = optimize.approx_fprime(x[node], task.funnel_coordinates)
+            axes = np.linalg.inv(slopes.reshape(x.shape[1], -1))
             for deviation in (sign * size * axis for axis in axes.T for size in SIZES for sign in (1, -1)):
                 fitting = [j for j in range(len(model.A)) if model.states.at(j, node).hold(deviation)]
                 if fitting and fitting[0] != 0 and (best := _best(task, x, u, model, node, deviation, fitting[0])):

@@ -12,7 +12,9 @@ import numpy as np
 
 from ..limits import Array, Limit, equals, friction_cone, vector
 from ..shapes.section import Section
+from ..servoed import is_as_in
 from ..task import Leg, Task
+from .flip_servoed import GRASP_FROM, GRASP_WITHIN, ServoedFlip
 from .gripper import FINGER_THICKNESS, WIDEST, clear_height, open_and_rise
 
 GRAVITY = 9.8
@@ -43,6 +45,10 @@ class Flip(Task):
     def reach(self, x: Array) -> Array:
         """The paper's d: from the middle of the flat face to the left fingertip."""
         return self.section.reach
+
+    @property
+    def servoed(self) -> ServoedFlip | None:
+        return ServoedFlip(self) if is_as_in(self, Flip) else None
 
     @property
     def horizon(self) -> tuple[int, float]:
@@ -214,7 +220,7 @@ class Flip(Task):
         return offset
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
-        return mode == 0 and x[2] > radians(78) and abs(x[6] - x[2]) < radians(3)
+        return mode == 0 and x[2] > GRASP_FROM and abs(x[6] - x[2]) < GRASP_WITHIN
 
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
         near = self.grip(node, np.zeros(0), -0.004) + np.array([0, 0.002, 0, 0])

@@ -11,9 +11,10 @@ import numpy as np
 from annotated_types import Gt
 
 from ..limits import Array, Limit, equals, friction_cone, rotate, vector
+from ..servoed import is_as_in
 from ..task import Leg, Task
+from .pivot_servoed import GRAVITY, TIP, ServoedPivot
 
-GRAVITY, TIP = 9.8, 0.004  # the radius of the fingertip
 Positive = Annotated[float, Gt(0)]
 
 
@@ -31,6 +32,11 @@ class Pivot(Task):
     friction_table: Positive = 0.8
     friction_finger: Positive = 1.2
     stiffness: Positive = 500.0  # of the finger's servo, by which a planned force becomes a position
+    touch: Positive = 0.8  # where the finger meets the face, as a share of the height
+
+    @property
+    def servoed(self) -> ServoedPivot | None:
+        return ServoedPivot(self) if is_as_in(self, Pivot) else None
 
     @property
     def horizon(self) -> tuple[int, float]:
@@ -45,7 +51,7 @@ class Pivot(Task):
         return np.array([0, 1, 0.001, 1])
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
-        push = 0 if self.is_open("finger", mode) else 0.8 * self.height * u[0] + self.width * u[1]
+        push = 0 if self.is_open("finger", mode) else self.touch * self.height * u[0] + self.width * u[1]
         weight = self.mass * GRAVITY * rotate(x[1], self.width / 2, self.height / 2)[0]
         return vector(0, x[2], (push - weight) / (self.mass * (self.width**2 + self.height**2) / 3), u[2])
 
@@ -91,7 +97,7 @@ class Pivot(Task):
         return np.array([edge, pose[2], rates[2], gap])
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
-        tip = np.array([self.width + TIP + x[3] - squeeze, 0.8 * self.height])
+        tip = np.array([self.width + TIP + x[3] - squeeze, self.touch * self.height])
         return vector(x[0], 0) + rotate(x[1], *(tip + np.array([-u[0], u[1]]) / self.stiffness))
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:

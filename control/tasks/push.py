@@ -12,9 +12,11 @@ import numpy as np
 from annotated_types import Gt
 
 from ..limits import Array, Complement, Limit, equals, friction_cone, rotate, vector
+from ..pushing.contact import spin
+from ..servoed import is_as_in
 from ..task import Leg, Task
+from .push_servoed import SPEED, TIP, ServoedPush
 
-TIP, SPEED = 0.005, 0.07  # the fingertip's radius, and a typical speed
 Positive = Annotated[float, Gt(0)]
 
 
@@ -32,6 +34,15 @@ class Push(Task):
     target: tuple[float, float, float] = (0.33, 0.12, radians(30))
 
     @property
+    def lever(self) -> float:
+        """At which friction resists a gentle turn, for a box that stands on its corners."""
+        return 0.5 * self.side
+
+    @property
+    def servoed(self) -> ServoedPush | None:
+        return ServoedPush(self) if is_as_in(self, Push) else None
+
+    @property
     def horizon(self) -> tuple[int, float]:
         return 90, 0.05
 
@@ -46,9 +57,8 @@ class Push(Task):
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         # Pressing down loads the table, and so takes away from the push.
         normal, sideways = (0, 0) if self.is_open("finger", mode) else (u[0] - 0.4 * u[2], u[1])
-        lever = 0.5 * self.side  # at which friction resists a gentle turn, for a box that stands on its corners
-        velocity = rotate(x[2], normal, sideways)
-        return vector(*velocity, -(self.side / 2 * sideways + x[3] * normal) / lever**2, u[3] - u[4], u[5])
+        turning = spin((-self.side / 2, x[3]), (normal, sideways), self.lever)
+        return vector(*rotate(x[2], normal, sideways), turning, u[3] - u[4], u[5])
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         return [
