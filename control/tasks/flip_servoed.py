@@ -20,8 +20,8 @@ class ServoedFlip(Servoed["Flip"]):
     states = {"theta": "rad", "reach": "m", "phi": "rad"}
     inputs = {"lead_x": "m", "lead_y": "m", "lead_phi": "rad", "lead_w": "m"}
     step_length, touching = 0.05, 0.0008
-    error = (0.012, 0.0005, 0.0)
-    disturbance = (0.25, 0.006, 0.06)
+    error = (0.015, 0.0005, 0.0)
+    disturbance = (0.16, 0.006, 0.035)
     settling = (0.05, 0.0006, 0.006)
 
     @property
@@ -42,10 +42,11 @@ class ServoedFlip(Servoed["Flip"]):
         return [*limits, Limit("left finger on the face", x[1], 0, 0.9 * self.whole.section.half_width)]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
-        turning, sliding, _, slipping = self._rates(x, u)
+        turning, sliding, tilting, slipping = self._rates(x, u)
         return [
-            Limit("turning speed", turning, -0.5, 3.2),
-            Limit("left finger's sliding speed", sliding, -0.05, 0.05),
+            Limit("turning speed", turning, -2, 3.6),
+            Limit("finger turning speed", tilting, -radians(200), radians(200)),
+            Limit("left finger's sliding speed", sliding, -0.08, 0.08),
             Limit("slipping speed", slipping, -0.01, 0.01),
         ]
 

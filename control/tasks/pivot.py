@@ -4,7 +4,7 @@ x points right and y up. The finger first lifts the box, and past the point of b
 """
 
 from dataclasses import dataclass
-from math import inf, pi, radians
+from math import atan2, inf, pi, radians
 from typing import Annotated
 
 import numpy as np
@@ -103,6 +103,16 @@ class Pivot(Task):
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         up_the_face = (grip - [x[0], 0]) @ rotate(x[1], 0, 1)
         return np.array([max(x[3], up_the_face - self.height, 0.3 * self.height - up_the_face)])
+
+    def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
+        """A finger that touches the face sticks to it, and so turns the box about its edge."""
+        x = self.observe(pose, np.zeros(3), grip)
+        if self.gaps(x, grip)[0] > TIP / 4 or x[3] < -TIP / 2:
+            return None
+        edge = np.array([x[0], 0])
+        (ax, ay), (bx, by) = (grip - edge).tolist(), (later - edge).tolist()
+        turn = atan2(ax * by - ay * bx, ax * bx + ay * by)
+        return np.array([*(edge + rotate(turn, *(pose[:2] - edge))), pose[2] + turn])
 
     def offset(self, x: np.ndarray) -> np.ndarray:
         return np.array([x[0], 0, 0, 0])

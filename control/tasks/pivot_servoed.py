@@ -20,9 +20,10 @@ class ServoedPivot(Servoed["Pivot"]):
     states = {"theta": "rad", "finger_height": "m"}  # up the face
     inputs = {"lead_x": "m", "lead_y": "m"}
     step_length, touching = 0.05, 0.0005
-    error = (0.012, 0.0008)
+    error = (0.012, 0.0006)
     disturbance = (0.06, 0.001)
-    settling = (0.025, 0.001)
+    settling = (0.025, 0.0009)
+    effort = 3.0
 
     @property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:

@@ -112,6 +112,15 @@ class Push(Task):
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         return np.array([max(x[4], -x[4] - TIP, abs(x[3]) - 0.08 * self.side)])
 
+    def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
+        """A finger that has closed its gap takes the box with it, and turns it as far as its friction can."""
+        *_, offset, gap = self.observe(pose, np.zeros(3), grip).tolist()
+        forwards, left = rotate(-pose[2], *(later - grip)).tolist()
+        if abs(gap) > TIP / 2 or abs(offset) > self.side / 2:
+            return None
+        normal, sideways, turn, _ = ServoedPush(self).motion(offset, forwards - gap, left)
+        return pose + np.array([*rotate(pose[2], normal, sideways), turn])
+
     def reached(self, x: np.ndarray, mode: int) -> bool:
         """A push cannot be taken back, so it ends when the box draws level with the goal."""
         return (x[:2] - self.target[:2]) @ rotate(x[2], 1, 0) > -0.003

@@ -1,4 +1,4 @@
-"""The push under a stiff position servo. The box moves as the finger does, but for a slow creep along its face."""
+"""The push under a stiff position servo. The box moves as the finger does, which creeps or slides along its face."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -21,9 +21,9 @@ class ServoedPush(Servoed["Push"]):
     name = "push"
     states = {"x": "m", "y": "m", "theta": "rad", "offset": "m"}
     inputs = {"lead_x": "m", "lead_y": "m"}
-    step_length, touching = 0.1, 0.0007
-    error = (0.0006, 0.0006, 0.008, 0.0006)
-    disturbance = (0.001, 0.001, 0.03, 0.002)
+    step_length, touching = 0.25, 0.0007
+    error = (0.0003, 0.0003, 0.007, 0.0004)
+    disturbance = (0.0007, 0.0008, 0.016, 0.0006)
     settling = (0.0008, 0.0005, 0.01, 0.0007)
 
     @property
@@ -32,22 +32,20 @@ class ServoedPush(Servoed["Push"]):
 
     @property
     def weights(self) -> np.ndarray:
-        return np.array([100, 100, 5, 0.0])
+        return np.array([300, 300, 3, 0.0])
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
-        force = self._force(x, u)
-        turning = spin((-self.whole.side / 2, x[3]), force, self.whole.lever)
-        return vector(*rotate(x[2], *force), turning, CREEP * force[1] + TIP * turning)  # the round fingertip also rolls
+        normal, sideways, turning, slip = self.motion(x[3], *self._finger(x, u))
+        return vector(*rotate(x[2], normal, sideways), turning, slip + TIP * turning)  # the round fingertip also rolls
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         return [replace(it, margin=0) for it in self.whole.state_limits(self.expand(x)) if it.low < it.high]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
-        normal, sideways = self._force(x, u)
-        limits = self.whole.input_limits(self.expand(x), vector(normal, sideways, 0.0, 0.0, 0.0, 0.0))
-        cone = self.whole.friction_finger
-        sticks = Limit("finger sticking", sideways / normal, -cone, cone, margin=0.4 * cone)
-        return [sticks, *(it for it in limits if it.low < it.high)]
+        forwards, left = self._finger(x, u)
+        limits = self.whole.input_limits(self.expand(x), vector(self.motion(x[3], forwards, left)[0], *np.zeros(5)))
+        sideways = Limit("finger's sideways speed", left, -1.2 * SPEED, 1.2 * SPEED, margin=0.8 * SPEED)
+        return [sideways, *(it for it in limits if it.name == "pushing speed")]
 
     def start(self, x: Array) -> list[Limit]:
         return self.whole.start(self.expand(x))
@@ -60,7 +58,7 @@ class ServoedPush(Servoed["Push"]):
         return states, np.array([rotate(theta, self.response * SPEED + LOAD, 0) for theta in states[:-1, 2]])
 
     def reference(self, x: np.ndarray, u: np.ndarray) -> None:
-        """The whole task's finger slides, on the edge of its cone, which leaves a funnel no room."""
+        """The whole task's finger does not creep, so this model cannot follow its trajectory."""
 
     def reduce(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         return x[:4]
@@ -68,9 +66,20 @@ class ServoedPush(Servoed["Push"]):
     def expand(self, z: Array) -> Array:
         return vector(*z, 0.0)
 
-    def _force(self, x: Array, u: Array) -> tuple[Array, Array]:
-        """Normal and sideways, as the speeds that they cause. The point of contact keeps up with the finger."""
-        forwards, left = (rotate(-x[2], u[0], u[1]) - vector(LOAD, 0)) / self.response
-        a, b = x[3] / self.whole.lever, self.whole.side / 2 / self.whole.lever
-        nn, nt, tt = 1 + a**2, a * b, 1 + b**2 + CREEP
-        return (tt * forwards - nt * left) / (nn * tt - nt**2), (nn * left - nt * forwards) / (nn * tt - nt**2)
+    def motion(self, offset: Array, forwards: Array, left: Array) -> tuple[Array, Array, Array, Array]:
+        """From the finger's velocity: the box's, forwards and left, its spin, and the finger's slip along its face.
+
+        The point of contact keeps up with the finger, as far as the cone allows.
+        """
+        box, xp = self.whole, vector(offset).__array_namespace__()
+        a, b, cone = offset / box.lever, box.side / 2 / box.lever, box.friction_finger
+        nn, nt, tt, forwards = 1 + a**2, a * b, 1 + b**2, xp.maximum(forwards, 1e-12)
+        sticking = (nn * left - nt * forwards) / xp.maximum((tt + CREEP) * forwards - nt * left, 1e-12)
+        ratio = xp.minimum(xp.maximum(sticking, -cone), cone)
+        normal = forwards / (nn + nt * ratio)
+        turning = spin((-box.side / 2, offset), (normal, ratio * normal), box.lever)
+        return normal, ratio * normal, turning, left - normal * (nt + tt * ratio)
+
+    def _finger(self, x: Array, u: Array) -> Array:
+        """Its velocity, in the box's frame."""
+        return (rotate(-x[2], u[0], u[1]) - vector(LOAD, 0)) / self.response
