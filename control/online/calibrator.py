@@ -13,7 +13,7 @@ from ..shapes.section import Section
 from .diagnosis import CAMERA_MOVES, fault_at_rest, fault_in, suspect
 from .fit import Fit, Sought
 from .lab_model import Constraints, ErrorFilter
-from .touches import KEPT, MOVED, STILL, Sighting, Sightings
+from .touches import KEPT, MOVED, SLID, STILL, Sighting, Sightings
 from .watchdog import IMPOSSIBLE, Watchdog
 
 NOISE, ANGLE_NOISE = 0.0003, radians(0.15)  # of a residual, with what the model leaves out
@@ -22,7 +22,7 @@ DRIFT = 0.01  # the share of each motion by which the camera's error may change,
 SLIP = 0.3  # the share of each motion by which an object may slip between both fingers
 TOUCHING = 0.003  # a finger that seems this near to an object that follows it, touches it
 FASTEST = 0.15  # m/s. An object that moves faster has been knocked, and may be in the air.
-SWINGS_ON_FOR = 0.13  # seconds
+SWINGS_ON_FOR = 0.13  # seconds, for a half-circle
 ADVANCING = 0.2  # rad/s
 STEEP = radians(40)  # past this the left finger alone has no lever
 LIFTED, UPRIGHT = radians(76), radians(100)  # past these the object may hang in the grasp, and be falling flat
@@ -128,7 +128,7 @@ class Calibrator:
         section = self.section
         is_left_above = now.grip[1] > section.face_height(-section.reach) + 0.1 * section.height
         is_alone = is_left_above and now.right_tip[1] < section.face_height(section.half_width)
-        if not is_alone or not self.sightings.has_right_moved_it(self.rest[2]):
+        if not is_alone or not self.sightings.has_right_moved_it(self.rest, section):
             return
         # However wrong the camera is, that is no reason to doubt the object or the table.
         side = section.extent(section.rest - pi / 2)
@@ -144,13 +144,16 @@ class Calibrator:
     def _await_left(self, now: Sighting) -> None:
         constraints = self._constraints(now, slip=SLIP / 3)
         # When the right finger stops, the object swings on for a moment, as if the left one had moved it.
-        doubts = 3.5 if self.sightings.has_come_down_for(SWINGS_ON_FOR) else 2
+        doubts = 3.5 if self.sightings.has_come_down_for(SWINGS_ON_FOR * self.section.slowness) else 2
         is_near = constraints.value("left") < doubts * constraints.doubt("left")
+        assert self.rest is not None
+        has_slid = self.sightings.slide_from(self.rest, self.section) > SLID / 2
+        is_back = constraints.value("tilt") < MOVED / 2 and not has_slid
         if is_near and self.sightings.has_left_moved_it(self.section):
             constraints.impose("left", NOISE)
             self.sought = ""
             self.watchdog = Watchdog(self.section.diameter / 2, np.array(self.errors.lab.pose(now.pose)), now.time)
-        elif constraints.value("tilt") < MOVED / 2 or now.right_tip[1] > self.section.top + 0.2 * self.section.height:
+        elif is_back or now.right_tip[1] > self.section.top + 0.2 * self.section.height:
             self.sought = "right"  # that finger has lost it, or never had it
         else:
             self._learn_from_right(constraints)

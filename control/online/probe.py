@@ -131,7 +131,7 @@ class Probe:
     def _sweep(self, now: Moment) -> None:
         _, start, end, _ = self.path(now.fit.rest_x)
         self.stage, self.command[1] = "sweep", start[1]
-        self._advance(now, -RIGHT, SWEEP_REACH, FAST if now.is_still else GENTLE)
+        self._advance(now, -RIGHT, SWEEP_REACH, FAST / self.section.slowness if now.is_still else GENTLE)
         if self.command[0] < end[0]:
             self.failure = f"no object is within {100 * FURTHEST:g} cm of where it is seen. {CAMERA} {OBJECT} {ARM}"
 
@@ -144,7 +144,8 @@ class Probe:
         if now.tilt > TOO_FAR and (now.is_still or now.fit.clear):
             self._advance(now, RIGHT, SWEEP_REACH, GENTLE)
         elif self.command[1] > self.stance.floor:
-            self._advance(now, -self.stance.along, PRESS_REACH + now.fit.clear, FAST)
+            slowed = now._replace(seconds=now.seconds / self.section.slowness)  # so that it has stopped swinging on
+            self._advance(slowed, -self.stance.along, PRESS_REACH + now.fit.clear, FAST)
         is_overdue = self._is_stalled(now) or self.pressed_for > self.patience * LONGEST_PRESS
         if is_overdue or self.command[0] > self.pressed_from + FURTHEST_BACK:
             self._back_up(now, f"the left finger does not find the flat face where it should be. {OBJECT} {ARM}")

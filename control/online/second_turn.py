@@ -16,6 +16,7 @@ RELEASE_AT = radians(130)  # for a half-circle, which tips flat past 113°
 LIFT = 0.004  # keeps its lower edge clear of the table
 SLIPPED = radians(25)  # between the fingers and the flat face, while they should be together
 LAG = np.array([0.015, 0.015, radians(10), 0.015])  # a robot this far behind the path slows it down
+WITHDRAWN, PAST_EDGE = 0.07, 0.012
 SLOWED = 0.1
 SETTLE = 0.6  # seconds for the object to fall flat, before it is judged
 
@@ -47,13 +48,15 @@ class SecondTurn:
 
         down = turned(release, max(0.001, 0.002 - heel))
         opened = down + np.array([0, 0, 0, 0.025])
+        half_width = fit.radius if fit else section.half_width if section else 0.0
+        away = max(WITHDRAWN, 2 * half_width - d + PAST_EDGE)  # it leans on the left finger until that is past its edge
         path = [
             (0.0, grip),
             (0.1, turned(phi, 0)),
             *((0.1, turned(angle, LIFT)) for angle in np.linspace(phi, release, 5)[1:]),
             (0.05, down),
             (0.1, opened),
-            (0.4, opened + 0.07 * np.array([cos(release), sin(release), 0, 0])),
+            (0.4, opened + away * np.array([cos(release), sin(release), 0, 0])),
         ]
         return cls(np.cumsum([seconds for seconds, _ in path]), np.array([point for _, point in path]), time)
 

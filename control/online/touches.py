@@ -11,7 +11,7 @@ from ..shapes.section import Section
 KEPT = 1.2  # seconds: longer than one period of the object's rocking
 STILL, MOVED = radians(1.2), radians(1.5)  # some times the noise of a pose
 ONSET = 0.09  # seconds in which a touch that is not yet plain may already have turned the object
-STEADY_WIDTH = 0.002
+STEADY_WIDTH, SLID = 0.002, 0.002
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,18 @@ class Sightings:
         poses = np.array([sighting.pose for sighting in self.all])
         return poses.mean(axis=0) if self.swing(KEPT) < STILL else (poses.min(axis=0) + poses.max(axis=0)) / 2
 
-    def has_right_moved_it(self, level: float) -> bool:
-        """It has turned further from `level` than its rocking explains, as the right finger came towards it."""
+    def has_right_moved_it(self, rest: np.ndarray, section: Section) -> bool:
+        """It has slid, or turned further from `rest` than its rocking explains, as the right finger came towards it."""
         now, before = self.all[-1], self.between(0.5, ONSET)
         if not before or not self._is_width_steady() or now.grip[0] > before[-1].grip[0] - 0.0003:
             return False
         rocking = float(np.std([sighting.pose[2] for sighting in before]))
-        return now.pose[2] - level > max(MOVED, 3 * rocking)
+        return now.pose[2] - rest[2] > max(MOVED, 3 * rocking) or self.slide_from(rest, section) > SLID
+
+    def slide_from(self, rest: np.ndarray, section: Section) -> float:
+        """How far to the left it is of where rolling would have taken it. One with a flat bottom slides, if pushed."""
+        x, _, turn = (self.all[-1].pose - rest).tolist()
+        return -x - section.rolled(section.rest + turn)
 
     def has_left_moved_it(self, section: Section) -> bool:
         """It has turned further than the right finger has rolled it, as the left one came down."""

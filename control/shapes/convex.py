@@ -1,7 +1,7 @@
 """From an outline to the Section of an object that lies with its flat face on top."""
 
 from dataclasses import replace
-from math import atan2, degrees, pi, radians
+from math import atan2, cos, degrees, pi, radians, sin, tan
 
 import numpy as np
 import shapely
@@ -13,8 +13,9 @@ DEEPEST_DENT, FLATNESS = 0.02, 0.005  # shares of the outline's size
 NARROWEST_FACE, STEEPEST_FACE = 0.6, radians(30)  # a share of the width, and the face's slope in the file
 SMOOTHING, WAVES, SAMPLES = radians(5), 36, 1440  # the Gaussian leaves under 1% of the last wave
 SHORT_EDGE = radians(1.2)
-# The left fingertip presses as far left as the table is touched at this tilt, so that it has a lever until then.
-LEVER_UNTIL, REACHES = radians(30), (0.5, 0.7)  # the second is in half widths
+LEVER_UNTIL = radians(30)  # the tilt up to which the left finger alone can turn it, as on the paper's half-circle
+SLANT = radians(31)  # of the line between the fingers' contacts: outside the cone of a friction of 0.6
+REACHES = 0.5, 0.7  # half widths
 
 
 def level_hull(outline: np.ndarray) -> np.ndarray:
@@ -69,9 +70,15 @@ def section_of(hull: np.ndarray) -> Section:
     # On short edges it may as well rest on a neighbour, and the smooth shape's rest is the middle of those.
     nearby = rest + np.linspace(-SHORT_EDGE, SHORT_EDGE, 61)
     rest = float(nearby[np.argmin(np.abs(section.lever(nearby)))])
-    touched = -hull[np.argmax(hull @ _downwards(rest + LEVER_UNTIL)), 0]
-    reach = np.clip(touched, *section.half_width * np.array(REACHES))
-    return replace(section, reach=float(reach), rest=rest, height=float(section.extent(rest)))
+    return replace(section, reach=_reach(section, rest), rest=rest, height=float(section.extent(rest)))
+
+
+def _reach(section: Section, rest: float) -> float:
+    """Far enough out to have a lever on the table's contact, and not to be wedged against the right finger."""
+    theta = rest + LEVER_UNTIL
+    for_lever = section.slope(theta) * cos(theta) + section.extent(theta) * sin(theta)
+    for_slant = section.slope(0.0) + section.extent(0.0) * tan(SLANT)  # h′(0) is how far left its bottom is
+    return float(np.clip(max(for_lever, for_slant), *section.half_width * np.array(REACHES)))
 
 
 def support(hull: np.ndarray, angles: np.ndarray | float) -> np.ndarray:

@@ -7,12 +7,13 @@ JAX can differentiate it, and a circle needs only its first term.
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from math import cos, factorial, isfinite, pi, sin
+from math import cos, factorial, isfinite, pi, radians, sin, sqrt
 
 import numpy as np
 
 from ..limits import Array
 
+NUDGE = radians(12)
 KNOTS, DEGREE = 1440, 3  # with these, the pieces of h meet to within a nanometre
 SPACING = 2 * pi / KNOTS
 
@@ -69,6 +70,16 @@ class Section:
     def top(self) -> float:
         """The height of its higher edge, at rest."""
         return self.height + self.half_width * abs(sin(self.rest))
+
+    @property
+    def slowness(self) -> float:
+        """How many times as long as a half-circle it takes to rock back from a nudge, or 1 if it is no slower."""
+        return max(Section.half_circle(self.half_width)._rocking_rate() / max(self._rocking_rate(), 1e-9), 1.0)
+
+    def _rocking_rate(self) -> float:
+        """In rad/s, for g = 1."""
+        stiffness = max(float(self.lever(self.rest + NUDGE)), 0) / NUDGE
+        return sqrt(stiffness / (self.inertia + (self.height + self.to_centroid(self.rest)[1]) ** 2))
 
     def _series(self, angle: Array, order: int) -> Array:
         """That derivative of h less its mean. The order −1 is the integral."""
