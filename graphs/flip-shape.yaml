@@ -21,3 +21,5 @@ actors:
     params: {tag_at: "${tag_at}", tag_size: "${tag_size}"}
   finisher:
     inputs: {plan: builder/plan}
+  referee:
+    inputs: {scene: world/scene}

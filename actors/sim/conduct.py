@@ -13,6 +13,7 @@ HIGHEST, FASTEST = 1.6, 2.0
 @dataclass
 class Conduct:
     height: float = 0.0  # of the object's origin, at the start
+    span: float = 0.0  # the greatest height of that origin with the object on the table, if it is known
     slide: complex = 0j  # along the table, as x + iz: how far it is from where rolling would have left it
     slide_before: complex = 0j  # when no one was last interfering
     is_from_grasp: bool = False
@@ -36,7 +37,8 @@ class Conduct:
             self.is_from_grasp = False
         if not any(now.touching):
             is_fast = now.speed > FASTEST * sqrt(9.81 * abs(self.height))
-            self.is_flung |= is_fast or y > HIGHEST * self.height or now.theta > radians(270)
+            is_high = y > max(HIGHEST * self.height, self.span)  # a shallow one stands higher than that on its edge
+            self.is_flung |= is_fast or is_high or now.theta > radians(270)
 
     def excuse_slide(self) -> None:
         """The disturbance under way has slid the object on purpose."""

@@ -7,7 +7,7 @@ import numpy as np
 from annotated_types import Gt
 
 from ...runtime import Actor, State, on
-from ..messages import Disturbed, Ending, Truth
+from ..messages import Disturbed, Ending, Scene, Truth
 from .conduct import Conduct, is_grasped
 
 AT_REST_SPEED, AT_REST_SPIN, AT_REST_FOR = 0.002, 0.05, 0.25
@@ -49,6 +49,10 @@ class Referee(Actor):
             self._rule(truth, self.conduct.foul(self.most_slide) if self.needs_grasp else None)
         elif truth.time >= self.timeout:
             self._rule(truth, f"not done within {self.timeout:g} s")
+
+    @on(optional=True)
+    async def scene(self, scene: Scene) -> None:
+        self.conduct.span = float(np.linalg.norm(scene.prisms[0].outline, axis=1).max())
 
     @on(optional=True)
     async def disturbed(self, disturbed: Disturbed) -> None:

@@ -13,6 +13,7 @@ from ..shapes.section import Section
 from .diagnosis import CAMERA_MOVES, fault_at_rest, fault_in, suspect
 from .fit import Fit, Sought
 from .lab_model import Constraints, ErrorFilter
+from .stance import Stance
 from .touches import KEPT, MOVED, SLID, STILL, Sighting, Sightings
 from .watchdog import IMPOSSIBLE, Watchdog
 
@@ -126,7 +127,7 @@ class Calibrator:
     def _await_right(self, now: Sighting) -> None:
         assert self.rest is not None
         section = self.section
-        is_left_above = now.grip[1] > section.face_height(-section.reach) + 0.1 * section.height
+        is_left_above = now.grip[1] > max(Stance.beside(section).height - 0.004, section.face_height(-section.reach))
         is_alone = is_left_above and now.right_tip[1] < section.face_height(section.half_width)
         if not is_alone or not self.sightings.has_right_moved_it(self.rest, section):
             return

@@ -10,8 +10,9 @@ from ..tasks.gripper import FINGER_THICKNESS
 
 SPARE = 1.04  # the width, as a share of that from the left fingertip's place to the object's right side
 DROP = 1.56 * cos(radians(72))  # in heights of the object. For a half-circle, it tilts the hand to 72°.
+OVERLAP = 0.003  # the least by which the right fingertip is below the edge of the flat face
 LEAST_LEAN, MOST_LEAN = 0.1, 0.6  # cos φ
-PRESSED_TILT, TABLE_CLEARANCE = radians(13), 0.003
+PRESSED_TILT, TABLE_CLEARANCE = radians(11), 0.003
 
 
 class Stance(NamedTuple):
@@ -21,14 +22,17 @@ class Stance(NamedTuple):
 
     @classmethod
     def beside(cls, section: Section) -> "Stance":
-        """The left finger clears an object that is 10% too deep, on a table 2 mm too high."""
-        face = section.face_height(-section.reach)
+        """The left finger clears an object that is 10% too deep, on a table 2 mm too high.
+
+        It passes lower over one whose right edge is so low that the right finger would otherwise miss it.
+        """
+        face, edge = section.face_height(-section.reach), section.face_height(section.half_width)
         width = SPARE * (section.reach + float(section.extent(section.rest - pi / 2)))
-        drop = DROP * min(section.height, section.half_width) + face - section.face_height(section.half_width)
+        drop = DROP * min(section.height, section.half_width) + face - edge
         # The hand must come down far enough for the left finger to reach the face, once that has tilted.
         lowest = face - PRESSED_TILT * section.reach - TABLE_CLEARANCE
         lean = min(max(drop / width, LEAST_LEAN), MOST_LEAN, max(lowest, 0) / (width + FINGER_THICKNESS))
-        return cls(face + 0.1 * section.height + 0.004, acos(lean), width)
+        return cls(min(face + 0.1 * section.height + 0.004, edge - OVERLAP + lean * width), acos(lean), width)
 
     @property
     def along(self) -> np.ndarray:

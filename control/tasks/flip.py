@@ -18,6 +18,7 @@ from .flip_servoed import GRASP_FROM, GRASP_WITHIN, ServoedFlip
 from .gripper import FINGER_THICKNESS, WIDEST, clear_height, open_and_rise
 
 GRAVITY = 9.8
+FASTEST_TURN = 2.0  # in rad/s
 GAP_TOLERANCE = 0.002  # how far a measured state may be from rolling or touching, and still count
 
 
@@ -117,7 +118,7 @@ class Flip(Task):
             Limit("finger angle", phi, self._least_phi, radians(120), margin=radians(3)),
             Limit("fingers ahead of the face", phi - theta, 0, pi / 2, tolerance=radians(5)),
             Limit("turning forwards", theta_dot, 0, tolerance=0.5),
-            Limit("turning speed", theta_dot, high=2, margin=0.3),
+            Limit("turning speed", theta_dot, high=FASTEST_TURN, margin=0.3),
         ]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:

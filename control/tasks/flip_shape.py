@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import degrees, radians
 from pathlib import Path
 from typing import Annotated
 
@@ -13,8 +12,7 @@ from ..errors import BadTask
 from ..shapes import BadShape, Unit, read_outline
 from ..shapes.section import Section
 from .flip import Flip
-
-STEEPEST_REST = radians(30)
+from .flippable import check_flippable
 
 
 @dataclass(frozen=True)
@@ -51,9 +49,3 @@ class FlipShape(Flip):
         from ..shapes.convex import level_hull, section_of
 
         return section_of(level_hull(np.array(self.outline)))
-
-
-def check_flippable(section: Section) -> None:
-    """Raises BadShape, with the reason."""
-    if abs(section.rest) > STEEPEST_REST:
-        raise BadShape(f"it does not rest flat side up, but rolls over by {abs(degrees(section.rest)):.0f}°.")
