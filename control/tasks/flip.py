@@ -11,8 +11,8 @@ from math import cos, hypot, inf, pi, radians, sin
 import numpy as np
 
 from ..limits import Array, Limit, equals, friction_cone, vector
-from ..shapes.section import Section
 from ..servoed import is_as_in
+from ..shapes.section import Section
 from ..task import Leg, Task
 from .flip_servoed import GRASP_FROM, GRASP_WITHIN, ServoedFlip
 from .gripper import FINGER_THICKNESS, WIDEST, clear_height, open_and_rise

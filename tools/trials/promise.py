@@ -73,7 +73,9 @@ def run(law: ServoLaw, physics: Physics, first_error: np.ndarray, rng: np.random
             has_reached |= node == GOAL
         if has_reached:
             is_touching = whole.gaps(x, grip).max() < 0.003
-            episode.has_arrived = is_touching and all(it.low - it.tolerance <= it.value <= it.high + it.tolerance for it in task.goal(z))
+            episode.has_arrived = is_touching and all(
+                it.low - it.tolerance <= it.value <= it.high + it.tolerance for it in task.goal(z)
+            )
             break
         if (lead := law.lead(place, count * task.period, z + error)) is None:
             break
@@ -102,7 +104,9 @@ def _place(physics: Physics, task: Any, z: np.ndarray, gaps: np.ndarray) -> None
 
 def try_out(law: ServoLaw, physics: Physics, starts: int, seed: int) -> list[Episode]:
     rng = np.random.default_rng(seed)
-    return [run(law, physics, error, rng) for _, error in zip(range(starts), draw_starts(law, physics, rng), strict=False)]
+    return [
+        run(law, physics, error, rng) for _, error in zip(range(starts), draw_starts(law, physics, rng), strict=False)
+    ]
 
 
 def main(task: str, starts: int = 1000, seed: int = 1, gains: bool = True, file: Path | None = None) -> None:
@@ -115,7 +119,10 @@ def main(task: str, starts: int = 1000, seed: int = 1, gains: bool = True, file:
     print(f"{starts} starts inside the certified set: {stayed} stay in the funnel, {arrived} reach the goal")
     shares = np.abs([drift for it in episodes for drift in it.drifts]) / plan.tree.disturbance
     print(f"{len(shares)} steps: {(shares <= 1).all(axis=1).mean():.2%} keep within the bounds on disturbance")
-    print("the worst, as shares of them:", *(f"{name} {worst:.2f}" for name, worst in zip(servoed.states, shares.max(0), strict=True)))
+    print(
+        "the worst, as shares of them:",
+        *(f"{name} {worst:.2f}" for name, worst in zip(servoed.states, shares.max(0), strict=True)),
+    )
 
 
 if __name__ == "__main__":
