@@ -113,8 +113,7 @@ class Decision:
     x: np.ndarray  # the state, moved to where the plan is
     u: np.ndarray | None
     certified: bool = False  # whether the plan's certificate promises the goal from here, or that of a push
-    polytope: int | None = None  # of a certified funnel of position servos, while its law gives the command
-    z: np.ndarray | None = None  # the state in that funnel's coordinates
+    z: np.ndarray | None = None  # the state in the coordinates of the certified funnel of position servos
 
 
 @dataclass(frozen=True)

@@ -58,9 +58,7 @@ class Tracker(PlanUser):
         if action.news or action.branch not in ("goal", "gave_up"):
             decision = Decision(action.branch, self.memory.index, mode, action.x, action.u)
             if plan.tree and (servoed := plan.task.servoed) and self.memory.phase == "track":
-                certified = action.polytope is not None and action.branch == "funnel"
-                z = servoed.reduce(now.x, now.grip)
-                decision = replace(decision, certified=certified, polytope=action.polytope, z=z)
+                decision = replace(decision, certified=action.certified, z=servoed.reduce(now.x, now.grip))
             await self.decision.send(decision)
         if action.branch == "gave_up" and action.news:
             await self.ending.send(Ending(True, action.news))

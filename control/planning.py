@@ -7,6 +7,7 @@ import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -96,12 +97,14 @@ def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
     x, u = trajectory.x, trajectory.u
     progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
     model = linearise(task, x, u)
-    progress("building the funnel (ECOS)")
-    G, theta = build_funnel(task, x, u, model)
-    tree = None
-    if servoed := task.servoed:
-        progress("certifying the closed loop of its position servos (jaxopt)")
-        tree = certify(servoed, x, u, progress)
+    servoed, remarks = task.servoed, []
+    progress("building the funnel (ECOS)" + (", and certifying it for position servos (jaxopt)" if servoed else ""))
+    with ThreadPoolExecutor(1) as pool:  # ECOS lets other threads run
+        certified = pool.submit(certify, servoed, x, u, remarks.append) if servoed else None
+        G, theta = build_funnel(task, x, u, model)
+        tree = certified.result() if certified else None
+    for remark in remarks:
+        progress(remark)
     return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, Sequences.none(x.shape[1]), tree)
 
 

@@ -26,6 +26,7 @@ MOST_ROUNDS = 30
 BATCH, RAYS, CHORDS = 64, 32, 1024  # points in one call, cuts in one round, and points between corners
 HALVINGS, NUDGE = 13, 1e-5  # of a ray, in the search for its crossing, and the step of a difference
 SLACK = 1.2  # the effect of errors and disturbances is found at the centre, and counts as this much larger
+LOCAL_SLACK = 1.15  # the same, where it is found at the point itself
 LEAST_ROOM = 1e-6
 WIDEST = 0.7, 2.0  # the first box, in the scales of the states and of the commands
 
@@ -52,8 +53,9 @@ class Cutter:
     def __init__(self, plant: Plant) -> None:
         self.plant, self._most_faces = plant, MOST_FACES * plant.d
         self._widest = plant.z_scale * np.where(np.arange(plant.d) < plant.n, *WIDEST)
+        self._chords = CHORDS if plant.readings == 1 else CHORDS // 4  # each of those is tried with every error
         # One function of one shape is all that is compiled. Derivatives are differences of it.
-        self._batch = plant.compile(jax.vmap(self._excess, (0, None)))
+        self._batch = jax.jit(jax.vmap(self._excess, (0, None)))
         self._units = np.r_[self._widest, plant.disturbance, np.tile(plant.error, plant.readings)]
 
     def goal(self, z: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -85,7 +87,7 @@ class Cutter:
                     break
                 failing = self._failing(points, about, rng)
                 if not len(failing):
-                    failing = self._failing(along_chords(points, CHORDS, rng), about, rng)
+                    failing = self._failing(along_chords(points, self._chords, rng), about, rng)
                 if len(failing):
                     faces = np.vstack([faces, self._cuts(failing, points, about, level)])
                 elif (np.abs(faces) @ plant.error).max() < 1:
@@ -138,9 +140,8 @@ class Cutter:
         """Missing columns are zero."""
         padded = np.zeros((-(-len(changes) // BATCH) * BATCH, len(self._units)))
         padded[: len(changes), : changes.shape[1]] = changes
-        with inside("jaxopt"):
-            batches = [self._batch(batch, node) for batch in padded.reshape(-1, BATCH, len(self._units))]
-            return np.concatenate(batches)[: len(changes)]
+        batches = [self._batch(batch, node) for batch in padded.reshape(-1, BATCH, len(self._units))]
+        return np.concatenate(batches)[: len(changes)]
 
     def _at_centre(self, node: Node, is_goal: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each excess, its gradient, the room that the worst error and disturbance leave, and whether it applies."""
@@ -151,10 +152,27 @@ class Cutter:
         room = -excess - SLACK * np.abs(slopes[:, d:]).sum(axis=1)
         return excess, slopes[:, :d] / self._widest, room, is_final == is_goal
 
+    def _with_effects(self, offsets: np.ndarray, node: Node) -> tuple[np.ndarray, np.ndarray]:
+        """Each excess at each point, and the most that a disturbance and an error which last the step add to it."""
+        plant, d = self.plant, self.plant.d
+        nudges = np.zeros((1 + plant.n + d, len(self._units)))
+        nudges[1 : 1 + plant.n, d : d + plant.n] = np.diag(plant.disturbance)
+        nudges[1 + plant.n :, d + plant.n :] = np.tile(np.diag(plant.error), plant.readings)
+        nudges = nudges[np.r_[True, nudges[1:].any(axis=1)]]
+        changes = np.pad(offsets, ((0, 0), (0, nudges.shape[1] - d)))[:, None] + nudges
+        found = self._excesses(changes.reshape(-1, nudges.shape[1]), node).reshape(*changes.shape[:2], -1)
+        return found[:, 0], np.abs(found[:, 1:] - found[:, :1]).sum(axis=1)
+
     def _use(self, offsets: np.ndarray, node: Node, centre: np.ndarray, room: np.ndarray) -> np.ndarray:
         """The largest share of its room that any constraint uses: 0 at the centre, and 1 where it fails."""
         with np.errstate(invalid="ignore"):
-            use = ((self._excesses(offsets, node) - centre) / room).max(axis=1)
+            if self.plant.readings == 1:
+                added = self._excesses(offsets, node) - centre
+            else:  # feedback within the step cancels errors best at the centre, so their effect is found at each point
+                excess, effect = self._with_effects(offsets, node)
+                allowed_for = np.where(room < np.inf, -centre - room, np.inf)
+                added = excess - centre + np.maximum(LOCAL_SLACK * effect - allowed_for, 0)
+            use = (added / room).max(axis=1)
         return np.where(np.isnan(use), np.inf, use)
 
     def _crossings(
@@ -168,9 +186,10 @@ class Cutter:
 
         ends: Any = np.full(RAYS, -8.0), np.zeros(RAYS)
         search = jaxopt.Bisection(miss, *ends, check_bracket=False, jit=False)
-        logarithms, state = None, search.init_state()
-        for _ in range(HALVINGS):
-            logarithms, state = search.update(logarithms, state)
+        with inside("jaxopt"):
+            logarithms, state = None, search.init_state()
+            for _ in range(HALVINGS):
+                logarithms, state = search.update(logarithms, state)
         shares = np.exp(np.asarray(logarithms))[: len(offsets)]
         near = (shares[:, None] * offsets)[:, None] + NUDGE * np.vstack([np.zeros(d), np.diag(self._widest)])
         use = self._use(near.reshape(-1, d), *about).reshape(-1, d + 1)

@@ -34,7 +34,6 @@ class Plant(Actuation):
     """Its methods take one state. Most are for JAX to map and compile."""
 
     readings = 1  # how many times in a step the state is measured
-    compile = staticmethod(jax.jit)  # for what runs millions of times
 
     def __init__(self, task: Task, finer: int = 1) -> None:
         """`finer` multiplies the number of integration steps."""

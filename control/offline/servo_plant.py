@@ -15,7 +15,6 @@ LEAST_ROOM = 1e-9
 
 class ServoPlant(Plant):
     task: Servoed[Task]
-    compile = staticmethod(jit)
 
     def __init__(self, task: Servoed[Task], finer: int = 1) -> None:
         super().__init__(task)

@@ -11,17 +11,20 @@ from ..limits import Limit
 from ..loop import Starts
 from ..plan import TreePlan
 from ..polytope import along_chords, corners
+from ..servoed import Servoed
 from ..tree import GOAL, Tree
 from . import jit
 from .growth import FINER
-from .plant import Plant
+from .plant import Law, Plant
+from .servo_plant import ServoPlant
 from .verdict import Verdict, nominal_faults
 
 BATCH = 512
 
 
 def verify_tree(plan: TreePlan, rollouts: int, seed: int) -> Verdict:
-    plant, rng = Plant(plan.task, finer=3 * FINER), np.random.default_rng(seed)
+    task, rng = plan.task, np.random.default_rng(seed)
+    plant = ServoPlant(task, finer=3) if isinstance(task, Servoed) else Plant(task, finer=3 * FINER)
     check = _Check(plan, plant)
     faults = list(check.faults(rng))
     escapes, violations, news = check.roll_out(rollouts, rng)
@@ -31,7 +34,7 @@ def verify_tree(plan: TreePlan, rollouts: int, seed: int) -> Verdict:
 class _Check:
     def __init__(self, plan: TreePlan, plant: Plant) -> None:
         self.plan, self.tree, self.plant = plan, plan.tree, plant
-        self._advance = jax.jit(jax.vmap(plant.advance))
+        self._follow = jax.jit(jax.vmap(plant.follow))
         self._final = jit(jax.vmap(plant.final_excess))
 
     def faults(self, rng: np.random.Generator) -> Iterator[str]:
@@ -42,7 +45,8 @@ class _Check:
             yield "its tree is not built on its trajectory"
         inputs = jit(jax.vmap(lambda z, u: plant.inputs(z[: plant.n], plant.applied(z, u))))(z, plan.u)
         limits: list[list[Limit]] = [task.input_limits(x, u) for x, u in zip(plan.x, np.asarray(inputs), strict=False)]
-        yield from nominal_faults(plan, self._step(z, plan.u, np.zeros((len(z), plant.n)))[0][:, : plant.n], limits)
+        after = np.asarray(jit(jax.vmap(plant.advance))(z, plan.u)[0])
+        yield from nominal_faults(plan, after[:, : plant.n], limits)
 
         points = corners(tree.faces_of(GOAL), rng)[0]
         excess = np.asarray(self._final(tree.z[GOAL] + np.vstack([points, along_chords(points, BATCH, rng)])))
@@ -65,14 +69,13 @@ class _Check:
         tree, plant = self.tree, self.plant
         nodes = np.sort(rng.integers(1, len(tree.z), size=count))
         z = np.vstack([_starts(tree, *group, rng) for group in zip(*np.unique(nodes, return_counts=True), strict=True)])
-        names = [*plant.names, *plant.loop.commands]
-        escapes, violations, news = 0, 0, []
+        names, escapes, violations, news = plant.followed_names, 0, 0, []
         while len(z):
-            seen = z + plant.error * rng.choice((-1, 1), z.shape)
-            u = tree.u[nodes] + np.einsum("kmd,kd->km", tree.K[nodes], seen - tree.z[nodes])
-            z, excess = self._step(z, u, plant.disturbance * rng.choice((-1, 1), (len(z), plant.n)))
-            broken = ~(np.c_[excess, np.maximum(plant.bounds[0] - u, u - plant.bounds[1])] <= 0)
-            escaped = ~(_gauges(tree, tree.next[nodes], z) <= 1)
+            law = Law(tree.z[nodes], tree.after[nodes], tree.u[nodes], tree.K[nodes])
+            # An error that keeps its sign through a step moves the state furthest.
+            errors = np.repeat(plant.error * rng.choice((-1, 1), (len(z), 1, plant.d)), plant.readings, axis=1)
+            z, excess = self._step(z, law, errors, plant.disturbance * rng.choice((-1, 1), (len(z), plant.n)))
+            broken, escaped = ~(excess <= 0), ~(_gauges(tree, tree.next[nodes], z) <= 1)
             news += [f"{names[row]!r} is violated in polytope {nodes[k]}" for k, row in np.argwhere(broken)[:1]]
             news += [f"a rollout from polytope {node} misses the next one" for node in nodes[escaped][:1]]
             escapes, violations = escapes + int(escaped.sum()), violations + int(broken.any(axis=1).sum())
@@ -80,11 +83,12 @@ class _Check:
             z, nodes = z[goes_on], tree.next[nodes[goes_on]]
         return escapes, violations, news
 
-    def _step(self, z: np.ndarray, u: np.ndarray, push: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The next states, and each limit's worst excess. In batches of one size, so that it is compiled once."""
-        batches = [np.resize(part, (-(-len(z) // BATCH), BATCH, part.shape[1])) for part in (z, u, push)]
-        after, excess = zip(*(self._advance(*batch) for batch in zip(*batches, strict=True)), strict=True)
-        return np.concatenate(after)[: len(z)], np.concatenate(excess)[: len(z)].max(axis=1)
+    def _step(self, z: np.ndarray, law: Law, errors: np.ndarray, push: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The next states, and each limit's excess. In batches of one size, so that it is compiled once."""
+        batches = np.resize(np.arange(len(z)), (-(-len(z) // BATCH), BATCH))
+        steps = (self._follow(z[k], Law(*(part[k] for part in law)), errors[k], push[k]) for k in batches)
+        after, excess = zip(*steps, strict=True)
+        return np.concatenate(after)[: len(z)], np.concatenate(excess)[: len(z)]
 
 
 def _starts(tree: Tree, node: int, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -22,6 +22,10 @@ class Verdict:
     def first(self) -> str | None:
         return self.faults[0] if self.faults else None
 
+    def __add__(self, other: "Verdict") -> "Verdict":
+        counts = self.rollouts + other.rollouts, self.escapes + other.escapes, self.violations + other.violations
+        return Verdict(*counts, list(dict.fromkeys([*self.faults, *other.faults])))
+
 
 def nominal_faults(plan: Plan, after: np.ndarray, inputs: Iterable[list[Limit]]) -> Iterator[str]:
     """How the trajectory fails the task as it is now. `after` is where each step leads, `inputs` its limits."""
@@ -29,7 +33,8 @@ def nominal_faults(plan: Plan, after: np.ndarray, inputs: Iterable[list[Limit]])
     defects = np.abs(after - plan.x[1:]) / task.scales[0]
     for node, state in np.argwhere(~(defects <= DEFECT))[:1]:
         yield f"the plan does not follow the dynamics of {list(task.states)[state]!r} at node {node}"
-    groups = [(0, task.start(plan.x[0])), *enumerate(inputs), *enumerate(map(task.state_limits, plan.x))]
+    start = task.start(plan.x[0]) if len(plan.u) == task.horizon[0] else []  # a funnel may reach only part way back
+    groups = [(0, start), *enumerate(inputs), *enumerate(map(task.state_limits, plan.x))]
     named = set()
     for node, limits in [*groups, (len(plan.u), task.goal(plan.x[-1]))]:
         for limit in limits:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import QhullError
 
 from ..inspection import inspect_task
 from ..plan import PathPlan, Plan, TreePlan
@@ -14,15 +13,25 @@ from .verdict import Verdict
 
 
 def verify_plan(plan: Plan, rollouts: int, seed: int, inflate: float = 1.0) -> tuple[Verdict, np.ndarray]:
-    """The verdict, and each state's half-width at each node of the trajectory. Raises BadTask or LinAlgError."""
+    """The verdict, and each state's half-width at each node of the trajectory. Raises BadTask.
+
+    A flat polytope raises LinAlgError or QhullError.
+    """
     inspect_task(plan.task)
-    if isinstance(plan, PathPlan):
-        plan = replace(plan, a=plan.a * inflate)
-        return verify_path(plan, rollouts, seed), plan.a[:, None] * np.abs(plan.G).sum(axis=2)
-    assert isinstance(plan, TreePlan)
-    tree, rng = replace(plan.tree, faces=plan.tree.faces / inflate), np.random.default_rng(seed)
-    try:
-        widths = np.array([np.ptp(corners(tree.faces_of(node), rng)[0], axis=0) for node in range(len(plan.x))])
-        return verify_tree(replace(plan, tree=tree), rollouts, seed), widths[::-1, : plan.x.shape[1]] / 2
-    except QhullError as error:
-        raise np.linalg.LinAlgError from error
+    if isinstance(plan, TreePlan):
+        return verify_tree(_inflated(plan, inflate), rollouts, seed), half_widths(plan, inflate)
+    assert isinstance(plan, PathPlan)
+    plan = replace(plan, a=plan.a * inflate)
+    verdict = verify_path(plan, rollouts, seed)
+    if plan.servoed:
+        verdict += verify_tree(_inflated(plan.servoed, inflate), rollouts, seed)
+    return verdict, plan.a[:, None] * np.abs(plan.G).sum(axis=2)
+
+
+def half_widths(plan: TreePlan, inflate: float) -> np.ndarray:
+    faces, rng = (plan.tree.faces_of(node) / inflate for node in range(len(plan.x))), np.random.default_rng(0)
+    return np.array([np.ptp(corners(each, rng)[0], axis=0) for each in faces])[::-1, : plan.x.shape[1]] / 2
+
+
+def _inflated(plan: TreePlan, factor: float) -> TreePlan:
+    return replace(plan, tree=replace(plan.tree, faces=plan.tree.faces / factor))

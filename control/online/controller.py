@@ -73,7 +73,7 @@ class Action:
     x: np.ndarray  # the state, moved to where the plan is
     u: np.ndarray | None
     news: str | None  # what a person would want to be told
-    polytope: int | None  # of the certified funnel, if its law gave the command
+    certified: bool  # a law of the certified funnel gave the command
 
 
 class Controller:
@@ -117,7 +117,8 @@ class Controller:
         if self._led is None or not np.array_equal(memory.command, self._led):
             memory.place.node = GOAL
         memory.stepped_at = time
-        return Action(branch, memory.command, x, self._u, self._news, memory.place.node or None)
+        is_certified = memory.place.node != GOAL and branch == "funnel"
+        return Action(branch, memory.command, x, self._u, self._news, is_certified)
 
     def _heed(self, fit: Fit) -> None:
         memory = self.memory

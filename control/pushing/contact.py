@@ -13,17 +13,20 @@ def spin(point: Array, force: Array, radius: Array) -> Array:
     return (point[0] * force[1] - point[1] * force[0]) / radius**2
 
 
-def contact_force(point: Array, normal: Array, velocity: Array, radius: Array, friction: Array) -> tuple[Array, Array]:
+def contact_force(
+    point: Array, normal: Array, velocity: Array, radius: Array, friction: Array, creep: float = 0.0
+) -> tuple[Array, Array]:
     """The force of a finger that touches at `point` and moves with `velocity`. `normal` is the unit inward one.
 
     The finger sticks if that takes a force inside the friction cone, slides if not, and leaves if it moves away.
+    A soft one that sticks still slips by `creep` times its sideways force.
     """
     xp = velocity[0].__array_namespace__()
     tangent = (-normal[1], normal[0])
     inwards, along = (velocity[0] * axis[0] + velocity[1] * axis[1] for axis in (normal, tangent))
     # The point's velocity is [[nn, nt], [nt, tt]] times the force, along the normal and the tangent.
     arm_n, arm_t = (radius * spin(point, axis, radius) for axis in (normal, tangent))
-    nn, nt, tt = 1 + arm_n**2, arm_n * arm_t, 1 + arm_t**2
+    nn, nt, tt = 1 + arm_n**2, arm_n * arm_t, 1 + arm_t**2 + creep
     stuck_n, stuck_t = tt * inwards - nt * along, nn * along - nt * inwards
     slant = xp.clip(stuck_t / xp.maximum(stuck_n, 1e-12), -friction, friction)
     pressing = xp.maximum(inwards, 0) / xp.maximum(nn + nt * slant, 1e-12)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..limits import Array, Limit, rotate, vector
-from ..pushing.contact import spin
+from ..pushing.contact import contact_force, spin
 from ..servoed import Servoed
 
 if TYPE_CHECKING:
@@ -71,14 +71,10 @@ class ServoedPush(Servoed["Push"]):
 
         The point of contact keeps up with the finger, as far as the cone allows.
         """
-        box, xp = self.whole, vector(offset).__array_namespace__()
-        a, b, cone = offset / box.lever, box.side / 2 / box.lever, box.friction_finger
-        nn, nt, tt, forwards = 1 + a**2, a * b, 1 + b**2, xp.maximum(forwards, 1e-12)
-        sticking = (nn * left - nt * forwards) / xp.maximum((tt + CREEP) * forwards - nt * left, 1e-12)
-        ratio = xp.minimum(xp.maximum(sticking, -cone), cone)
-        normal = forwards / (nn + nt * ratio)
-        turning = spin((-box.side / 2, offset), (normal, ratio * normal), box.lever)
-        return normal, ratio * normal, turning, left - normal * (nt + tt * ratio)
+        box, point = self.whole, (-self.whole.side / 2, offset)
+        force = contact_force(point, (1, 0), vector(forwards, left), box.lever, box.friction_finger, CREEP)
+        turning = spin(point, force, box.lever)
+        return *force, turning, left - force[1] - point[0] * turning
 
     def _finger(self, x: Array, u: Array) -> Array:
         """Its velocity, in the box's frame."""

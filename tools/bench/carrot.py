@@ -93,7 +93,7 @@ def planning(scale: Scale) -> Iterator[Row]:
             continue
         inside = answer["solver_seconds"]
         ratios = {
-            "x_ipopt_and_ecos": took[steps] / (inside["IPOPT"] + inside["ECOS"]),
+            "x_solvers": took[steps] / sum(inside.values()),
             "x_100_steps": took[steps] / took[100],
         }
         yield (

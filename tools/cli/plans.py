@@ -2,9 +2,11 @@
 
 import sys
 import time
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from statistics import median
+from typing import Annotated, Any
 
 import typer
 
@@ -62,30 +64,28 @@ def verify(
 ) -> None:
     """Test a plan against its task as it is now, and say what it promises."""
     import numpy as np
+    from scipy.spatial import QhullError
 
     from ...actors.tasks import read_plan
     from ...control.errors import BadTask
-    from ...control.offline.verification import verify_plan
+    from ...control.offline.verification import half_widths, verify_plan
     from ...control.plan import PathPlan
     from ...control.promise import promise
 
     stored = read_plan(path, task)
     try:
         verdict, reach = verify_plan(stored, rollouts, seed, inflate)
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, QhullError):
         raise Refused(f"{path}: one of its polytopes is flat, so it is no funnel. Plan again.") from None
     except BadTask as error:
         raise BadInput(stored.source or stored.task.name, str(error)) from None
-    widths = {
-        name: {"unit": unit, "first": column[0], "median": np.median(column), "last": column[-1]}
-        for (name, unit), column in zip(stored.task.states.items(), reach.T, strict=True)
-    }
-    rows = [
-        (name, *(f"±{w[key]:.2g} {w['unit']}" for key in ("first", "median", "last"))) for name, w in widths.items()
-    ]
+    widths, servoed = _widths(stored.task.states, reach), stored.servoed if isinstance(stored, PathPlan) else None
+    tables = [_widths_table("half-width", widths)]
+    if servoed:
+        tables.append(_widths_table("certified", _widths(servoed.task.states, half_widths(servoed, inflate))))
     lines = [
-        table(("half-width", "first node", "median", "last node"), rows),
-        f"{rollouts} rollouts from inside the funnel: "
+        *tables,
+        f"{verdict.rollouts} rollouts from inside the funnel: "
         f"{verdict.escapes} escaped, and {verdict.violations} violated a constraint.",
         "\n  - ".join(["It fails, and must be planned again:", *verdict.faults])
         if verdict.first
@@ -96,7 +96,21 @@ def verify(
         "half_widths": widths,
         "promise": None if verdict.first else promise(stored),
     }
-    answer["certified"] = not verdict.first and not isinstance(stored, PathPlan)
+    answer["certified"] = not verdict.first and (servoed is not None or not isinstance(stored, PathPlan))
     if isinstance(stored, PathPlan):
         answer["a"] = stored.a * inflate
     conclude(as_json, answer, "\n".join(lines), not verdict.first)
+
+
+def _widths(states: Mapping[str, str], reach: Any) -> dict[str, dict[str, Any]]:
+    return {
+        name: {"unit": unit, "first": column[0], "median": median(column), "last": column[-1]}
+        for (name, unit), column in zip(states.items(), reach.T.tolist(), strict=True)
+    }
+
+
+def _widths_table(title: str, widths: dict[str, dict[str, Any]]) -> str:
+    rows = [
+        (name, *(f"±{w[key]:.2g} {w['unit']}" for key in ("first", "median", "last"))) for name, w in widths.items()
+    ]
+    return table((title, "first node", "median", "last node"), rows)

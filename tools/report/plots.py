@@ -37,6 +37,7 @@ def run_figures(story: Story) -> Iterator[tuple[str, str]]:
         ("Nearest node, and the branch that gave the command", _index, story.decisions),
         ("Contact mode: bit k is set while contact k is open", _mode, story.decisions),
         ("The funnel's projection, and the path through it", _funnel, story.decisions and story.plan),
+        ("The certified funnel, and the path through it", _certified, {"G", "tree_z"} <= set(story.plan)),
         ("Estimate against truth", _estimate, story.estimates and has_theta),
         ("The lab's errors, as they were found", _errors, story.calibrations),
         ("Latency from a frame's capture to its first command", _latency, story.latencies),
@@ -88,7 +89,7 @@ def _funnel(axes: Any, story: Story) -> None:
         if {"theta", "theta_dot"} <= set(names)
         else [0, min(1, len(names) - 1)]
     )
-    if "tree_z" in story.plan:
+    if "G" not in story.plan:
         draw_tree(axes, story.plan, {d["index"] for d in story.decisions if d.get("certified")}, shown, BLUE)
     else:
         for centre, G in zip(story.plan["x"][:, shown], story.plan["G"][:, shown], strict=True):
@@ -97,6 +98,17 @@ def _funnel(axes: Any, story: Story) -> None:
     path = np.array([d["x"][shown] for d in story.decisions if d["branch"] != "approach"]).reshape(-1, 2)
     axes.plot(*path.T, ".-", color=ORANGE, linewidth=0.6, markersize=2, label="estimated state")
     axes.set(xlabel=f"{names[shown[0]]} ({units[shown[0]]})", ylabel=f"{names[shown[1]]} ({units[shown[1]]})")
+    axes.legend(frameon=False)
+
+
+def _certified(axes: Any, story: Story) -> None:
+    """Of position servos, in the first two states of their model."""
+    names, units = story.plan["tree_state_names"].tolist(), story.plan["tree_state_units"].tolist()
+    draw_tree(axes, story.plan, set(range(len(story.plan["tree_z"]))), [0, 1], BLUE)
+    for is_certified, colour, label in ((True, ORANGE, "certified"), (False, GREY, "not certified")):
+        path = [d["z"][:2] for d in story.decisions if d.get("z") is not None and d["certified"] == is_certified]
+        axes.plot(*np.reshape(path, (-1, 2)).T, ".", color=colour, markersize=3, label=label)
+    axes.set(xlabel=f"{names[0]} ({units[0]})", ylabel=f"{names[1]} ({units[1]})")
     axes.legend(frameon=False)
 
 

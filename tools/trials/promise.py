@@ -1,5 +1,7 @@
 """The certificate of `carrot`, `pivot` or `push`, tried in MuJoCo: `python -m` this module, with the task's name."""
 
+import asyncio
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,13 +12,15 @@ import typer
 
 from ...actors.sim.physics import TIMESTEP, Physics, mujoco
 from ...actors.sim.world import World
-from ...control import Plan, make_plan, rotate
+from ...control import make_plan, rotate
 from ...control.online.servo_law import Place, ServoLaw
 from ...control.plan import PathPlan
 from ...control.polytope import corners
 from ...control.tasks.flip import Flip
 from ...control.tasks.pivot import Pivot
 from ...control.tree import GOAL
+from ...runtime import Recording
+from ...runtime.coordinator.options import Options
 from ...runtime.loading import load_class
 from ...runtime.problems import Where
 from .. import launch
@@ -47,7 +51,7 @@ def draw_starts(law: ServoLaw, physics: Physics, rng: np.random.Generator) -> It
     task, tree, home = law.task, law.tree, physics.save()
     points = [corners(tree.faces_of(node), rng)[0] for node in range(len(tree.z))]
     while True:
-        node = rng.integers(1, len(tree.z))
+        node = int(rng.integers(1, len(tree.z)))
         offsets = rng.uniform(points[node].min(axis=0), points[node].max(axis=0), (1000, tree.z.shape[1]))
         for z in tree.z[node] + offsets[(offsets @ tree.faces_of(node).T <= 1).all(axis=1)][:1]:
             physics.restore(home)
@@ -109,9 +113,21 @@ def try_out(law: ServoLaw, physics: Physics, starts: int, seed: int) -> list[Epi
     ]
 
 
-def main(task: str, starts: int = 1000, seed: int = 1, gains: bool = True, file: Path | None = None) -> None:
+def count_certified(name: str, seed: int) -> np.ndarray:
+    """Of one undisturbed run of the graph: the decisions that are certified, that track in contact, and that probe."""
+    with tempfile.TemporaryDirectory() as folder:
+        entries = launch.read(name, ["logger.exclude=[camera/frame]"], path := Path(folder) / "run.mcap")
+        graph = launch.resolve(entries, "sim", seed)
+        asyncio.run(launch.launch(lambda: graph, Options(single_process=True)))
+        decisions = [message.value for message in Recording(path).messages("tracker/decision")]
+    touching = [it for it in decisions if it["mode"] == 0 and it["branch"] != "goal"]
+    probing = sum(it["branch"] == "probe" for it in touching)
+    return np.array([sum(it["certified"] for it in touching), len(touching) - probing, probing])
+
+
+def main(task: str, starts: int = 1000, seed: int = 1, gains: bool = True, runs: int = 20) -> None:
     """The bounds were chosen on seed 0."""
-    plan = Plan.load(file) if file else make_plan(task)
+    plan = make_plan(task)
     if not isinstance(plan, PathPlan) or not (servoed := plan.task.servoed) or not plan.tree:
         raise typer.BadParameter("this plan has no certificate for position servos")
     episodes = try_out(ServoLaw(servoed, plan.tree, gains), build_physics(task), starts, seed)
@@ -123,6 +139,10 @@ def main(task: str, starts: int = 1000, seed: int = 1, gains: bool = True, file:
         "the worst, as shares of them:",
         *(f"{name} {worst:.2f}" for name, worst in zip(servoed.states, shares.max(0), strict=True)),
     )
+    if runs:
+        certified, tracking, probing = np.sum([count_certified(task, 100 * seed + k) for k in range(runs)], axis=0)
+        print(f"{runs} runs of the graph: {certified} of {tracking} decisions in contact are certified", end="")
+        print(f", and {probing} more still feel for the object" if probing else "")
 
 
 if __name__ == "__main__":
