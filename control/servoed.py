@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -28,6 +29,7 @@ class Servoed(Task, Generic[Whole]):
     touching: ClassVar[float]  # the widest measured gap that counts as contact, in metres
     settling: ClassVar[Sequence[float]]  # how far each state may jump while such a gap closes and the robot gets going
 
+    sliding: ClassVar[float] = inf  # how far the whole task's `offset` may change, if the model does not let it
     period: ClassVar[float] = 0.01  # seconds between the robot's readings
     lag: ClassVar[float] = 0.035  # the servos' time constant
     delay: ClassVar[float] = 0.005  # the mean age of the reading behind the target that is in force

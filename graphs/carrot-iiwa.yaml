@@ -10,7 +10,7 @@ actors:
     inputs: {scene: null, truth: null}
 
   tracker:
-    params: {patience: 4}
+    params: {patience: 4, certified: false}  # the certificate is for faster servos than the arm's
     inputs:
       retry: attendant/retry
 

@@ -106,7 +106,7 @@ class Cutter:
         return f"the plan touches {names[row]!r}. Give that limit a margin or a tolerance."
 
     def _failing(self, points: np.ndarray, about: tuple[Node, Array, Array], rng: np.random.Generator) -> np.ndarray:
-        return rng.permutation(points[self._use(points, *about) > PASSES])[:RAYS]
+        return rng.permutation(points[self._use(points, *about).max(axis=1) > PASSES])[:RAYS]
 
     def _cuts(
         self, failing: np.ndarray, points: np.ndarray, about: tuple[Node, Array, Array], level: float
@@ -164,7 +164,7 @@ class Cutter:
         return found[:, 0], np.abs(found[:, 1:] - found[:, :1]).sum(axis=1)
 
     def _use(self, offsets: np.ndarray, node: Node, centre: np.ndarray, room: np.ndarray) -> np.ndarray:
-        """The largest share of its room that any constraint uses: 0 at the centre, and 1 where it fails."""
+        """The share of its room that each constraint uses: 0 at the centre, and 1 where it fails."""
         with np.errstate(invalid="ignore"):
             if self.plant.readings == 1:
                 added = self._excesses(offsets, node) - centre
@@ -172,17 +172,17 @@ class Cutter:
                 excess, effect = self._with_effects(offsets, node)
                 allowed_for = np.where(room < np.inf, -centre - room, np.inf)
                 added = excess - centre + np.maximum(LOCAL_SLACK * effect - allowed_for, 0)
-            use = (added / room).max(axis=1)
+            use = added / room
         return np.where(np.isnan(use), np.inf, use)
 
     def _crossings(
         self, offsets: np.ndarray, about: tuple[Node, Array, Array], level: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The share of each offset at which the use is `level`, and the use's gradient there."""
+        """The share of each offset at which the largest use is `level`, and its gradient there."""
         rays, d = np.resize(offsets, (RAYS, offsets.shape[1])), offsets.shape[1]
 
         def miss(logarithms: Array) -> np.ndarray:
-            return self._use(np.exp(np.asarray(logarithms))[:, None] * rays, *about) - level
+            return self._use(np.exp(np.asarray(logarithms))[:, None] * rays, *about).max(axis=1) - level
 
         ends: Any = np.full(RAYS, -8.0), np.zeros(RAYS)
         search = jaxopt.Bisection(miss, *ends, check_bracket=False, jit=False)
@@ -192,6 +192,7 @@ class Cutter:
                 logarithms, state = search.update(logarithms, state)
         shares = np.exp(np.asarray(logarithms))[: len(offsets)]
         near = (shares[:, None] * offsets)[:, None] + NUDGE * np.vstack([np.zeros(d), np.diag(self._widest)])
-        use = self._use(near.reshape(-1, d), *about).reshape(-1, d + 1)
+        uses = self._use(near.reshape(-1, d), *about).reshape(len(offsets), d + 1, -1)
+        use = uses[np.arange(len(uses)), :, uses[:, 0].argmax(axis=1)]  # of one constraint, though several may tie
         with np.errstate(invalid="ignore"):
             return shares, np.nan_to_num((use[:, 1:] - use[:, :1]) / (NUDGE * self._widest), posinf=0, neginf=0)

@@ -9,6 +9,7 @@ from ..task import Task
 from ..tree import GOAL, Tree
 
 LATE = 1.5  # periods between two readings, past which the certificate does not hold
+ASTRAY = 2.0  # times the polytope, carried along with its centre. Past that, a step is not even finished.
 MOST_BROKEN = 4  # after so many broken promises, the robot or the object is not the one that was certified
 
 
@@ -17,6 +18,7 @@ class Place:
     node: int = GOAL  # whose law is in force, or GOAL if none is
     since: float = 0.0  # when its step began
     read_at: float = 0.0
+    offset: np.ndarray | None = None  # from the plan to the object, when it entered the funnel
     broken: int = 0  # how often a step has not ended in the next polytope
 
 
@@ -31,6 +33,11 @@ class ServoLaw:
         if mode:
             place.node = GOAL
             return None
+        offset = self.task.whole.offset(x)
+        if place.node == GOAL or place.offset is None:
+            place.offset = offset
+        elif np.abs(offset - place.offset).max() > self.task.sliding:
+            place.node, place.broken = GOAL, MOST_BROKEN
         gap = self.task.whole.gaps(x, grip).max() if place.node == GOAL else 0.0
         return self.lead(place, time, self.task.reduce(x, grip), gap)
 
@@ -54,6 +61,9 @@ class ServoLaw:
         if node == GOAL:
             return None
         centre = tree.z[node] + (time - place.since) / task.step_length * (tree.after[node] - tree.z[node])
+        if (tree.faces_of(node) @ (z - centre)).max() > ASTRAY:
+            place.node, place.broken = GOAL, place.broken + 1
+            return None
         return tree.u[node] + tree.K[node] @ (z - centre) * self.has_gains
 
     def find(self, z: np.ndarray) -> int:

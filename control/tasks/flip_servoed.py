@@ -19,7 +19,7 @@ class ServoedFlip(Servoed["Flip"]):
     name = "flip"
     states = {"theta": "rad", "reach": "m", "phi": "rad"}
     inputs = {"lead_x": "m", "lead_y": "m", "lead_phi": "rad", "lead_w": "m"}
-    step_length, touching = 0.05, 0.0008
+    step_length, touching, sliding = 0.05, 0.0008, 0.003
     error = (0.015, 0.0005, 0.0)
     disturbance = (0.16, 0.006, 0.035)
     settling = (0.05, 0.0006, 0.006)
