@@ -1,4 +1,4 @@
-"""The controller: its step, its tag tracking and its planner."""
+"""The controller: its step, its tag tracking and its planners."""
 
 import json
 import os
@@ -18,7 +18,11 @@ from ...actors.vision.tags import find_near, find_tags
 from ...control.online.lp import FAR, LinearProgram, solve
 from ...control.online.policies import FunnelPolicy
 from ...control.plan import PathPlan, Plan
+from ...control.pushing.plan import PushPlan, Setup
+from ...control.shapes import read_outline
 from ...runtime import Recording
+from ..launch import LIBRARY
+from ..trials.suite import Suite
 from .common import FUNNELFLOW, Row, Scale, seconds_each
 from .flips import PUSHED
 
@@ -100,3 +104,17 @@ def planning(scale: Scale) -> Iterator[Row]:
             f"cold plan, N = {steps}",
             {"seconds": took[steps], **{f"{k}_s": v for k, v in inside.items()}, **ratios},
         )
+
+
+def pushing(scale: Scale) -> Iterator[Row]:
+    """For each shape of the suite: making it ready, and choosing pushes between random poses."""
+    ready, choices, rng = [], [], np.random.default_rng(0)
+    for settings in list(Suite.read("push-shape").conditions.values())[: scale.of(12)]:
+        began = time.perf_counter()
+        outline = read_outline(LIBRARY / "suites" / settings["shape"].text("shape"))
+        search = PushPlan.build(outline, Setup()).search
+        ready.append(time.perf_counter() - began)
+        ends = list(rng.uniform(-1, 1, (scale.of(25), 2, 3)) * [0.25, 0.18, np.pi])
+        choices += seconds_each(lambda pair, search=search: search.choose(pair[0], pair[1], -0.415j), ends)
+    yield "a new shape is ready", {"median_s": np.median(ready), "worst_s": max(ready)}
+    yield "choosing the next push", {"median_ms": 1e3 * np.median(choices), "worst_ms": 1e3 * max(choices)}
