@@ -1,7 +1,7 @@
 """From an outline to the Section of an object that lies with its flat face on top."""
 
 from dataclasses import replace
-from math import atan2, cos, degrees, pi, radians, sin, tan
+from math import atan2, degrees, pi, radians, tan
 
 import numpy as np
 import shapely
@@ -16,6 +16,7 @@ SHORT_EDGE = radians(1.2)
 LEVER_UNTIL = radians(30)  # the tilt up to which the left finger alone can turn it, as on the paper's half-circle
 SLANT = radians(31)  # of the line between the fingers' contacts: outside the cone of a friction of 0.6
 REACHES = 0.5, 0.7  # half widths
+WEDGED_AT, OVERTAKEN = radians(60), 0.42  # it wedges if the table's contact is by then so many half widths further out
 
 
 def level_hull(outline: np.ndarray) -> np.ndarray:
@@ -75,10 +76,11 @@ def section_of(hull: np.ndarray) -> Section:
 
 def _reach(section: Section, rest: float) -> float:
     """Far enough out to have a lever on the table's contact, and not to be wedged against the right finger."""
-    theta = rest + LEVER_UNTIL
-    for_lever = section.slope(theta) * cos(theta) + section.extent(theta) * sin(theta)
+    for_lever = section.contact(rest + LEVER_UNTIL)
     for_slant = section.slope(0.0) + section.extent(0.0) * tan(SLANT)  # h′(0) is how far left its bottom is
-    return float(np.clip(max(for_lever, for_slant), *section.half_width * np.array(REACHES)))
+    reach = float(np.clip(max(for_lever, for_slant), *section.half_width * np.array(REACHES)))
+    is_pointed = section.contact(WEDGED_AT) - reach > OVERTAKEN * section.half_width
+    return REACHES[1] * section.half_width if is_pointed else reach
 
 
 def support(hull: np.ndarray, angles: np.ndarray | float) -> np.ndarray:

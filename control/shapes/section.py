@@ -62,6 +62,10 @@ class Section:
         """Of its weight about the table's contact. Where that is positive, it rolls back if it is let go."""
         return self.to_centroid(theta)[0] + self.slope(theta)
 
+    def contact(self, theta: float) -> float:
+        """How far left of the origin the table is touched, along the flat face."""
+        return float(self.slope(theta) * cos(theta) + self.extent(theta) * sin(theta))
+
     def face_height(self, along: float) -> float:
         """At rest, of the point of the flat face that is this far right of its middle."""
         return self.height + along * sin(self.rest)

@@ -1,6 +1,6 @@
 """Why the gripper cannot flip a cross-section, told from its geometry before anything is planned."""
 
-from math import cos, degrees, radians, sin
+from math import degrees, radians
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .gripper import WIDEST
 
 STEEPEST_REST = radians(30)
 SLOWEST = 5.0  # times a half-circle's time to rock back
+FLAT_WITHIN, LONGEST_JUMP = radians(15), 0.6  # in so small a turn, its weight's lever may grow by so many half widths
 LEAST_CLEARANCE = 0.001  # of the left fingertip over the flat face, while the right one feels for the edge
 
 
@@ -48,11 +49,16 @@ def _check_size(section: Section) -> None:
 
 
 def _check_rolling(section: Section) -> None:
-    tilted = section.rest + NUDGE
-    if section.slope(tilted) * cos(tilted) + section.extent(tilted) * sin(tilted) > section.reach:
+    if section.contact(section.rest + NUDGE) > section.reach:
         raise BadShape("its bottom is flat out to where the left finger presses, so that finger cannot tilt it.")
     # The fingers only turn it forwards, so nothing brakes it where its centre of mass goes downhill.
     angles = np.linspace(section.rest, GRASP_FROM, 200)
+    jumps = section.lever(angles + FLAT_WITHIN / 2) - section.lever(angles - FLAT_WITHIN / 2)
+    if jumps[len(angles) // 3 :].max() > LONGEST_JUMP * section.half_width:
+        raise BadShape(
+            f"it has a long flat side, on which it lies at a tilt of {degrees(angles[jumps.argmax()]):.0f}°. "
+            "The fingers would drag it from there, and not lift it."
+        )
     heights = section.extent(angles) + section.to_centroid(angles)[1]
     inertias = section.inertia + heights**2 + section.lever(angles) ** 2  # about the table's contact
     spins = np.sqrt(2 * GRAVITY * (np.maximum.accumulate(heights) - heights) / inertias)

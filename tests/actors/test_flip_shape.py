@@ -36,6 +36,10 @@ def test_a_half_circles_outline_gives_the_papers_geometry():
         (half_ellipse(0.008, 0.004), "too low for the gripper"),
         (-half_ellipse(0.036, 0.036), "no flat face on top. Turn it by"),
         ([[-0.03, 0], [-0.03, -0.03], [0.03, -0.03], [0.03, 0]], "its bottom is flat"),
+        (
+            [[-0.036, 0], [-0.012, -0.028], [0.012, -0.028], [0.036, 0]],
+            "a long flat side, on which it lies at a tilt of (49|50)°",
+        ),
         (np.vstack([half_ellipse(0.036, 0.036), [0, -0.01]]), "not convex"),
     ],
 )
