@@ -19,7 +19,8 @@ _UNIT = "|".join(_UNITS.values())
 _NUMBER = re.compile(rf"'?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*({_UNIT})?")
 _AXIS = re.compile(r"(?:.*[^a-z])?([xy])(?:[^a-z].*)?")  # x, "X (mm)", pos_x, Points:x
 _STATED = re.compile(rf"(?:\bunits?\W+(?:(?:are|is|in)\s+)*|\bin\s+|[(\[])({_UNIT})\s*(?:[)\].,;]|$)")
-_COMMENT = re.compile(r"^\s*(?:#|//|%)|\s(?:#|//)")
+_HASH = r"#(?!n/a|[a-z/0]+[!?]|#+[,;\t])"  # but not a spreadsheet's #N/A, #DIV/0! or ####
+_COMMENT = re.compile(rf"^\s*(?:{_HASH}|//|%)|\s(?:{_HASH}|//)")
 
 
 class Row(NamedTuple):
@@ -87,11 +88,16 @@ def _first_point(rows: list[Row]) -> int:
     start = next((k + 1 for k, row in enumerate(rows[:50]) if _named_columns(row)), 0)
     if any(_count_numbers(row.cells) >= 2 for row in rows[max(start - 2, 0) : start]):
         start = 0  # that is a second header, in the midst of the points
-    first = next((k for k in range(start, len(rows)) if _count_numbers(rows[k].cells)), None)
+    first = next((k for k in range(start, len(rows)) if _is_point(rows[k].cells)), None)
     if first is None:
         raise BadShape("it holds no points. Write one on each line, as x, y.")
     is_pandas = rows[first].cells in (["0", "1"], ["", "0", "1"]) and len(rows) > first + 1
     return first + (is_pandas and all("." in row.cells[-1] for row in rows[first + 1 :]))
+
+
+def _is_point(cells: list[str]) -> bool:
+    """Or was meant to be one. Comments are gone by now, so a # begins a spreadsheet's error."""
+    return bool(_count_numbers(cells)) or all(cell.startswith("#") for cell in cells)
 
 
 def _named_columns(row: Row) -> tuple[int, int] | None:
@@ -126,7 +132,7 @@ def _number(row: Row, column: int) -> tuple[float, str | None]:
     cell = row.cells[column] if column < len(row.cells) else ""
     if not (match := _NUMBER.fullmatch(cell)):
         what = f"{cell[:40]!r} is not a number" if cell else "x or y is missing"
-        raise BadShape(f"on line {row.line}, {what}. Mend the line, or start it with # to leave it out.")
+        raise BadShape(f"on line {row.line}, {what}. Mend the line, or start it with `# ` to leave it out.")
     return float(match[1].replace(",", ".")), match[2] and _unit_of(match[2])
 
 

@@ -127,6 +127,8 @@ REFUSED = {
     "bow.csv": ("0,0\n.1,.1\n.1,0\n0,.1", r"crosses or touches itself at \(0.05, 0.05\)"),
     "line.csv": ("0,0\n.1,.1\n.2,.2", "no area"),
     "typo.csv": ("0.o1,0\n" + table(), "line 1, '0.o1' is not a number"),
+    "division.csv": (table() + "#DIV/0!,0", "line 7, '#div/0!' is not a number"),
+    "reference.csv": ("x,y\n#REF!,#REF!\n" + table(), "line 2, '#ref!' is not a number"),
     "nan.csv": (table() + "nan,0", "line 7"),
     "commas.csv": ("x,y\n" + table().replace(".", ","), "decimal commas"),
     "mixed.csv": ("x (mm),y (cm)\n" + table("mm"), "cm and mm"),
