@@ -19,7 +19,7 @@ class CartPole(Task):
     inputs = {"force": "N"}
 
     stiffness: Annotated[float, Ge(0)] = 100.0  # of the walls, in N/m
-    samples: Annotated[int, Ge(0)] = 600  # the starts that the tree is grown from
+    samples: Annotated[int, Ge(0)] = 800  # the starts that the tree is grown from
 
     @property
     def horizon(self) -> tuple[int, float]:

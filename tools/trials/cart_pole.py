@@ -64,8 +64,8 @@ def best_lqr(starts: np.ndarray, seed: int) -> np.ndarray:
     return max(results, key=np.sum)
 
 
-def main(starts: int = 500, covered: int = 1000, seed: int = 1, file: Path | None = None) -> None:
-    """The tree is grown from seed 0."""
+def main(starts: int = 500, covered: int = 1000, seed: int = 2, file: Path | None = None) -> None:
+    """The tree is grown from seed 0, and its size was chosen on seed 1."""
     plan, rng = Plan.load(file) if file else make_plan("cart-pole"), np.random.default_rng(seed)
     region = plan.task.starts
     assert region is not None
