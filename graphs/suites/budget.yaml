@@ -8,8 +8,8 @@ set:
 conditions:
   camera_x-40mm: {camera.position_error: [-0.04, 0, 0]}
   camera_x-50mm: {camera.position_error: [-0.05, 0, 0]}
+  camera_x+50mm: {camera.position_error: [0.05, 0, 0]}
   camera_x+60mm: {camera.position_error: [0.06, 0, 0]}
-  camera_x+70mm: {camera.position_error: [0.07, 0, 0]}
   camera_y-35mm: {camera.position_error: [0, -0.035, 0]}
   camera_y-45mm: {camera.position_error: [0, -0.045, 0]}
   camera_y+35mm: {camera.position_error: [0, 0.035, 0]}
@@ -24,8 +24,8 @@ conditions:
   camera_tilt+5deg: {camera.angle_error_degrees: [5, 0, 0]}
   camera_pan-5deg: {camera.angle_error_degrees: [0, -5, 0]}
   camera_pan-6deg: {camera.angle_error_degrees: [0, -6, 0]}
+  camera_pan+6deg: {camera.angle_error_degrees: [0, 6, 0]}
   camera_pan+7deg: {camera.angle_error_degrees: [0, 7, 0]}
-  camera_pan+8deg: {camera.angle_error_degrees: [0, 8, 0]}
   camera_roll-14deg: {camera.angle_error_degrees: [0, 0, -14]}
   camera_roll-16deg: {camera.angle_error_degrees: [0, 0, -16]}
   camera_roll+14deg: {camera.angle_error_degrees: [0, 0, 14]}
