@@ -72,6 +72,7 @@ def test_either_end_takes_a_new_field_in_a_restart_or_a_swap_if_it_fits_the_othe
     run = start(lab, on_failure="restart", params={"poison": 10})
     run.until(lambda actors: actors["fuser"]["restarts"] == 1 and actors["fuser"]["state"] == "running")
     lab.write("numbers.py", ACTORS.replace("# more", "extra: float = 1.0"))
+    run.first("fuser/fused", lambda value: value > 15)  # the kill may lose the pair in hand, so it comes after these
     run.kill("fuser")
     run.until(lambda actors: actors["fuser"]["restarts"] == 2)
     lab.write("numbers.py", ACTORS.replace("# more", "extra: str = ''"))
