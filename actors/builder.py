@@ -6,7 +6,7 @@ from typing import Any, Final, Literal
 from ..control.shapes import ShapeFile
 from ..runtime import Actor, Output
 from ..runtime.documents import Node
-from ..runtime.params import to_plain
+from ..runtime.messages.params import to_plain
 from ..runtime.problems import BadInput, Where
 from .messages import PlanFile
 from .tasks import make_plan, make_task, pick_from_library, read_plan, with_outline

@@ -8,13 +8,13 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
-from ..control.online.calibrator import Calibrator
-from ..control.online.diagnosis import MEANINGS, plain_errors
-from ..control.online.kalman import Belief, PoseFilter
-from ..control.online.lab_model import ErrorFilter
-from ..control.online.touches import Sighting
+from ..control.skills.flip.calibrator import Calibrator
+from ..control.skills.flip.diagnosis import MEANINGS, plain_errors
+from ..control.skills.flip.lab_model import ErrorFilter
+from ..control.skills.flip.touches import Sighting
 from ..control.task import Task
 from ..control.tasks.flip import Flip
+from ..control.tracking.kalman import Belief, PoseFilter
 from ..runtime import Output, State, on
 from .messages import Calibration, Estimate, Grip, Pose
 from .tasks import PlanUser

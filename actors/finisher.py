@@ -1,7 +1,7 @@
 """The second quarter turn of a flip."""
 
-from ..control.online.second_turn import SecondTurn
 from ..control.shapes.section import Section
+from ..control.skills.flip.second_turn import SecondTurn
 from ..control.tasks.flip import Flip
 from ..runtime import Actor, Output, State, on
 from .messages import Command, Ending, Estimate, PlanFile, Retry

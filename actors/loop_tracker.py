@@ -1,9 +1,9 @@
 """The tracker for a task that has a `loop`."""
 
-from ..control.online.policies import Name
-from ..control.online.tree_policies import Memory, TreePolicy
-from ..control.plan import TreePlan
-from ..control.tree import GOAL
+from ..control.funnel.tree import GOAL
+from ..control.paper.policies import Name
+from ..control.plans.plan import TreePlan
+from ..control.tracking.tree_policies import Memory, TreePolicy
 from ..runtime import Output, State, on
 from .messages import Command, Decision, Estimate, PlanFile
 from .tasks import PlanUser

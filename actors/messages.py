@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..control.online.fit import Fit
+from ..control.skills.flip.fit import Fit
 from .vision.lens import Lens
 
 __all__ = ["CameraInfo", "Frame", "Lens", "Pose"]  # a camera's

@@ -1,6 +1,6 @@
 """The mode detector."""
 
-from ..control.online.modes import next_mode
+from ..control.tracking.modes import next_mode
 from ..runtime import Output, State, on
 from .messages import Estimate, Situation
 from .tasks import PlanUser

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ..control.errors import BadTask
-from ..control.inspection import inspect_task
 from ..control.loop import Loop
+from ..control.plans.inspection import inspect_task
 from ..control.task import Task
 from ..runtime.documents import Node
 from ..runtime.graph import Graph

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, Final
 
 from ..runtime import State
-from ..runtime.interface import ComputedPorts, Port
+from ..runtime.classes.interface import ComputedPorts, Port
+from ..runtime.messages.schema import describe
 from ..runtime.problems import BadInput
 from ..runtime.recording.rrd import RerunStream, check_installed
-from ..runtime.schema import describe
 
 BACKLOG = 64 * 1024**2  # bytes that may wait for Rerun
 MESSAGE_BYTES, ITEM_BYTES = 1000, 100  # what each takes in memory, beside its bulk

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..control.errors import BadPlan, BadTask, Infeasible
-from ..control.inspection import check_size
-from ..control.loading import complete_class
-from ..control.plan import Plan
-from ..control.planning import get_plan
+from ..control.plans.inspection import check_size
+from ..control.plans.loading import complete_class
+from ..control.plans.plan import Plan
+from ..control.plans.planning import get_plan
 from ..control.task import Task
 from ..control.tasks import TASKS
 from ..runtime import Actor, State, on
 from ..runtime.documents import Node, read_bytes
-from ..runtime.loading import load_class
-from ..runtime.params import convert_dataclass
+from ..runtime.loading.actors import load_class
+from ..runtime.messages.params import convert_dataclass
 from ..runtime.problems import BadInput, Refused, Where, unknown
 from .messages import PlanFile
 

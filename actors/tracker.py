@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Gt
 
-from ..control.online.controller import Controller, Memory, Settings
-from ..control.online.policies import Name, make_policy
-from ..control.online.servo_law import Place
-from ..control.plan import PathPlan
+from ..control.paper.policies import Name, make_policy
+from ..control.plans.plan import PathPlan
+from ..control.tracking.controller import Controller, Memory, Settings
+from ..control.tracking.servo_law import Place
 from ..runtime import Output, State, on
 from .messages import Command, Decision, Ending, PlanFile, Retry, Situation
 from .tasks import PlanUser

@@ -10,8 +10,8 @@ from .task import Leg, Task
 
 # isort: split
 # These load the shipped tasks, which may use the names above as any task does.
-from .plan import Plan
-from .planning import make_plan
+from .plans.plan import Plan
+from .plans.planning import make_plan
 
 __all__ = ["Array", "Complement", "Leg", "Limit", "Loop", "Starts", "Task"]  # to write a task
 __all__ += ["equals", "friction_cone", "rotate", "vector"]

@@ -10,7 +10,7 @@ from .limits import Array, Complement, Limit
 from .loop import Loop, Starts
 
 if TYPE_CHECKING:
-    from .servoed import Servoed
+    from .funnel.servoed import Servoed
 
 Leg = tuple[np.ndarray, float]  # a grip to move to, and the least time to take over it
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar, overload
 
-from . import codec
-from .background import Background
-from .values import ENCODING_ERRORS, Checker, is_instance
+from .classes.background import Background
+from .messages import codec
+from .messages.values import ENCODING_ERRORS, Checker, is_instance
 
 if TYPE_CHECKING:
     import numpy as np

@@ -13,8 +13,8 @@ from typing import Any
 
 import pytest
 
-from .compare import Comparison, describe
-from .params import nest_settings, to_plain
+from .messages.compare import Comparison, describe
+from .messages.params import nest_settings, to_plain
 from .problems import BadInput, Refused
 from .recording.analysis import diff
 from .recording.reader import Recording

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from . import codec
 from .actor import Actor
+from .classes.instance import Instance
+from .classes.interface import inspect_actor
 from .documents import Node
-from .instance import Instance
-from .interface import inspect_actor
-from .params import to_plain
+from .messages import codec
+from .messages.params import to_plain
+from .messages.values import Checker
 from .problems import Where, unknown
-from .values import Checker
 from .worker.calls import Call, SingleCall, serve
 
 A = TypeVar("A", bound=Actor)

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import pytest
 import yaml
-from funnelflow.control.planning import get_plan
+from funnelflow.control.plans.planning import get_plan
 from funnelflow.control.tasks import TASKS
-from funnelflow.runtime import Recording, codec
+from funnelflow.runtime import Recording
 from funnelflow.runtime.client import Client
 from funnelflow.runtime.coordinator.options import Options
+from funnelflow.runtime.messages import codec
 from funnelflow.runtime.transport import registry
 from funnelflow.tools import launch
 from hypothesis import settings

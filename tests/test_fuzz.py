@@ -12,8 +12,9 @@ import zipfile
 import numpy as np
 import pytest
 from funnelflow.actors.tasks import read_plan
-from funnelflow.runtime import Recording, codec
-from funnelflow.runtime.plain import jsonable
+from funnelflow.runtime import Recording
+from funnelflow.runtime.messages import codec
+from funnelflow.runtime.messages.plain import jsonable
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.recording.analysis import recover, summarise
 from funnelflow.runtime.recording.export import export_csv

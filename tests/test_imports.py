@@ -49,7 +49,8 @@ def runtime_imports(path):
 
 def test_no_import_in_the_runtime_points_back_up():
     layer = {name: k for k, names in enumerate(LAYERS, 1) for name in names}
-    assert {"documents", *layer} >= {path.parent.name for path in (ROOT / "runtime").glob("*/__init__.py")}
+    below_all = {"documents", "messages", "classes", "loading"}
+    assert {*below_all, *layer} >= {path.parent.name for path in (ROOT / "runtime").glob("*/__init__.py")}
     for path in (ROOT / "runtime").rglob("*.py"):
         own = layer.get(path.relative_to(ROOT / "runtime").parts[0].removesuffix(".py"), 0)
         for name in runtime_imports(path):

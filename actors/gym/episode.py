@@ -5,7 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...runtime import codec
+from ...runtime.messages import codec
 from ...runtime.problems import Refused
 from .spaces import to_action, to_plain
 

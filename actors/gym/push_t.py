@@ -8,7 +8,7 @@ from typing import Annotated, Final
 import numpy as np
 from annotated_types import Gt
 
-from ...control.push_t.model import CENTRE, FINGER_RADIUS, METRES, OUTLINE, PERIOD
+from ...control.skills.push_t.model import CENTRE, FINGER_RADIUS, METRES, OUTLINE, PERIOD
 from ...runtime import Output, State
 from ..messages import Prism, Scene, Truth
 from .environment import Environment

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from ...control.push_t.driver import SETUP, drive
-from ...control.push_t.model import GOAL, METRES, OUTLINE
-from ...control.pushing.cache import get_push_plan
-from ...control.pushing.controller import Controller, Memory, Policy
-from ...control.pushing.observer import Observer
-from ...control.pushing.plan import PushPlan
-from ...control.pushing.search import Choice
+from ...control.skills.push_t.driver import SETUP, drive
+from ...control.skills.push_t.model import GOAL, METRES, OUTLINE
+from ...control.skills.pushing.cache import get_push_plan
+from ...control.skills.pushing.controller import Controller, Memory, Policy
+from ...control.skills.pushing.observer import Observer
+from ...control.skills.pushing.plan import PushPlan
+from ...control.skills.pushing.search import Choice
 from ...runtime import Actor, Output, State, on
 from ...runtime.problems import Refused
 from ..messages import Decision, Pushes

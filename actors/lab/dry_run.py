@@ -6,9 +6,9 @@ from math import degrees, inf
 
 import numpy as np
 
-from ...control.online.probe import Probe
-from ...control.online.second_turn import SecondTurn
-from ...control.plan import Plan
+from ...control.plans.plan import Plan
+from ...control.skills.flip.probe import Probe
+from ...control.skills.flip.second_turn import SecondTurn
 from ...control.tasks.flip import Flip
 from .cell import Cell
 from .kinematics import LIMITS

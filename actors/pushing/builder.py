@@ -5,11 +5,11 @@ from typing import Annotated, Final
 from annotated_types import Gt
 
 from ...control.errors import BadTask
-from ...control.pushing.cache import get_push_plan
-from ...control.pushing.funnel import Errors
-from ...control.pushing.plan import Setup
-from ...control.pushing.slider import Bounds
 from ...control.shapes import ShapeFile
+from ...control.skills.pushing.cache import get_push_plan
+from ...control.skills.pushing.funnel import Errors
+from ...control.skills.pushing.plan import Setup
+from ...control.skills.pushing.slider import Bounds
 from ...runtime import Actor, Output
 from ..messages import PushPlanFile
 

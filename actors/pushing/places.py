@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 
 from ...control.limits import Array
-from ...control.pushing.slider import Bounds, as_points
 from ...control.shapes import ShapeFile
+from ...control.skills.pushing.slider import Bounds, as_points
 from ...runtime.documents import Node
 from ...runtime.graph import Graph
-from ...runtime.loading import load_actor
-from ...runtime.params import convert
+from ...runtime.loading.actors import load_actor
+from ...runtime.messages.params import convert
 from ...runtime.problems import Where
 from ..messages import CameraInfo
 from ..vision.pose import rays

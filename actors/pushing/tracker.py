@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt
 
-from ...control.pushing.controller import Controller, Memory, Policy
-from ...control.pushing.observer import Observer
-from ...control.pushing.plan import PushPlan
-from ...control.pushing.search import Choice
+from ...control.skills.pushing.controller import Controller, Memory, Policy
+from ...control.skills.pushing.observer import Observer
+from ...control.skills.pushing.plan import PushPlan
+from ...control.skills.pushing.search import Choice
 from ...runtime import Actor, Output, State, on
 from ..messages import CameraInfo, Command, Decision, Ending, Grip, Pose, Pushes, PushPlanFile
 from .places import View, misplaced

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Final, Literal
 import numpy as np
 from annotated_types import Ge, Gt, Le
 
-from ...control.pushing.plan import TABLE
-from ...control.pushing.slider import Bounds
 from ...control.shapes import ShapeFile
+from ...control.skills.pushing.plan import TABLE
+from ...control.skills.pushing.slider import Bounds
 from ...runtime import Actor, State, every, on
 from ..messages import Disturbed, Ending, Prism, Scene, Truth
 from .disturbances import BANDWIDTH, SHOVING_SPEED, TURNING_SPEED, Episode, hand

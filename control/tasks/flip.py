@@ -10,8 +10,8 @@ from math import cos, hypot, inf, pi, radians, sin
 
 import numpy as np
 
+from ..funnel.servoed import is_as_in
 from ..limits import Array, Limit, equals, friction_cone, vector
-from ..servoed import is_as_in
 from ..shapes.section import Section
 from ..task import Leg, Task
 from .flip_servoed import GRASP_FROM, GRASP_WITHIN, ServoedFlip

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..funnel.servoed import Servoed
 from ..limits import Array, Limit, vector
-from ..servoed import Servoed
 
 if TYPE_CHECKING:
     from .flip import Flip  # noqa: F401

@@ -4,9 +4,9 @@ from math import degrees, radians
 
 import numpy as np
 
-from ..online.stance import Stance
 from ..shapes import BadShape
 from ..shapes.section import NUDGE, Section
+from ..skills.flip.stance import Stance
 from .flip import FASTEST_TURN, GRAVITY
 from .flip_servoed import GRASP_FROM
 from .gripper import WIDEST

@@ -10,8 +10,8 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
+from ..funnel.servoed import is_as_in
 from ..limits import Array, Limit, equals, friction_cone, rotate, vector
-from ..servoed import is_as_in
 from ..task import Leg, Task
 from .pivot_servoed import GRAVITY, TIP, ServoedPivot
 

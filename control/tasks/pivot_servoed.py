@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..funnel.servoed import Servoed
 from ..limits import Array, Limit, rotate, vector
-from ..servoed import Servoed
 
 if TYPE_CHECKING:
     from .pivot import Pivot  # noqa: F401

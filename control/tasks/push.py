@@ -11,9 +11,9 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
+from ..funnel.servoed import is_as_in
 from ..limits import Array, Complement, Limit, equals, friction_cone, rotate, vector
-from ..pushing.contact import spin
-from ..servoed import is_as_in
+from ..skills.pushing.contact import spin
 from ..task import Leg, Task
 from .push_servoed import SPEED, TIP, ServoedPush
 

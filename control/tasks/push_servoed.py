@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..funnel.servoed import Servoed
 from ..limits import Array, Limit, rotate, vector
-from ..pushing.contact import contact_force, spin
-from ..servoed import Servoed
+from ..skills.pushing.contact import contact_force, spin
 
 if TYPE_CHECKING:
     from .push import Push  # noqa: F401

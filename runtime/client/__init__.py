@@ -11,10 +11,10 @@ from typing import Any
 
 import zmq
 
-from .. import codec
 from .. import protocol as p
 from ..coordinator.options import PROBATION, TIMEOUT
 from ..graph import Graph
+from ..messages import codec
 from ..problems import BadInput, Refused
 from ..transport import registry
 from ..transport.endpoint import socket_path

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..interface import Schedule, When
+from ..classes.interface import Schedule, When
 from ..protocol import Due
 from .clocks import Clock
 

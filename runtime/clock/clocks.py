@@ -5,9 +5,9 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from ..gauges import PAUSED_NS
 from ..protocol import LAUNCHER, EdgePacket, Report, Routes
 from ..transport.endpoint import Endpoint
+from ..transport.gauges import PAUSED_NS
 from .loop import Wakeup
 
 

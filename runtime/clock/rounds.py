@@ -8,9 +8,9 @@ through here. A process that is the only one with work goes through its rounds b
 import asyncio
 from collections.abc import Callable
 
-from ..gauges import SIM_NS
 from ..protocol import Address, Envelope, Idle, Report, Round, ToActor
 from ..transport.endpoint import Endpoint
+from ..transport.gauges import SIM_NS
 
 NEVER = 2**63 - 1
 

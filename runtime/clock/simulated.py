@@ -6,9 +6,9 @@ from collections.abc import Callable, Sized
 from contextvars import Context
 from operator import itemgetter
 
-from ..gauges import SIM_NS
 from ..protocol import LAUNCHER, EdgePacket, Envelope, Idle, Report, Round, Routes, ToActor
 from ..transport.endpoint import Endpoint
+from ..transport.gauges import SIM_NS
 from .clocks import Clock
 from .loop import Wakeup
 

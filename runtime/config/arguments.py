@@ -10,7 +10,7 @@ from typing import Any
 
 from ..documents import Node
 from ..documents.node import MOST_CHARACTERS, MOST_DEPTH, MOST_VALUES
-from ..params import convert
+from ..messages.params import convert
 from ..problems import BadInput, Problems, Where, shown, unknown
 
 NAME = re.compile(r"[^\W\d][\w-]*")

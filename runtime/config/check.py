@@ -4,8 +4,8 @@ import logging
 from collections.abc import Collection
 from pathlib import Path
 
+from ..classes.interface import ComputedPorts, Interface, match_topics
 from ..graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge, Graph
-from ..interface import ComputedPorts, Interface, match_topics
 from ..problems import BadInput, Problems, unknown
 from ..recording.recorder import Batch
 from .actors import check_apart, fill_in, load_interface, read_spec

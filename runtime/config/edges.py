@@ -3,12 +3,12 @@
 import logging
 from graphlib import CycleError, TopologicalSorter
 
+from ..classes.interface import Interface
 from ..documents import Node
 from ..graph import DEFAULT_QUEUE, Edge
-from ..interface import Interface
-from ..params import convert
+from ..messages.params import convert
+from ..messages.schema import Schema, difference, possible_rename
 from ..problems import BadInput, unknown
-from ..schema import Schema, difference, possible_rename
 from .graphfile import Entry
 
 log = logging.getLogger("actor.check")

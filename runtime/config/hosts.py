@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..documents import Node, read_text
-from ..params import convert
+from ..messages.params import convert
 from ..problems import BadInput, Where
 
 KEY = re.compile(r"""(public|secret)-key\s*=\s*"([0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#-]{40})\"""")

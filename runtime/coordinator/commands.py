@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from .. import codec
 from .. import protocol as p
 from ..graph import Graph
+from ..messages import codec
 from ..problems import BadInput, Refused, unknown
 from .options import GATEWAY, PROBATION, TIMEOUT
 from .table import ActorTable

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 
 from ..graph import JOURNAL, ActorSpec, Edge, Graph, Plain
+from ..messages.schema import difference
 from ..problems import BadInput
 from ..protocol import Declared
-from ..schema import difference
 from .table import ActorTable
 
 NEEDS_NEW_PROCESS = ("use", "folder", "on_failure", "python", "env")

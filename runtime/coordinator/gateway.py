@@ -10,8 +10,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Protocol
 
-from .. import codec
 from .. import protocol as p
+from ..messages import codec
 from ..transport.channel import Channel
 from ..transport.endpoint import Endpoint
 from ..transport.mappings import SlabReader

@@ -8,11 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from .. import codec
 from .. import protocol as p
+from ..classes.instance import explain_crash
 from ..clock.rounds import Rounds
 from ..graph import ActorSpec, Graph
-from ..instance import explain_crash
+from ..messages import codec
 from ..problems import BadInput
 from ..transport import registry
 from ..transport.endpoint import Endpoint

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from ..gauges import CACHE_LINE, FIXED, NOT_BEGUN, Gauges, map_gauges, reserve_gauges
 from ..graph import JOURNAL, Edge, Graph
 from ..protocol import EdgeEnd, Wiring
+from ..transport.gauges import CACHE_LINE, FIXED, NOT_BEGUN, Gauges, map_gauges, reserve_gauges
 
 JOURNAL_QUEUE = 16_384  # batches. An actor that may be restarted sends one for each call.
 

@@ -8,8 +8,8 @@ import time
 from contextlib import suppress
 
 from .. import protocol as p
-from ..gauges import PAUSED_NS
 from ..transport.endpoint import Endpoint
+from ..transport.gauges import PAUSED_NS
 from .processes import Processes
 from .supervisor import Supervisor
 from .table import ActorTable

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from ..graph import Graph
-from ..schema import Schema
+from ..messages.schema import Schema
 from .record import ActorRecord
 from .steps import Peers
 

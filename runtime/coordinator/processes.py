@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout, suppress
 
 from ..graph import SHIPPED, ActorSpec
-from ..interpreters import interpreter_for
+from ..loading.interpreters import interpreter_for
 from ..protocol import Address
 from ..transport.registry import new_folder
 from .options import ONE_THREAD

@@ -6,7 +6,7 @@ from math import inf
 
 from .. import protocol as p
 from ..graph import ActorSpec
-from ..params import merge_setting
+from ..messages.params import merge_setting
 from . import events as e
 from .steps import ON_PROBATION, Candidate, Peers, Step
 

@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from ..gauges import BLOCKED_ON, CALLS, LONGEST_NS, NOT_BEGUN, TOTAL_NS, UNRECORDED
 from ..graph import JOURNAL
 from ..protocol import Plain
+from ..transport.gauges import BLOCKED_ON, CALLS, LONGEST_NS, NOT_BEGUN, TOTAL_NS, UNRECORDED
 from .lifecycle import Lifecycle
 from .steps import ON_PROBATION, STARTING, SWAPPING, Step
 from .table import ActorTable

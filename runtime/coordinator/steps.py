@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from ..graph import ActorSpec
+from ..messages.schema import Schema, difference
 from ..protocol import Address, Loaded
-from ..schema import Schema, difference
 
 # By port, as Loaded names it: who is at the other end, and the type there. That is None if this host cannot know it.
 Peers = dict[str, list[tuple[str, Schema | None]]]

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from math import inf
 
-from ..gauges import BLOCKED_ON, BUSY_SINCE, CALLS, IN_START_SINCE
 from ..graph import JOURNAL, Edge
 from ..protocol import START_GRACE, Address, Stack
+from ..transport.gauges import BLOCKED_ON, BUSY_SINCE, CALLS, IN_START_SINCE
 from .events import Fail
 from .lifecycle import PATIENCE, Lifecycle
 from .steps import ON_PROBATION

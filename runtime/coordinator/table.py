@@ -8,9 +8,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
-from .. import codec
 from .. import protocol as p
 from ..graph import JOURNAL, ActorSpec, Graph
+from ..messages import codec
 from . import events as e
 from .layout import Layout, ends, neighbours
 from .lifecycle import Lifecycle

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from itertools import zip_longest
 from typing import IO, Any
 
-from .. import codec
-from ..compare import Comparison
+from ..messages import codec
+from ..messages.compare import Comparison
 from ..problems import BadInput
 from .reader import Journals, Message, Recording
 from .writer import RecordingWriter

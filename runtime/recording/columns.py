@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from math import nan
 from typing import Any
 
-from ..arrays import is_array, numpy
+from ..messages.arrays import is_array, numpy
 
 TIME = "log_time"
 Place = tuple[tuple[str, Any], ...]  # the way to a value: ("key", name) for a field or key, ("item", k) for a list

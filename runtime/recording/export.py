@@ -4,8 +4,8 @@ import csv
 from collections.abc import Iterator
 from typing import IO, Any
 
-from ..arrays import is_array
-from ..plain import to_list
+from ..messages.arrays import is_array
+from ..messages.plain import to_list
 from .columns import TIME, Place, fields_of, name_columns
 from .reader import Recording
 

@@ -5,9 +5,9 @@ from base64 import b64encode
 from collections.abc import Callable
 from typing import IO, Any
 
-from ..arrays import is_array
-from ..plain import jsonable
-from ..schema import Schema
+from ..messages.arrays import is_array
+from ..messages.plain import jsonable
+from ..messages.schema import Schema
 from .reader import Recording
 
 ENCODINGS = {(): "mono8", (3,): "bgr8", (4,): "bgra8"}  # colour is in OpenCV's order

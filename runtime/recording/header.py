@@ -8,7 +8,7 @@ from typing import Any
 
 from ..documents import Node
 from ..graph import Graph
-from ..params import convert
+from ..messages.params import convert
 from ..problems import BadInput, Where
 from .contents import Contents
 from .writer import ENCODING, FORMAT_VERSION, LIBRARY

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgpack
 
-from .. import codec
+from ..messages import codec
 from ..problems import BadInput
 from . import records
 

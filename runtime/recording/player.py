@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Final, Literal
 
 from ..actor import State
-from ..interface import ComputedPorts, Port, at, match_topics
+from ..classes.interface import ComputedPorts, Port, at, match_topics
 from ..problems import BadInput, Where
 from .items import Message
 from .reader import Recording

@@ -11,9 +11,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Final, Protocol, cast
 
-from .. import codec
 from ..actor import Actor, State, on
 from ..graph import Graph
+from ..messages import codec
 from ..problems import BadInput
 from .writer import CHUNK_NS, RecordingWriter, make_header
 

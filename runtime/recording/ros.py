@@ -6,8 +6,8 @@ import numpy as np
 from rosbags.interfaces import Connection, MessageDefinitionFormat, Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from ..codec import Undecodable
-from ..schema import Schema, describe
+from ..messages.codec import Undecodable
+from ..messages.schema import Schema, describe
 
 FILLER = "structure_needs_at_least_one_member"  # the field that ROS gives a message with none
 IDL_SEPARATOR = "=" * 80 + "\nIDL: "

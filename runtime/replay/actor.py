@@ -7,9 +7,9 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .. import codec
-from ..compare import Comparison
-from ..instance import Instance, explain_crash
+from ..classes.instance import Instance, explain_crash
+from ..messages import codec
+from ..messages.compare import Comparison
 from ..problems import Where
 from ..protocol import Saved
 from ..recording.reader import Message

@@ -8,10 +8,10 @@ from typing import IO, Any, cast
 
 import msgpack
 
-from .. import codec
-from ..compare import Comparison
 from ..graph import ActorSpec, Graph
-from ..interpreters import do_job, run_apart
+from ..loading.interpreters import do_job, run_apart
+from ..messages import codec
+from ..messages.compare import Comparison
 from ..problems import Where
 from ..recording.items import Journals, Message
 from ..recording.reader import Recording

@@ -12,16 +12,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .. import codec, imports
 from ..actor import Actor
+from ..classes.instance import Instance
+from ..classes.interface import inspect_actor
 from ..graph import ActorSpec, Graph
-from ..instance import Instance
-from ..interface import inspect_actor
-from ..loading import is_installed, load_actor
-from ..params import merge_setting
+from ..loading import imports
+from ..loading.actors import is_installed, load_actor
+from ..messages import codec
+from ..messages.params import merge_setting
+from ..messages.schema import difference
 from ..problems import BadInput, Where
 from ..recording.reader import Recording
-from ..schema import difference
 
 Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by their path in its folder, its own file first
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
 
-from ..compare import Comparison
 from ..coordinator.options import FIXED_HASHES
+from ..messages.compare import Comparison
 from ..problems import BadInput, unknown
 from ..recording.reader import Message, Recording
 from .actor import ActorReplay, Shared

@@ -9,9 +9,9 @@ come twice, or late, or from a process that is gone.
 from collections import deque
 from collections.abc import Callable
 
-from ..codec import Parcel, Payload, flatten
-from ..gauges import NOT_BEGUN
+from ..messages.codec import Parcel, Payload, flatten
 from ..protocol import Ack, Data, EdgeEnd, EdgePacket, End, Handle, SharedData
+from .gauges import NOT_BEGUN
 
 Send = Callable[[EdgePacket], None]
 Message = tuple[int, Payload]  # its number, and itself

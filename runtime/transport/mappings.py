@@ -12,8 +12,8 @@ from collections import defaultdict
 from functools import cache
 from typing import Any
 
-from ..arrays import numpy
-from ..codec import Parcel
+from ..messages.arrays import numpy
+from ..messages.codec import Parcel
 from ..protocol import Handle
 from .edges import MIB
 from .slabs import STAMP

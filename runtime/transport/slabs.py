@@ -10,7 +10,7 @@ import mmap
 import os
 from typing import Any
 
-from ..codec import Parcel, flatten
+from ..messages.codec import Parcel, flatten
 from ..protocol import Handle
 from .edges import MIB, Shared
 

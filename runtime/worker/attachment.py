@@ -6,12 +6,12 @@ from functools import partial
 from math import inf
 
 from .. import protocol as p
-from ..background import start_unowned
-from ..gauges import Gauges
+from ..classes.background import start_unowned
+from ..classes.instance import explain_crash
+from ..classes.logs import speaker
 from ..graph import JOURNAL
-from ..instance import explain_crash
-from ..logs import speaker
 from ..problems import BadInput, Refused
+from ..transport.gauges import Gauges
 from . import takeover
 from .checkpoint import Recovered
 from .live import LAST_SENDS, LiveActor

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from .. import codec
 from ..actor import Context
-from ..background import ASIDE
-from ..instance import Instance
+from ..classes.background import ASIDE
+from ..classes.instance import Instance
+from ..messages import codec
 from ..protocol import Sent, Trace
 
 _numbers = itertools.count()

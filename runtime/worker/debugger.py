@@ -3,7 +3,7 @@
 import os
 import sys
 
-from ..logs import speaker
+from ..classes.logs import speaker
 from ..protocol import LAUNCHER, Prompt, Report
 from ..transport.endpoint import Endpoint
 

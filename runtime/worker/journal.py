@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ..arrays import numpy
 from ..clock.clocks import Clock
-from ..codec import Encoder, Payload, flatten
+from ..messages.arrays import numpy
+from ..messages.codec import Encoder, Payload, flatten
 from ..problems import Refused
 from ..protocol import Saved
 from ..transport.edges import MIB

@@ -6,11 +6,11 @@ from math import inf
 from time import monotonic_ns
 from typing import Any
 
-from .. import codec
 from ..clock.alarms import Alarm, Alarms
-from ..gauges import BUSY_SINCE, CALLS, IN_START_SINCE, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
+from ..messages import codec
 from ..protocol import Data, Finished, Proved, Sent, SharedData, Started, Tap, Trace, Wiring
 from ..transport.edges import Inlet, Message
+from ..transport.gauges import BUSY_SINCE, CALLS, IN_START_SINCE, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
 from .calls import Call, serve
 from .loaded import LoadedActor
 from .mailbox import Mailbox

@@ -7,10 +7,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from ..classes.instance import Instance, explain_crash
+from ..classes.interface import inspect_actor
 from ..documents import read_text
-from ..instance import Instance, explain_crash
-from ..interface import inspect_actor
-from ..loading import load_actor, source_files
+from ..loading.actors import load_actor, source_files
 from ..problems import BadInput, Refused, Where
 from ..protocol import LAUNCHER, Load, Loaded, News, Plain, Prepare, Report, Trace
 from .calls import Muted

@@ -9,8 +9,8 @@ from time import monotonic_ns
 from ..clock.alarms import Alarm
 from ..clock.clocks import Clock
 from ..clock.loop import Wakeup
-from ..gauges import BLOCKED_ON, BUSY_SINCE
 from ..transport.edges import Inlet
+from ..transport.gauges import BLOCKED_ON, BUSY_SINCE
 
 FAIR_SHARE_NS = 1_000_000  # how long an actor with endless work may keep the event loop
 Errand = Callable[[], Awaitable[None] | None]

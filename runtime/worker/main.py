@@ -10,9 +10,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from ..classes.instance import explain_crash
+from ..classes.logs import log_with_names, print_with_names
 from ..clock.loop import PreciseSelector
-from ..instance import explain_crash
-from ..logs import log_with_names, print_with_names
 from ..protocol import Stack
 from ..transport.endpoint import Endpoint
 from .debugger import Debugger

@@ -3,16 +3,16 @@
 from contextlib import suppress
 from time import monotonic_ns
 
+from ..classes.pairing import STATE_PREFIX
 from ..clock.alarms import Alarms
 from ..clock.clocks import Clock
-from ..codec import Payload, flatten
-from ..gauges import UNRECORDED, Gauges
 from ..graph import JOURNAL
-from ..pairing import STATE_PREFIX
+from ..messages.codec import Payload, flatten
+from ..messages.state import pack
 from ..problems import Refused
 from ..protocol import Commit, Finished, Progress, Saved, Sent, Trace
-from ..state import pack
 from ..transport.edges import Shared
+from ..transport.gauges import UNRECORDED, Gauges
 from .journal import Journal
 from .loaded import LoadedActor
 from .ports import Ports

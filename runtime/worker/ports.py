@@ -1,10 +1,10 @@
 """All the edges of one actor."""
 
-from ..codec import Payload, flatten
-from ..gauges import Gauges
 from ..graph import JOURNAL
+from ..messages.codec import Payload, flatten
 from ..protocol import Ack, Echoed, Tap, Wiring
 from ..transport.edges import SMALL, Inlet, Link, Outlet, Shared
+from ..transport.gauges import Gauges
 from ..transport.slabs import SlabPool
 from .checkpoint import Recovered
 from .process import Process

@@ -2,8 +2,8 @@
 
 import asyncio
 
-from .. import codec
 from ..clock.clocks import Clock
+from ..messages import codec
 from ..transport.edges import Inlet
 from .mailbox import Mailbox
 from .outbox import Outbox

@@ -3,9 +3,9 @@
 import asyncio
 from itertools import zip_longest
 
-from ..background import start_unowned
-from ..compare import Comparison
-from ..logs import speaker
+from ..classes.background import start_unowned
+from ..classes.logs import speaker
+from ..messages.compare import Comparison
 from ..problems import BadInput, Refused
 from ..protocol import (
     Abandon,

@@ -3,8 +3,8 @@
 import logging
 from time import monotonic_ns
 
-from ..gauges import BUSY_SINCE, NOT_BEGUN, Gauges
 from ..protocol import Plain, Wiring
+from ..transport.gauges import BUSY_SINCE, NOT_BEGUN, Gauges
 from .calls import Muted
 from .checkpoint import Recovered
 from .loaded import LoadedActor

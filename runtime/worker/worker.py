@@ -5,13 +5,13 @@ import os
 import sys
 
 from .. import protocol as p
-from ..background import start_unowned
+from ..classes.background import start_unowned
+from ..classes.logs import speaker
 from ..clock.clocks import RealClock
 from ..clock.simulated import SimClock
-from ..gauges import map_gauges
-from ..logs import speaker
 from ..problems import BadInput, Refused
 from ..transport.endpoint import Endpoint
+from ..transport.gauges import map_gauges
 from .attachment import Attachment
 from .loaded import LoadedActor
 from .process import Process

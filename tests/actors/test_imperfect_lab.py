@@ -5,7 +5,7 @@ import pytest
 from funnelflow.actors.sim.camera import Camera
 from funnelflow.actors.sim.carrot import CarrotWorld
 from funnelflow.actors.tags import Tags
-from funnelflow.control.online.watchdog import Watchdog
+from funnelflow.control.skills.flip.watchdog import Watchdog
 from funnelflow.runtime.testing import Harness
 from funnelflow.tools.report.pages import run_page
 from funnelflow.tools.trials.suite import Suite

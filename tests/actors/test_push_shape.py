@@ -2,8 +2,8 @@ from math import pi, remainder
 
 import numpy as np
 import pytest
-from funnelflow.control.pushing.plan import PushPlan, Setup
 from funnelflow.control.shapes import read_outline
+from funnelflow.control.skills.pushing.plan import PushPlan, Setup
 from funnelflow.runtime import Recording
 from funnelflow.tools import launch
 

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 import shapely
 from funnelflow.actors.gym.push_t import INSTALL
-from funnelflow.control.push_t.driver import SETUP
-from funnelflow.control.push_t.model import CENTRE, OUTLINE
+from funnelflow.control.skills.push_t.driver import SETUP
+from funnelflow.control.skills.push_t.model import CENTRE, OUTLINE
 from funnelflow.runtime import Recording
 
 ROOT = Path(__file__).parents[2]

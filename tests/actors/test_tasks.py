@@ -1,6 +1,6 @@
 import pytest
-from funnelflow.control.offline.path_check import verify_path
-from funnelflow.control.planning import get_plan
+from funnelflow.control.paper.path_check import verify_path
+from funnelflow.control.plans.planning import get_plan
 from funnelflow.control.tasks import TASKS
 
 

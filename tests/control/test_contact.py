@@ -1,6 +1,6 @@
 import jax.numpy as jnp
 import numpy as np
-from funnelflow.control.pushing.contact import contact_force, spin
+from funnelflow.control.skills.pushing.contact import contact_force, spin
 
 
 def test_the_finger_sticks_inside_the_cone_slides_on_its_edge_and_never_pulls():

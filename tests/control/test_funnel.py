@@ -4,12 +4,12 @@ from typing import get_args
 import numpy as np
 import pytest
 from funnelflow.control.errors import BadPlan
-from funnelflow.control.offline.path_check import verify_path
-from funnelflow.control.online.lp import solve
-from funnelflow.control.online.modes import next_mode
-from funnelflow.control.online.mpc import sequence_lp
-from funnelflow.control.online.policies import FunnelPolicy, MpcPolicy, Name
-from funnelflow.control.plan import Plan
+from funnelflow.control.paper.lp import solve
+from funnelflow.control.paper.mpc import sequence_lp
+from funnelflow.control.paper.path_check import verify_path
+from funnelflow.control.paper.policies import FunnelPolicy, MpcPolicy, Name
+from funnelflow.control.plans.plan import Plan
+from funnelflow.control.tracking.modes import next_mode
 from funnelflow.tools.bench.carrot import ecos_optimum
 from hypothesis import given
 from hypothesis import strategies as st

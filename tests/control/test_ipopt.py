@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from funnelflow.control.offline.ipopt import SOLVED, Entries, Ipopt
-from funnelflow.control.offline.nlp import Block, minimise
+from funnelflow.control.optimise.ipopt import SOLVED, Entries, Ipopt
+from funnelflow.control.optimise.nlp import Block, minimise
 
 
 def nearest_on_circle(objective):

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 from funnelflow.control import friction_cone
-from funnelflow.control.offline.linearise import step_limits
+from funnelflow.control.paper.linearise import step_limits
 from funnelflow.control.tasks import Carrot
 from hypothesis import given
 from hypothesis import strategies as st

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from funnelflow.actors.builder import Builder
 from funnelflow.actors.tasks import make_plan, make_task
-from funnelflow.control.plan import Plan
+from funnelflow.control.plans.plan import Plan
 from funnelflow.runtime.problems import BadInput, Refused, Where
 from funnelflow.runtime.testing import Harness
 

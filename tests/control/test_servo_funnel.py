@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from funnelflow.control import Plan, make_plan
 from funnelflow.control.errors import BadPlan
-from funnelflow.control.offline.tree_check import verify_tree
-from funnelflow.control.online.servo_law import Place, ServoLaw
+from funnelflow.control.funnel.tree_check import verify_tree
 from funnelflow.control.tasks.pivot import Pivot
 from funnelflow.control.tasks.pivot_servoed import ServoedPivot
+from funnelflow.control.tracking.servo_law import Place, ServoLaw
 from funnelflow.tools.trials.promise import build_physics, count_certified, try_out
 
 

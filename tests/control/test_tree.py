@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from funnelflow.actors.sim.cart_pole import advance
 from funnelflow.control import BadPlan, BadTask, Complement, Limit, Loop, Plan, Task, equals, make_plan, vector
-from funnelflow.control.actuation import Actuation
-from funnelflow.control.inspection import inspect_task
-from funnelflow.control.loading import find_task
-from funnelflow.control.offline.verification import verify_plan
-from funnelflow.control.online.policies import Name
-from funnelflow.control.polytope import corners
+from funnelflow.control.funnel.actuation import Actuation
+from funnelflow.control.funnel.polytope import corners
+from funnelflow.control.funnel.verification import verify_plan
+from funnelflow.control.paper.policies import Name
+from funnelflow.control.plans.inspection import inspect_task
+from funnelflow.control.plans.loading import find_task
 from funnelflow.control.tasks import CartPole
 from funnelflow.tools.trials.cart_pole import Episodes, run
 from funnelflow.tools.trials.paired import paired_test

@@ -15,11 +15,11 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ...actors.vision.tags import find_near, find_tags
-from ...control.online.lp import FAR, LinearProgram, solve
-from ...control.online.policies import FunnelPolicy
-from ...control.plan import PathPlan, Plan
-from ...control.pushing.plan import PushPlan, Setup
+from ...control.paper.lp import FAR, LinearProgram, solve
+from ...control.paper.policies import FunnelPolicy
+from ...control.plans.plan import PathPlan, Plan
 from ...control.shapes import read_outline
+from ...control.skills.pushing.plan import PushPlan, Setup
 from ...runtime import Recording
 from ..launch import LIBRARY
 from ..trials.suite import Suite

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ...runtime import codec
 from ...runtime.graph import Graph
+from ...runtime.messages import codec
 from ...runtime.problems import BadInput, Refused
 from .output import Json, Name, brief, conclude, say
 
@@ -42,8 +42,8 @@ def dry_run(graph: Graph, as_json: bool = False) -> None:
     from ...actors.lab.cell import UNKNOWN_FLANGE
     from ...actors.lab.dry_run import rehearse
     from ...actors.lab.iiwa import Iiwa
-    from ...control.plan import Plan
-    from ...runtime.instance import Instance
+    from ...control.plans.plan import Plan
+    from ...runtime.classes.instance import Instance
     from ...runtime.worker.calls import Muted
 
     instances = [Instance.load(name, spec, graph.seed) for name, spec in graph.actors.items()]

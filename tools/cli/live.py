@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ...runtime import codec
-from ...runtime.compare import describe
 from ...runtime.coordinator.options import PROBATION, TIMEOUT
+from ...runtime.messages import codec
+from ...runtime.messages.compare import describe
 from ...runtime.problems import BadInput, Refused
 from .. import launch
 from .output import GraphName, Json, Name, Settings, brief, by_actor, conclude, emit, say, table

@@ -12,9 +12,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ...runtime.compare import Comparison, describe
-from ...runtime.logs import log_with_names
-from ...runtime.plain import jsonable
+from ...runtime.classes.logs import log_with_names
+from ...runtime.messages.compare import Comparison, describe
+from ...runtime.messages.plain import jsonable
 from ...runtime.problems import BadInput
 from ...runtime.recording import analysis
 from ...runtime.recording.export import export_csv

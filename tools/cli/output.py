@@ -10,10 +10,10 @@ from typing import IO, Annotated, Any
 
 import typer
 
-from ...runtime.arrays import is_array
 from ...runtime.config.graphfile import parse_setting
-from ...runtime.params import nest_settings
-from ...runtime.plain import jsonable, to_list
+from ...runtime.messages.arrays import is_array
+from ...runtime.messages.params import nest_settings
+from ...runtime.messages.plain import jsonable, to_list
 from ...runtime.problems import BadInput
 from ...runtime.terminal import indented, one_line, printable
 

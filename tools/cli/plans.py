@@ -27,7 +27,7 @@ def plan(
 ) -> None:
     """Optimise a task's trajectory, and build its funnel or its tree of funnels."""
     from ...actors.tasks import make_plan, make_task
-    from ...control.planning import cache_path
+    from ...control.plans.planning import cache_path
     from .. import library
 
     began = time.perf_counter()
@@ -49,8 +49,8 @@ def plan(
         with new_file(output, force=True) as file:
             file.write(made.to_bytes())
     answer = {"cost": made.cost, "seconds": time.perf_counter() - began, "path": output or cache_path(chosen)}
-    if offline := sys.modules.get("funnelflow.control.offline"):  # it has not been loaded for a cached plan
-        answer["solver_seconds"] = offline.solver_seconds
+    if optimise := sys.modules.get("funnelflow.control.optimise"):  # it has not been loaded for a cached plan
+        answer["solver_seconds"] = optimise.solver_seconds
     conclude(as_json, answer, "cost {cost:.2f}, in {seconds:.1f} s\nplan: {path}".format(**answer))
 
 
@@ -68,9 +68,9 @@ def verify(
 
     from ...actors.tasks import read_plan
     from ...control.errors import BadTask
-    from ...control.offline.verification import half_widths, verify_plan
-    from ...control.plan import PathPlan
-    from ...control.promise import promise
+    from ...control.funnel.verification import half_widths, verify_plan
+    from ...control.plans.plan import PathPlan
+    from ...control.plans.promise import promise
 
     stored = read_plan(path, task)
     try:

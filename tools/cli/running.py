@@ -12,10 +12,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from ...runtime.classes.logs import log_with_names, print_with_names
 from ...runtime.config.graphfile import Entry
 from ...runtime.coordinator.options import Options
 from ...runtime.graph import SHIPPED, Graph
-from ...runtime.logs import log_with_names, print_with_names
 from ...runtime.problems import BadInput
 from ...runtime.terminal import one_line, printable
 from .. import launch

@@ -7,8 +7,8 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from ...control.online.diagnosis import MEANINGS, amount
-from ...runtime.plain import jsonable
+from ...control.skills.flip.diagnosis import MEANINGS, amount
+from ...runtime.messages.plain import jsonable
 from ...runtime.problems import BadInput
 from ...runtime.recording.analysis import summarise
 from ...runtime.recording.reader import Recording

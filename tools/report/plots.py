@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...control.online.diagnosis import MEANINGS
+from ...control.skills.flip.diagnosis import MEANINGS
 from .pushes import draw_pushes
 from .story import Story
 from .tree import draw_tree

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from scipy.spatial import ConvexHull
 
-from ...control.polytope import corners
+from ...control.funnel.polytope import corners
 
 
 def draw_tree(axes: Any, plan: dict[str, np.ndarray], visited: set[int], shown: list[int], colour: str) -> None:

@@ -13,15 +13,15 @@ import typer
 from ...actors.sim.physics import TIMESTEP, Physics, mujoco
 from ...actors.sim.world import World
 from ...control import make_plan, rotate
-from ...control.online.servo_law import Place, ServoLaw
-from ...control.plan import PathPlan
-from ...control.polytope import corners
+from ...control.funnel.polytope import corners
+from ...control.funnel.tree import GOAL
+from ...control.plans.plan import PathPlan
 from ...control.tasks.flip import Flip
 from ...control.tasks.pivot import Pivot
-from ...control.tree import GOAL
+from ...control.tracking.servo_law import Place, ServoLaw
 from ...runtime import Recording
 from ...runtime.coordinator.options import Options
-from ...runtime.loading import load_class
+from ...runtime.loading.actors import load_class
 from ...runtime.problems import Where
 from .. import launch
 

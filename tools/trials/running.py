@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...runtime.coordinator.options import Options
-from ...runtime.plain import jsonable
+from ...runtime.messages.plain import jsonable
 from ...runtime.problems import BadInput
 from ...runtime.recording.reader import Recording
 from .. import launch

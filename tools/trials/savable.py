@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from ...actors.sim.cart_pole import BOUNDS, GOAL, GRAVITY, PERIOD, STRONGEST, WALL
-from ...control.online.sequences import silence
+from ...control.paper.sequences import silence
 
 WITH_WALLS, STEPS = 30, 90  # the steps in which a wall may be touched, and in all
 MOST_NODES = 2000  # of the search, after which a start is unknown

@@ -12,7 +12,7 @@ from annotated_types import Ge, Gt
 from ...runtime.config.graphfile import find_file, graph_documents, parse_setting
 from ...runtime.documents import Node, read_yaml
 from ...runtime.graph import Graph
-from ...runtime.params import convert
+from ...runtime.messages.params import convert
 from ...runtime.problems import BadInput, Where, unknown
 from .. import launch
 

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...runtime import codec
 from ...runtime.graph import Graph
+from ...runtime.messages import codec
 from ...runtime.problems import BadInput
 
 NICENESS = 10

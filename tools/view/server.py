@@ -13,9 +13,9 @@ from string import Template
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
-from ...runtime import codec
 from ...runtime.graph import Graph
-from ...runtime.plain import jsonable
+from ...runtime.messages import codec
+from ...runtime.messages.plain import jsonable
 from .run import WatchedRun
 
 HERE = Path(__file__).parent

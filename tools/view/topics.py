@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime import codec
 from ...runtime.client import Client
+from ...runtime.messages import codec
 from ...runtime.problems import BadInput, Refused
 from ...runtime.recording.columns import Place, name_columns
 from ...runtime.recording.parts import MOST_SERIES, ImageFile, Part, Pixels, parts_of

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from funnelflow.runtime import codec
 from funnelflow.runtime.client import Client
+from funnelflow.runtime.messages import codec
 from funnelflow.tools import launch
 from funnelflow.tools.cli.lab import dry_run
 

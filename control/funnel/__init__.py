@@ -1,0 +1,1 @@
+"""The certificate: polytopes, the tree, LQR, cutting, growth and verification."""

@@ -1,0 +1,62 @@
+"""The closed loop of a `Servoed` task, whose law is applied afresh at each of the robot's readings."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..limits import Array
+from ..optimise import jit
+from ..task import Task
+from .plant import Law, Plant, runge_kutta
+from .servoed import Servoed
+
+LEAST_ROOM = 1e-9
+
+
+class ServoPlant(Plant):
+    task: Servoed[Task]
+
+    def __init__(self, task: Servoed[Task], finer: int = 1) -> None:
+        super().__init__(task)
+        self.readings = self.substeps = round(self.dt / task.period)
+        self._finer = finer
+
+        def step(z: Array, command: Array) -> tuple[Array, Array]:
+            return self.advance(z, command)[0], self.excess(z, command)
+
+        self._slopes = jit(jax.jacfwd(lambda z, command: (step(z, command),) * 2, (0, 1), has_aux=True))
+
+    def advance(self, z: Array, command: Array, push: Array | float = 0.0) -> tuple[Array, Array]:
+        """With the command held."""
+        after = runge_kutta(lambda z, _: self.task.dynamics(z, command) + push, z, self.dt)
+        return after, self.excess(z, command)[None]
+
+    def follow(self, z: Array, law: Law, errors: Array, push: Array | float) -> tuple[Array, Array]:
+        def reading(z: Array, part: tuple[Array, Array]) -> tuple[Array, Array]:
+            share, error = part
+            command = law.u + (law.K * (z + error - law.z - share * (law.after - law.z))).sum(axis=1)
+            excess = jnp.concatenate([self.excess(z, command), self.beyond_bounds(command)])
+            for _ in range(self._finer):  # Euler's method errs far less than the disturbance
+                z = z + self.task.period / self._finer * (self.task.dynamics(z, command) + push)
+            return z, excess
+
+        after, excess = jax.lax.scan(reading, z, (np.arange(self.readings) / self.readings, errors))
+        return after, excess.ravel()
+
+    @property
+    def followed_names(self) -> list[str]:
+        return [*self.names, *[*self.loop.commands] * 2] * self.readings
+
+    def linearised(self, z: np.ndarray, command: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        ((A, B), _), (after, _) = self._slopes(z, command)
+        return np.asarray(A), np.asarray(B), np.asarray(after)
+
+    def prices(self, z: np.ndarray, command: np.ndarray) -> np.ndarray:
+        """Using all the room of a limit costs 1, so the gains keep away from the limits that are near."""
+        (_, slopes), (_, excess) = self._slopes(z, command)
+        rows = np.hstack(slopes) / np.maximum(np.abs(excess), LEAST_ROOM)[:, None]
+        return super().prices(z, command) + rows.T @ rows
+
+    def _fastest_rate(self) -> float:
+        """The model is quasi-static, so nothing in it is fast."""
+        return 0.0

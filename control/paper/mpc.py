@@ -1,0 +1,48 @@
+"""The online half of the paper's MPC variant: one LP over several steps, with their modes fixed."""
+
+import numpy as np
+
+from ..plans.plan import PathPlan
+from .lp import LinearProgram
+
+HORIZON = 4
+SLACK_PRICE = 10.0  # on the states' limits, which a measured state may have broken already
+
+
+def sequence_lp(plan: PathPlan, x: np.ndarray, node: int, modes: np.ndarray, advance: int) -> LinearProgram:
+    """The unknowns are each step's (u − ū) in the task's scale, then each step's γ, then one slack."""
+    model, weights, u_scale, last = plan.model, plan.task.weights, plan.task.scales[1], len(plan.u) - 1
+    n, m, steps = len(x), len(u_scale), len(modes)
+    pick = np.eye(steps * (m + n) + 1)
+    inputs = pick[: steps * m].reshape(steps, m, -1)
+    misses = pick[steps * m : -1].reshape(steps, n, -1)
+    rows, low, high = [pick[-1:]], [np.zeros(1)], [np.full(1, np.inf)]
+
+    def bound(left: np.ndarray, lowest: np.ndarray, highest: np.ndarray, give: np.ndarray | None = None) -> None:
+        size = np.abs(left).max(axis=1)
+        keep = size > 1e-12
+        left = left[keep] / size[keep, None]
+        lowest = lowest[keep] / size[keep]
+        highest = highest[keep] / size[keep]
+        free = np.full(len(left), np.inf)
+        rows.extend([left] if give is None else [left + give, left - give])
+        low.extend([lowest] if give is None else [lowest, -free])
+        high.extend([highest] if give is None else [free, highest])
+
+    drift, gain = x, np.zeros((n, len(pick)))  # the state is drift + gain @ unknowns
+    for t, mode in enumerate(modes):
+        i, change = min(node + t, last), u_scale[:, None] * inputs[t]
+        limits, states = model.inputs.at(mode, i), model.states.at(mode, i)
+        value = limits.C[:, :n] @ (drift - plan.x[i])
+        bound(limits.C @ np.vstack([gain, change]), limits.low - value, limits.high - value)
+        value = states.C @ (drift - plan.x[i])
+        bound(states.C @ gain, states.low - value, states.high - value, pick[-1])
+
+        drift = model.step(i, mode, drift, plan.u[i])
+        gain = model.A[mode, i] @ gain + model.B[mode, i] @ change
+        error = weights * (plan.x[np.clip(node + advance - steps + t + 1, 0, last + 1)] - drift)
+        rows += [weights[:, None] * gain + misses[t], weights[:, None] * gain - misses[t]]
+        low += [error, np.full(n, -np.inf)]
+        high += [np.full(n, np.inf), error]
+    cost = 1000 * (misses.sum(axis=(0, 1)) + SLACK_PRICE * pick[-1])
+    return LinearProgram(cost, np.vstack(rows), np.concatenate(low), np.concatenate(high))

@@ -1,0 +1,174 @@
+"""Algorithm 1 of the paper, and the baselines that it is measured against."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from ..funnel.lqr import solve_riccati
+from ..plans.plan import PathPlan
+from ..tracking.servo_law import Place, ServoLaw
+from .lp import TrackingLp, solve
+from .mpc import HORIZON, sequence_lp
+
+Name = Literal["funnel", "open_loop", "nearest", "tvlqr", "mpc", "feedforward"]
+
+
+@dataclass(frozen=True)
+class Step:
+    branch: str
+    index: int  # the polytope that holds the state, or else the nearest node
+    u: np.ndarray | None = None
+    next_state: np.ndarray | None = None  # where the model says that `u` leads. None if the solve failed.
+    certified: bool = False  # whether the certificate promises the goal from here
+    lead: np.ndarray | None = None  # in a certified funnel of position servos: each one's target less its position
+
+
+class Policy(ABC):
+    has_feedback = True
+    law: ServoLaw | None = None  # of the plan's certified funnel, if the policy follows that
+
+    def __init__(self, plan: PathPlan) -> None:
+        self.plan, self.weights, self._u_scale = plan, plan.task.weights, plan.task.scales[1]
+        self._weighted = plan.x[:-1] * self.weights
+        self._half_norms = (self._weighted**2).sum(axis=1) / 2
+        self._calls, self._place = 0, Place()
+
+    def step(self, x: Any, mode: int = 0, elapsed: float | None = None, grip: Any = None) -> Step:
+        """`elapsed` is the time since the motion began, and `grip` the robot's position, by default where x has it.
+
+        By default, each call is one step of the plan later, or one reading if the policy follows a certified funnel.
+        """
+        task, law = self.plan.task, self.law
+        x, dt = task.as_state(x), law.task.period if law else task.horizon[1]
+        elapsed, self._calls = (self._calls + 0.5) * dt if elapsed is None else elapsed, self._calls + 1
+        step = self.decide(x, mode, elapsed)
+        if law is None:
+            return step
+        grip = task.grip(x, 0 * self.plan.u[0], 0.0) if grip is None else np.asarray(grip, float)
+        if (lead := law.step(self._place, elapsed, x, grip, mode)) is None:
+            return step
+        return replace(step, branch=law.branch, certified=law.has_gains, lead=lead)
+
+    @abstractmethod
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step: ...
+
+    def nearest(self, x: np.ndarray) -> int:
+        return int((self._half_norms - self._weighted @ (self.weights * x)).argmin())
+
+    def _apply(self, branch: str, i: int, mode: int, x: np.ndarray, z: np.ndarray | None) -> Step:
+        """`z` is an LP's solution, which begins with the change of input."""
+        if z is None:
+            return Step("failed", i)
+        u = self.plan.u[i] + z[: len(self._u_scale)] * self._u_scale
+        return Step(branch, i, u, self.plan.model.step(i, mode, x, u))
+
+
+class FunnelPolicy(Policy):
+    def __init__(self, plan: PathPlan, aim_at_polytope: bool = False) -> None:
+        """Outside the funnel, aim at the next polytope with LP (4), or at the next node with LP (5)."""
+        super().__init__(plan)
+        if plan.tree and (servoed := plan.task.servoed):
+            self.law = ServoLaw(servoed, plan.tree, has_gains=not isinstance(self, Feedforward))
+        into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
+        self._into_cube = into_cube.swapaxes(0, 1).reshape(-1, plan.x.shape[1])
+        self._centres = np.einsum("iab,ib->ai", into_cube, plan.x[:-1]).copy()
+        costs = solve_riccati(plan, plan.task.effort)[1] if plan.task.effort else [None] * len(plan.x)
+        self.lp = cache(lambda node, mode: TrackingLp(plan, node, mode, costs[node + 1], aim_at_polytope))
+
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
+        if mode == 0:  # the only mode in which the funnel's laws hold
+            # Equation (3). Every G_i has full rank, so p(x) needs no LP.
+            p = (self._into_cube @ x).reshape(self._centres.shape) - self._centres
+            if len(holding := (np.abs(p).max(axis=0) <= 1).nonzero()[0]):
+                return self._inside(x, int(holding[-1]), p[:, holding[-1]])
+        return self._outside(x, self.nearest(x), mode)
+
+    def _inside(self, x: np.ndarray, i: int, p: np.ndarray) -> Step:
+        u = self.plan.u[i] + self.plan.theta[i] @ p
+        return Step("funnel", i, u, self.plan.model.step(i, 0, x, u))
+
+    def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
+        return self._apply("lp", i, mode, x, solve(self.lp(i, mode).at(x - self.plan.x[i])))
+
+
+class Feedforward(FunnelPolicy):
+    """The funnel with every gain zero and no LP. It still finds its node, and predicts from the measured state."""
+
+    def _inside(self, x: np.ndarray, i: int, p: np.ndarray) -> Step:
+        return self._outside(x, i, 0)
+
+    def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
+        return self._apply("feedforward", i, mode, x, np.zeros(len(self._u_scale)))
+
+
+class MpcPolicy(FunnelPolicy):
+    """Outside the funnel, plan several steps through the modes that served the nearest sample."""
+
+    def __init__(self, plan: PathPlan) -> None:
+        from .sequences import find_sequences  # SciPy is slow to import, and no other policy needs it
+
+        super().__init__(plan)
+        self.samples = plan.sequences
+        if not len(self.samples.states):
+            self.samples = find_sequences(plan.task, plan.x, plan.u, plan.model)
+
+    def _outside(self, x: np.ndarray, i: int, mode: int) -> Step:
+        stored, modes, advance = self.samples, np.zeros(HORIZON, int), HORIZON
+        if mode and len(stored.states):
+            k = np.square((stored.states - x) * self.weights).sum(axis=1).argmin()
+            modes, advance = stored.modes[k].copy(), int(stored.advance[k])
+        modes[0] = mode
+        return self._apply("mpc", i, mode, x, solve(sequence_lp(self.plan, x, i, modes, advance)))
+
+
+class OpenLoop(Policy):
+    """Plays the plan by the clock."""
+
+    has_feedback = False
+
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
+        steps, dt = self.plan.task.horizon
+        i = min(int(elapsed / dt), steps - 1)
+        return Step("open_loop", i, self.plan.u[i], self.plan.x[i + 1])
+
+
+class Nearest(Policy):
+    """Heads for the node after the nearest one."""
+
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
+        i = self.nearest(x)
+        return Step("nearest", i, self.plan.u[i], self.plan.x[i + 1])
+
+
+class Tvlqr(Policy):
+    """Time-varying LQR on the nominal mode. It takes the nearest node's gain, so it can wait out a hold."""
+
+    EFFORT = 1e-6  # from 1e-4 up, it drops carrots that are heavier and of another size than planned
+
+    def __init__(self, plan: PathPlan) -> None:
+        super().__init__(plan)
+        self._gains, _ = solve_riccati(plan, plan.task.effort or self.EFFORT)
+
+    def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
+        i = self.nearest(x)
+        u = self.plan.u[i] - self._gains[i] @ (x - self.plan.x[i])
+        return Step("tvlqr", i, u, self.plan.model.step(i, 0, x, u))
+
+
+def check_name(name: str) -> None:
+    if name not in get_args(Name):
+        raise ValueError(f"no policy is called {name!r}. There are: {', '.join(get_args(Name))}")
+
+
+def new_policy(plan: PathPlan, name: str, aim_at_polytope: bool = False) -> Policy:
+    check_name(name)
+    if name == "funnel":
+        return FunnelPolicy(plan, aim_at_polytope)
+    others = {"mpc": MpcPolicy, "feedforward": Feedforward, "open_loop": OpenLoop, "nearest": Nearest, "tvlqr": Tvlqr}
+    return others[name](plan)
+
+
+make_policy = lru_cache(maxsize=4)(new_policy)  # for a caller of `decide`, a policy remembers nothing

@@ -1,0 +1,1 @@
+"""A plan, its file formats, and the cache."""

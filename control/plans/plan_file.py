@@ -1,0 +1,81 @@
+"""Reading a plan's arrays, and checking them against its task. Everything here raises BadPlan."""
+
+import io
+import zipfile
+
+import numpy as np
+
+from ..errors import BadPlan
+from ..funnel.actuation import Actuation
+from ..loop import Loop
+from ..task import Task
+
+MOST_BYTES = 1024**3
+Arrays = dict[str, np.ndarray]
+
+
+def read_arrays(data: bytes, newest: int) -> Arrays:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+            raise BadPlan(f"unpacked, it is larger than the limit of {MOST_BYTES // 1024**2} MiB")
+    with np.load(io.BytesIO(data), allow_pickle=False) as file:
+        if (version := int(file["version"])) > newest:
+            raise BadPlan(f"its format is version {version}, newer than {newest}. Upgrade Funnelflow.")
+        arrays = {name: np.asarray(array) for name, array in file.items()}
+    for array in arrays.values():
+        if array.dtype.kind == "U":  # NumPy would make a str of any numbers, and Python then fails on it
+            array.astype(array.dtype.newbyteorder("<")).tobytes().decode("utf-32-le", "surrogatepass")
+    return arrays
+
+
+def check_path(file: Arrays, task: Task) -> None:
+    steps, n, m, modes = task.horizon[0], len(task.states), len(task.inputs), 2 ** len(task.contacts)
+    shapes = {
+        "x": (steps + 1, n), "u": (steps, m), "G": (steps + 1, n, n), "theta": (steps, m, n), "a": (steps + 1,),
+        "A": (modes, steps, n, n), "B": (modes, steps, n, m), "c": (modes, steps, n),
+    }  # fmt: skip
+    for group, lead, width in (("states", (modes, steps + 1), n), ("inputs", (modes, steps), n + m), ("goal", (), n)):
+        rows = (*lead, *file[f"{group}_low"].shape[-1:])
+        shapes |= {f"{group}_C": (*rows, width), f"{group}_low": rows, f"{group}_high": rows}
+    _check_shapes(file, shapes, task)
+    if file["version"] > 1:
+        if (servoed := task.servoed) is None:
+            raise BadPlan(f"the task {task.name!r} no longer has the `servoed` model that was certified. Plan again.")
+        _check_nodes(file, servoed, least=2)
+        if not np.array_equal(file["tree_next"][1:], np.arange(len(file["tree_next"]) - 1)):
+            raise BadPlan("its tree is damaged. Plan again.")
+
+
+def check_tree(file: Arrays, task: Task) -> None:
+    if not isinstance(task.loop, Loop) or not set(task.loop.commands) <= set(task.inputs):
+        raise BadPlan(f"the task {task.name!r} no longer has the `loop` that it was made for. Plan again.")
+    steps = task.horizon[0]
+    _check_shapes(file, {"x": (steps + 1, len(task.states)), "u": (steps, len(task.loop.commands))}, task)
+    _check_nodes(file, task, least=steps + 1)
+
+
+def _check_nodes(file: Arrays, task: Task, least: int) -> None:
+    loop, ends, after = Actuation(task), file["tree_ends"], file["tree_next"]
+    n, m, d, nodes, faces = loop.n, loop.m, loop.d, ends.size, file["tree_faces"].size // loop.d
+    tree = {
+        "z": (nodes, d), "u": (nodes, m), "K": (nodes, m, d), "A": (nodes, d, d), "B": (nodes, d, m),
+        "after": (nodes, d), "next": (nodes,), "faces": (faces, d), "ends": (nodes,), "bounds": (2, m),
+        "error": (d,), "disturbance": (n,), "z_scale": (d,), "u_scale": (m,),
+    }  # fmt: skip
+    _check_shapes(file, {f"tree_{k}": v for k, v in tree.items()}, task)
+    is_whole = nodes >= least and ends.dtype.kind == after.dtype.kind == "i" and ends[-1] == faces
+    leads_to_goal = ((after >= 0) & (after < np.arange(nodes).clip(1))).all()
+    if not (is_whole and leads_to_goal and (np.diff(ends, prepend=0) > d).all() and file["tree_faces"].any(1).all()):
+        raise BadPlan("its tree is damaged. Plan again.")
+
+
+def _check_shapes(file: Arrays, shapes: dict[str, tuple[int, ...]], task: Task) -> None:
+    for name, shape in shapes.items():
+        if file[name].shape != shape:
+            raise BadPlan(f"its shapes are not those of the task {task.name!r} as it is now. Plan again.")
+        is_bound = name.endswith(("_low", "_high", "_bounds"))
+        if (
+            file[name].dtype.kind not in "fiu"
+            or not (~np.isnan(file[name]) if is_bound else np.isfinite(file[name])).all()
+        ):
+            raise BadPlan(f"its array {name!r} holds something other than numbers. Plan again.")

@@ -1,0 +1,1 @@
+"""What only the flip or only pushing needs."""

@@ -1,0 +1,140 @@
+"""All that is worked out for a shape before it moves. It serves every start and goal."""
+
+import io
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...errors import BadTask
+from .funnel import STEPS, Errors, Funnel, build_funnel
+from .routing import Router
+from .search import Costs, Search
+from .slider import Bounds, Push, Slider
+from .tracking import Track
+
+TABLE = Bounds((-0.5, -0.4), (0.5, 0.4))
+RISK = 1.0  # the cost of a funnel's widening by one tolerance, in changes of contact
+RENEWAL = 0.3  # the cost of stopping at a funnel's end and pushing on, in the same unit
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The robot and its table. The defaults are in metres and seconds."""
+
+    table: Bounds = TABLE
+    overreach: float = 0.05  # how far past the table's edge the finger may go
+    finger_radius: float = 0.005
+    clearance: float = 0.007  # between the object and a finger that goes round it
+    centre: tuple[float, float] | None = None  # of friction, and the limit surface's radius, if they are known
+    radius: float | None = None
+    errors: Errors = field(default_factory=Errors)
+    pushes: int = 40
+    push_speed: float = 0.08
+    travel_speed: float = 0.3
+    acceleration: float = 2.0
+    period: float = 0.04  # the longest that a command is held
+    change: float = 0.6  # the time to leave one contact and make another
+    tolerance: tuple[float, float] = (0.007, 0.035)  # of a measured pose at the goal
+    widest: float = 0.03  # a funnel ends before it is this wide
+
+    @property
+    def step(self) -> float:
+        return self.push_speed * self.period
+
+    def slider(self, outline: np.ndarray) -> Slider:
+        return Slider(outline, self.finger_radius, self.errors.friction[0], self.centre, self.radius)
+
+    def candidates(self, slider: Slider) -> list[Push]:
+        """Raises BadTask for an outline that is too big for the table, or too small for the finger."""
+        length = abs(slider.hull[:, None] - slider.hull).max()
+        width, depth = np.subtract(self.table.high, self.table.low)
+        if length > min(width, depth) / 2:
+            raise BadTask(
+                f"the outline is {length:.3g} m long, too big to turn on a table of {width:g} × {depth:g} m. "
+                f"The most is {min(width, depth) / 2:g} m. Check its unit, or give a larger table."
+            )
+        for room in self.finger_radius * np.array([1.2, 0.6, 0.3]):
+            pushes = slider.pushes(self.pushes, room, self.clearance)
+            if len(pushes) >= self.pushes / 2 and _surround(pushes):
+                return pushes
+        raise BadTask(
+            f"the outline is {length:.3g} m long, and has too few even stretches for a finger of radius "
+            f"{self.finger_radius:g} m to push it every way. Check its unit, or use a thinner finger."
+        )
+
+
+@dataclass(frozen=True)
+class PushPlan:
+    outline: np.ndarray
+    setup: Setup
+    pushes: list[Push]
+    funnels: list[Funnel]
+
+    @classmethod
+    def build(cls, outline: np.ndarray, setup: Setup, progress: Callable[[str], None] = lambda _: None) -> "PushPlan":
+        slider = setup.slider(outline)
+        pushes = setup.candidates(slider)
+        progress(f"finding the gains and funnels of {len(pushes)} pushes")
+        limits = setup.widest, min(np.subtract(setup.table.high, setup.table.low))
+        funnels = [build_funnel(_track(slider, push, setup), setup.errors, setup.step, *limits) for push in pushes]
+        return cls(outline, setup, pushes, funnels)
+
+    @cached_property
+    def slider(self) -> Slider:
+        return self.setup.slider(self.outline)
+
+    @cached_property
+    def tracks(self) -> list[Track]:
+        return [_track(self.slider, push, self.setup) for push in self.pushes]
+
+    @cached_property
+    def reaches(self) -> np.ndarray:
+        """The length of each funnel. A push that has none is taken one node at a time."""
+        return np.array([max(len(funnel.widths) - 1, 1) for funnel in self.funnels]) * STEPS * self.setup.step
+
+    @cached_property
+    def search(self) -> Search:
+        setup, (distance, angle), (low, high) = self.setup, self.setup.tolerance, vars(self.setup.table).values()
+        reach = Bounds(tuple(np.subtract(low, setup.overreach)), tuple(np.add(high, setup.overreach)))
+        costs = Costs(setup.push_speed, setup.travel_speed, setup.change, (0.6 * distance, 0.6 * angle))
+        widths = np.array([funnel.widths[-1] if len(funnel.widths) > 1 else setup.widest for funnel in self.funnels])
+        risks = setup.change * (RISK * widths / setup.widest + RENEWAL) / self.reaches
+        return Search(Router(self.slider, setup.clearance, reach), self.pushes, setup.table, costs, risks)
+
+    def to_bytes(self) -> bytes:
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(funnel, name) for funnel in self.funnels])
+            for name in ("gain", "centres", "faces", "widths")
+        }
+        arrays |= {name: [getattr(push, name) for push in self.pushes] for name in vars(self.pushes[0])}
+        ends = np.cumsum([len(funnel.widths) for funnel in self.funnels])
+        np.savez(file := io.BytesIO(), outline=self.outline, setup=json.dumps(asdict(self.setup)), ends=ends, **arrays)
+        return file.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "PushPlan":
+        arrays = dict(np.load(io.BytesIO(data), allow_pickle=False))
+        plain = json.loads(str(arrays["setup"]), object_hook=_with_tuples)
+        setup = Setup(**plain | {"table": Bounds(**plain["table"]), "errors": Errors(**plain["errors"])})
+        columns = (arrays[name].tolist() for name in Push.__dataclass_fields__)
+        chains = (np.split(arrays[name], arrays["ends"][:-1]) for name in ("centres", "faces", "widths"))
+        funnels = [Funnel(*parts) for parts in zip(arrays["gain"].reshape(-1, 3), *chains, strict=True)]
+        return cls(arrays["outline"], setup, [Push(*row) for row in zip(*columns, strict=True)], funnels)
+
+
+def _track(slider: Slider, push: Push, setup: Setup) -> Track:
+    return Track(slider, push, 0.75 * setup.tolerance[0] / setup.tolerance[1])
+
+
+def _surround(pushes: list[Push]) -> bool:
+    """Whether they turn the object both ways, and no direction is more than a right angle from them all."""
+    bearings, spins = np.sort(np.angle([push.velocity for push in pushes])), [push.spin for push in pushes]
+    return bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() < np.pi and min(spins) < 0 < max(spins))
+
+
+def _with_tuples(entries: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in entries.items()}

@@ -1,0 +1,1 @@
+"""Reading an actor's class, and running one instance of it."""

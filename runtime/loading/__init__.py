@@ -1,0 +1,1 @@
+"""Importing users' files, and running our code under other interpreters."""

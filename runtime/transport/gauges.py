@@ -1,0 +1,42 @@
+"""The actors' counters, in one mapped file. They can be read while an actor hangs, and after it has died."""
+
+import mmap
+import os
+from pathlib import Path
+
+from ..protocol import Wiring
+
+PAUSED_NS, SIM_NS = 0, 1  # the run's own: for how long Ctrl-Z has held the real clock, and the sim clock's time
+# Each actor's. The first two are monotonic times, and BLOCKED_ON is an edge's number plus one. Zero means "is not".
+BUSY_SINCE, IN_START_SINCE, BLOCKED_ON, CALLS, TOTAL_NS, LONGEST_NS, UNRECORDED, FIXED = range(8)
+NOT_BEGUN = -1  # in place of the last number taken, on an edge that was added later and has had no message
+CACHE_LINE, CAPACITY = 8, 2**23  # gauges. The file is sparse, and so has room for any graph that `apply` brings.
+
+
+def map_gauges(folder: Path, create: bool = False) -> memoryview:
+    descriptor = os.open(folder / "gauges", os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        if create:
+            os.ftruncate(descriptor, 8 * CAPACITY)
+        return memoryview(mmap.mmap(descriptor, 0)).cast("q")
+    finally:
+        os.close(descriptor)
+
+
+def reserve_gauges(folder: Path, count: int) -> None:
+    """So that a full disk is an error here, and no SIGBUS later."""
+    with (folder / "gauges").open("r+b") as file:
+        os.posix_fallocate(file.fileno(), 0, 8 * count)
+
+
+class Gauges:
+    """Those of one actor."""
+
+    def __init__(self, mapped: memoryview, wiring: Wiring) -> None:
+        self.values = mapped[wiring.first_gauge :][:FIXED]
+        # For each output, its last sequence number. For each edge, the last one taken and the count of drops.
+        self.sent = {port: mapped[cell:][:1] for port, cell in wiring.count_gauges.items()}
+        self.taken = {end.edge: mapped[end.gauge :][:2] for end in wiring.inputs}
+
+    def set_idle(self) -> None:
+        self.values[BUSY_SINCE] = self.values[IN_START_SINCE] = self.values[BLOCKED_ON] = 0
