@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any, Final, Literal
 
 from ..control.shapes import ShapeFile
+from ..documents import Node
 from ..runtime import Actor, Output
-from ..runtime.documents import Node
 from ..runtime.messages.params import to_plain
 from ..runtime.problems import BadInput, Where
 from .messages import PlanFile

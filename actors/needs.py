@@ -6,7 +6,7 @@ from ..control.errors import BadTask
 from ..control.loop import Loop
 from ..control.plans.inspection import inspect_task
 from ..control.task import Task
-from ..runtime.documents import Node
+from ..documents import Node
 from ..runtime.graph import Graph
 from ..runtime.problems import Where
 from .tasks import make_task, with_outline

@@ -15,8 +15,8 @@ from ..control.plans.plan import Plan
 from ..control.plans.planning import get_plan
 from ..control.task import Task
 from ..control.tasks import TASKS
+from ..documents import Node, read_bytes
 from ..runtime import Actor, State, on
-from ..runtime.documents import Node, read_bytes
 from ..runtime.loading.actors import load_class
 from ..runtime.messages.params import convert_dataclass
 from ..runtime.problems import BadInput, Refused, Where, unknown

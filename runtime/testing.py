@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from ..documents import Node
 from .actor import Actor
 from .classes.instance import Instance
 from .classes.interface import inspect_actor
-from .documents import Node
 from .messages import codec
 from .messages.params import to_plain
 from .messages.values import Checker

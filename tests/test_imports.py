@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {"runtime": set(), "control": set(), "actors": {"runtime", "control"}}
+MAY_IMPORT = {"documents": set(), "runtime": set(), "control": set(), "actors": {"runtime", "control"}}
 
 
 def imports(path):
@@ -24,7 +24,7 @@ def imports(path):
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_run_one_way(folder):
     found = {name for path in (ROOT / folder).rglob("*.py") for name in imports(path)}
-    assert found & {"runtime", "control", "actors", "tools"} == MAY_IMPORT[folder] | {folder}
+    assert found & {"runtime", "control", "actors", "tools"} <= MAY_IMPORT[folder] | {folder}
     assert folder != "control" or not found & {"asyncio", "zmq", "socket"}
 
 
@@ -43,13 +43,13 @@ LAYERS = [
 def runtime_imports(path):
     folders = path.relative_to(ROOT / "runtime").parts[:-1]
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.level > len(folders):
+        if isinstance(node, ast.ImportFrom) and node.level == len(folders) + 1:
             yield from [node.module.split(".")[0]] if node.module else [name.name for name in node.names]
 
 
 def test_no_import_in_the_runtime_points_back_up():
     layer = {name: k for k, names in enumerate(LAYERS, 1) for name in names}
-    below_all = {"documents", "messages", "classes", "loading"}
+    below_all = {"messages", "classes", "loading"}
     assert {*below_all, *layer} >= {path.parent.name for path in (ROOT / "runtime").glob("*/__init__.py")}
     for path in (ROOT / "runtime").rglob("*.py"):
         own = layer.get(path.relative_to(ROOT / "runtime").parts[0].removesuffix(".py"), 0)

@@ -13,6 +13,7 @@ from subprocess import DEVNULL
 from typing import Any, Literal, cast
 
 from .. import graphs
+from ..documents import Node
 from ..runtime.config.check import check_graph
 from ..runtime.config.graphfile import (
     Entry,
@@ -26,7 +27,6 @@ from ..runtime.config.graphfile import (
 )
 from ..runtime.config.hosts import read_secret
 from ..runtime.coordinator.options import Options, Share
-from ..runtime.documents import Node
 from ..runtime.graph import Graph
 from ..runtime.problems import BadInput, Problems, Where, unknown
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..actors.tasks import make_plan, make_task
-from ..runtime.documents import Node
+from ..documents import Node
 from ..runtime.problems import BadInput, Refused, Where
 from .parallel import JobFailed, Pool, in_parallel
 

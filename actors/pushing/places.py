@@ -10,7 +10,7 @@ import shapely
 from ...control.limits import Array
 from ...control.shapes import ShapeFile
 from ...control.skills.pushing.slider import Bounds, as_points
-from ...runtime.documents import Node
+from ...documents import Node
 from ...runtime.graph import Graph
 from ...runtime.loading.actors import load_actor
 from ...runtime.messages.params import convert

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...runtime.documents import parse_yaml, read_text
+from ...documents import parse_yaml, read_text
 from ...runtime.messages.params import convert_dataclass
 from ...runtime.problems import BadInput, Refused
 from .lens import Lens

@@ -6,8 +6,8 @@ from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any, Final, get_origin
 
+from ...documents import Node
 from ..actor import Actor, Context, Sender
-from ..documents import Node
 from ..graph import ActorSpec
 from ..loading.actors import load_actor
 from ..messages import codec, state

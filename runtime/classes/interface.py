@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, get_origin, get_type_hints
 
+from ...documents import Node
 from ..actor import MARK, Actor, AlarmMark, Handler, InputMark, Output, PairMark, Request, State
-from ..documents import Node
 from ..messages.arrays import is_array_type
 from ..messages.params import convert_all
 from ..messages.schema import Schema, describe

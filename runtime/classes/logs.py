@@ -7,7 +7,7 @@ from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any, TextIO
 
-from ..terminal import indented, printable
+from ...documents.terminal import indented, printable
 
 speaker: ContextVar[str] = ContextVar("speaker", default="")
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from ..documents import Node
-from ..documents.node import MOST_CHARACTERS, MOST_DEPTH, MOST_VALUES
+from ...documents import Node
+from ...documents.node import MOST_CHARACTERS, MOST_DEPTH, MOST_VALUES
 from ..messages.params import convert
 from ..problems import BadInput, Problems, Where, shown, unknown
 

@@ -3,8 +3,8 @@
 import logging
 from graphlib import CycleError, TopologicalSorter
 
+from ...documents import Node
 from ..classes.interface import Interface
-from ..documents import Node
 from ..graph import DEFAULT_QUEUE, Edge
 from ..messages.params import convert
 from ..messages.schema import Schema, difference, possible_rename

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..documents import Node, parse_yaml, read_yaml, user_path
-from ..documents.node import MOST_DEPTH
+from ...documents import Node, parse_yaml, read_yaml, user_path
+from ...documents.node import MOST_DEPTH
 from ..problems import BadInput, Problems, Where, shown, unknown
 from .arguments import Arguments, Scope, overlay
 from .hosts import Site

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..documents import Node, read_text
+from ...documents import Node, read_text
 from ..messages.params import convert
 from ..problems import BadInput, Where
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+from ...documents import user_path
 from ..actor import Actor
-from ..documents import user_path
 from ..problems import BadInput, Where, unknown
 from . import imports
 

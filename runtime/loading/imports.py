@@ -8,7 +8,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from ..documents import read_text
+from ...documents import read_text
 
 _STANDARD_LIBRARY = f"{Path(os.__file__).parent}/"
 _OUR_PACKAGE = __name__.partition(".")[0]

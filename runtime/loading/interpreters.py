@@ -12,7 +12,7 @@ import msgpack
 from ..graph import ActorSpec
 from ..problems import BadInput, Where
 
-PACKAGES = ("runtime", "control", "actors")
+PACKAGES = ("documents", "runtime", "control", "actors")
 NEEDS = "It must be Python 3.11 or later, with pyzmq, msgpack and numpy."
 
 

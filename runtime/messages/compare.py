@@ -7,7 +7,7 @@ from fractions import Fraction
 from math import inf, isfinite
 from typing import Any
 
-from ..terminal import one_line
+from ...documents.terminal import one_line
 from . import codec
 from .arrays import is_array, numpy
 from .schema import Schema, inner_schema, present

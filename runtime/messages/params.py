@@ -10,8 +10,8 @@ from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin, get_type_hints
 
-from ..documents import Node, user_path
-from ..documents.scalars import is_number, read_scalar
+from ...documents import Node, user_path
+from ...documents.scalars import is_number, read_scalar
 from ..problems import BadInput, Problems, Where, shown, unknown
 from .arrays import is_array, is_array_type, numpy
 

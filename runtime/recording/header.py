@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..documents import Node
+from ...documents import Node
 from ..graph import Graph
 from ..messages.params import convert
 from ..problems import BadInput, Where

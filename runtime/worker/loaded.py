@@ -7,9 +7,9 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from ...documents import read_text
 from ..classes.instance import Instance, explain_crash
 from ..classes.interface import inspect_actor
-from ..documents import read_text
 from ..loading.actors import load_actor, source_files
 from ..problems import BadInput, Refused, Where
 from ..protocol import LAUNCHER, Load, Loaded, News, Plain, Prepare, Report, Trace

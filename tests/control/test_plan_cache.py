@@ -7,7 +7,7 @@ import pytest
 from funnelflow.actors.tasks import make_task
 from funnelflow.control.plans.planning import cache_path
 from funnelflow.control.tasks import TASKS
-from funnelflow.runtime.documents import Node
+from funnelflow.documents import Node
 from funnelflow.runtime.problems import BadInput, Where
 
 SLIDER = (Path(__file__).parents[1] / "samples/slider.py").read_text()

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from funnelflow.runtime.terminal import indented, one_line
+from funnelflow.documents.terminal import indented, one_line
 from funnelflow.tools.cli.output import brief, table
 from hypothesis import given
 from hypothesis import strategies as st

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from ...documents.terminal import one_line
 from ...runtime.classes.logs import log_with_names
 from ...runtime.messages.compare import Comparison, describe
 from ...runtime.messages.plain import jsonable
@@ -20,7 +21,6 @@ from ...runtime.recording import analysis
 from ...runtime.recording.export import export_csv
 from ...runtime.recording.foxglove import export_mcap
 from ...runtime.recording.reader import DamageWarning, Message, Recording
-from ...runtime.terminal import one_line
 from .output import Force, Json, Settings, brief, by_actor, check_writable, conclude, emit, new_file, say, table
 
 warnings.simplefilter("ignore", DamageWarning)  # `was_cut` says it instead

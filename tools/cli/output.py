@@ -10,12 +10,12 @@ from typing import IO, Annotated, Any
 
 import typer
 
+from ...documents.terminal import indented, one_line, printable
 from ...runtime.config.graphfile import parse_setting
 from ...runtime.messages.arrays import is_array
 from ...runtime.messages.params import nest_settings
 from ...runtime.messages.plain import jsonable, to_list
 from ...runtime.problems import BadInput
-from ...runtime.terminal import indented, one_line, printable
 
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, or a shipped graph's name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]

@@ -12,12 +12,12 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from ...documents.terminal import one_line, printable
 from ...runtime.classes.logs import log_with_names, print_with_names
 from ...runtime.config.graphfile import Entry
 from ...runtime.coordinator.options import Options
 from ...runtime.graph import SHIPPED, Graph
 from ...runtime.problems import BadInput
-from ...runtime.terminal import one_line, printable
 from .. import launch
 from .output import Force, GraphName, Json, Settings, answer_descriptor, brief, check_writable, conclude, emit, say
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.terminal import indented, one_line
+from ...documents.terminal import indented, one_line
 from .logs import was_cut
 from .output import Json, Settings, conclude, new_file, say, table
 

@@ -20,7 +20,7 @@ from typing import Any
 from ...runtime.graph import Graph
 
 PACKAGE = Path(__file__).parents[2]
-OWN_FOLDERS = ("runtime", "control", "actors", "tools/trials")
+OWN_FOLDERS = ("documents", "runtime", "control", "actors", "tools/trials")
 OWN_PATHS = tuple(str(PACKAGE / folder) for folder in (*OWN_FOLDERS, "tools", "graphs"))
 _BORROWED = [folder for folder in sys.path if folder.endswith(("/site-packages", "/dist-packages"))]  # by a .pth file
 SITE_FOLDERS = tuple(dict.fromkeys([*site.getsitepackages(), site.getusersitepackages(), *_BORROWED]))

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from annotated_types import Ge, Gt
 
+from ...documents import Node, read_yaml
 from ...runtime.config.graphfile import find_file, graph_documents, parse_setting
-from ...runtime.documents import Node, read_yaml
 from ...runtime.graph import Graph
 from ...runtime.messages.params import convert
 from ...runtime.problems import BadInput, Where, unknown

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ....runtime.documents import Node
+from ....documents import Node
 from ....runtime.problems import BadInput, Where
 from .dialects import DIALECTS, KINECT_COLOUR, KINECT_DEPTH, Dialect
 from .tree import Place, is_mapping, numbers, plain_name

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ....runtime.documents import Node, parse_yaml, read_text
+from ....documents import Node, parse_yaml, read_text
 from ....runtime.problems import BadInput, Where
 from .sections import is_sections, parse_sections
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ....runtime.documents import Node
+from ....documents import Node
 from ....runtime.problems import BadInput, Where
 
 HEADER = re.compile(r'\[([A-Za-z][^\],]*)\]|Intrinsic of "([^"]+)".*')

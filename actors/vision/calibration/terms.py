@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....runtime.documents import Node
+from ....documents import Node
 from ....runtime.problems import BadInput, unknown
 from ..lens import Lens, Model
 from .cameras import Camera

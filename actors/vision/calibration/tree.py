@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....runtime.documents import Node
+from ....documents import Node
 from ....runtime.problems import BadInput
 from .dialects import DISTORTION, MATRIX
 

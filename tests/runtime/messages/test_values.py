@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pytest
-from funnelflow.runtime.documents import Node, parse_yaml, read_yaml
+from funnelflow.documents import Node, parse_yaml, read_yaml
 from funnelflow.runtime.messages.params import convert, merge_setting, nest_settings, to_plain
 from funnelflow.runtime.problems import BadInput
 from funnelflow.tools import launch

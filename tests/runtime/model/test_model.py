@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from funnelflow.documents import Node
 from funnelflow.runtime import Recording
 from funnelflow.runtime import protocol as p
 from funnelflow.runtime.config.actors import declare
@@ -18,7 +19,6 @@ from funnelflow.runtime.config.check import check_graph
 from funnelflow.runtime.config.graphfile import Entry
 from funnelflow.runtime.coordinator.launcher import Launcher
 from funnelflow.runtime.coordinator.options import Options
-from funnelflow.runtime.documents import Node
 from funnelflow.runtime.messages import codec
 from funnelflow.runtime.problems import Where
 from funnelflow.runtime.recording.writer import RecordingWriter, make_header

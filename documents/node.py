@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..problems import BadInput, Where, shown, unknown
+from .problems import BadInput, Where, shown, unknown
 
 MOST_DEPTH, MOST_VALUES, MOST_CHARACTERS = 64, 200_000, 16_000_000  # each with every alias written out
 

@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from ..problems import BadInput, Where, shown
 from .node import Node
+from .problems import BadInput, Where, shown
 
 MOST_FILE_BYTES, MOST_YAML_BYTES = 1024**3, 2 * 1024**2
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
-from ..problems import BadInput, Where
 from .node import MOST_CHARACTERS, MOST_DEPTH, MOST_VALUES, Node
+from .problems import BadInput, Where
 from .scalars import KINDS, read_scalar
 
 STANDARD_TAG = "tag:yaml.org,2002:"
