@@ -5,13 +5,11 @@ from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt
-
-from ..runtime import Actor, Output, State, on
-from ..runtime.problems import BadInput
-from .messages import CameraInfo, Frame, Pose
-from .vision.images import to_grey
-from .vision.pose import PlaneFit, fit_in_plane, rays
-from .vision.tags import Tag, advise_dictionary, check_size, draw_tag, find_near, find_tags
+from funnelflow.actors.messages import CameraInfo, Frame, Pose
+from funnelflow.actors.vision.images import to_grey
+from funnelflow.actors.vision.pose import PlaneFit, fit_in_plane, rays
+from funnelflow.actors.vision.tags import Tag, advise_dictionary, check_size, draw_tag, find_near, find_tags
+from funnelflow.runtime import Actor, BadInput, Output, State, on
 
 WORST_MISFIT, WORST_SIZE_ERROR = 0.1, 0.15  # shares of the tag's side
 WHOLE_FRAME_EVERY = 30  # frames. Only the whole frame shows a second tag with the same id.

@@ -31,7 +31,8 @@ class BadInput(Exception):
     """One or more mistakes in what the user gave, a line each."""
 
     def __init__(self, where: Where | Path | str | None, cause: str) -> None:
-        self.problems = [f"{one_line(str(where))}: {cause}" if where else cause]
+        place = one_line(str(where or ""))
+        self.problems = [f"{place}: {cause}" if place else cause]
 
     def __str__(self) -> str:
         return "\n".join(self.problems)

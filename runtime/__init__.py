@@ -7,29 +7,43 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .actor import Actor, Output, Request, State, deadline, every, on, paired
+from .messages.params import from_plain, to_plain
+from .problems import BadInput, Refused
 from .recording.recorder import Recorder
 
 if TYPE_CHECKING:
+    from .loading.actors import load_class
     from .recording.player import Player
     from .recording.reader import Recording
 
 __all__ = [
     "Actor",
+    "BadInput",
     "Output",
     "Player",
     "Recorder",
     "Recording",
+    "Refused",
     "Request",
     "State",
     "deadline",
     "every",
+    "from_plain",
+    "load_class",
     "on",
     "paired",
+    "to_plain",
 ]
+
+# These are loaded from their modules when they are first needed, since most processes never use them.
+_LAZY = {
+    "Player": ".recording.player",
+    "Recording": ".recording.reader",
+    "load_class": ".loading.actors",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """What reads recordings is loaded when it is first needed, since most processes never do."""
-    if module := {"Player": "player", "Recording": "reader"}.get(name):
-        return vars(import_module(f".recording.{module}", __name__))[name]
+    if name in _LAZY:
+        return getattr(import_module(_LAZY[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -74,7 +74,7 @@ def resolve(entries: GraphFile, clock: Literal["real", "sim"] = "real", seed: in
                 raise BadInput(entries[name].params["exclude"].where, unknown("topic", pattern, graph.topics))
     problems = Problems()
     for name in (name for name, spec in graph.actors.items() if spec.use == BUILDER):
-        from ..actors.needs import unmet_needs  # it loads NumPy, which other graphs may not need
+        from .needs import unmet_needs  # it loads NumPy, which other graphs may not need
 
         for need in unmet_needs(graph, name):
             problems.add(BadInput(entries[name].where, need))

@@ -6,14 +6,13 @@ from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
-
-from ...runtime import Actor, Output, State, on
-from ..messages import CameraInfo, Frame, Scene, Truth
-from ..vision.lens import Lens
-from ..vision.opencv import cv2
-from ..vision.tags import draw_tag
-from .optics import Optics
-from .render import Card, Renderer
+from funnelflow.actors.messages import CameraInfo, Frame, Scene, Truth
+from funnelflow.actors.sim.optics import Optics
+from funnelflow.actors.sim.render import Card, Renderer
+from funnelflow.actors.vision.lens import Lens
+from funnelflow.actors.vision.opencv import cv2
+from funnelflow.actors.vision.tags import draw_tag
+from funnelflow.runtime import Actor, Output, State, on
 
 WIDTH, HEIGHT, FOCAL_LENGTH = 640, 480, 600.0
 EARLY = 1e-6  # times that differ by round-off count as equal

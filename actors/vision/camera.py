@@ -5,14 +5,12 @@ from pathlib import Path
 from typing import Annotated, Final
 
 from annotated_types import Ge, Gt, Le
-
-from ...runtime import Actor, Output, every
-from ...runtime.problems import BadInput
-from ..messages import CameraInfo, Frame
-from .calibration import read_calibration
-from .camera_pose import read_camera_pose
-from .lens import Model
-from .sources import Source, check_source, open_source
+from funnelflow.actors.messages import CameraInfo, Frame
+from funnelflow.actors.vision.calibration import read_calibration
+from funnelflow.actors.vision.camera_pose import read_camera_pose
+from funnelflow.actors.vision.lens import Model
+from funnelflow.actors.vision.sources import Source, check_source, open_source
+from funnelflow.runtime import Actor, BadInput, Output, every
 
 
 class Camera(Actor):

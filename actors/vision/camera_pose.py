@@ -5,13 +5,11 @@ from math import degrees, radians
 from pathlib import Path
 
 import numpy as np
-
-from ...documents import parse_yaml, read_text
-from ...runtime.messages.params import convert_dataclass
-from ...runtime.problems import BadInput, Refused
-from .lens import Lens
-from .opencv import cv2
-from .pose import SQUARE, rays
+from funnelflow.actors.vision.lens import Lens
+from funnelflow.actors.vision.opencv import cv2
+from funnelflow.actors.vision.pose import SQUARE, rays
+from funnelflow.documents import parse_yaml, read_text
+from funnelflow.runtime import BadInput, Refused, from_plain
 
 Three = tuple[float, float, float]
 CORNER_NOISE = 0.3  # pixels that a corner may be off, however many frames are averaged
@@ -47,7 +45,7 @@ def read_camera_pose(path: Path) -> tuple[np.ndarray, np.ndarray]:
     root = parse_yaml(read_text(path), path)
     if not isinstance(root.value, dict) or not {"position", "rotation"} & root.value.keys():
         raise BadInput(path, "it holds no camera pose. Write one with `funnelflow calibrate`.")
-    pose = convert_dataclass(root, CameraPose, "the camera's pose")
+    pose = from_plain(root, CameraPose, "the camera's pose")
     left, _, right = np.linalg.svd(pose.rotation)  # undoes the rounding of its digits
     rotation = (left @ right).T
     return rotation, -rotation @ pose.position

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from .images import to_grey
-from .opencv import cv2
+from funnelflow.actors.vision.images import to_grey
+from funnelflow.actors.vision.opencv import cv2
 
 BACK_END = cv2.CAP_V4L2 if sys.platform == "linux" else cv2.CAP_ANY  # FFmpeg would queue frames
 RETRY = 0.5  # seconds between attempts to open a device

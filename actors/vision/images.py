@@ -4,9 +4,8 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-
-from ...runtime.problems import BadInput
-from .opencv import cv2
+from funnelflow.actors.vision.opencv import cv2
+from funnelflow.runtime import BadInput
 
 MOST_PIXELS = 100_000_000
 GREY = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_ANYDEPTH

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-
-from .lens import Lens
-from .opencv import cv2
+from funnelflow.actors.vision.lens import Lens
+from funnelflow.actors.vision.opencv import cv2
 
 SQUARE = np.array([[-0.5, 0.5], [0.5, 0.5], [0.5, -0.5], [-0.5, -0.5]])  # in OpenCV's order of corners
 

@@ -1,8 +1,7 @@
 """A tag on paper, at true size. It is a PDF, since an image's size in print is the viewer's guess."""
 
 import numpy as np
-
-from .tags import draw_tag
+from funnelflow.actors.vision.tags import draw_tag
 
 POINTS = 72 / 25.4  # in a millimetre
 A4 = (210.0, 297.0)

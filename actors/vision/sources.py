@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-
-from ...runtime.problems import BadInput
-from .device import Device, Pace, Shot
-from .images import check_header, check_pixels, count_pages, read_image, to_grey
-from .opencv import cv2
+from funnelflow.actors.vision.device import Device, Pace, Shot
+from funnelflow.actors.vision.images import check_header, check_pixels, count_pages, read_image, to_grey
+from funnelflow.actors.vision.opencv import cv2
+from funnelflow.runtime import BadInput
 
 IMAGES = {".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"}
 # FFmpeg's code for 16-bit grey. OpenCV would keep only the top 8 of the 16.

@@ -5,9 +5,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-
-from ...runtime.problems import unknown
-from .opencv import cv2
+from funnelflow.actors.vision.opencv import cv2
+from funnelflow.documents import unknown
 
 DICTIONARIES = [name for name in dir(cv2.aruco) if name.startswith("DICT_")]
 

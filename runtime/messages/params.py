@@ -217,8 +217,17 @@ def _convert_union(node: Node, options: tuple[Any, ...], what: str) -> Any:
     raise errors[0]
 
 
+def from_plain(value: Any, kind: Any, name: str) -> Any:
+    """Turn lists, mappings, numbers and text into a value of the type `kind`, by the rules for a parameter.
+
+    A mistake raises BadInput, which calls the value `name`. For a Node, it also gives the file and the line.
+    """
+    node = value if isinstance(value, Node) else Node.of(value, Where(""))
+    return convert(node, kind, name)
+
+
 def to_plain(value: Any) -> Any:
-    """The YAML value that `convert` turns into this one, from any folder."""
+    """The YAML value that `from_plain` turns into this one, from any folder."""
     if dataclasses.is_dataclass(value):
         return {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value) if f.init}
     if isinstance(value, dict):

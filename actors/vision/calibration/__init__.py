@@ -4,11 +4,11 @@ import logging
 import re
 from pathlib import Path
 
-from ....runtime.problems import BadInput
-from ..lens import Lens, Model
-from .cameras import Camera, check_nothing_is_ignored, find_cameras
-from .formats import read_tree
-from .terms import Warn, make_lens
+from funnelflow.actors.vision.calibration.cameras import Camera, check_nothing_is_ignored, find_cameras
+from funnelflow.actors.vision.calibration.formats import read_tree
+from funnelflow.actors.vision.calibration.terms import Warn, make_lens
+from funnelflow.actors.vision.lens import Lens, Model
+from funnelflow.runtime import BadInput
 
 LOG = logging.getLogger(__name__)
 HOW_TO_CHOOSE = "Choose with --camera NAME (in a graph, the camera's calibration_camera)."

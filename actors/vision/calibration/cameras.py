@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-
-from ....documents import Node
-from ....runtime.problems import BadInput, Where
-from .dialects import DIALECTS, KINECT_COLOUR, KINECT_DEPTH, Dialect
-from .tree import Place, is_mapping, numbers, plain_name
+from funnelflow.actors.vision.calibration.dialects import DIALECTS, KINECT_COLOUR, KINECT_DEPTH, Dialect
+from funnelflow.actors.vision.calibration.tree import Place, is_mapping, numbers, plain_name
+from funnelflow.documents import Node, Where
+from funnelflow.runtime import BadInput
 
 MOST_MAPPINGS = 5000
 WHOLE = {"K": "the camera matrix", "D": "the distortion", "scaramuzza": "the mapping"}

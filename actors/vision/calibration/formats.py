@@ -12,10 +12,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-
-from ....documents import Node, parse_yaml, read_text
-from ....runtime.problems import BadInput, Where
-from .sections import is_sections, parse_sections
+from funnelflow.actors.vision.calibration.sections import is_sections, parse_sections
+from funnelflow.documents import Node, Where, parse_yaml, read_text
+from funnelflow.runtime import BadInput
 
 LARGEST, LARGEST_TEXT = 64_000_000, 2_000_000  # bytes. PhotonVision keeps its photos in its JSON.
 MOST_VALUES, DEEPEST = 100_000, 12

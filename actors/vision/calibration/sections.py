@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from ....documents import Node
-from ....runtime.problems import BadInput, Where
+from funnelflow.documents import Node, Where
+from funnelflow.runtime import BadInput
 
 HEADER = re.compile(r'\[([A-Za-z][^\],]*)\]|Intrinsic of "([^"]+)".*')
 ZED_CAMERA = re.compile(r"(LEFT|RIGHT)_CAM_(\w+)")

@@ -4,13 +4,12 @@ import re
 from collections.abc import Callable
 
 import numpy as np
-
-from ....documents import Node
-from ....runtime.problems import BadInput, unknown
-from ..lens import Lens, Model
-from .cameras import Camera
-from .dialects import LACKING, MODELS, NEARLY_PINHOLE, OPEN, PREFIXES
-from .tree import plain_name
+from funnelflow.actors.vision.calibration.cameras import Camera
+from funnelflow.actors.vision.calibration.dialects import LACKING, MODELS, NEARLY_PINHOLE, OPEN, PREFIXES
+from funnelflow.actors.vision.calibration.tree import plain_name
+from funnelflow.actors.vision.lens import Lens, Model
+from funnelflow.documents import Node, unknown
+from funnelflow.runtime import BadInput
 
 ORDER = {
     "pinhole": ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4", "taux", "tauy"),

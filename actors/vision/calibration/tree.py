@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-
-from ....documents import Node
-from ....runtime.problems import BadInput
-from .dialects import DISTORTION, MATRIX
+from funnelflow.actors.vision.calibration.dialects import DISTORTION, MATRIX
+from funnelflow.documents import Node
+from funnelflow.runtime import BadInput
 
 SIDE = r"(left|right|rgb|color|colour|depth|ir|cam\d|l|r|\d)"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..actors.tasks import make_task, with_outline
 from ..control.errors import BadTask
 from ..control.loop import Loop
 from ..control.plans.inspection import inspect_task
@@ -9,7 +10,6 @@ from ..control.task import Task
 from ..documents import Node
 from ..runtime.graph import Graph
 from ..runtime.problems import Where
-from .tasks import make_task, with_outline
 
 METHODS = {
     "funnelflow.actors.estimator:Estimator": ("observe",),
