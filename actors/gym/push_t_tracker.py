@@ -7,10 +7,9 @@ import numpy as np
 
 from ...control.skills.push_t.driver import SETUP, drive
 from ...control.skills.push_t.model import GOAL, METRES, OUTLINE
-from ...control.skills.pushing.cache import get_push_plan
 from ...control.skills.pushing.controller import Controller, Memory, Policy
 from ...control.skills.pushing.observer import Observer
-from ...control.skills.pushing.plan import PushPlan
+from ...control.skills.pushing.plan import PushPlan, get_push_plan
 from ...control.skills.pushing.search import Choice
 from ...runtime import Actor, Output, State, on
 from ...runtime.problems import Refused
@@ -24,7 +23,7 @@ POSE_IN_METRES = np.array([METRES, METRES, 1])
 @cache
 def _plan(log: logging.Logger) -> PushPlan:
     """Once for all the trials that a process runs."""
-    plan = PushPlan.from_bytes(get_push_plan(OUTLINE, SETUP, log.info))
+    plan = get_push_plan(OUTLINE, SETUP, log.info)
     plan.search  # noqa: B018, which takes too long to leave to the first step
     return plan
 

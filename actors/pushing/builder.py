@@ -6,9 +6,8 @@ from annotated_types import Gt
 
 from ...control.errors import BadTask
 from ...control.shapes import ShapeFile
-from ...control.skills.pushing.cache import get_push_plan
 from ...control.skills.pushing.funnel import Errors
-from ...control.skills.pushing.plan import Setup
+from ...control.skills.pushing.plan import Setup, get_push_plan
 from ...control.skills.pushing.slider import Bounds
 from ...runtime import Actor, Output
 from ..messages import PushPlanFile
@@ -41,7 +40,7 @@ class PushBuilder(Actor):
     async def setup(self) -> None:
         for note in self.shape.notes:
             self.log.info("%s", note)
-        self._data = get_push_plan(self.shape.outline, self._setup, self.log.info)
+        self._data = get_push_plan(self.shape.outline, self._setup, self.log.info).to_bytes()
 
     async def start(self) -> None:
         await self.plan.send(PushPlanFile(self._data))

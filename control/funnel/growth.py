@@ -11,6 +11,7 @@ import numpy as np
 from ..loop import Starts
 from ..optimise.shooting import Shooter
 from .cutting import Cutter, NoRoom
+from .lqr import riccati_step
 from .plant import Law, Plant
 from .steering import steer
 from .tree import GOAL, Tree
@@ -132,6 +133,6 @@ class Grower:
         later = self.nodes[joins]
         for z_t, u_t in zip(z[::-1], u[::-1], strict=True):
             A, B, after = self.plant.linearised(z_t, u_t)
-            K, cost_to_go = self.plant.riccati(A, B, self.plant.prices(z_t, u_t), later.cost_to_go)
+            K, cost_to_go = riccati_step(A, B, self.plant.prices(z_t, u_t), later.cost_to_go)
             faces = self._cutter.before(Law(z_t, after, u_t, K), later.z, later.faces)
             yield (later := Built(z_t, u_t, K, A, B, after, joins, faces, cost_to_go))

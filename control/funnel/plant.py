@@ -112,16 +112,6 @@ class Plant(Actuation):
         """An LQR's cost of one step, as a quadratic form in the changes of z and of the command."""
         return self._prices
 
-    def riccati(
-        self, A: np.ndarray, B: np.ndarray, prices: np.ndarray, later: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """An LQR's gain and cost-to-go, one step before the cost-to-go `later`."""
-        d, both = self.d, np.c_[A, B]
-        total = prices + both.T @ later @ both
-        K = -np.linalg.solve(total[d:, d:], total[d:, :d])
-        closed = np.vstack([np.eye(d), K])
-        return K, closed.T @ total @ closed
-
     def input_limits(self, x: Array, u: Array) -> list[Limit]:
         """But for the commands' own, which are `bounds`."""
         return [limit for row, limit in enumerate(self.task.input_limits(x, u)) if row not in self._bounding]

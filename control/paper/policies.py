@@ -1,32 +1,22 @@
 """Algorithm 1 of the paper, and the baselines that it is measured against."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
-from ..funnel.lqr import solve_riccati
+from ..funnel.lqr import time_varying_lqr
 from ..plans.plan import PathPlan
+from ..tracking.policy import Name as Name
+from ..tracking.policy import Policy, Step, check_name
 from ..tracking.servo_law import Place, ServoLaw
 from .lp import TrackingLp, solve
 from .mpc import HORIZON, sequence_lp
 
-Name = Literal["funnel", "open_loop", "nearest", "tvlqr", "mpc", "feedforward"]
 
-
-@dataclass(frozen=True)
-class Step:
-    branch: str
-    index: int  # the polytope that holds the state, or else the nearest node
-    u: np.ndarray | None = None
-    next_state: np.ndarray | None = None  # where the model says that `u` leads. None if the solve failed.
-    certified: bool = False  # whether the certificate promises the goal from here
-    lead: np.ndarray | None = None  # in a certified funnel of position servos: each one's target less its position
-
-
-class Policy(ABC):
+class PathPolicy(Policy):
     has_feedback = True
     law: ServoLaw | None = None  # of the plan's certified funnel, if the policy follows that
 
@@ -66,7 +56,7 @@ class Policy(ABC):
         return Step(branch, i, u, self.plan.model.step(i, mode, x, u))
 
 
-class FunnelPolicy(Policy):
+class FunnelPolicy(PathPolicy):
     def __init__(self, plan: PathPlan, aim_at_polytope: bool = False) -> None:
         """Outside the funnel, aim at the next polytope with LP (4), or at the next node with LP (5)."""
         super().__init__(plan)
@@ -75,7 +65,7 @@ class FunnelPolicy(Policy):
         into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
         self._into_cube = into_cube.swapaxes(0, 1).reshape(-1, plan.x.shape[1])
         self._centres = np.einsum("iab,ib->ai", into_cube, plan.x[:-1]).copy()
-        costs = solve_riccati(plan, plan.task.effort)[1] if plan.task.effort else [None] * len(plan.x)
+        costs = _lqr(plan, plan.task.effort)[1] if plan.task.effort else [None] * len(plan.x)
         self.lp = cache(lambda node, mode: TrackingLp(plan, node, mode, costs[node + 1], aim_at_polytope))
 
     def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
@@ -124,7 +114,7 @@ class MpcPolicy(FunnelPolicy):
         return self._apply("mpc", i, mode, x, solve(sequence_lp(self.plan, x, i, modes, advance)))
 
 
-class OpenLoop(Policy):
+class OpenLoop(PathPolicy):
     """Plays the plan by the clock."""
 
     has_feedback = False
@@ -135,7 +125,7 @@ class OpenLoop(Policy):
         return Step("open_loop", i, self.plan.u[i], self.plan.x[i + 1])
 
 
-class Nearest(Policy):
+class Nearest(PathPolicy):
     """Heads for the node after the nearest one."""
 
     def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
@@ -143,27 +133,29 @@ class Nearest(Policy):
         return Step("nearest", i, self.plan.u[i], self.plan.x[i + 1])
 
 
-class Tvlqr(Policy):
+class Tvlqr(PathPolicy):
     """Time-varying LQR on the nominal mode. It takes the nearest node's gain, so it can wait out a hold."""
 
     EFFORT = 1e-6  # from 1e-4 up, it drops carrots that are heavier and of another size than planned
 
     def __init__(self, plan: PathPlan) -> None:
         super().__init__(plan)
-        self._gains, _ = solve_riccati(plan, plan.task.effort or self.EFFORT)
+        self._gains, _ = _lqr(plan, plan.task.effort or self.EFFORT)
 
     def decide(self, x: np.ndarray, mode: int, elapsed: float) -> Step:
         i = self.nearest(x)
-        u = self.plan.u[i] - self._gains[i] @ (x - self.plan.x[i])
+        u = self.plan.u[i] + self._gains[i] @ (x - self.plan.x[i])
         return Step("tvlqr", i, u, self.plan.model.step(i, 0, x, u))
 
 
-def check_name(name: str) -> None:
-    if name not in get_args(Name):
-        raise ValueError(f"no policy is called {name!r}. There are: {', '.join(get_args(Name))}")
+def _lqr(plan: PathPlan, effort: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gains and the costs-to-go along the plan, in the nominal mode."""
+    Q = np.diag(plan.task.weights**2)
+    R = np.diag(effort / plan.task.scales[1] ** 2)
+    return time_varying_lqr(plan.model.A[0], plan.model.B[0], Q, R, final=Q)
 
 
-def new_policy(plan: PathPlan, name: str, aim_at_polytope: bool = False) -> Policy:
+def new_policy(plan: PathPlan, name: str, aim_at_polytope: bool = False) -> PathPolicy:
     check_name(name)
     if name == "funnel":
         return FunnelPolicy(plan, aim_at_polytope)

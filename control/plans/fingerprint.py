@@ -1,9 +1,7 @@
-"""What a plan is made from, as one digest. The cache is named by it."""
+"""What a task's plan is made from, which names its entry in the cache."""
 
-import hashlib
 import sys
 from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +9,24 @@ import numpy as np
 
 from ..loop import Loop
 from ..task import Task
-from .sources import digest_code
+from .cache import cache_entry
 
-PROBED_NODES, SPREADS = 6, (0.01, 1.0)  # how far from the guess, in the task's scales
+PROBED_NODES = 6
+SPREADS = (0.01, 1.0)  # how far from the guess a probe lies, in the task's scales
 
 
-def fingerprint(task: Task) -> str:
-    """Of the task's parameters, its code, the planner's code, and what its functions give.
+def cache_path(task: Task) -> Path:
+    """Return the task's entry. It depends on the parameters, the code, and the values of the task's functions.
 
     The last covers a number that no code shows, such as one from a data file or from the environment.
     """
-    modules = (sys.modules.get(base.__module__) for base in type(task).__mro__[:-2])
-    files = [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
-    digest = hashlib.sha256(digest_code([*files, Path(__file__).with_name("planning.py")]))
+    code = [Path(__file__).with_name("planning.py")]
+    for base in type(task).__mro__[:-2]:  # the last two are ABC and object
+        if file := getattr(sys.modules.get(base.__module__), "__file__", None):
+            code.append(Path(file))
     with np.errstate(all="ignore"):
-        for value in (type(task).__qualname__, task, *_probe(task)):
-            digest.update(repr(_exact(value)).encode())
-    return digest.hexdigest()
+        inputs = [type(task).__qualname__, task, *_probe(task)]
+    return cache_entry(task.name, inputs, code)
 
 
 def _probe(task: Task) -> Iterator[Any]:
@@ -49,14 +48,3 @@ def _probe(task: Task) -> Iterator[Any]:
                     yield method(*arguments)
                 except Exception as error:  # off its guess, a task need not be defined
                     yield type(error).__name__
-
-
-def _exact(value: Any) -> Any:
-    """With a repr that leaves nothing out. An array's own rounds its numbers, and skips most of a long one."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return [_exact(getattr(value, field.name, None)) for field in fields(value)]
-    if isinstance(value, dict):
-        return [(key, _exact(item)) for key, item in value.items()]
-    if isinstance(value, list | tuple):
-        return [_exact(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -17,8 +17,10 @@ from ..funnel.actuation import Actuation
 from ..funnel.tree import Tree
 from ..paper.pwa import PiecewiseAffine, Rows
 from ..task import Task
+from .archive import read_arrays, reading_a_plan
+from .cache import write_whole
 from .loading import find_task
-from .plan_file import check_path, check_tree, read_arrays
+from .plan_file import check_path, check_tree
 
 if TYPE_CHECKING:
     from ..paper.policies import Policy
@@ -53,13 +55,7 @@ class Plan(ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Readers see the old file or the whole new one, never a part."""
-        path = Path(path).expanduser()
-        partial = path.with_name(f".{path.name:.50}.{os.getpid()}")
-        try:
-            partial.write_bytes(self.to_bytes())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_whole(Path(path).expanduser(), self.to_bytes())
 
     @staticmethod
     def load(path: str | os.PathLike[str], task: "str | type[Task] | None" = None) -> "Plan":
@@ -85,16 +81,12 @@ class Plan(ABC):
     @staticmethod
     def from_bytes(data: bytes, make_task: Callable[[str, dict[str, Any]], Task] | None = None) -> "Plan":
         """`make_task` gets the task's name, or else its source, and its parameters. Shipped tasks need none."""
-        try:
+        with reading_a_plan():
             file = read_arrays(data, newest=NEWEST)
             kind = TreePlan if int(file["version"]) == NEWEST and "G" not in file else PathPlan
             x, u, parts = file["x"], file["u"], kind._parts(file)
             name, source, cost = str(file["task"]), str(file["source"]), float(file["cost"])
             params = dict(json.loads(str(file["params"])))
-        except BadPlan:
-            raise
-        except Exception:  # zipfile and NumPy raise a dozen kinds between them
-            raise BadPlan("it is not a plan, or it is damaged. Make one with `funnelflow plan`.") from None
         task = make_task(source or name, params) if make_task else _shipped_task(name, params)
         if task.name != name:
             raise BadPlan(f"it is a plan for the task {name!r}, not {task.name!r}. Plan again.")

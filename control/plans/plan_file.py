@@ -1,7 +1,4 @@
-"""Reading a plan's arrays, and checking them against its task. Everything here raises BadPlan."""
-
-import io
-import zipfile
+"""Checking a plan's arrays against its task. Everything here raises BadPlan."""
 
 import numpy as np
 
@@ -9,23 +6,7 @@ from ..errors import BadPlan
 from ..funnel.actuation import Actuation
 from ..loop import Loop
 from ..task import Task
-
-MOST_BYTES = 1024**3
-Arrays = dict[str, np.ndarray]
-
-
-def read_arrays(data: bytes, newest: int) -> Arrays:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-            raise BadPlan(f"unpacked, it is larger than the limit of {MOST_BYTES // 1024**2} MiB")
-    with np.load(io.BytesIO(data), allow_pickle=False) as file:
-        if (version := int(file["version"])) > newest:
-            raise BadPlan(f"its format is version {version}, newer than {newest}. Upgrade Funnelflow.")
-        arrays = {name: np.asarray(array) for name, array in file.items()}
-    for array in arrays.values():
-        if array.dtype.kind == "U":  # NumPy would make a str of any numbers, and Python then fails on it
-            array.astype(array.dtype.newbyteorder("<")).tobytes().decode("utf-32-le", "surrogatepass")
-    return arrays
+from .archive import Arrays
 
 
 def check_path(file: Arrays, task: Task) -> None:

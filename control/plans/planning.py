@@ -1,24 +1,20 @@
 """Getting a task's plan: from the cache, or else from the offline half."""
 
-import fcntl
 import logging
-import os
-import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import BadPlan, BadTask, Infeasible
+from ..errors import BadTask, Infeasible
 from ..loop import Loop, Starts
 from ..task import Task
-from .fingerprint import fingerprint
+from .cache import cached
+from .fingerprint import cache_path
 from .inspection import inspect_task
 from .loading import find_task, source_of
 from .plan import PathPlan, Plan, Sequences, TreePlan
@@ -36,39 +32,12 @@ def make_plan(task: str | Task | type[Task], /, **params: Any) -> Plan:
 def get_plan(task: Task, progress: Callable[[str], None]) -> Plan:
     """Raises BadTask or Infeasible. A cache that is damaged or cannot be written only costs time."""
     inspect_task(task)
-    path = cache_path(task)
-    with alone(path.with_suffix(".lock")):
-        with suppress(OSError, BadPlan):
-            plan = Plan.from_bytes(path.read_bytes(), lambda *_: task)
-            progress("using the cached plan")
-            return plan
-        plan = _compute(task, progress)
-        try:
-            plan.save(path)
-        except OSError as error:
-            progress(f"cannot cache the plan in {path.parent}: {error.strerror}")
-        return plan
-
-
-@contextmanager
-def alone(lock: Path) -> Iterator[None]:
-    """Of several processes that want one plan, the first makes it and the others wait."""
-    with ExitStack() as stack:
-        with suppress(OSError):
-            lock.parent.mkdir(parents=True, exist_ok=True)
-            fcntl.flock(stack.enter_context(lock.open("w")), fcntl.LOCK_EX)
-            stack.callback(lock.unlink, missing_ok=True)
-        yield
-
-
-def cache_folder() -> Path:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111, with no home too
-    return cache / "funnelflow" / "plans"
-
-
-def cache_path(task: Task) -> Path:
-    name = re.sub("[^A-Za-z0-9-]", "_", task.name)[:100]
-    return cache_folder() / f"{name}-{fingerprint(task)[:20]}.npz"
+    return cached(
+        cache_path(task),
+        make=lambda: _compute(task, progress).to_bytes(),
+        read=lambda data: Plan.from_bytes(data, lambda *_: task),
+        progress=progress,
+    )
 
 
 def _compute(task: Task, progress: Callable[[str], None]) -> Plan:

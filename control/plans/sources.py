@@ -48,7 +48,8 @@ def _locate(importer: Path, level: int, name: str) -> Iterator[Path]:
     parts = name.split(".")
     if level:
         folders = [importer.parents[min(level, len(importer.parents)) - 1]]
-        yield from folders[0].glob("__init__.py")
+        if folders[0] != PACKAGE:  # its `__init__` only gathers names, from code that most plans never run
+            yield from folders[0].glob("__init__.py")
     elif parts[:2] == ["funnelflow", "control"]:
         folders, parts = [PACKAGE], parts[2:]
     else:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..funnel.tree import GOAL
-from ..paper.policies import Policy, Step
+from ..paper.policies import PathPolicy, Step
 from ..skills.flip.fit import Fit
 from ..skills.flip.probe import Moment, Probe
 from ..tasks.flip import Flip
@@ -77,7 +77,7 @@ class Action:
 
 
 class Controller:
-    def __init__(self, policy: Policy, settings: Settings, memory: Memory) -> None:
+    def __init__(self, policy: PathPolicy, settings: Settings, memory: Memory) -> None:
         self.policy, self.settings, self.memory = policy, settings, memory
         self.plan, self.task = policy.plan, policy.plan.task
         self._u: np.ndarray | None = None

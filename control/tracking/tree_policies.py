@@ -8,8 +8,8 @@ import numpy as np
 from ..funnel.actuation import Actuation
 from ..funnel.steering import steer
 from ..funnel.tree import GOAL
-from ..paper.policies import Step, check_name
 from ..plans.plan import TreePlan
+from .policy import Policy, Step, check_name
 
 LOOKS_AHEAD = {"funnel": 16, "mpc": 40}  # the steps of the LP
 
@@ -20,7 +20,7 @@ class Memory:
     actuators: np.ndarray | None = None  # what follows x in the loop's state
 
 
-class TreePolicy:
+class TreePolicy(Policy):
     """Inside a polytope, its law. Outside the tree, an LP that steers into it."""
 
     def __init__(self, plan: TreePlan, name: str, memory: Memory | None = None) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from funnelflow.actors.tasks import make_task
-from funnelflow.control.plans.planning import cache_path
+from funnelflow.control.plans.fingerprint import cache_path
 from funnelflow.control.tasks import TASKS
 from funnelflow.documents import Node
 from funnelflow.runtime.problems import BadInput, Where

@@ -27,7 +27,7 @@ def plan(
 ) -> None:
     """Optimise a task's trajectory, and build its funnel or its tree of funnels."""
     from ...actors.tasks import make_plan, make_task
-    from ...control.plans.planning import cache_path
+    from ...control.plans.fingerprint import cache_path
     from .. import library
 
     began = time.perf_counter()

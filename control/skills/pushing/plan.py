@@ -3,19 +3,23 @@
 import io
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import BadTask
+from ...plans.archive import read_arrays, reading_a_plan
+from ...plans.cache import cache_entry, cached
 from .funnel import STEPS, Errors, Funnel, build_funnel
 from .routing import Router
 from .search import Costs, Search
 from .slider import Bounds, Push, Slider
 from .tracking import Track
 
+VERSION = 1  # of the stored form
 TABLE = Bounds((-0.5, -0.4), (0.5, 0.4))
 RISK = 1.0  # the cost of a funnel's widening by one tolerance, in changes of contact
 RENEWAL = 0.3  # the cost of stopping at a funnel's end and pushing on, in the same unit
@@ -106,24 +110,38 @@ class PushPlan:
         return Search(Router(self.slider, setup.clearance, reach), self.pushes, setup.table, costs, risks)
 
     def to_bytes(self) -> bytes:
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(funnel, name) for funnel in self.funnels])
-            for name in ("gain", "centres", "faces", "widths")
-        }
-        arrays |= {name: [getattr(push, name) for push in self.pushes] for name in vars(self.pushes[0])}
-        ends = np.cumsum([len(funnel.widths) for funnel in self.funnels])
-        np.savez(file := io.BytesIO(), outline=self.outline, setup=json.dumps(asdict(self.setup)), ends=ends, **arrays)
+        arrays: dict[str, Any] = {"version": VERSION, "outline": self.outline, "setup": json.dumps(asdict(self.setup))}
+        for part in fields(Push):
+            arrays[part.name] = [getattr(push, part.name) for push in self.pushes]
+        for part in fields(Funnel):
+            arrays[part.name] = np.concatenate([getattr(funnel, part.name) for funnel in self.funnels])
+        arrays["ends"] = np.cumsum([len(funnel.widths) for funnel in self.funnels])
+        file = io.BytesIO()
+        np.savez(file, **arrays)
         return file.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "PushPlan":
-        arrays = dict(np.load(io.BytesIO(data), allow_pickle=False))
-        plain = json.loads(str(arrays["setup"]), object_hook=_with_tuples)
-        setup = Setup(**plain | {"table": Bounds(**plain["table"]), "errors": Errors(**plain["errors"])})
-        columns = (arrays[name].tolist() for name in Push.__dataclass_fields__)
-        chains = (np.split(arrays[name], arrays["ends"][:-1]) for name in ("centres", "faces", "widths"))
-        funnels = [Funnel(*parts) for parts in zip(arrays["gain"].reshape(-1, 3), *chains, strict=True)]
-        return cls(arrays["outline"], setup, [Push(*row) for row in zip(*columns, strict=True)], funnels)
+        """Raises BadPlan. The first release stored no version, and its plans are those of version 1."""
+        with reading_a_plan():
+            arrays = read_arrays(data, newest=VERSION, unversioned=1)
+            plain = json.loads(str(arrays["setup"]), object_hook=_with_tuples)
+            setup = Setup(**plain | {"table": Bounds(**plain["table"]), "errors": Errors(**plain["errors"])})
+            columns = [arrays[part.name].tolist() for part in fields(Push)]
+            pushes = [Push(*row) for row in zip(*columns, strict=True)]
+            chains = [np.split(arrays[name], arrays["ends"][:-1]) for name in ("centres", "faces", "widths")]
+            funnels = [Funnel(*parts) for parts in zip(arrays["gain"].reshape(-1, 3), *chains, strict=True)]
+            return cls(arrays["outline"], setup, pushes, funnels)
+
+
+def get_push_plan(outline: np.ndarray, setup: Setup, progress: Callable[[str], None]) -> PushPlan:
+    """Return the outline's plan, from the cache or else built. Raises BadTask."""
+    return cached(
+        cache_entry("pushes", (outline, setup), code=[Path(__file__)]),
+        make=lambda: PushPlan.build(outline, setup, progress).to_bytes(),
+        read=PushPlan.from_bytes,
+        progress=progress,
+    )
 
 
 def _track(slider: Slider, push: Push, setup: Setup) -> Track:

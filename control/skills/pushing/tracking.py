@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...funnel.lqr import time_varying_lqr
 from ...limits import Array
 from .slider import Push, Slider, arc
 
@@ -94,9 +95,8 @@ def lqr_gains(track: Track, step: float, count: int, effort: float, friction: fl
     nudges = np.r_[np.eye(4), -np.eye(4)] * [small, small, small, 1e-3]
     after = track.advance(nudges[:, :3], nudges[:, 3], step, model)
     jacobian = (after[:4] - after[4:]).T / (2 * nudges[:4].diagonal())
-    A, B, Q = jacobian[:, :3], jacobian[:, 3], np.diag([1.0, 1.0, 0.1]) / track.slider.radius**2
-    P, gains = 10 * Q, []
-    for _ in range(count):
-        gains.append(B @ P @ A / (effort + B @ P @ B))
-        P = Q + A.T @ P @ (A - np.outer(B, gains[-1]))
-    return np.array(gains)
+    A = [jacobian[:, :3]] * count
+    B = [jacobian[:, 3:]] * count
+    Q = np.diag([1.0, 1.0, 0.1]) / track.slider.radius**2
+    gains, _ = time_varying_lqr(A, B, Q, np.array([[effort]]), final=10 * Q)
+    return -gains[::-1, 0]
