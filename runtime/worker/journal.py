@@ -9,6 +9,7 @@ from ..messages.arrays import numpy
 from ..messages.codec import Encoder, Payload, flatten
 from ..problems import Refused
 from ..protocol import Saved
+from ..recording import entries
 from ..transport.edges import MIB
 
 SNAPSHOT_EVERY_NS = 1_000_000_000
@@ -20,7 +21,7 @@ class Journal:
     def __init__(self, name: str, clock: Clock, flush: Callable[[], None]) -> None:
         """`flush` is called when entries have waited long enough, and should `take` them."""
         self._name, self._clock, self._flush = name, clock, flush
-        self._entries: list[tuple[Any, ...]] = []
+        self._entries: list[Any] = []
         self.note = self._entries.append
         self.is_large, self._encode = False, Encoder().encode
         self._bytes = 0
@@ -34,7 +35,7 @@ class Journal:
     def sent(self, port: str, sequence: int, time_ns: int, payload: Payload) -> None:
         """As an array, a large message reaches the logger through shared memory."""
         data = payload if type(payload) is bytes else numpy().frombuffer(flatten(payload), "u1")
-        self.note(("sent", port, sequence, time_ns, data))
+        self.note(entries.Sent(port, sequence, time_ns, data))
         self._bytes += len(payload) + 50
         self.is_large = self._bytes > BATCH_BYTES
         if not self._is_armed:
@@ -42,7 +43,7 @@ class Journal:
 
     def done(self, began_ns: int, save: Callable[[], Saved] | None) -> None:
         """The end of a handler. Now and then the State fields that have changed are noted too."""
-        self.note(("done",))
+        self.note(entries.Done())
         if not self._is_armed:
             self._arm()
         if began_ns >= self._next_snapshot_ns and save:
@@ -52,7 +53,7 @@ class Journal:
             except Refused:  # a replay then starts from the beginning
                 return
             changed = {field: data for field, data in saved.items() if self._snapshot.get(field) != data}
-            self.note(("snapshot", began_ns, changed, not self._snapshot))
+            self.note(entries.Snapshot(began_ns, changed, not self._snapshot))
             self._snapshots += 1
             self._snapshot = saved if self._snapshots % WHOLE_EVERY else {}
 
@@ -68,11 +69,16 @@ class Journal:
             changed = {k: data for k, data in save().items() if {before.get(k), self._noted.get(k, data)} != {data}}
             if changed:
                 self._noted |= changed
-                self.note(("changed", changed))
+                self.note(entries.Changed(changed))
 
     def event(self, kind: str, *parts: Any) -> None:
         """A change of code, state or parameters. The next snapshot is a whole one."""
         self.note((kind, self._clock.now_ns(), *parts))
+        self._snapshot = {}
+
+    def note_event(self, event: entries.Setting | entries.Resumed) -> None:
+        """Note a change of code, State, parameters or wiring. The next snapshot is a whole one."""
+        self.note(event)
         self._snapshot = {}
 
     def take(self) -> Payload | None:
@@ -82,13 +88,14 @@ class Journal:
         self.clear()
         return batch
 
-    def pack(self, entries: list[tuple[Any, ...]]) -> Payload:
-        return self._encode({"actor": self._name, "entries": entries})
+    def pack(self, batch: list[Any]) -> Payload:
+        return self._encode({"actor": self._name, "entries": entries.to_rows(batch)})
 
     def drop(self) -> int:
         """Leave a gap in place of all but what says which code runs. Returns the number of messages in it."""
-        lost = sum(entry[0] == "sent" for entry in self._entries)
-        kept = [entry for entry in self._entries if entry[0] in ("code", "set", "back", "wiring")]
+        rows = entries.to_rows(self._entries)
+        lost = sum(entry[0] == "sent" for entry in rows)
+        kept = [entry for entry in rows if entry[0] in ("code", "set", "back", "wiring")]
         self.clear()
         self._entries += [("gap",), *kept, ("gap",)] if kept else [("gap",)]
         self._snapshot = {}
