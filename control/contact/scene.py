@@ -1,0 +1,124 @@
+"""All that the controller is told of a scene. Units are SI and radians."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import pi
+from typing import Literal
+
+import numpy as np
+
+GRAVITY = 9.81
+TOUCHING = 1e-4  # People round their numbers, so bodies this near to each other, or this far inside, are touching.
+
+Point = tuple[float, float]
+Pose = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Range:
+    """A number of which only the bounds are known."""
+
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+
+@dataclass(frozen=True)
+class Object:
+    """The one body that moves freely. Its outline runs anticlockwise, in its own frame."""
+
+    outline: tuple[Point, ...]
+    mass: Range
+    friction: Range = Range(0.0, 0.0)  # on the table of a `top` scene
+    centre_of_mass: Point | None = None  # The default is the centroid.
+    centre_within: float = 0.0  # how far from there it may be
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A floor, a wall or an obstacle. Its outline runs anticlockwise, in the scene's frame."""
+
+    name: str
+    outline: tuple[Point, ...]
+    friction: Range
+
+
+@dataclass(frozen=True)
+class Finger:
+    """A round finger that does not turn, on an x and a y servo."""
+
+    name: str
+    radius: float
+    at: Point
+    friction: Range
+
+
+@dataclass(frozen=True)
+class Servo:
+    """Each axis of a finger is a spring to its target, and a damper to the ground."""
+
+    stiffness: float  # N/m
+    lag: float  # the time constant of a free finger, which is its damping over its stiffness
+    delay: float  # from a command to its effect
+    speed: float  # the most at which a target may move along each axis
+    force: float = 20.0  # the most that a plan may press with
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The most by which a pose may be off."""
+
+    position: float
+    angle: float
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Where the object's own frame must come to rest. A coordinate that is None is free."""
+
+    x: float | None = None
+    y: float | None = None
+    theta: float | None = None
+
+    def miss(self, poses: np.ndarray) -> np.ndarray:
+        """Return each pose less the nearest pose that meets the goal."""
+        wanted = np.array([self.x, self.y, self.theta], float)
+        miss = np.nan_to_num(poses - wanted)
+        miss[..., 2] = wrap(miss[..., 2])
+        return miss
+
+
+@dataclass(frozen=True)
+class Scene:
+    """In a `side` view gravity is along −y. In a `top` view the object lies on a table, and is seen from above.
+
+    A state is the object's x, y and θ, and then each finger's x and y. A command is each finger's target.
+    """
+
+    view: Literal["side", "top"]
+    object: Object
+    fixed: tuple[Fixed, ...]
+    fingers: tuple[Finger, ...]
+    servo: Servo
+    error: Bound  # of a measured pose
+    start: Pose
+    goal: Goal
+    tolerance: Bound  # of the goal
+
+    @cached_property
+    def first_state(self) -> np.ndarray:
+        return np.concatenate([self.start, *(finger.at for finger in self.fingers)])
+
+    def goal_share(self, poses: np.ndarray) -> np.ndarray:
+        """Return how much of the tolerance each pose uses up. It meets the goal if that is at most 1."""
+        miss = self.goal.miss(np.asarray(poses, float))
+        distance = np.hypot(miss[..., 0], miss[..., 1])
+        return np.maximum(distance / self.tolerance.position, np.abs(miss[..., 2]) / self.tolerance.angle)
+
+
+def wrap(angle: np.ndarray) -> np.ndarray:
+    """Return the same angle between −π and π."""
+    return (angle + pi) % (2 * pi) - pi
