@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .loading.actors import load_class
     from .recording.player import Player
     from .recording.reader import Recording
+    from .recording.ros_images import ros_image
 
 __all__ = [
     "Actor",
@@ -32,6 +33,7 @@ __all__ = [
     "load_class",
     "on",
     "paired",
+    "ros_image",
     "to_plain",
 ]
 
@@ -40,6 +42,7 @@ _LAZY = {
     "Player": ".recording.player",
     "Recording": ".recording.reader",
     "load_class": ".loading.actors",
+    "ros_image": ".recording.ros_images",
 }
 
 

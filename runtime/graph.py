@@ -65,6 +65,7 @@ class Graph:
     clock: Literal["real", "sim"] = "real"
     seed: int = 0
     args: dict[str, Plain] = field(default_factory=dict)  # for the record: the actors have them already
+    retained: list[str] = field(default_factory=list)  # for the record: the topics that keep their last message
 
     def processes(self) -> list[list[str]]:
         """The actors of each process. Shipped ones share theirs under the sim clock, where that changes no message."""

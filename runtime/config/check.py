@@ -59,7 +59,8 @@ def check_graph(entries: dict[str, Entry], interfaces: dict[str, Interface] | No
         log.warning("%s", warning)
     problems.raise_any()
     connector.check_requests(edges)
-    graph = Graph(specs, edges, topics | connector.answer_topics)
+    retained = [f"{name}/{port}" for name in interfaces for port, out in interfaces[name].outputs.items() if out.retain]
+    graph = Graph(specs, edges, topics | connector.answer_topics, retained=retained)
     _check_processes(graph, entries)
     _check_not_overwritten(graph, entries, interfaces)
     return graph
