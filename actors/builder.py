@@ -3,13 +3,11 @@
 from pathlib import Path
 from typing import Any, Final, Literal
 
-from ..control.shapes import ShapeFile
-from ..documents import Node
-from ..runtime import Actor, Output
-from ..runtime.messages.params import to_plain
-from ..runtime.problems import BadInput, Where
-from .messages import PlanFile
-from .tasks import make_plan, make_task, pick_from_library, read_plan, with_outline
+from funnelflow.actors.messages import PlanFile
+from funnelflow.actors.tasks import make_plan, make_task, pick_from_library, read_plan, with_outline
+from funnelflow.control.shapes import ShapeFile
+from funnelflow.documents import Node, Where
+from funnelflow.runtime import Actor, BadInput, Output, to_plain
 
 Shipped = Literal["carrot", "carrot-sliding", "flip-shape", "pivot", "push", "cart-pole"]
 

@@ -7,17 +7,16 @@ from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt
-
-from ..control.skills.flip.calibrator import Calibrator
-from ..control.skills.flip.diagnosis import MEANINGS, plain_errors
-from ..control.skills.flip.lab_model import ErrorFilter
-from ..control.skills.flip.touches import Sighting
-from ..control.task import Task
-from ..control.tasks.flip import Flip
-from ..control.tracking.kalman import Belief, PoseFilter
-from ..runtime import Output, State, on
-from .messages import Calibration, Estimate, Grip, Pose
-from .tasks import PlanUser
+from funnelflow.actors.messages import Calibration, Estimate, Grip, Pose
+from funnelflow.actors.tasks import PlanUser
+from funnelflow.control.skills.flip.calibrator import Calibrator
+from funnelflow.control.skills.flip.diagnosis import MEANINGS, plain_errors
+from funnelflow.control.skills.flip.lab_model import ErrorFilter
+from funnelflow.control.skills.flip.touches import Sighting
+from funnelflow.control.task import Task
+from funnelflow.control.tasks.flip import Flip
+from funnelflow.control.tracking.kalman import Belief, PoseFilter
+from funnelflow.runtime import Output, State, on
 
 Positive = Annotated[float, Gt(0)]
 LONGEST_DELAY, NEAR = 0.6, 0.05  # seconds: of a frame, and between a frame and a reading that can stand for it

@@ -1,11 +1,11 @@
 """The second quarter turn of a flip."""
 
-from ..control.shapes.section import Section
-from ..control.skills.flip.second_turn import SecondTurn
-from ..control.tasks.flip import Flip
-from ..runtime import Actor, Output, State, on
-from .messages import Command, Ending, Estimate, PlanFile, Retry
-from .tasks import open_plan
+from funnelflow.actors.messages import Command, Ending, Estimate, PlanFile, Retry
+from funnelflow.actors.tasks import open_plan
+from funnelflow.control.shapes.section import Section
+from funnelflow.control.skills.flip.second_turn import SecondTurn
+from funnelflow.control.tasks.flip import Flip
+from funnelflow.runtime import Actor, Output, State, on
 
 
 class Finisher(Actor):

@@ -1,12 +1,12 @@
 """The tracker for a task that has a `loop`."""
 
-from ..control.funnel.tree import GOAL
-from ..control.paper.policies import Name
-from ..control.plans.plan import TreePlan
-from ..control.tracking.tree_policies import Memory, TreePolicy
-from ..runtime import Output, State, on
-from .messages import Command, Decision, Estimate, PlanFile
-from .tasks import PlanUser
+from funnelflow.actors.messages import Command, Decision, Estimate, PlanFile
+from funnelflow.actors.tasks import PlanUser
+from funnelflow.control.funnel.tree import GOAL
+from funnelflow.control.paper.policies import Name
+from funnelflow.control.plans.plan import TreePlan
+from funnelflow.control.tracking.tree_policies import Memory, TreePolicy
+from funnelflow.runtime import Output, State, on
 
 
 class LoopTracker(PlanUser):

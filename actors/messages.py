@@ -6,12 +6,11 @@ robot's position in the task's own terms: for the carrot, the left fingertip (x,
 This module is public, for users' own worlds, cameras and robots. A class may gain a field only with a default.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-
-from ..control.skills.flip.fit import Fit
-from .vision.lens import Lens
+from funnelflow.actors.vision.lens import Lens
+from funnelflow.control.skills.flip.fit import Fit
 
 __all__ = ["CameraInfo", "Frame", "Lens", "Pose"]  # a camera's
 __all__ += ["Command", "Grip"]  # a robot's
@@ -150,6 +149,8 @@ class Scene:
     prisms: list[Prism]  # the object first
     tag_at: np.ndarray  # in the object's frame
     upright: bool  # the table is y = 0. Otherwise it is z = 0, seen from above.
+    fixed: list[Prism] = field(default_factory=list)  # walls and obstacles, already placed in the task frame
+    goal: list[float | None] | None = None  # the object's x, y and θ, with None for one that is free
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The mode detector."""
 
-from ..control.tracking.modes import next_mode
-from ..runtime import Output, State, on
-from .messages import Estimate, Situation
-from .tasks import PlanUser
+from funnelflow.actors.messages import Estimate, Situation
+from funnelflow.actors.tasks import PlanUser
+from funnelflow.control.tracking.modes import next_mode
+from funnelflow.runtime import Output, State, on
 
 
 class Modes(PlanUser):

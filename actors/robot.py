@@ -1,9 +1,8 @@
 """The robot bridge."""
 
 import numpy as np
-
-from ..runtime import Actor, Output, State, deadline, on
-from .messages import Command, Grip
+from funnelflow.actors.messages import Command, Grip
+from funnelflow.runtime import Actor, Output, State, deadline, on
 
 LONGEST_STEP = 0.02  # seconds of motion that one command may cause, however late it is
 RAMP = 0.2  # seconds from a standstill to full speed, after commands have been missing

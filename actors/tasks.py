@@ -7,20 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from ..control.errors import BadPlan, BadTask, Infeasible
-from ..control.plans.inspection import check_size
-from ..control.plans.loading import complete_class
-from ..control.plans.plan import Plan
-from ..control.plans.planning import get_plan
-from ..control.task import Task
-from ..control.tasks import TASKS
-from ..documents import Node, read_bytes
-from ..runtime import Actor, State, on
-from ..runtime.loading.actors import load_class
-from ..runtime.messages.params import convert_dataclass
-from ..runtime.problems import BadInput, Refused, Where, unknown
-from .messages import PlanFile
+from funnelflow.actors.messages import PlanFile
+from funnelflow.control.errors import BadPlan, BadTask, Infeasible
+from funnelflow.control.plans.inspection import check_size
+from funnelflow.control.plans.loading import complete_class
+from funnelflow.control.plans.plan import Plan
+from funnelflow.control.plans.planning import get_plan
+from funnelflow.control.task import Task
+from funnelflow.control.tasks import TASKS
+from funnelflow.documents import Node, Where, read_bytes, unknown
+from funnelflow.runtime import Actor, BadInput, Refused, State, from_plain, load_class, on
 
 FURTHEST_ENTRY = 0.15  # the share by which a library's nearest entry may differ in a parameter
 
@@ -32,7 +28,7 @@ def make_task(name: str, params: dict[str, Node], where: Where) -> Task:
     kind = TASKS.get(name) or load_class(name, Task, None, where)
     try:
         kind = complete_class(kind)
-        task = convert_dataclass(Node(params, where), kind, getattr(kind, "name", kind.__name__))
+        task = from_plain(Node(params, where), kind, getattr(kind, "name", kind.__name__))
         check_size(task)
     except BadTask as error:
         raise BadInput(name, str(error)) from None

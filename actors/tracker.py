@@ -4,14 +4,13 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from annotated_types import Ge, Gt
-
-from ..control.paper.policies import Name, make_policy
-from ..control.plans.plan import PathPlan
-from ..control.tracking.controller import Controller, Memory, Settings
-from ..control.tracking.servo_law import Place
-from ..runtime import Output, State, on
-from .messages import Command, Decision, Ending, PlanFile, Retry, Situation
-from .tasks import PlanUser
+from funnelflow.actors.messages import Command, Decision, Ending, PlanFile, Retry, Situation
+from funnelflow.actors.tasks import PlanUser
+from funnelflow.control.paper.policies import Name, make_policy
+from funnelflow.control.plans.plan import PathPlan
+from funnelflow.control.tracking.controller import Controller, Memory, Settings
+from funnelflow.control.tracking.servo_law import Place
+from funnelflow.runtime import Output, State, on
 
 
 class Tracker(PlanUser):

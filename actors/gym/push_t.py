@@ -7,12 +7,11 @@ from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Gt
-
-from ...control.skills.push_t.model import CENTRE, FINGER_RADIUS, METRES, OUTLINE, PERIOD
-from ...runtime import Output, State
-from ..messages import Prism, Scene, Truth
-from .environment import Environment
-from .messages import Observation
+from funnelflow.actors.gym.environment import Environment
+from funnelflow.actors.gym.messages import Observation
+from funnelflow.actors.messages import Prism, Scene, Truth
+from funnelflow.control.skills.push_t.model import CENTRE, FINGER_RADIUS, METRES, OUTLINE, PERIOD
+from funnelflow.runtime import Output, State
 
 INSTALL = "pip install 'funnelflow[push-t]' && pip install --no-deps gym-pusht==0.1.8"
 HALF_DEPTH = 0.01

@@ -4,18 +4,16 @@ import logging
 from functools import cache
 
 import numpy as np
-
-from ...control.skills.push_t.driver import SETUP, drive
-from ...control.skills.push_t.model import GOAL, METRES, OUTLINE
-from ...control.skills.pushing.controller import Controller, Memory, Policy
-from ...control.skills.pushing.observer import Observer
-from ...control.skills.pushing.plan import PushPlan, get_push_plan
-from ...control.skills.pushing.search import Choice
-from ...runtime import Actor, Output, State, on
-from ...runtime.problems import Refused
-from ..messages import Decision, Pushes
-from ..pushing.tracker import describe
-from .messages import Action, Observation
+from funnelflow.actors.gym.messages import Action, Observation
+from funnelflow.actors.messages import Decision, Pushes
+from funnelflow.actors.pushing.tracker import describe
+from funnelflow.control.skills.push_t.driver import SETUP, drive
+from funnelflow.control.skills.push_t.model import GOAL, METRES, OUTLINE
+from funnelflow.control.skills.pushing.controller import Controller, Memory, Policy
+from funnelflow.control.skills.pushing.observer import Observer
+from funnelflow.control.skills.pushing.plan import PushPlan, get_push_plan
+from funnelflow.control.skills.pushing.search import Choice
+from funnelflow.runtime import Actor, Output, Refused, State, on
 
 POSE_IN_METRES = np.array([METRES, METRES, 1])
 

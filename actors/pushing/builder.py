@@ -3,14 +3,13 @@
 from typing import Annotated, Final
 
 from annotated_types import Gt
-
-from ...control.errors import BadTask
-from ...control.shapes import ShapeFile
-from ...control.skills.pushing.funnel import Errors
-from ...control.skills.pushing.plan import Setup, get_push_plan
-from ...control.skills.pushing.slider import Bounds
-from ...runtime import Actor, Output
-from ..messages import PushPlanFile
+from funnelflow.actors.messages import PushPlanFile
+from funnelflow.control.errors import BadTask
+from funnelflow.control.shapes import ShapeFile
+from funnelflow.control.skills.pushing.funnel import Errors
+from funnelflow.control.skills.pushing.plan import Setup, get_push_plan
+from funnelflow.control.skills.pushing.slider import Bounds
+from funnelflow.runtime import Actor, Output
 
 Positive = Annotated[float, Gt(0)]
 

@@ -1,22 +1,13 @@
 """Where an object may be: on the table, with its tag in the camera's view."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
-
-from ...control.limits import Array
-from ...control.shapes import ShapeFile
-from ...control.skills.pushing.slider import Bounds, as_points
-from ...documents import Node
-from ...runtime.graph import Graph
-from ...runtime.loading.actors import load_actor
-from ...runtime.messages.params import convert
-from ...runtime.problems import Where
-from ..messages import CameraInfo
-from ..vision.pose import rays
+from funnelflow.actors.messages import CameraInfo
+from funnelflow.actors.vision.pose import rays
+from funnelflow.control.limits import Array
+from funnelflow.control.skills.pushing.slider import Bounds, as_points
 
 CARD = 1.0  # the radius of a tag with its white border, in sides of its black square
 FURTHEST = 10.0  # metres, for a ray that never meets the table
@@ -62,34 +53,6 @@ def misplaced(what: str, pose: Array, outline: np.ndarray, table: Bounds, view: 
     return None
 
 
-def misplaced_in(graph: Graph, tracker: str) -> Iterator[str]:
-    """The same for a graph's start and goal, as far as its shipped actors tell of them."""
-    producers = {edge.port: edge.topic.partition("/")[0] for edge in graph.edges if edge.consumer == tracker}
-
-    def param(actor: str, name: str, kind: Any) -> Any:
-        spec, where = graph.actors[actor], Where(actor)
-        if name in spec.params:
-            return convert(Node.of(spec.params[name], where), kind, name)
-        return getattr(load_actor(spec.use, where.folder, where), name)
-
-    def uses(actor: str | None, ending: str) -> bool:
-        return actor is not None and graph.actors[actor].use == f"funnelflow.actors.{ending}"
-
-    if not uses(builder := producers["plan"], "pushing.builder:PushBuilder"):
-        return
-    outline, table, view = param(builder, "shape", ShapeFile).outline, param(builder, "table", Bounds), None
-    if uses(producers.get("info"), "sim.camera:Camera"):
-        from ..sim.camera import look_at
-
-        camera = look_at(
-            *(param(producers["info"], name, np.ndarray) + np.zeros(3) for name in ("position", "looks_at"))
-        )
-        view = View.of(camera, param(tracker, "tag_height", float), param(tracker, "tag_size", float))
-    poses = [
-        ("start", param(name, "start_at", list[float]))
-        for name in graph.actors
-        if uses(name, "sim.push_shape:PushShapeWorld")
-    ]
-    for what, pose in (*poses, ("goal", param(tracker, "goal", list[float]))):
-        if cause := misplaced(what, pose, outline, table, view):
-            yield cause
+def misplaced_in(graph: object, tracker: str) -> object:
+    """Until the launcher imports it from its new place."""
+    return __import__("funnelflow.tools.places", fromlist=["misplaced_in"]).misplaced_in(graph, tracker)

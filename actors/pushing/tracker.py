@@ -5,14 +5,13 @@ from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Gt
-
-from ...control.skills.pushing.controller import Controller, Memory, Policy
-from ...control.skills.pushing.observer import Observer
-from ...control.skills.pushing.plan import PushPlan
-from ...control.skills.pushing.search import Choice
-from ...runtime import Actor, Output, State, on
-from ..messages import CameraInfo, Command, Decision, Ending, Grip, Pose, Pushes, PushPlanFile
-from .places import View, misplaced
+from funnelflow.actors.messages import CameraInfo, Command, Decision, Ending, Grip, Pose, Pushes, PushPlanFile
+from funnelflow.actors.pushing.places import View, misplaced
+from funnelflow.control.skills.pushing.controller import Controller, Memory, Policy
+from funnelflow.control.skills.pushing.observer import Observer
+from funnelflow.control.skills.pushing.plan import PushPlan
+from funnelflow.control.skills.pushing.search import Choice
+from funnelflow.runtime import Actor, Output, State, on
 
 SHORTEST_STEP = 0.009  # seconds. Readings that come sooner are passed over.
 DRAWN = np.linspace(0, 1, 13)  # along each chosen push

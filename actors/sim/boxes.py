@@ -4,12 +4,11 @@ from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Gt
-
-from ..messages import Prism
-from .disturbances import Open
-from .finger import SERVO_LAG, Finger, Tabletop
-from .physics import Physics, Solid, rectangle
-from .world import World
+from funnelflow.actors.messages import Prism
+from funnelflow.actors.sim.disturbances import Open
+from funnelflow.actors.sim.finger import SERVO_LAG, Finger, Tabletop
+from funnelflow.actors.sim.physics import Physics, Solid, rectangle
+from funnelflow.actors.sim.world import World
 
 Positive = Annotated[float, Gt(0)]
 

@@ -5,10 +5,9 @@ from typing import Annotated, Final, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
-
-from ..messages import Prism
-from .physics import Physics, Solid, arc
-from .world import World
+from funnelflow.actors.messages import Prism
+from funnelflow.actors.sim.physics import Physics, Solid, arc
+from funnelflow.actors.sim.world import World
 
 LENGTH, FACETS = 0.11, 96
 STROKE = 0.11

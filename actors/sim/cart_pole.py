@@ -5,9 +5,8 @@ from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Ge
-
-from ...runtime import Actor, Output, State, every, on
-from ..messages import Command, Estimate, Prism, Scene, Truth
+from funnelflow.actors.messages import Command, Estimate, Prism, Scene, Truth
+from funnelflow.runtime import Actor, Output, State, every, on
 
 PERIOD, SUBSTEPS, TIMEOUT = 0.05, 25, 10.0
 GRAVITY, WALL, STRONGEST = 10.0, 0.5, 1.0

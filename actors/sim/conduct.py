@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import radians, sqrt
 
-from ..messages import Truth
+from funnelflow.actors.messages import Truth
 
 FALLEN_BACK = radians(45)  # a grasp no longer counts once the object is back below this
 # In units of the object's height at rest. One that tips flat stays below 1.25, and below 1.1 times √(g·height).

@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt
-
-from .physics import TIMESTEP, Physics
+from funnelflow.actors.sim.physics import TIMESTEP, Physics
 
 TURNING_SPEED, SHOVING_SPEED = radians(90), 0.1
 STRONGEST = np.array([60.0, 60.0, 2.0])  # the hand's forces and torque

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-
-from ..messages import Prism, Scene, Truth
-from .physics import Physics, Solid
-from .pieces import convex_pieces
+from funnelflow.actors.messages import Prism, Scene, Truth
+from funnelflow.actors.sim.physics import Physics, Solid
+from funnelflow.actors.sim.pieces import convex_pieces
 
 SERVO_LAG = 0.035
 DETAIL = 1e-4  # finer than this, an outline is smoothed for the physics

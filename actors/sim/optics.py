@@ -1,9 +1,8 @@
 """What a real lens and real light do to a perfect picture."""
 
 import numpy as np
-
-from ..vision.lens import Lens
-from ..vision.opencv import cv2
+from funnelflow.actors.vision.lens import Lens
+from funnelflow.actors.vision.opencv import cv2
 
 SHADOW_PERIOD = 150  # pixels, so that a shadow's edge crosses the tag as the object rolls
 

@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from importlib.resources import files
 from math import atan2, hypot, pi, remainder
-from pathlib import Path
 from string import Template
 from typing import Any, ClassVar
 
 import mujoco as _mujoco
 import numpy as np
+from funnelflow.actors.messages import Prism, Scene, Truth
 from numpy.typing import ArrayLike
 
-from ..messages import Prism, Scene, Truth
-
 mujoco: Any = _mujoco  # it ships no type information
+MODELS = files("funnelflow.actors.sim")
 TIMESTEP = 0.001
 WHOLE_STATE = mujoco.mjtState.mjSTATE_INTEGRATION
 
@@ -142,9 +142,9 @@ class Physics(ABC):
             meshes += f'<mesh name="piece{k}" vertex="{_words(vertices)}"/>'
             geoms += f'<geom type="mesh" mesh="piece{k}" mass="{mass}"/>'
         arrays = {"start": solid.start, "theta": solid.theta, "up": up, "gravity": -9.81 * up}
-        return Template(Path(__file__).with_name("common.xml").read_text().split("-->", 1)[1]).substitute(
+        return Template((MODELS / "common.xml").read_text().split("-->", 1)[1]).substitute(
             {name: _words(array) for name, array in arrays.items()},
-            robot=Template(Path(__file__).with_name(self.robot_file).read_text()).safe_substitute(self._robot),
+            robot=Template((MODELS / self.robot_file).read_text()).safe_substitute(self._robot),
             timestep=TIMESTEP,
             meshes=meshes,
             geoms=geoms,

@@ -1,22 +1,21 @@
 """The world and the referee of `push-shape`: any outline on a table, and one finger."""
 
 from dataclasses import dataclass
-from math import cos, degrees, pi, radians, remainder, sin
+from math import cos, degrees, dist, pi, radians, remainder, sin
 from typing import Annotated, Any, Final, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
-
-from ...control.shapes import ShapeFile
-from ...control.skills.pushing.plan import TABLE
-from ...control.skills.pushing.slider import Bounds
-from ...runtime import Actor, State, every, on
-from ..messages import Disturbed, Ending, Prism, Scene, Truth
-from .disturbances import BANDWIDTH, SHOVING_SPEED, TURNING_SPEED, Episode, hand
-from .finger import Tabletop
-from .physics import Physics
-from .referee import AT_REST_FOR, AT_REST_SPEED, AT_REST_SPIN
-from .world import World
+from funnelflow.actors.messages import Prism, Scene, Truth
+from funnelflow.actors.sim.disturbances import BANDWIDTH, SHOVING_SPEED, TURNING_SPEED, Episode, hand
+from funnelflow.actors.sim.finger import Tabletop
+from funnelflow.actors.sim.judge import Judge, has_toppled
+from funnelflow.actors.sim.physics import Physics
+from funnelflow.actors.sim.world import World
+from funnelflow.control.shapes import ShapeFile
+from funnelflow.control.skills.pushing.plan import TABLE
+from funnelflow.control.skills.pushing.slider import Bounds
+from funnelflow.runtime import State, every, on
 
 Positive = Annotated[float, Gt(0)]
 HEIGHT = 0.02  # of the object. The tag is a card on top of it, over its centroid.
@@ -69,8 +68,8 @@ class PushShapeWorld(World):
         return self._physics.time >= disturbance.at_seconds and turned >= disturbance.at_degrees
 
 
-class PushShapeReferee(Actor):
-    """Success is the outline's frame at `goal`, with the object at rest and released. It goes by the truth alone."""
+class PushShapeReferee(Judge):
+    """Success is the outline's frame at `goal`, with the object at rest and released."""
 
     goal: tuple[float, float, float]
     within_metres: Positive = 0.01
@@ -79,43 +78,27 @@ class PushShapeReferee(Actor):
     timeout: Positive = 60.0
 
     centroid = State[np.ndarray | None](None)
-    resting_since = State(0.0)
-    latest = State[Truth | None](None)
-    disturbances = State[list[dict[str, Any]]]([])
 
     @on
     async def scene(self, scene: Scene) -> None:
         self.centroid = scene.tag_at
 
-    @on
-    async def truth(self, truth: Truth) -> None:
-        self.latest = truth
-        if truth.speed > AT_REST_SPEED or truth.spin > AT_REST_SPIN or any(truth.touching) or truth.disturbed:
-            self.resting_since = truth.time
-        (x, y, _), turn = truth.positions[0], truth.rotations[0]
-        is_near = abs(complex(x - self.goal[0], y - self.goal[1])) <= self.within_metres
-        is_aligned = abs(remainder(truth.theta - self.goal[2], 2 * pi)) <= self.within_radians
-        if turn[2, 2] < cos(radians(45)):
-            self._rule(truth, "it toppled")
-        elif self.centroid is not None and self.table.excess(complex(x, y) + complex(*turn[:2] @ self.centroid)) > 0:
-            self._rule(truth, "it fell off the table")
-        elif is_near and is_aligned and truth.time >= self.resting_since + AT_REST_FOR:
-            self._rule(truth, None)
-        elif truth.time >= self.timeout:
-            self._rule(truth, f"not done within {self.timeout:g} s")
+    def mishap(self, truth: Truth) -> str | None:
+        if has_toppled(truth):
+            return "it toppled"
+        if self.centroid is None:
+            return None
+        x, y, _ = truth.positions[0] + truth.rotations[0] @ self.centroid
+        return "it fell off the table" if self.table.excess(complex(x, y)) > 0 else None
 
-    @on(optional=True)
-    async def disturbed(self, disturbed: Disturbed) -> None:
-        self.disturbances.append(vars(disturbed))
+    def is_at_goal(self, truth: Truth) -> bool:
+        miss = dist(truth.positions[0, :2], self.goal[:2])
+        return miss <= self.within_metres and abs(self._turn_from_goal(truth)) <= self.within_radians
 
-    @on(optional=True)
-    async def ending(self, ending: Ending) -> None:
-        if ending.gave_up and self.latest:
-            self._rule(self.latest, f"the controller gave up: {ending.reason}")
-
-    def _rule(self, truth: Truth, failure: str | None) -> None:
+    def measures(self, truth: Truth) -> dict[str, Any]:
         """The pose's angle is the one nearest to the goal's."""
-        pose = [*truth.positions[0, :2].tolist(), self.goal[2] + remainder(truth.theta - self.goal[2], 2 * pi)]
-        self.finish(
-            ok=failure is None, pose=pose, seconds=round(truth.time, 3), disturbances=self.disturbances, failure=failure
-        )
+        x, y, _ = truth.positions[0].tolist()
+        return {"pose": [x, y, self.goal[2] + self._turn_from_goal(truth)]}
+
+    def _turn_from_goal(self, truth: Truth) -> float:
+        return remainder(truth.theta - self.goal[2], 2 * pi)

@@ -1,54 +1,34 @@
-"""The judge of a simulated run."""
+"""The referee of the flips, `pivot` and `push`."""
 
 from math import cos, degrees, radians, sin
 from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Gt
+from funnelflow.actors.messages import Disturbed, Scene, Truth
+from funnelflow.actors.sim.conduct import Conduct, is_grasped
+from funnelflow.actors.sim.judge import Judge, has_toppled
+from funnelflow.runtime import State, on
 
-from ...runtime import Actor, State, on
-from ..messages import Disturbed, Ending, Scene, Truth
-from .conduct import Conduct, is_grasped
+Positive = Annotated[float, Gt(0)]
 
-AT_REST_SPEED, AT_REST_SPIN, AT_REST_FOR = 0.002, 0.05, 0.25
+REPORT_AFTER = 0.2  # seconds between two lines of progress, at least
+REPORT_TURN = radians(20)  # and how far the object turns between them
 
 
-class Referee(Actor):
-    """Success is the object at its goal, at rest and released. It goes by the truth alone."""
+class Referee(Judge):
+    """Success is the object turned to its goal, at rest and released."""
 
     goal_degrees: float = 180.0
-    within_degrees: Annotated[float, Gt(0)] = 3.0
+    within_degrees: Positive = 3.0
     goal_position: tuple[float, float] | None = None
-    within_metres: Annotated[float, Gt(0)] = 0.01
+    within_metres: Positive = 0.01
     needs_grasp: bool = True  # and so must be neither flung nor dragged
-    most_slide: Annotated[float, Gt(0)] = 0.1  # metres from where rolling would leave it
-    timeout: Annotated[float, Gt(0)] = 30.0
+    most_slide: Positive = 0.1  # metres from where rolling would leave it
 
     grasped_at = State[float | None](None)
-    resting_since = State(0.0)
-    latest = State[Truth | None](None)
     conduct = State(Conduct())
-    disturbances = State[list[dict[str, Any]]]([])
     reported = State((0.0, 0.0))  # the time and angle of the last line of progress
-
-    @on
-    async def truth(self, truth: Truth) -> None:
-        if self.needs_grasp:
-            self.conduct.follow(self.latest or truth, truth)
-        self.latest = truth
-        if self.needs_grasp and self.grasped_at is None and is_grasped(truth):
-            self.grasped_at = truth.time
-            self.log.info("grasped at %.0f°", degrees(truth.theta))
-        if truth.time > self.reported[0] + 0.2 and abs(truth.theta - self.reported[1]) > radians(20):
-            self.reported = truth.time, truth.theta
-            self.log.info("θ = %.0f°", degrees(truth.theta))
-
-        if truth.speed > AT_REST_SPEED or truth.spin > AT_REST_SPIN or any(truth.touching) or truth.disturbed:
-            self.resting_since = truth.time
-        if truth.time >= self.resting_since + AT_REST_FOR and self._is_at_goal(truth):
-            self._rule(truth, self.conduct.foul(self.most_slide) if self.needs_grasp else None)
-        elif truth.time >= self.timeout:
-            self._rule(truth, f"not done within {self.timeout:g} s")
 
     @on(optional=True)
     async def scene(self, scene: Scene) -> None:
@@ -56,35 +36,40 @@ class Referee(Actor):
 
     @on(optional=True)
     async def disturbed(self, disturbed: Disturbed) -> None:
-        self.disturbances.append(vars(disturbed))
+        await super().disturbed(disturbed)
         if disturbed.kind == "shove":
             self.conduct.excuse_slide()
 
-    @on(optional=True)
-    async def ending(self, ending: Ending) -> None:
-        if ending.gave_up and self.latest:
-            self._rule(self.latest, f"the controller gave up: {ending.reason}")
+    def follow(self, before: Truth, now: Truth) -> None:
+        if self.needs_grasp:
+            self.conduct.follow(before, now)
+            if self.grasped_at is None and is_grasped(now):
+                self.grasped_at = now.time
+                self.log.info("grasped at %.0f°", degrees(now.theta))
+        time, theta = self.reported
+        if now.time > time + REPORT_AFTER and abs(now.theta - theta) > REPORT_TURN:
+            self.reported = (now.time, now.theta)
+            self.log.info("θ = %.0f°", degrees(now.theta))
 
-    def _is_at_goal(self, truth: Truth) -> bool:
-        # The task frame's y as the object sees it, which no turn about an upright table's normal changes.
-        goal, up = radians(self.goal_degrees), truth.rotations[0, 1]
+    def is_at_goal(self, truth: Truth) -> bool:
+        goal = radians(self.goal_degrees)
+        # This is the task frame's y as the object sees it, which no turn about an upright table's normal changes.
+        up = truth.rotations[0, 1]
         if up @ [sin(goal), cos(goal), 0] < cos(radians(self.within_degrees)):
             return False
         if self.goal_position is None:
             return True
-        has_toppled = truth.rotations[0, 2, 2] < cos(radians(45))
-        miss = np.linalg.norm(truth.positions[0, :2] - self.goal_position)
-        return bool(not has_toppled and miss <= self.within_metres)
+        miss = float(np.linalg.norm(truth.positions[0, :2] - self.goal_position))
+        return miss <= self.within_metres and not has_toppled(truth)
 
-    def _rule(self, truth: Truth, failure: str | None) -> None:
-        self.finish(
-            ok=failure is None,
-            grasped=self.grasped_at is not None,
-            final_theta_deg=degrees(truth.theta),
-            final_position=truth.positions[0, :2].tolist(),
-            slid=round(self.conduct.slid, 4) if self.needs_grasp else None,
-            seconds=round(truth.time, 3),
-            seconds_to_grasp=self.grasped_at and round(self.grasped_at, 3),
-            disturbances=self.disturbances,
-            failure=failure,
-        )
+    def foul(self) -> str | None:
+        return self.conduct.foul(self.most_slide) if self.needs_grasp else None
+
+    def measures(self, truth: Truth) -> dict[str, Any]:
+        return {
+            "grasped": self.grasped_at is not None,
+            "final_theta_deg": degrees(truth.theta),
+            "final_position": truth.positions[0, :2].tolist(),
+            "slid": round(self.conduct.slid, 4) if self.needs_grasp else None,
+            "seconds_to_grasp": self.grasped_at and round(self.grasped_at, 3),
+        }

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from math import cos, sin
 
 import numpy as np
-
-from ..messages import CameraInfo, Prism, Scene, Truth
-from ..vision.opencv import cv2
-from ..vision.pose import SQUARE
-from ..vision.tags import draw_tag
+from funnelflow.actors.messages import CameraInfo, Prism, Scene, Truth
+from funnelflow.actors.vision.opencv import cv2
+from funnelflow.actors.vision.pose import SQUARE
+from funnelflow.actors.vision.tags import draw_tag
 
 WALL, TABLE, OBJECT, FINGER = 190, 140, 110, 70  # grey levels
 SUBPIXEL_BITS = 4

@@ -4,13 +4,12 @@ from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Gt
-
-from ...control.shapes import ShapeFile
-from ...control.shapes.convex import level_hull, resting_angle, support
-from ..messages import Prism
-from .carrot import HOME, LENGTH, Gripper
-from .physics import Physics, Solid
-from .world import World
+from funnelflow.actors.messages import Prism
+from funnelflow.actors.sim.carrot import HOME, LENGTH, Gripper
+from funnelflow.actors.sim.physics import Physics, Solid
+from funnelflow.actors.sim.world import World
+from funnelflow.control.shapes import ShapeFile
+from funnelflow.control.shapes.convex import level_hull, resting_angle, support
 
 
 class Rolling(Gripper):

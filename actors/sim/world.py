@@ -5,11 +5,10 @@ from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Ge
-
-from ...runtime import Actor, Output, State, every, on
-from ..messages import Disturbed, Grip, Scene, Truth
-from .disturbances import Disturbance, Episode
-from .physics import TIMESTEP, Physics
+from funnelflow.actors.messages import Disturbed, Grip, Scene, Truth
+from funnelflow.actors.sim.disturbances import Disturbance, Episode
+from funnelflow.actors.sim.physics import TIMESTEP, Physics
+from funnelflow.runtime import Actor, Output, State, every, on
 
 PLACEMENT = 0.01  # the object starts up to this far from the origin, as a person would set it down
 
