@@ -92,9 +92,18 @@ def _find_class(module: str, name: str, namespace: Mapping[str, Any]) -> Any:
     nearby = [namespace, *(vars(value) for value in namespace.values() if type(value) is type(sys))]
     known = [vars(sys.modules[module])] if module in sys.modules else []
     kind = next((scope[first] for scope in known + nearby if isinstance(scope.get(first), type)), None)
+    kind = kind or _find_moved_class(module, first)
     for part in rest:
         kind = getattr(kind, part, None)
     return kind
+
+
+def _find_moved_class(module: str, name: str) -> type | None:
+    """Return the class of this name that is now in another imported module of the same package, if only one is."""
+    package = module.partition(".")[0] + "."
+    scopes = [vars(other) for path, other in list(sys.modules.items()) if path.startswith(package) and other]
+    found = {scope[name] for scope in scopes if isinstance(scope.get(name), type)}
+    return found.pop() if len(found) == 1 else None
 
 
 def _rebuild_record(kind: Any, values: dict[str, Any], keep_old_fields: bool) -> Any:
