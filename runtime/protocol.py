@@ -202,6 +202,13 @@ class Tap(NamedTuple):
     is_sampled: bool = False
 
 
+class Mark(NamedTuple):
+    """A logger asks for all that a new file must begin with. It may be lost, or come twice."""
+
+    actor: str
+    number: int
+
+
 class Epoch(NamedTuple):
     epoch_ns: int
 
@@ -345,9 +352,8 @@ class CaughtUp(NamedTuple):
 
 
 ToShadow = Follow | Mirror | MirrorParams | Abandon | Compare
-ToLiveActor = (
-    EdgePacket | Rewire | Suspend | Configure | CopyState | Pause | Confirm | MirrorTo | Halt | Close | CaughtUp
-)
+Order = Suspend | Configure | CopyState | Pause | Confirm | MirrorTo | Halt | Close
+ToLiveActor = EdgePacket | Rewire | Order | CaughtUp | Mark
 ToActor = Load | Prepare | Attach | Unload | Tap | ToShadow | ToLiveActor
 
 
