@@ -13,6 +13,7 @@ else:
 EdgeKind = Literal["stream", "request", "answer"]
 DEFAULT_QUEUE = 256
 SHIPPED = "funnelflow.actors."  # the start of a shipped actor's `use`
+RECORDER = "funnelflow.runtime:Recorder"
 JOURNAL = "~journal"  # the output on which each actor's process tells the logger what it did
 
 

@@ -15,23 +15,14 @@ from typing import Any, Literal, cast
 from .. import graphs
 from ..documents import Node
 from ..runtime.config.check import check_graph
-from ..runtime.config.graphfile import (
-    Entry,
-    GraphFile,
-    Setting,
-    find_file,
-    graph_documents,
-    parse_setting,
-    read_graph,
-    set_parameter,
-)
+from ..runtime.config.entries import Entry, GraphFile, Setting, parse_setting, set_parameter
+from ..runtime.config.graphfile import find_file, graph_documents, read_graph
 from ..runtime.config.hosts import read_secret
 from ..runtime.coordinator.options import Options, Share
-from ..runtime.graph import Graph
+from ..runtime.graph import RECORDER, Graph
 from ..runtime.problems import BadInput, Problems, Where, unknown
 
 LIBRARY = Path(graphs.__file__).parent
-RECORDER = "funnelflow.runtime:Recorder"
 BUILDER = "funnelflow.actors.builder:Builder"
 PUSH_TRACKER = "funnelflow.actors.pushing.tracker:PushTracker"
 

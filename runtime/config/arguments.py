@@ -4,31 +4,19 @@ import json
 import logging
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from ...documents import Node
-from ...documents.node import MOST_CHARACTERS, MOST_DEPTH, MOST_VALUES
 from ..messages.params import convert
 from ..problems import BadInput, Problems, Where, shown, unknown
+from .origins import Budget, Origin
 
 NAME = re.compile(r"[^\W\d][\w-]*")
 REFERENCE = re.compile(r"(?P<escape>\$?)\$\{(?:(?P<name>[^{}?]*)(?P<optional>\?)?\})?")
 
 _warn_once = cache(logging.getLogger("actor.check").warning)  # a suite reads its graph for each trial
-
-
-@dataclass(frozen=True)
-class Origin(Where):
-    """The place of a value that arguments have gone into."""
-
-    names: tuple[str, ...] = ()
-    is_optional: bool = False  # it stands for a `${name?}`
-
-    def __str__(self) -> str:
-        names = [name for name in self.names if not str(self.source).startswith(f"--set {name}=")]
-        return super().__str__() + (f" (argument {', '.join(names)})" if names else "")
 
 
 @dataclass(frozen=True)
@@ -45,7 +33,15 @@ class Arguments:
         self._defaults: dict[str, tuple[Node, Scope]] = {}
         self._values: dict[str, Node | None] = {}
         self._open: list[str] = []  # those whose values are being worked out
-        self._count = self._characters = 0
+        self._budget = Budget("argument")
+        self._included_as = ""
+
+    def for_include(self, name: str, given: dict[str, Node]) -> "Arguments":
+        """Make the arguments of a graph that this one includes."""
+        arguments = Arguments(given)
+        arguments._budget = self._budget
+        arguments._included_as = name
+        return arguments
 
     def declare(self, args: dict[str, Node], scope: Scope) -> None:
         """Of each file in turn, from the one that was named to the last that it extends."""
@@ -59,7 +55,11 @@ class Arguments:
         problems = Problems()
         for name in (name for name in self._given if name not in self._defaults):
             cause = unknown("argument", name, self._defaults) if self._defaults else "the graph has no `args`"
-            problems.add(BadInput(self._given[name].where, f"{cause}. Write a parameter as ACTOR.PARAM=VALUE."))
+            if self._included_as:
+                fix = f"Set a parameter under the actor's own name, as in `{self._included_as}_ACTOR: {{params: …}}`."
+            else:
+                fix = "Write a parameter as ACTOR.PARAM=VALUE."
+            problems.add(BadInput(self._given[name].where, f"{cause}. {fix}"))
         problems.raise_any()
 
     def warn_of_unused(self) -> None:
@@ -92,7 +92,7 @@ class Arguments:
             return node
         if (whole := REFERENCE.fullmatch(node.value)) and not whole["escape"] and whole["name"] in scope.names:
             value = self._refer(whole, node.where)
-            return value and self._mark(value, whole["name"], bool(whole["optional"]), depth)
+            return value and self._mark(value, whole["name"], bool(whole["optional"]), depth, node.where)
         return self._interpolate(node, scope)
 
     def _interpolate(self, node: Node, scope: Scope) -> Node:
@@ -118,19 +118,22 @@ class Arguments:
                 where = value.where  # it is the folder or the file that a path begins with
             names.append(name)
             text = value.value if isinstance(value.value, str) else json.dumps(value.value)
-            self._spend(node.where, len(text), 0)
+            self._budget.spend(node.where, len(text))
             return text
 
         text = REFERENCE.sub(text_for, node.value)
-        return Node(text, Origin(where.source, where.line, tuple(dict.fromkeys(names))) if names else where)
+        return Node(text, replace(Origin.of(where), names=tuple(dict.fromkeys(names))) if names else where)
 
     def _refer(self, found: re.Match[str], where: Where) -> Node | None:
         name = found["name"]
         if (value := self._value(name)) is None and not found["optional"]:
-            raise BadInput(where, f"the argument {name!r} has no default. Give it, as in `--set {name}=VALUE`.")
+            example = f"args: {{{name}: VALUE}}" if self._included_as else f"--set {name}=VALUE"
+            raise BadInput(where, f"the argument {name!r} has no default. Give it, as in `{example}`.")
         return value
 
     def _value(self, name: str) -> Node | None:
+        if self._included_as and name in self._given:  # the parent has filled it in
+            return self._given[name]
         if name not in self._values:
             node, scope = self._defaults[name]
             if name in self._given:
@@ -148,22 +151,18 @@ class Arguments:
                 self._open.pop()
         return self._values[name]
 
-    def _mark(self, node: Node, name: str, is_optional: bool, depth: int) -> Node:
-        """A copy that says which argument it is."""
+    def _mark(self, node: Node, name: str, is_optional: bool, depth: int, used_at: Where) -> Node:
+        """A copy that says which argument it is, and where an included graph has used it."""
         value = node.value
-        self._spend(node.where, len(value) if isinstance(value, str) else 0, depth)
+        self._budget.spend(node.where, len(value) if isinstance(value, str) else 0, depth)
         if isinstance(value, dict):
-            value = {key: self._mark(item, name, False, depth + 1) for key, item in value.items()}
+            value = {key: self._mark(item, name, False, depth + 1, used_at) for key, item in value.items()}
         elif isinstance(value, list):
-            value = [self._mark(item, name, False, depth + 1) for item in value]
-        names = node.where.names if isinstance(node.where, Origin) else (name,)
-        return Node(value, Origin(node.where.source, node.where.line, names, is_optional))
-
-    def _spend(self, where: Where, characters: int, depth: int) -> None:
-        self._count, self._characters = self._count + 1, self._characters + characters
-        if self._count > MOST_VALUES or self._characters > MOST_CHARACTERS or depth > MOST_DEPTH:
-            limits = f"{MOST_VALUES:,} values, {MOST_CHARACTERS:,} characters or {MOST_DEPTH} levels"
-            raise BadInput(where, f"with each argument written out, the graph passes the limit of {limits}")
+            value = [self._mark(item, name, False, depth + 1, used_at) for item in value]
+        origin = Origin.of(node.where)
+        if origin.prefix != Origin.of(used_at).prefix:
+            origin = replace(origin, note=f"used at {used_at}")
+        return Node(value, replace(origin, names=origin.names or (name,), is_optional=is_optional))
 
 
 def overlay(old: Node | None, new: Node) -> Node:
@@ -177,7 +176,7 @@ def overlay(old: Node | None, new: Node) -> Node:
 def blame(where: Where, params: dict[str, Node]) -> Where:
     """The place of an actor, with the arguments that its parameters hold."""
     names = tuple(dict.fromkeys(_names_in(Node(params, where))))
-    return Origin(where.source, where.line, names) if names else where
+    return replace(Origin.of(where), names=names) if names else where
 
 
 def _names_in(node: Node) -> Iterator[str]:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection
 from pathlib import Path
 
+from ...documents import Node
 from ..classes.interface import ComputedPorts, Interface, match_topics
 from ..graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge, Graph
 from ..problems import BadInput, Problems, unknown
@@ -11,7 +12,8 @@ from ..recording.recorder import Batch
 from .actors import check_apart, fill_in, load_interface, read_spec
 from .arguments import blame
 from .edges import Connector
-from .graphfile import Entry
+from .entries import Entry
+from .origins import in_full
 
 log = logging.getLogger("actor.check")
 
@@ -74,7 +76,9 @@ def _edges_by_pattern(
     if entry.inputs:
         raise BadInput(entry.where, f"{name} takes no `inputs`. List what it should hear in its parameter {param!r}.")
     where = entry.params[param].where if param in entry.params else entry.where
-    spec.params[param] = heard = match_topics(list(interface.inputs), topics, where)
+    patterns = [in_full(Node(pattern, where)).value for pattern in interface.inputs]
+    heard = match_topics(patterns, topics, where)
+    spec.params[param] = heard
     return [Edge(topic, name, topic, DEFAULT_QUEUE) for topic in heard]
 
 

@@ -9,7 +9,7 @@ from ..graph import DEFAULT_QUEUE, Edge
 from ..messages.params import convert
 from ..messages.schema import Schema, difference, possible_rename
 from ..problems import BadInput, unknown
-from .graphfile import Entry
+from .entries import Entry
 
 log = logging.getLogger("actor.check")
 

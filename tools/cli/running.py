@@ -14,7 +14,7 @@ import typer
 
 from ...documents.terminal import one_line, printable
 from ...runtime.classes.logs import log_with_names, print_with_names
-from ...runtime.config.graphfile import Entry
+from ...runtime.config.entries import Entry
 from ...runtime.coordinator.options import Options
 from ...runtime.graph import SHIPPED, Graph
 from ...runtime.problems import BadInput
