@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .recording.player import Player
     from .recording.reader import Recording
     from .recording.ros_images import ros_image
+    from .ros.node import Ros
 
 __all__ = [
     "Actor",
@@ -26,6 +27,7 @@ __all__ = [
     "Recording",
     "Refused",
     "Request",
+    "Ros",
     "State",
     "deadline",
     "every",
@@ -41,6 +43,7 @@ __all__ = [
 _LAZY = {
     "Player": ".recording.player",
     "Recording": ".recording.reader",
+    "Ros": ".ros.node",
     "load_class": ".loading.actors",
     "ros_image": ".recording.ros_images",
 }

@@ -30,7 +30,7 @@ def test_imports_run_one_way(folder):
 
 # Within the runtime, each may import only those on earlier lines. What is not named comes before them all.
 LAYERS = [
-    ["recording"],
+    ["recording", "ros"],
     ["config"],
     ["transport"],
     ["clock"],

@@ -70,7 +70,7 @@ def resolve(entries: GraphFile, clock: Literal["real", "sim"] = "real", seed: in
         for need in unmet_needs(graph, name):
             problems.add(BadInput(entries[name].where, need))
     for name in (name for name, spec in graph.actors.items() if spec.use == PUSH_TRACKER):
-        from ..actors.pushing.places import misplaced_in
+        from .places import misplaced_in
 
         for cause in misplaced_in(graph, name):
             problems.add(BadInput(None, cause))
