@@ -62,8 +62,8 @@ class StatusBoard:
     def dropped(self) -> dict[str, int]:
         """By ACTOR/INPUT, once the run is over. What was sent and never handled counts too."""
         table, counts, dropped = self._table, self._counts(), {}
-        for name, gauges in table.layout.gauges.items():
-            for edge_id, (taken, count) in gauges.taken.items():
+        for name in table.actors:  # one on another host has no gauges here
+            for edge_id, (taken, count) in table.layout.gauges[name].taken.items():
                 edge = table.layout.edges[edge_id]
                 count += 0 if table.runs_backwards(edge_id) else _behind(counts.get(edge.topic, 0), taken)
                 if count and edge.output != JOURNAL and edge.kind != "answer":

@@ -6,7 +6,11 @@ from pathlib import Path
 
 from ..protocol import Wiring
 
-PAUSED_NS, SIM_NS = 0, 1  # the run's own: for how long Ctrl-Z has held the real clock, and the sim clock's time
+# The run's own.
+PAUSED_NS = 0  # for how long Ctrl-Z has held the real clock
+SIM_NS = 1  # the sim clock's time
+STOPPED_NS = 2  # for how long Ctrl-Z has stopped this host. The event loops' time leaves that out.
+
 # Each actor's. The first two are monotonic times, and BLOCKED_ON is an edge's number plus one. Zero means "is not".
 BUSY_SINCE, IN_START_SINCE, BLOCKED_ON, CALLS, TOTAL_NS, LONGEST_NS, UNRECORDED, FIXED = range(8)
 NOT_BEGUN = -1  # in place of the last number taken, on an edge that was added later and has had no message
