@@ -42,6 +42,7 @@ class ComputedPorts(Actor):
     # The parameter, if any, that holds patterns of topics. `check` replaces them with the topics that they match,
     # and connects each topic to the input of the same name.
     _flow_topics_param: ClassVar[str | None] = None
+    _flow_runs_apart: ClassVar[bool] = False  # whether it may have a `python` or an `env` of its own
 
     def _flow_ports(self) -> tuple[dict[str, Port], dict[str, Port]]:
         """Its inputs and its outputs."""
