@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo runtime test quick lint
 
 demo: .venv/.demo
 	$(BIN)/funnelflow run carrot-flawed
+
+# The runtime and its commands alone, with no compiler.
+runtime: .venv-runtime/.installed
 
 test: .venv/.dev .venv/push-t
 	$(BIN)/pytest -n 3 --dist worksteal
@@ -17,9 +20,9 @@ lint: .venv/.dev
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-# Apart, since gym-pusht needs Pymunk 6, and the other tests use Pymunk 7.
+# Without its dependencies, since the opencv-python that it asks for would overwrite our cv2.
 .venv/push-t: | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-deps --target $@ gym-pusht==0.1.8 'pymunk>=6.6,<7'
+	$(BIN)/pip install --quiet --no-deps --target $@ gym-pusht==0.1.8
 
 .venv/.demo: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
@@ -28,3 +31,8 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.demo
+
+.venv-runtime/.installed: light/pyproject.toml
+	$(PYTHON) -m venv .venv-runtime
+	.venv-runtime/bin/pip install --quiet --only-binary :all: --editable ./light
+	touch $@

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .loading.actors import load_class
     from .recording.player import Player
     from .recording.reader import Recording
+    from .recording.rerun_actor import Rerun
     from .recording.ros_images import ros_image
     from .ros.node import Ros
 
@@ -27,6 +28,7 @@ __all__ = [
     "Recording",
     "Refused",
     "Request",
+    "Rerun",
     "Ros",
     "State",
     "deadline",
@@ -43,6 +45,7 @@ __all__ = [
 _LAZY = {
     "Player": ".recording.player",
     "Recording": ".recording.reader",
+    "Rerun": ".recording.rerun_actor",
     "Ros": ".ros.node",
     "load_class": ".loading.actors",
     "ros_image": ".recording.ros_images",

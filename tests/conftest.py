@@ -11,8 +11,6 @@ from pathlib import Path
 
 import pytest
 import yaml
-from funnelflow.control.plans.planning import get_plan
-from funnelflow.control.tasks import TASKS
 from funnelflow.runtime import Recording
 from funnelflow.runtime.client import Client
 from funnelflow.runtime.coordinator.options import Options
@@ -35,6 +33,9 @@ def plan_cache(pytestconfig):
 
 @pytest.fixture(scope="session")
 def plan(plan_cache):
+    from funnelflow.control.plans.planning import get_plan  # only now, since the light install cannot plan
+    from funnelflow.control.tasks import TASKS
+
     return get_plan(TASKS["carrot"](), print)
 
 

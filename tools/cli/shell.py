@@ -13,7 +13,7 @@ from typing import Any
 import typer
 from typer.main import get_command
 
-from ...runtime.problems import BadInput, Refused
+from ...runtime.problems import BadInput, Refused, how_to_install
 from .commands import make_app
 from .output import emit_error, keep_stdout_for_json, say
 
@@ -102,7 +102,8 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory. Free some, or raise the limit that `ulimit -v` shows."
     if isinstance(error, ImportError):
-        return f"a library does not load: {error}. Install what it names, or install Funnelflow again."
+        fix = "Install what it names, or install Funnelflow again."
+        return how_to_install(error) or f"a library does not load: {error}. {fix}"
     if isinstance(error, FileNotFoundError) and not _has_current_folder():
         return "the current folder has been deleted. Change to another."
     if isinstance(error, OSError) and error.strerror:
