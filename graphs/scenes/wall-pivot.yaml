@@ -1,0 +1,15 @@
+# Raise a lying box onto its end. It would only slide on this floor, so the wall must hold it.
+view: side
+object:
+  shape: {box: [0.1, 0.05]}
+  mass: [0.1, 0.2]
+fixed:
+  floor: {shape: {box: [1.2, 0.1]}, at: [0, -0.05, 0], friction: [0.15, 0.25]}
+  wall: {shape: {box: [0.1, 0.3]}, at: [0.12, 0.15, 0], friction: [0.15, 0.25]}
+fingers:
+  tip: {radius: 0.008, at: [-0.12, 0.12], friction: [0.9, 1.2]}
+servo: {stiffness: 800, lag: 0.035, delay: 0.005, speed: 0.2}
+error: {position: 0.0005, angle: 0.01}
+start: [0, 0.025, 0]
+goal: {theta: -1.571}
+tolerance: {position: 0.008, angle: 0.05}
