@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from .columns import Place, fields_of
+from .ros_images import ros_image, swap_red_and_blue
 
 MOST_SERIES = 256  # numbers of one array, or items of one list, that are followed one by one
 SMALLEST_SIDE = 8  # pixels. A narrower array, such as N points by 3, is no image.
 SIGNATURES = {b"\xff\xd8\xff": "image/jpeg", b"\x89PNG\r\n\x1a\n": "image/png"}
-ROS_ENCODINGS = {  # the type of a sample, and the channels
-    "rgb8": ("u1", 3), "rgba8": ("u1", 4), "bgr8": ("u1", 3), "bgra8": ("u1", 4), "8UC3": ("u1", 3), "8UC4": ("u1", 4),
-    "mono8": ("u1", 1), "8UC1": ("u1", 1), "mono16": ("u2", 1), "16UC1": ("u2", 1), "32FC1": ("f4", 1),
-}  # fmt: skip
+DEPTH_HEADER = 12  # bytes that come before the PNG in a ROS image of the format `compressedDepth`
 
 
 @dataclass(frozen=True)
@@ -33,18 +31,22 @@ Part = float | str | np.ndarray | Pixels | ImageFile
 
 def parts_of(value: Any, within: Place = ()) -> Iterator[tuple[Place, Part]]:
     """A list of numbers comes as an array. None, and what is empty, are left out."""
-    for place, item in fields_of(_with_ros_image(value), within):
+    return _parts_of(with_ros_images(value), within)
+
+
+def _parts_of(value: Any, within: Place) -> Iterator[tuple[Place, Part]]:
+    for place, item in fields_of(value, within):
         if isinstance(item, list) and all(isinstance(number, int | float) for number in item):
             item = np.array(item, float)
         if isinstance(item, int | float | str):
             yield place, item if isinstance(item, str) else float(item)
-        elif isinstance(item, Pixels):
+        elif isinstance(item, Pixels | ImageFile):
             yield place, item
         elif isinstance(item, bytes):
             yield place, _image_file(item) or f"({len(item)} bytes)"
         elif isinstance(item, list):
             for k, inner in enumerate(item[:MOST_SERIES]):
-                yield from parts_of(inner, (*place, ("item", k)))
+                yield from _parts_of(inner, (*place, ("item", k)))
         elif isinstance(item, np.ndarray) and item.size:
             yield place, _array_part(item)
 
@@ -62,13 +64,14 @@ def _array_part(array: np.ndarray) -> Part:
     is_large = image.size > MOST_SERIES and min(image.shape[:2]) >= SMALLEST_SIDE
     if image.shape[2:] not in ((), (1,), (3,), (4,)) or not (is_large or image.dtype == "u1"):
         return array
-    return _pixels(image, is_bgr=True)  # OpenCV's order
+    return _pixels(image)
 
 
-def _pixels(image: np.ndarray, is_bgr: bool) -> Pixels:
+def _pixels(image: np.ndarray) -> Pixels:
+    """From OpenCV's order of colours."""
     if image.shape[2:] in ((), (1,)):
         return Pixels(image.reshape(image.shape[:2]))
-    return Pixels(image[..., [2, 1, 0, 3][: image.shape[2]]] if is_bgr else image)
+    return Pixels(swap_red_and_blue(image))
 
 
 def _image_file(data: bytes | memoryview) -> ImageFile | None:
@@ -76,16 +79,23 @@ def _image_file(data: bytes | memoryview) -> ImageFile | None:
     return ImageFile(bytes(data), kind) if (kind := next(kinds, None)) else None
 
 
-def _with_ros_image(value: Any) -> Any:
-    """A sensor_msgs/Image holds its rows as flat bytes, beside their size."""
+def with_ros_images(value: Any) -> Any:
+    """The message, with Pixels or an ImageFile as the `data` of each ROS image in it, at any depth.
+
+    An image that cannot be converted keeps its data, and gains the field `not_shown`, which says why.
+    """
     match value:
-        case {"height": int(height), "width": int(width), "step": int(step), "encoding": str(encoding), "data": data}:
-            if encoding not in ROS_ENCODINGS or not isinstance(data, np.ndarray) or data.dtype != "u1":
-                return value
-            kind, channels = ROS_ENCODINGS[encoding]
-            sample = np.dtype((">" if value.get("is_bigendian") else "<") + kind)
-            row = width * channels * sample.itemsize
-            if height > 0 and 0 < row <= step and data.size == height * step:
-                image = data.reshape(height, step)[:, :row].copy().view(sample).reshape(height, width, channels)
-                return value | {"data": _pixels(image.astype(kind), is_bgr=not encoding.startswith("rgb"))}
+        case {"height": int(), "width": int(), "step": int(), "encoding": str(), "data": np.ndarray(ndim=1) | bytes()}:
+            try:
+                image = ros_image(value)
+            except ValueError as error:
+                return value | {"not_shown": str(error)}
+            return value | {"data": _pixels(image) if image.shape[2:] in ((), (3,), (4,)) else image}
+        case {"format": str(form), "data": np.ndarray(ndim=1) | bytes() as data}:
+            file = _image_file(bytes(data)[DEPTH_HEADER if "compressedDepth" in form else 0 :])
+            return value | {"data": file} if file else value
+        case dict():
+            return {key: with_ros_images(item) for key, item in value.items()}
+        case [dict(), *_]:
+            return [with_ros_images(item) for item in value]
     return value

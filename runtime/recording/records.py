@@ -42,29 +42,48 @@ def walk(file: IO[bytes], end: int) -> Iterator[tuple[int, int, int, bytes]]:
         offset, previous = after, opcode
 
 
-def _read_record(file: IO[bytes], offset: int, end: int, previous: int) -> tuple[int, int, bytes] | None:
+def _read_record(
+    file: IO[bytes], offset: int, end: int, previous: int, is_checking_next: bool = True
+) -> tuple[int, int, bytes] | None:
     """None unless it is whole, and the sizes inside it agree with its own."""
     file.seek(offset)
-    if len(data := file.read(RECORD.size + PEEK)) < RECORD.size:
+    data = file.read(RECORD.size + PEEK)
+    if len(data) < RECORD.size:
         return None
     opcode, length = RECORD.unpack_from(data)
-    head, body = data[RECORD.size : RECORD.size + min(length, PEEK)], offset + RECORD.size
+    head = data[RECORD.size : RECORD.size + min(length, PEEK)]
+    body = offset + RECORD.size
     if body + length > end or opcode == DAMAGE:
         return None
-    is_index = length % 16 == 6 and int.from_bytes(head[2:6], "little") == length - 6
+
+    known = _known_length(file, opcode, body, length, head, previous)
+    if known is None or known > length:
+        return None
+    # MCAP lets a record gain fields at its end. If its length is damaged instead, the next record begins where its
+    # known fields end, and not after it.
+    if known < length and is_checking_next:
+        is_next_early = _read_record(file, body + known, end, opcode, is_checking_next=False)
+        if is_next_early or not _read_record(file, body + length, end, opcode, is_checking_next=False):
+            return None
+    return opcode, body + length, head
+
+
+def _known_length(file: IO[bytes], opcode: int, body: int, length: int, head: bytes, previous: int) -> int | None:
+    """The bytes that the record's known fields take, as far as that can be told, or None if it is no such record."""
+    index_length = 6 + int.from_bytes(head[2:6], "little")
+    is_like_index = index_length % 16 == 6
     if opcode == CHUNK:
-        is_sound = _chunk_length(head) == length
-    elif opcode == ATTACHMENT:
-        is_sound = _attachment_length(file, body, length) == length
-    elif opcode == MESSAGE_INDEX:
-        is_sound = is_index
-    elif _chunk_length(head) == length or head[16:27] == b"\7\0\0\0journal":  # only its opcode is damaged
-        is_sound = False
-    elif opcode == MESSAGE:
-        is_sound = length >= MESSAGE_HEAD.size and not (is_index and previous in (CHUNK, MESSAGE_INDEX))
-    else:
-        is_sound = opcode != DATA_END or length == 4
-    return (opcode, body + length, head) if is_sound else None
+        return _chunk_length(head)
+    if opcode == ATTACHMENT:
+        return _attachment_length(file, body, length)
+    if opcode == MESSAGE_INDEX:
+        return index_length if is_like_index else None
+    if _chunk_length(head) == length or head[16:27] == b"\7\0\0\0journal":  # only its opcode is damaged
+        return None
+    if opcode == MESSAGE:
+        is_index = is_like_index and index_length == length and previous in (CHUNK, MESSAGE_INDEX)
+        return None if is_index else max(length, MESSAGE_HEAD.size)
+    return 4 if opcode == DATA_END else length
 
 
 def _chunk_length(head: bytes) -> int | None:
@@ -143,7 +162,8 @@ def open_chunk(body: bytes) -> bytes:
 
 def open_attachment(body: bytes) -> bytes:
     """Raises ValueError."""
-    if int.from_bytes(body[-4:], "little") not in (0, zlib.crc32(body[:-4])):
+    crc_at = _attachment_length(io.BytesIO(body), 0, len(body)) - 4
+    if int.from_bytes(body[crc_at : crc_at + 4], "little") not in (0, zlib.crc32(body[:crc_at])):
         raise ValueError("its checksum is wrong")
     return parse("Attachment", body).data
 

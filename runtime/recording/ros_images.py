@@ -29,7 +29,7 @@ def ros_image(message: Any) -> np.ndarray:
         order, bits = named.groups()
         channels = 1 if order == "mono" else len(order)
         image = _samples(message, OPENCV_SAMPLES[f"{bits}U"], channels)
-        return image.take([2, 1, 0, 3][:channels], axis=2) if order.startswith("rgb") else image
+        return swap_red_and_blue(image) if order.startswith("rgb") else image
     if typed := re.fullmatch(rf"({'|'.join(OPENCV_SAMPLES)})(?:C([1-9]\d*)?)?", encoding.upper()):
         return _samples(message, OPENCV_SAMPLES[typed[1]], int(typed[2] or 1))
     if bayer := re.fullmatch(r"bayer_(rggb|bggr|gbrg|grbg)(8|16)", encoding):
@@ -39,6 +39,11 @@ def ros_image(message: Any) -> np.ndarray:
     if encoding in PLANAR_YUV:
         return _from_planar_yuv(message, *PLANAR_YUV[encoding])
     raise ValueError(f"the image's encoding {message['encoding']!r} is not a known one")
+
+
+def swap_red_and_blue(image: np.ndarray) -> np.ndarray:
+    """From RGB or RGBA to OpenCV's order, or back. A grey image stays as it is."""
+    return image.take([2, 1, 0, 3][: image.shape[2]], axis=2) if image.ndim == 3 else image
 
 
 def _rows(data: np.ndarray, count: int, step: int, used: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Messages for Rerun, whose SDK is the extra `rerun`. Each field is an entity, at TOPIC/FIELD."""
+"""Messages for Rerun, whose SDK is installed apart. Each field is an entity, at TOPIC/FIELD."""
 
 import errno
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ APPLICATION, TIMELINE = "funnelflow", "time"
 
 def check_installed(where: Path | str) -> None:
     if not find_spec("rerun_bindings"):
-        raise BadInput(where, "this needs Rerun's SDK. Install the extra: pip install 'funnelflow[rerun]'")
+        raise BadInput(where, "this needs Rerun's SDK. Install it: pip install 'rerun-sdk>=0.47,<0.48'")
 
 
 class RerunStream:

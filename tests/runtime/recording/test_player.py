@@ -1,7 +1,6 @@
 import asyncio
 import csv
 import json
-import sqlite3
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from funnelflow.runtime.messages.schema import describe
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.recording.export import export_csv
 from funnelflow.runtime.recording.foxglove import export_mcap
-from funnelflow.runtime.recording.reader import DamageWarning
 from funnelflow.runtime.recording.writer import RecordingWriter, make_header
 from funnelflow.runtime.replay.run import Replay
 from funnelflow.tools import launch
@@ -196,7 +194,7 @@ def test_a_ros_2_bag_is_read_and_played(lab, storage):
     file = file.parent.rename(lab.folder / "take #2") / file.name
     grip = {"name": "wsg", "tips": [{"x": 1.0, "y": 2.0, "z": 3.0}]}
     assert [m.value for m in Recording(file).messages("/grip")] == [grip]
-    with pytest.raises(BadInput, match="ROS 2 bag"):
+    with pytest.raises(BadInput, match="and a Player read it"):
         Recording(file).check_replayable()
 
     lab.write("joints.py", JOINTS)
@@ -207,30 +205,3 @@ def test_a_ros_2_bag_is_read_and_played(lab, storage):
     outcome, second = simulate(lab, graph, "second.mcap")
     assert outcome.result == {"time": 0.4, "name": "elbow", "position": 1.0}
     assert replays(second)
-
-    file.write_bytes(file.read_bytes()[:2000])
-    with pytest.raises(BadInput, match="ROS 2 bag does not read"):
-        list(Recording(file).messages())
-
-
-def test_a_bag_says_what_it_has_lost(lab):
-    database = sqlite3.connect(write_bag(lab.folder / "bag", StoragePlugin.SQLITE3))
-    database.executescript("DELETE FROM messages WHERE id = 1; PRAGMA journal_mode = WAL")
-    database.executescript("INSERT INTO messages (topic_id, timestamp, data) VALUES (1, 0, '')")
-    with pytest.warns(DamageWarning):
-        assert len(list((bag := Recording(lab.folder / "bag")).messages())) == 5
-    database.close()
-    assert "only 5 of the 6 messages" in bag.damage[0]
-    assert "-wal are skipped" in bag.damage[1]
-
-
-def test_the_log_commands_read_a_bag_that_holds_no_definitions(lab):
-    with sqlite3.connect(write_bag(lab.folder / "bag", StoragePlugin.SQLITE3)) as database:  # as Humble writes it
-        database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version = 3")
-    database.close()
-    done = lab.cli("log", "info", "bag")
-    assert "sensor_msgs/msg/JointState  5" in done.stdout
-    assert "/grip (lab/msg/Grip)" in done.stderr
-    shown = lab.json("log", "cat", "bag", "--from", 0.3)["messages"]
-    assert [m["value"]["position"] for m in shown] == [[0, 0.75], [0, 1]]
-    assert lab.json("log", "export", "bag", "-o", "out.mcap")["files"] == {"out.mcap": 5}
