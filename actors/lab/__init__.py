@@ -1,1 +1,1 @@
-"""The paper's robot, a KUKA iiwa with a Schunk WSG 50, behind Drake's LCM drivers, and a stand-in."""
+"""Real arms: one bridge for any of them, its drivers, and stand-ins to rehearse on. docs/lab.md is the guide."""

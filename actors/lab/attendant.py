@@ -1,8 +1,8 @@
 """What a run on hardware needs in place of the referee."""
 
-from ...runtime import Actor, Output, State, on
-from ..messages import Ending, Retry
-from .iiwa import RobotState
+from funnelflow.actors.lab.robot import RobotState
+from funnelflow.actors.messages import Ending, Retry
+from funnelflow.runtime import Actor, Output, State, on
 
 
 class Attendant(Actor):
@@ -18,7 +18,7 @@ class Attendant(Actor):
             await self.retry.send(Retry("the robot was stopped"))
         self.was_running = state.phase == "running"
 
-    @on
+    @on(optional=True)
     async def slipped(self, retry: Retry) -> None:
         """An input has one source, so the finisher's requests reach the tracker through here."""
         await self.retry.send(retry)

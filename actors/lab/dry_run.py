@@ -1,22 +1,18 @@
-"""The whole motion through the bridge's own IK and limits, with no robot and no network."""
+"""A whole motion through the bridge's own IK and limits, with no robot and no network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from math import degrees, inf
+from math import inf
 
 import numpy as np
+from funnelflow.actors.lab.kinematics import Posture
+from funnelflow.actors.lab.limits import Fault, Limits, joint_margins
+from funnelflow.actors.lab.motion import PERIOD, Motion
+from funnelflow.actors.lab.tool import Tool
 
-from ...control.plans.plan import Plan
-from ...control.skills.flip.probe import Probe
-from ...control.skills.flip.second_turn import SecondTurn
-from ...control.tasks.flip import Flip
-from .cell import Cell
-from .kinematics import LIMITS
-from .limits import JOINT_MARGIN, Fault, Limits
-from .motion import PERIOD, Motion, start_posture
-
-PLACEMENTS = (0.0, -0.02, 0.02)  # of the object along the table: the plan moves with it
 CLIPPED = 0.001  # a limit that changes a grip by more than this spoils the motion
+
+Path = Iterable[tuple[str, np.ndarray]]  # grips, each with words that say where in the motion it is
 
 
 @dataclass
@@ -28,51 +24,32 @@ class Findings:
     peak_joint_speed: float = 0.0  # as a share of the rated one
 
 
-def rehearse(plan: Plan, cell: Cell, limits: Limits, home: np.ndarray) -> Findings:
-    """It cannot foresee the way from wherever the arm is left: that is checked on arming."""
-    found = Findings()
-    try:
-        start = start_posture(cell, home)
-    except Fault as fault:
-        return Findings([str(fault)])
-    found.start_degrees = np.degrees(start.joints).round(1).tolist()
-    for placement in PLACEMENTS:
-        motion = Motion(cell, limits, start, home)
-        for place, grip in _path(plan, home, placement):
+def rehearse(tool: Tool, limits: Limits, start: Posture, home: np.ndarray, paths: Iterable[Path]) -> Findings:
+    """Follow each path from the start, as far as its first problem. The way to the start is checked on arming."""
+    found = Findings(start_degrees=np.degrees(start.joints).round(1).tolist())
+    for path in paths:
+        motion = Motion(tool, limits, start, home)
+        for place, grip in path:
             try:
-                _follow(motion, grip, cell, limits, found)
+                _follow(motion, grip, tool, limits, found)
             except Fault as fault:
-                found.problems.append(f"with the object at x = {placement:g} m, at {place}: {fault}")
+                found.problems.append(f"{place}: {fault}")
                 break
     return found
 
 
-def _path(plan: Plan, home: np.ndarray, placement: float) -> Iterator[tuple[str, np.ndarray]]:
-    task, states = plan.task, plan.x + placement * np.eye(plan.x.shape[1])[0]
-    if isinstance(task, Flip):
-        for grip in Probe(task.section, home).path(placement):
-            yield "the search for the object", grip
-    for grip, _ in task.approach(home, states[0], states[0]):
-        yield "the approach", grip
-    grips = [task.grip(x, u, 0.0) for x, u in zip(states, [*plan.u, plan.u[-1]], strict=True)]
-    for node, grip in enumerate(grips):
-        yield f"node {node}", grip
-    for grip in SecondTurn.begin(0.0, grips[-1]).grips:
-        yield "the second turn", grip
-
-
-def _follow(motion: Motion, grip: np.ndarray, cell: Cell, limits: Limits, found: Findings) -> None:
-    if np.abs(limits.confine(cell, grip) - grip).max() > CLIPPED:
+def _follow(motion: Motion, grip: np.ndarray, tool: Tool, limits: Limits, found: Findings) -> None:
+    if np.abs(tool.confine(limits, grip) - grip).max() > CLIPPED:
         is_inside = (np.clip(grip, limits.lowest, limits.highest) == grip).all()
         limit = "too near the table, or too wide" if is_inside else "outside limits.lowest and limits.highest"
         raise Fault(f"the grip {grip.round(3)} is {limit}")
+    model = tool.arm.model
     motion.aim(grip)
     while not motion.is_near_goal:
         before = motion.posture.joints
         motion.step()
         joints = motion.posture.joints
-        margin = degrees((LIMITS - JOINT_MARGIN - np.abs(joints)).min())
-        speed = float(np.abs((joints - before) / cell.arm.speeds).max() / PERIOD)
-        found.joint_margin_degrees = min(found.joint_margin_degrees, margin)
-        found.table_clearance = min(found.table_clearance, cell.height(motion.posture, motion.grip[3]))
+        speed = float(np.abs((joints - before) / model.speeds).max() / PERIOD)
+        found.joint_margin_degrees = min(found.joint_margin_degrees, float(joint_margins(model, joints).min()))
+        found.table_clearance = min(found.table_clearance, tool.height(motion.posture, motion.grip))
         found.peak_joint_speed = max(found.peak_joint_speed, speed)

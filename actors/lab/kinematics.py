@@ -1,22 +1,39 @@
-"""The iiwa 7 and 14: where the flange is, and how to move it. All in the frame of the arm's base."""
+"""Where an arm's flange is, and how to move it, by mink. All is in the frame of the arm's base."""
 
+import sys
 from dataclasses import dataclass
-from math import cos, sin
-from typing import Literal
+from importlib import import_module
+from typing import Any
 
 import numpy as np
+from funnelflow.actors.lab.model import FLANGE, ArmModel
+from funnelflow.actors.sim.physics import mujoco
 
-ModelName = Literal["iiwa7", "iiwa14"]
-LIMITS = np.radians([170, 120, 170, 120, 170, 120, 175])
-ABORT_TORQUES = np.array([60.0, 60, 60, 30, 12, 12, 6])  # external ones, past which the driver aborts
-AXES = np.array([[0, 0, 1], [0, 1, 0], [0, 0, 1], [0, -1, 0], [0, 0, 1], [0, 1, 0], [0, 0, 1]])  # upright
-PLAIN_FLANGE, TOUCH_FLANGE = 0.045, 0.071  # from the origin of link 7 to the flange's face
 DAMPING = 0.01  # keeps a step finite at a singularity
+LONGEST_STEP = 0.2  # radians, in the search for a posture
+MOST_STEPS = 100
+REACHED = 1e-6  # metres or radians
+NEARLY_REACHED = 1e-4  # The files' angles are rounded, so an arm of five joints cannot point exactly down.
+
+
+def _import_mink() -> Any:
+    """mink imports every QP solver that is installed, and jaxopt would bring JAX into the control loop."""
+    if "jaxopt" in sys.modules:
+        return import_module("mink")
+    modules: dict[str, Any] = sys.modules
+    modules["jaxopt"] = None  # which makes its import fail
+    try:
+        return import_module("mink")
+    finally:
+        del modules["jaxopt"]
+
+
+mink = _import_mink()
 
 
 @dataclass(frozen=True)
 class Placement:
-    """A frame: the columns of `rotation` are its axes."""
+    """A frame, whose axes are the columns of `rotation`."""
 
     position: np.ndarray
     rotation: np.ndarray
@@ -25,66 +42,62 @@ class Placement:
 @dataclass(frozen=True)
 class Posture:
     joints: np.ndarray
-    origins: np.ndarray  # a point on each joint's axis. The last is the origin of link 7.
-    axes: np.ndarray
+    anchors: np.ndarray  # a point on each joint's axis
     flange: Placement
 
-    def error(self, goal: Placement) -> np.ndarray:
-        """From the flange to the goal: a translation and a rotation vector."""
-        turn = goal.rotation @ self.flange.rotation.T
-        axis = np.array([turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]]) / 2
-        sine = np.sqrt(axis @ axis)
-        angle = np.arctan2(sine, (turn.trace() - 1) / 2)
-        rotation = axis * (angle / sine) if sine > 1e-9 else np.array([0, 0, angle])
-        return np.concatenate([goal.position - self.flange.position, rotation])
 
-    def jacobian(self) -> np.ndarray:
-        (x, y, z), (a, b, c) = self.axes.T, (self.flange.position - self.origins).T
-        return np.array([y * c - z * b, z * a - x * c, x * b - y * a, x, y, z])
+class Kinematics:
+    """With `may_spin`, the flange is free to turn about its own z axis, as it is under a round finger."""
 
-    def step_towards(self, goal: Placement) -> np.ndarray:
-        """Differential IK: the least change of the joints that takes the flange there, to first order."""
-        J = self.jacobian()
-        return J.T @ np.linalg.solve(J @ J.T + DAMPING**2 * np.eye(6), self.error(goal))
-
-    def force(self, torques: np.ndarray) -> np.ndarray:
-        """The force on the hand that best explains these external torques."""
-        J = self.jacobian()
-        return np.linalg.solve(J @ J.T + DAMPING**2 * np.eye(6), J @ torques)[:3]
-
-
-@dataclass(frozen=True)
-class Arm:
-    rises: tuple[float, ...]  # from each joint's origin to the next, while the arm points straight up
-    speeds: np.ndarray  # rated
-    flange_length: float = PLAIN_FLANGE
+    def __init__(self, model: ArmModel, may_spin: bool = False) -> None:
+        self.model = model
+        self._configuration = mink.Configuration(model.chain)
+        self._frame = mink.FrameTask(FLANGE, "site", position_cost=1.0, orientation_cost=0.0 if may_spin else 1.0)
+        self._axis = mink.AxisAlignTask(FLANGE, "site") if may_spin else None
+        self._tasks = [self._frame, self._axis] if may_spin else [self._frame]
 
     def posture(self, joints: np.ndarray) -> Posture:
-        origins, axes = np.empty((7, 3)), np.empty((7, 3))
-        position, rotation = np.zeros(3), np.eye(3)
-        for k, angle in enumerate(joints.tolist()):
-            origins[k] = position = position + self.rises[k] * rotation[:, 2]
-            axes[k] = rotation @ AXES[k]
-            c, s = cos(angle), sin(angle)
-            if k % 2:
-                s *= AXES[k, 1]
-                rotation = rotation @ np.array([[c, 0, s], [0, 1, 0], [-s, 0, c]])
-            else:
-                rotation = rotation @ np.array([[c, -s, 0], [s, c, 0], [0, 0, 1]])
-        return Posture(joints, origins, axes, Placement(position + self.flange_length * rotation[:, 2], rotation))
+        self._configuration.update(joints)
+        data = self._configuration.data
+        flange = Placement(data.site_xpos[0].copy(), data.site_xmat[0].reshape(3, 3).copy())
+        return Posture(joints, data.xanchor.copy(), flange)
+
+    def miss(self, posture: Posture, goal: Placement) -> float:
+        """How far the flange is from the goal, in metres or about radians, whichever is more."""
+        turn = goal.rotation - posture.flange.rotation
+        shift = goal.position - posture.flange.position
+        return float(max(np.abs(shift).max(), np.abs(turn[:, 2] if self._axis else turn).max()))
+
+    def step_towards(self, posture: Posture, goal: Placement) -> np.ndarray:
+        """The least change of the joints that takes the flange there, to first order, whatever their limits."""
+        self._configuration.update(posture.joints)
+        if self._axis:
+            self._axis.set_target(goal.rotation[:, 2])
+        rotation = mink.SO3.from_matrix(posture.flange.rotation if self._axis else goal.rotation)
+        self._frame.set_target(mink.SE3.from_rotation_and_translation(rotation, goal.position))
+        return mink.solve_ik(self._configuration, self._tasks, 1.0, "daqp", damping=DAMPING**2, limits=[])
 
     def reach(self, goal: Placement, guess: np.ndarray) -> Posture | None:
         """The posture near `guess` that has the flange at the goal, whatever the joints' limits."""
         posture = self.posture(guess)
-        for _ in range(200):
-            if np.abs(posture.error(goal)).max() < 1e-6:
-                return posture
-            step = posture.step_towards(goal)
-            posture = self.posture(posture.joints + step * min(1, 0.2 / max(np.abs(step).max(), 1e-12)))
-        return None
+        for _ in range(MOST_STEPS):
+            if self.miss(posture, goal) < REACHED:
+                break
+            step = self.step_towards(posture, goal)
+            longest = np.abs(step).max()
+            if longest < REACHED / 10:
+                break
+            posture = self.posture(posture.joints + step * min(1, LONGEST_STEP / longest))
+        return posture if self.miss(posture, goal) < NEARLY_REACHED else None
 
+    def jacobian(self, joints: np.ndarray) -> np.ndarray:
+        """From the joints' speeds to the flange's velocity (three rows) and angular velocity (three more)."""
+        self._configuration.update(joints)
+        jacobian = np.empty((6, len(joints)))
+        mujoco.mj_jacSite(self.model.chain, self._configuration.data, jacobian[:3], jacobian[3:], 0)
+        return jacobian
 
-ARMS: dict[ModelName, Arm] = {
-    "iiwa7": Arm((0, 0.34, 0, 0.40, 0, 0.40, 0.081), np.radians([98, 98, 100, 130, 140, 180, 180])),
-    "iiwa14": Arm((0, 0.36, 0, 0.42, 0, 0.40, 0.081), np.radians([85, 85, 100, 75, 130, 135, 135])),
-}
+    def force(self, joints: np.ndarray, torques: np.ndarray) -> np.ndarray:
+        """The force on the tool that best explains these external torques."""
+        jacobian = self.jacobian(joints)
+        return np.linalg.solve(jacobian @ jacobian.T + DAMPING**2 * np.eye(6), jacobian @ torques)[:3]

@@ -1,19 +1,15 @@
 """What the bridge allows."""
 
 from dataclasses import dataclass
-from math import cos, degrees, radians
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
+from funnelflow.actors.lab.model import ArmModel
 
-from .cell import STROKE, Cell
-from .kinematics import LIMITS, Posture
-
-JOINT_MARGIN = radians(2)  # the driver clamps at 1°, without a word
+JOINT_MARGIN = 2.0  # degrees. The iiwa's driver, for one, clamps at 1° without a word.
 Positive = Annotated[float, Gt(0), Le(10)]
 Share = Annotated[float, Gt(0), Le(1)]
-Four = tuple[float, float, float, float]  # as in a grip: x, y, φ, w
 
 
 class Fault(Exception):
@@ -22,36 +18,39 @@ class Fault(Exception):
 
 @dataclass(frozen=True)
 class Limits:
-    lowest: Four = (-0.2, 0.0, 1.05, 0.0)
-    highest: Four = (0.15, 0.2, 2.45, STROKE)
-    speeds: tuple[Positive, Positive, Positive, Positive] = (0.15, 0.15, 0.6, 0.2)
-    clearance: Annotated[float, Ge(0)] = 0.001  # between the fingers and the table
+    """The first three have a number for each of a grip's. Left empty, they come from the scene."""
+
+    lowest: tuple[float, ...] = ()
+    highest: tuple[float, ...] = ()
+    speeds: tuple[Positive, ...] = ()
+    smoothing: Annotated[float, Ge(0.01), Le(1)] = 0.015  # seconds of first-order lag, which bounds the acceleration
+    clearance: Annotated[float, Ge(0)] = 0.001  # between the arm and the table
     joint_speed: Share = 0.5  # of the rated speeds
     approach_speed: Share = 0.1  # likewise, on the way to the start
-    give_way: Annotated[float, Gt(0)] = 4.0  # newtons on the hand, from which it yields
-    let_go: Annotated[float, Gt(0)] = 1.5  # newtons of sudden sideways force, from which it opens and retreats
-    torque: Share = 0.7  # of the external torques at which the driver aborts
-    follow_degrees: Positive = 1.0  # how far a joint may be from all its recent commands
-    stale_after: Positive = 0.1  # seconds without the arm's status. The slower gripper gets three times this.
+    approach_degrees: Annotated[float, Gt(0)] = 90.0  # the most that a joint may turn on that way
+    give_way: Annotated[float, Gt(0)] = 20.0  # newtons on the tool, from which it yields
+    torque: Share = 0.7  # of each joint's rated torque, as an external one
+    follow_degrees: Positive = 2.0  # how far a joint may be from all its recent commands
+    stale_after: Positive = 0.1  # seconds without a reading of the joints
 
     def __post_init__(self) -> None:
-        if np.any(np.greater(self.lowest, self.highest)):
+        if len(self.lowest) == len(self.highest) and np.any(np.greater(self.lowest, self.highest)):
             raise ValueError("lowest must not be above highest")
 
-    def confine(self, cell: Cell, grip: np.ndarray) -> np.ndarray:
-        """The nearest grip that is in the workspace and clear of the table."""
-        x, y, phi, w = np.minimum(np.maximum(grip, self.lowest), self.highest).tolist()
-        w, thickness = min(w, STROKE - cell.width_offset), cell.finger_thickness
-        overhang = max((w + thickness) * cos(phi), -thickness * cos(phi))
-        return np.array([x, max(y, overhang + self.clearance), phi, w])
+
+def joint_margins(model: ArmModel, joints: np.ndarray) -> np.ndarray:
+    """The degrees that each joint has left, until the bridge would stop it."""
+    lowest, highest = model.ranges
+    return np.minimum(joints - lowest, highest - joints) / model.degree - JOINT_MARGIN
 
 
-def check_joints(posture: Posture) -> None:
-    """The comparison is written so that a NaN fails it."""
-    inside = np.abs(posture.joints) <= LIMITS - JOINT_MARGIN
-    if not inside.all():
-        k = int(np.argmin(inside))
+def check_joints(model: ArmModel, joints: np.ndarray) -> None:
+    """Raises Fault if a joint is too near its limit, or is a NaN."""
+    is_inside = joint_margins(model, joints) >= 0
+    if not is_inside.all():
+        k = int(np.argmin(is_inside))
+        lowest, highest = model.ranges[:, k] + JOINT_MARGIN * model.degree[k] * np.array([1, -1])
         raise Fault(
-            f"joint {k + 1} would be at {degrees(posture.joints[k]):.1f}°, "
-            f"and its limit is ±{degrees(LIMITS[k] - JOINT_MARGIN):.0f}°"
+            f"joint {model.names[k]} would be at {model.show(k, joints[k])}, "
+            f"and its limits are {model.show(k, lowest)} and {model.show(k, highest)}"
         )

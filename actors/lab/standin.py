@@ -5,16 +5,15 @@ from typing import Annotated, Final, Literal
 
 import numpy as np
 from annotated_types import Ge
-
-from ...runtime import every
-from ..sim.carrot import CarrotWorld
-from ..sim.physics import Physics
-from .arm_physics import FINGER_LENGTH, ArmPhysics
-from .cell import Cell
-from .drivers import ArmDriver, GripperDriver
-from .link import Link, check_url
-from .motion import PERIOD
-from .wire import ArmCommand, GripperCommand
+from funnelflow.actors.lab.iiwa_wsg.cell import Cell
+from funnelflow.actors.lab.iiwa_wsg.fake_drivers import ArmDriver, GripperDriver
+from funnelflow.actors.lab.iiwa_wsg.link import Link, check_url
+from funnelflow.actors.lab.iiwa_wsg.physics import FINGER_LENGTH, ArmPhysics
+from funnelflow.actors.lab.iiwa_wsg.wire import ArmCommand, GripperCommand
+from funnelflow.actors.lab.motion import PERIOD
+from funnelflow.actors.sim.carrot import CarrotWorld
+from funnelflow.actors.sim.physics import Physics
+from funnelflow.runtime import every
 
 Seven = tuple[float, float, float, float, float, float, float]
 
@@ -57,7 +56,7 @@ class StandIn(CarrotWorld):
         if self.saved is not None:
             self._robot.restore(self.saved)
         self._link = Link(self.url, ArmCommand, GripperCommand, clock=self.now)
-        self._arm = ArmDriver(self._robot.sense_arm()[0])
+        self._arm = ArmDriver(self.cell.arm.model, self._robot.sense_arm()[0])
         self._gripper = GripperDriver(self.now(), self._robot.sense_gripper()[0])
         self._failing: set[str] = set()
 
@@ -90,7 +89,7 @@ class StandIn(CarrotWorld):
         failing = {failure.kind for failure in self.failures if 0 <= now - failure.at < failure.seconds}
         for kind in self._failing - failing:
             if kind.startswith("arm"):
-                self._arm = ArmDriver(self._robot.sense_arm()[0])
+                self._arm = ArmDriver(self.cell.arm.model, self._robot.sense_arm()[0])
             else:
                 self._gripper = GripperDriver(now, self._robot.sense_gripper()[0])
         self._failing = failing

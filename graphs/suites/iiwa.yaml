@@ -1,4 +1,4 @@
-# The flaws of the suite `lab`, on the stand-in for the iiwa and the WSG. It needs funnelflow[lab].
+# The flaws of the suite `lab`, on the stand-in for the iiwa and the WSG. It needs LCM: pip install lcm.
 graph: carrot-iiwa-rehearsal
 trials: 20
 seed: 0

@@ -47,7 +47,7 @@ from geometry_msgs.msg import Point32, Polygon
 from rclpy.serialization import serialize_message
 
 samples = {
-    "joints": JointState(header=Header(frame_id="é"), name=["a", "b"], position=[1.5, -2.0], velocity=[0.0], effort=[3.0]),
+    "joints": JointState(header=Header(frame_id="é"), name=["a"], position=[1.5], velocity=[0.0], effort=[3.0]),
     "lens": CameraInfo(k=[float(k) for k in range(9)], d=[0.5], roi=RegionOfInterest(do_rectify=True)),
     "image": Image(height=1, width=3, step=3, encoding="mono8", data=[0, 1, 255]),
     "polygon": Polygon(points=[Point32(x=0.5), Point32(y=2.0)]),

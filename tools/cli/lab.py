@@ -39,9 +39,9 @@ def dry_run(graph: Graph, as_json: bool = False) -> None:
     import numpy as np
 
     from ...actors.builder import Builder
-    from ...actors.lab.cell import UNKNOWN_FLANGE
-    from ...actors.lab.dry_run import rehearse
     from ...actors.lab.iiwa import Iiwa
+    from ...actors.lab.iiwa_wsg.cell import UNKNOWN_FLANGE
+    from ...actors.lab.iiwa_wsg.flip_paths import rehearse_flip
     from ...control.plans.plan import Plan
     from ...runtime.classes.instance import Instance
     from ...runtime.worker.calls import Muted
@@ -59,7 +59,7 @@ def dry_run(graph: Graph, as_json: bool = False) -> None:
     if robot.cell.flange_length is None:
         say(UNKNOWN_FLANGE)
     say("getting the plan, which takes a while if it is not cached")
-    found = rehearse(Plan.from_bytes(asyncio.run(build())["data"]), robot.cell, robot.limits, np.array(robot.home))
+    found = rehearse_flip(Plan.from_bytes(asyncio.run(build())["data"]), robot.cell, robot.limits, np.array(robot.home))
     lines = found.problems or [
         "the whole motion is within reach and limits",
         f"  joints at the start: {brief(found.start_degrees)}°",

@@ -7,20 +7,21 @@ from math import nan
 import numpy as np
 import pytest
 from funnelflow.actors.lab.attendant import Attendant
-from funnelflow.actors.lab.drivers import ArmDriver, GripperDriver
 from funnelflow.actors.lab.iiwa import Iiwa, RobotState
-from funnelflow.actors.lab.kinematics import ARMS
-from funnelflow.actors.lab.link import Link
+from funnelflow.actors.lab.iiwa_wsg.cell import Cell
+from funnelflow.actors.lab.iiwa_wsg.fake_drivers import ArmDriver, GripperDriver
+from funnelflow.actors.lab.iiwa_wsg.link import Link
+from funnelflow.actors.lab.iiwa_wsg.wire import ArmCommand, ArmStatus, GripperCommand
 from funnelflow.actors.lab.motion import PERIOD
 from funnelflow.actors.lab.standin import Failure, StandIn
-from funnelflow.actors.lab.wire import ArmCommand, ArmStatus, GripperCommand
 from funnelflow.actors.messages import Command, Ending
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.testing import Harness
 
-pytest.importorskip("lcm", reason="install funnelflow[lab]")
+pytest.importorskip("lcm", reason="pip install lcm")
 PARAMS = {"url": "memq://", "cell": {"model": "iiwa14", "origin": [0.6, 0, 0], "tool_length": 0.2}}
 NEAR_HOME = (0, 47, 0, -83, 0, 50, 0)
+ARM = Cell(**PARAMS["cell"]).arm
 HOME = np.array(Iiwa.home)
 ASIDE = HOME + np.array([0.12, 0, 0, 0])
 
@@ -111,7 +112,7 @@ async def test_it_waits_out_the_guard_begins_at_the_measured_pose_and_approaches
     await bench.run(5, ASIDE, until="running")
     joints = bench.joints()
     assert joints[0] == pytest.approx(np.radians(NEAR_HOME), abs=1e-6)
-    assert 0 < np.abs(np.diff(joints, axis=0) / PERIOD / ARMS["iiwa14"].speeds).max() <= 0.1
+    assert 0 < np.abs(np.diff(joints, axis=0) / PERIOD / ARM.model.speeds).max() <= 0.1
     await bench.run(0.1)
     assert bench.physics.grip == pytest.approx(HOME, abs=2e-4)
     assert bench.robot.sent["grip"][-1].position == pytest.approx(HOME, abs=2e-4)
@@ -253,7 +254,7 @@ async def test_the_opening_is_known_between_the_grippers_slow_statuses(bench):
 async def test_a_sudden_sideways_force_opens_the_fingers_unlike_a_drift_or_a_press(bench, seconds, x, y, lets_go):
     await bench.bring_up()
     sense = bench.physics.sense_arm
-    per_newton = [x, y] @ ARMS["iiwa14"].posture(sense()[0]).jacobian()[1:3]  # the task's x is the base's y
+    per_newton = [x, y] @ ARM.jacobian(sense()[0])[1:3]  # the task's x is the base's y
     for force in np.linspace(0, 3, round(seconds / 0.01)):
         bench.physics.sense_arm = lambda force=force: (*sense()[:3], force * per_newton)
         await bench.run(0.01, HOME)
@@ -310,7 +311,7 @@ async def test_one_unsound_status_latches_a_stop(bench, change, cause):
 
 def test_the_stand_ins_arm_driver_has_the_real_ones_quirks():
     still = np.zeros(7)
-    early, driver = ArmDriver(still), ArmDriver(still)
+    early, driver = ArmDriver(ARM.model, still), ArmDriver(ARM.model, still)
     assert [d.status(0, still, still, still, still).utime for d in (early, driver)] == [-1, -1]
     early.hear(0.24, ArmCommand(0, still))
     assert early.status(0.25, still, still, still, still) is None

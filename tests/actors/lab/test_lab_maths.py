@@ -7,14 +7,13 @@ from math import pi
 import numpy as np
 import pytest
 from funnelflow.actors.lab.approach import plan_approach
-from funnelflow.actors.lab.arm_physics import ArmPhysics
-from funnelflow.actors.lab.cell import Cell
-from funnelflow.actors.lab.dry_run import rehearse
-from funnelflow.actors.lab.kinematics import ARMS, LIMITS
-from funnelflow.actors.lab.limits import Fault, Limits
-from funnelflow.actors.lab.motion import PERIOD, Motion, start_posture
-from funnelflow.actors.lab.pushes import PushDetector
-from funnelflow.actors.lab.wire import ArmCommand, ArmStatus, GripperCommand, GripperStatus
+from funnelflow.actors.lab.iiwa_wsg.cell import Cell, GripLimits
+from funnelflow.actors.lab.iiwa_wsg.flip_paths import rehearse_flip
+from funnelflow.actors.lab.iiwa_wsg.physics import ArmPhysics
+from funnelflow.actors.lab.iiwa_wsg.pushes import PushDetector
+from funnelflow.actors.lab.iiwa_wsg.wire import ArmCommand, ArmStatus, GripperCommand, GripperStatus
+from funnelflow.actors.lab.limits import Fault, joint_margins
+from funnelflow.actors.lab.motion import PERIOD, Motion
 from funnelflow.actors.sim.carrot import CarrotWorld
 
 CELL = Cell("iiwa14", (0.6, 0, 0), 0.2)
@@ -42,28 +41,21 @@ def test_messages_have_drakes_bytes_both_ways(data, name, kind):
 
 def test_link_7_of_the_iiwa_14_is_where_pybullet_has_it(data):
     for sample in json.loads((data / "robot/iiwa14_link7_poses.json").read_text()):
-        posture = ARMS["iiwa14"].posture(np.array(sample["q"]))
-        assert posture.origins[-1] == pytest.approx(sample["p"], abs=1e-6)
+        posture = CELL.arm.posture(np.array(sample["q"]))
+        assert posture.anchors[-1] == pytest.approx(sample["p"], abs=1e-6)
         assert posture.flange.rotation.ravel() == pytest.approx(sample["R"], abs=1e-6)
-
-
-@pytest.mark.parametrize("model", ARMS)
-def test_the_jacobian_is_the_slope_of_the_kinematics(model):
-    arm, joints = ARMS[model], np.array([0.3, 0.7, -0.4, -1.2, 0.5, 0.9, -0.8])
-    slopes = [arm.posture(joints).error(arm.posture(joints + step).flange) / 1e-6 for step in 1e-6 * np.eye(7)]
-    assert arm.posture(joints).jacobian() == pytest.approx(np.transpose(slopes), abs=1e-5)
 
 
 @pytest.mark.parametrize("cell", [CELL, ASKEW])
 def test_mujocos_fingertip_is_at_the_grip_that_ik_was_given(cell):
     grip = np.array([0.03, 0.1, 1.9, 0.11])
-    physics = ArmPhysics(CarrotWorld().carrot(0), cell, start_posture(cell, grip).joints)
+    physics = ArmPhysics(CarrotWorld().carrot(0), cell, cell.start_posture(grip).joints)
     assert physics.grip == pytest.approx(grip, abs=1e-5)
     assert cell.grip(cell.flange(grip), grip[3]) == pytest.approx(grip)
 
 
 def follow(goal, cell=CELL, steps=500, **limits):
-    motion = Motion(cell, Limits(**limits), start_posture(cell, HOME), HOME)
+    motion = Motion(cell, GripLimits(**limits), cell.start_posture(HOME), HOME)
     postures, grips = [motion.posture], [HOME]
     motion.aim(np.array(goal))
     for _ in range(steps):
@@ -77,7 +69,7 @@ def test_a_jump_of_the_command_becomes_a_smooth_motion():
     postures, grips = follow(goal := [0.05, 0.04, 2.1, 0.03])
     joints = np.array([posture.joints for posture in postures])
     assert grips[-1] == pytest.approx(goal, abs=1e-5)
-    assert (np.abs(np.diff(grips, axis=0)) / PERIOD <= np.multiply(Limits().speeds, 1.01)).all()
+    assert (np.abs(np.diff(grips, axis=0)) / PERIOD <= np.multiply(GripLimits().speeds, 1.01)).all()
     assert np.abs(np.diff(np.vstack([joints[0], joints]), 2, axis=0)).max() / PERIOD**2 < 15
 
 
@@ -89,14 +81,14 @@ def test_the_left_fingertip_stays_put_while_the_fingers_close():
 
 def test_a_slow_joint_slows_the_whole_grip_on_its_path():
     postures, grips = follow([0.065, 0.19, *HOME[2:]], steps=100, speeds=(5, 5, 5, 5), joint_speed=0.1)
-    shares = np.abs(np.diff([posture.joints for posture in postures], axis=0)) / PERIOD / CELL.arm.speeds
+    shares = np.abs(np.diff([posture.joints for posture in postures], axis=0)) / PERIOD / CELL.arm.model.speeds
     assert shares.max() == pytest.approx(0.1)
     assert grips[:, 0] - HOME[0] == pytest.approx(grips[:, 1] - HOME[1], abs=1e-5)
 
 
 def test_a_command_beyond_the_workspace_ends_at_its_edge():
     _, grips = follow([0.5, 0.5, 0.0, 0.5], highest=(0.0, 0.12, 2.4, 0.08))
-    assert grips[-1] == pytest.approx([0.0, 0.12, Limits().lowest[2], 0.08], abs=1e-5)
+    assert grips[-1] == pytest.approx([0.0, 0.12, GripLimits().lowest[2], 0.08], abs=1e-5)
 
 
 @pytest.mark.parametrize("phi", [1.1, pi / 2, 2.3])
@@ -105,17 +97,17 @@ def test_a_command_into_the_table_ends_just_above_it(phi):
     physics = ArmPhysics(CarrotWorld().carrot(0.3), replace(CELL, width_offset=0.04), postures[-1].joints)
     fingers = [physics.data.geom(name) for name in physics.fingers]
     lowest = min(f.xpos[1] - np.abs(f.xmat[3:6]) @ physics.model.geom_size[f.id] for f in fingers)
-    assert lowest == pytest.approx(Limits().clearance, abs=1e-5)
-    assert min(CELL.height(posture, 0.07) for posture in postures) > 0.0009
+    assert lowest == pytest.approx(GripLimits().clearance, abs=1e-5)
+    assert min(CELL.height(posture, HOME) for posture in postures) > 0.0009
 
 
 def test_the_motion_stops_short_of_a_joints_limit():
-    motion = Motion(cell := replace(CELL, heading_degrees=-90), Limits(), start_posture(cell, HOME), HOME)
+    motion = Motion(cell := replace(CELL, heading_degrees=-90), GripLimits(), cell.start_posture(HOME), HOME)
     motion.aim(np.array([-0.2, 0.09, 2.0, 0.07]))
     with pytest.raises(Fault, match=r"joint \d would be at"):
         for _ in range(1000):
             motion.step()
-    assert np.degrees(LIMITS - np.abs(motion.posture.joints)).min() == pytest.approx(2.2, abs=0.2)
+    assert joint_margins(cell.arm.model, motion.posture.joints).min() == pytest.approx(0.2, abs=0.2)
 
 
 def test_the_motion_stops_at_the_end_of_the_arms_reach():
@@ -135,13 +127,13 @@ def test_a_push_builds_up_unlike_a_knock_and_the_next_must_be_stronger():
 
 
 def test_a_low_hand_rises_straight_up_before_it_crosses():
-    low = start_posture(CELL, np.array([0.1, 0.01, pi / 2, 0.07]))
-    start = start_posture(CELL, HOME)
-    way = plan_approach(CELL, Limits(), low.joints, 0.07, start)
+    low = CELL.start_posture(np.array([0.1, 0.01, pi / 2, 0.07]))
+    start = CELL.start_posture(HOME)
+    way = plan_approach(CELL, GripLimits(), low.joints, start, HOME)
     grips = np.array([CELL.grip(CELL.arm.posture(joints).flange, 0.07) for joints in way])
     assert grips[grips[:, 1] < 0.08, 0] == pytest.approx(0.1, abs=2e-4)
     assert grips[-1] == pytest.approx(HOME, abs=1e-5)
-    assert np.abs(np.diff(way, axis=0) / PERIOD / CELL.arm.speeds).max() <= 0.1
+    assert np.abs(np.diff(way, axis=0) / PERIOD / CELL.arm.model.speeds).max() <= 0.1
 
 
 @pytest.mark.parametrize(
@@ -149,18 +141,18 @@ def test_a_low_hand_rises_straight_up_before_it_crosses():
 )
 def test_an_approach_that_is_not_clear_is_refused(degrees, cause):
     with pytest.raises(Fault, match=cause):
-        plan_approach(CELL, Limits(), np.radians(degrees), 0.07, start_posture(CELL, HOME))
+        plan_approach(CELL, GripLimits(), np.radians(degrees), CELL.start_posture(HOME), HOME)
 
 
 @pytest.mark.parametrize(
     ("cell", "limits", "cause"),
     [
-        (replace(CELL, origin=(1.2, 0, 0)), Limits(), "the start is out of the arm's reach"),
-        (replace(CELL, heading_degrees=-90), Limits(), "the second turn: joint 4 would be at"),
-        (replace(CELL, finger_thickness=0.05), Limits(), "too near the table"),
-        (CELL, Limits(highest=(0.15, 0.2, 2.0, 0.1)), "at the second turn"),
+        (replace(CELL, origin=(1.2, 0, 0)), GripLimits(), "the start is out of the arm's reach"),
+        (replace(CELL, heading_degrees=-90), GripLimits(), "the second turn: joint 4 would be at"),
+        (replace(CELL, finger_thickness=0.05), GripLimits(), "too near the table"),
+        (CELL, GripLimits(highest=(0.15, 0.2, 2.0, 0.1)), "at the second turn"),
     ],
 )
 def test_a_dry_run_says_where_the_plan_does_not_fit(plan, cell, limits, cause):
     fast = replace(limits, speeds=(1, 1, 5, 1))
-    assert cause in rehearse(plan, cell, fast, HOME).problems[0]
+    assert cause in rehearse_flip(plan, cell, fast, HOME).problems[0]

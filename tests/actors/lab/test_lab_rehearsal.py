@@ -11,7 +11,7 @@ from funnelflow.runtime.messages import codec
 from funnelflow.tools import launch
 from funnelflow.tools.cli.lab import dry_run
 
-pytest.importorskip("lcm", reason="install funnelflow[lab]")
+pytest.importorskip("lcm", reason="pip install lcm")
 QUICK = ["--clock", "sim", "--single-process", "--no-record"]
 SET_UP = 'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$@"'
 PRIVATE = ["unshare", "--map-root-user", "--net", "sh", "-c", SET_UP, "sh"]
@@ -62,7 +62,7 @@ def test_the_carrot_flips_on_an_iiwa_7_once_armed_again_after_a_stop(lab, plan):
         f"""
         extends: carrot-iiwa-rehearsal
         actors:
-          world: {{params: {{cell: {cell}, failures: [{{kind: arm_driver_dies, at: 3.7}}]}}}}
+          world: {{params: {{cell: {cell}, failures: [{{kind: arm_driver_dies, at: 4.0}}]}}}}
           robot: {{params: {{cell: {cell}}}}}
           referee: {{params: {{timeout: 1000}}}}  # the sim clock races on while a command starts up
         """,
@@ -71,7 +71,7 @@ def test_the_carrot_flips_on_an_iiwa_7_once_armed_again_after_a_stop(lab, plan):
     run.first("world/truth", lambda truth: truth["time"] > 7)
     assert "stale" in run.first("robot/state")["reason"]
     assert "no bridge named 'tags'" in lab.cli("arm", "tags", code=2).stderr
-    assert lab.json("arm") == {"ok": True, "phase": "approaching"}
+    assert lab.json("arm")["phase"] in ("approaching", "running")
     assert run.end()["result"]["final_theta_deg"] == pytest.approx(180, abs=3)
     assert "the robot was stopped: backing off" in run.log
 

@@ -1,19 +1,19 @@
-"""An iiwa and a WSG in MuJoCo, built from capsules and boxes."""
+"""An iiwa and a WSG in MuJoCo. The arm is the bridge's own model, and the hand is made of boxes."""
 
 from math import atan2, radians
 from xml.etree import ElementTree
 
 import numpy as np
+from funnelflow.actors.lab.iiwa_wsg.cell import STROKE, Cell
+from funnelflow.actors.sim.physics import Physics, Solid, mujoco
 
-from ..sim.physics import Physics, Solid, mujoco
-from .cell import STROKE, Cell
-from .kinematics import AXES
-
-MASSES = (4.0, 4.0, 3.0, 2.7, 1.7, 1.8, 0.3)
 STIFFNESS = (20000, 20000, 10000, 10000, 4000, 4000, 2000)  # Nm/rad
 LAG = 0.025  # seconds by which each joint trails its command
-FINGER_LENGTH, FINGER_STIFFNESS = 0.08, 20000
-ARM, FINGERS = slice(0, 7), slice(7, 9)  # among the robot's joints
+ARMATURE = 1 / 20000  # s²: a joint's own inertia, over its stiffness
+FINGER_LENGTH = 0.08
+FINGER_STIFFNESS = 20000  # N/m
+ARM = slice(0, 7)  # among the robot's joints
+FINGERS = slice(7, 9)
 
 
 class ArmPhysics(Physics):
@@ -61,23 +61,23 @@ class ArmPhysics(Physics):
 
 def _robot(cell: Cell) -> str:
     """Only the hand collides: the links serve for their inertia."""
-    bodies, rises = _hand(cell), (*cell.arm.rises, cell.arm.flange_length)
-    for k in reversed(range(7)):
-        bodies = f"""
-        <body pos="0 0 {rises[k]}" gravcomp="1">
-          <joint name="joint{k + 1}" axis="{_words(AXES[k])}" armature="{STIFFNESS[k] / 20000}"/>
-          <geom type="capsule" size="0.06" fromto="0 0 0 0 0 {rises[k + 1] or 0.01}" mass="{MASSES[k]}"
-                contype="0" conaffinity="0"/>
-          {bodies}
-        </body>"""
-    servos = [f'<position joint="joint{k + 1}" kp="{kp}" kv="{kp * LAG}"/>' for k, kp in enumerate(STIFFNESS)]
-    servos += [
-        f'<position joint="{name}" kp="{FINGER_STIFFNESS}" kv="200" forcerange="-40 40"/>' for name in ("left", "right")
-    ]
+    arm = ElementTree.fromstring(cell.describe_arm())
+    links = list(arm.iter("body"))
+    servos = []
+    for link, stiffness in zip(links, STIFFNESS, strict=True):
+        joint, shape = link[:2]
+        name = f"joint{joint.get('name')}"
+        link.set("gravcomp", "1")
+        joint.attrib = {"name": name, "axis": joint.attrib["axis"], "armature": str(stiffness * ARMATURE)}
+        shape.attrib |= {"contype": "0", "conaffinity": "0"}
+        servos.append(f'<position joint="{name}" kp="{stiffness}" kv="{stiffness * LAG}"/>')
+    for name in ("left", "right"):
+        servos.append(f'<position joint="{name}" kp="{FINGER_STIFFNESS}" kv="200" forcerange="-40 40"/>')
+    links[-1].append(ElementTree.fromstring(_hand(cell)))
     base = -np.array(cell.origin) @ cell.axes
     return f"""
     <worldbody>
-      <body pos="{_words(base)}" xyaxes="{_words(cell.axes[:2])}">{bodies}</body>
+      <body pos="{_words(base)}" xyaxes="{_words(cell.axes[:2])}">{ElementTree.tostring(links[0], "unicode")}</body>
     </worldbody>
     <equality><joint joint1="left" joint2="right" solref="0.004 1"/></equality>
     <actuator>{"".join(servos)}</actuator>"""
@@ -97,7 +97,7 @@ def _hand(cell: Cell) -> str:
         for name, side in (("left", -1), ("right", 1))
     )
     return f"""
-    <body pos="0 0 {cell.arm.flange_length + cell.tool_length}" euler="0 0 {radians(cell.mount_degrees)}" gravcomp="1">
+    <body pos="0 0 {cell.flange_offset + cell.tool_length}" euler="0 0 {radians(cell.mount_degrees)}" gravcomp="1">
       <geom type="box" size="0.025 0.073 {palm}" pos="0 0 {-FINGER_LENGTH - palm}" mass="1.2"/>
       {fingers}
     </body>"""

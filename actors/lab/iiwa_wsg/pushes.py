@@ -1,6 +1,6 @@
 """Telling, by the force on the hand, that someone holds the object."""
 
-from .motion import PERIOD
+from funnelflow.actors.lab.motion import PERIOD
 
 SUDDEN = 0.2  # seconds
 GROWTH = 3.0  # of the threshold, after each push that is felt

@@ -9,8 +9,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from ...runtime.problems import BadInput
-from .wire import Message
+from funnelflow.actors.lab.iiwa_wsg.wire import Message
+from funnelflow.runtime import BadInput
 
 IN_PROCESS = "memq://"
 BACKLOG = 2000  # LCM drops the newest messages once this many wait
@@ -28,7 +28,7 @@ def check_url(url: str) -> None:
             f"or {IN_PROCESS} for a stand-in in the same process."
         )
     if find_spec("lcm") is None:
-        raise ValueError("LCM is not installed. Install it with: pip install 'funnelflow[lab]'")
+        raise ValueError("LCM is not installed. Install it with: pip install lcm")
 
 
 class Link:

@@ -3,10 +3,9 @@
 from math import inf, radians
 
 import numpy as np
-
-from .cell import STROKE
-from .kinematics import ABORT_TORQUES, LIMITS
-from .wire import ArmCommand, ArmStatus, GripperCommand, GripperStatus
+from funnelflow.actors.lab.iiwa_wsg.cell import STROKE
+from funnelflow.actors.lab.iiwa_wsg.wire import ArmCommand, ArmStatus, GripperCommand, GripperStatus
+from funnelflow.actors.lab.model import ArmModel
 
 GUARD = 0.25  # seconds after its first status, in which a command aborts the arm's driver
 CLOCK_SYNC = 1.0  # seconds in which its `utime` is −1
@@ -18,7 +17,8 @@ WEAKEST = 5.0  # newtons: the gripper raises a lower force limit to this
 class ArmDriver:
     """No watchdog, no interpolation and no speed limit."""
 
-    def __init__(self, joints: np.ndarray) -> None:
+    def __init__(self, model: ArmModel, joints: np.ndarray) -> None:
+        self._model = model
         self.target = joints
         self.abort = ""  # why its process has ended
         self.ignores_commands = False  # as after its link to the arm has dropped out
@@ -30,12 +30,13 @@ class ArmDriver:
         if now < self._began + GUARD:
             self.abort = "a command came within its start-up guard"
         elif not self.ignores_commands:
-            self.target = np.clip(command.joint_position, radians(1) - LIMITS, LIMITS - radians(1))
+            lowest, highest = self._model.ranges
+            self.target = np.clip(command.joint_position, lowest + radians(1), highest - radians(1))
 
     def status(
         self, now: float, joints: np.ndarray, speeds: np.ndarray, torques: np.ndarray, external: np.ndarray
     ) -> ArmStatus | None:
-        if not self.abort and (np.abs(external) > ABORT_TORQUES).any():
+        if not self.abort and (np.abs(external) > self._model.torques).any():
             self.abort, self.target = f"the external torques are {external.round(1)} Nm", joints
         if self.abort:
             return None
