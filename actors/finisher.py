@@ -1,15 +1,20 @@
 """The second quarter turn of a flip."""
 
+import numpy as np
 from funnelflow.actors.messages import Command, Ending, Estimate, PlanFile, Retry
 from funnelflow.actors.tasks import open_plan
 from funnelflow.control.shapes.section import Section
+from funnelflow.control.skills.flip.model import THETA
 from funnelflow.control.skills.flip.second_turn import SecondTurn
-from funnelflow.control.tasks.flip import Flip
+from funnelflow.control.skills.flip.task import Flip
+from funnelflow.control.skills.flip.tuning import FlipTuning
 from funnelflow.runtime import Actor, Output, State, on
 
 
 class Finisher(Actor):
     """Passes the tracker's commands on until the grasp. Then it turns the object over, and watches it."""
+
+    tuning: FlipTuning = FlipTuning()
 
     turn = State[SecondTurn | None](None)
     latest = State[Estimate | None](None)
@@ -32,17 +37,23 @@ class Finisher(Actor):
     @on
     async def tracking(self, command: Command) -> None:
         if not command.at_goal:
-            self.turn, self.retrying = None, False
-        if not command.at_goal or self.retrying or (now := self.latest) is None:
+            self.turn = None
+            self.retrying = False
+        if command.at_goal and self.latest and not self.retrying:
+            await self._turn_over(command.grip, self.latest)
+        else:
             await self.command.send(command)
-            return
+
+    async def _turn_over(self, grasp: np.ndarray, now: Estimate) -> None:
         if self.turn is None:
-            self.turn = SecondTurn.begin(now.time, command.grip, now.fit, self.section)
+            self.turn = SecondTurn.begin(now.time, grasp, now.fit, self.section, self.tuning)
             self.log.info("turning it over")
-        before = self.turn.outcome
-        await self.command.send(Command(self.turn.step(now.time, now.x[2], now.grip), now.seen, at_goal=True))
-        if self.turn.outcome == "slipped":
+        turn = self.turn
+        was_flipped = turn.outcome == "flipped"
+        grip = turn.step(now.time, now.x[THETA], now.grip)
+        await self.command.send(Command(grip, now.seen, at_goal=True))
+        if turn.outcome == "slipped":
             self.retrying = True
             await self.retry.send(Retry("the object slipped from the grasp"))
-        elif self.turn.outcome == "flipped" != before:
+        elif turn.outcome == "flipped" and not was_flipped:
             await self.ending.send(Ending(False, "the object lies flat side down"))

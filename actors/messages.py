@@ -13,7 +13,7 @@ from funnelflow.actors.vision.lens import Lens
 from funnelflow.control.skills.flip.fit import Fit
 
 __all__ = ["CameraInfo", "Frame", "Lens", "Pose"]  # a camera's
-__all__ += ["Command", "Grip"]  # a robot's
+__all__ += ["Command", "Grip", "Joints"]  # a robot's
 __all__ += ["Disturbed", "Prism", "Scene", "Truth"]  # a world's
 __all__ += [
     "Calibration",
@@ -62,7 +62,8 @@ class CameraInfo:
 @dataclass(frozen=True)
 class Frame:
     time: float  # of capture
-    image: np.ndarray
+    image: np.ndarray  # grey or BGR. It is empty if the frame comes as `jpeg`.
+    jpeg: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,17 @@ class Pose:
 class Grip:
     time: float
     position: np.ndarray
+
+
+@dataclass(frozen=True)
+class Joints:
+    """An arm's joints, as its driver has read them, or as the bridge commands them. They may be in any order."""
+
+    time: float
+    names: list[str]  # as in the arm's model
+    positions: np.ndarray
+    torques: np.ndarray | None = None  # the external ones, from an arm that senses them
+    is_simulated: bool = False  # Only a simulated arm may be armed with nobody asking.
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,20 @@
 """The LP tracker."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 from annotated_types import Ge, Gt
 from funnelflow.actors.messages import Command, Decision, Ending, PlanFile, Retry, Situation
 from funnelflow.actors.tasks import PlanUser
-from funnelflow.control.paper.policies import Name, make_policy
+from funnelflow.control import BadTask
+from funnelflow.control.paper.policies import PathPolicy, shared_policy
 from funnelflow.control.plans.plan import PathPlan
-from funnelflow.control.tracking.controller import Controller, Memory, Settings
+from funnelflow.control.skills.adapter import Action, Observation, Settings
+from funnelflow.control.skills.flip.tracker import Memory
+from funnelflow.control.skills.flip.tuning import FlipTuning
+from funnelflow.control.skills.selection import tracker_for
+from funnelflow.control.tracking.policy import Name
 from funnelflow.control.tracking.servo_law import Place
-from funnelflow.runtime import Output, State, on
+from funnelflow.runtime import Output, Refused, State, on
 
 
 class Tracker(PlanUser):
@@ -22,9 +26,10 @@ class Tracker(PlanUser):
     squeeze: float = 0.0005  # how far commands reach into the object
     give: Annotated[float, Gt(0)] = 0.0025  # how much lower or narrower than the carrot's measured grip they may be
     blind_after: Annotated[float, Gt(0)] = 0.25  # hold still once the newest frame is this old
-    regrasps: Annotated[int, Ge(0)] = 6
+    regrasps: Annotated[int, Ge(0)] = 6  # fresh approaches, before it gives up
     patience: Annotated[float, Gt(0)] = 1.0  # raise it for a slow robot, so that it is not taken to be stuck
     certified: bool = True  # follow the plan's certified funnel. Turn it off for servos unlike the task's.
+    tuning: FlipTuning = FlipTuning()  # if the task is a flip
 
     memory = State(Memory())
 
@@ -35,33 +40,49 @@ class Tracker(PlanUser):
     @on
     async def plan(self, plan: PlanFile) -> None:
         if plan.data != self.plan_data:
-            self.plan_data, self.memory.place = plan.data, Place()  # that was in another funnel
-        if isinstance(opened := self.current_plan, PathPlan):
-            make_policy(opened, self.policy, self.aim == "polytope")  # `mpc` takes seconds, so not in mid-motion
+            self.plan_data = plan.data
+            self.memory.place = Place()  # that was in another funnel
+        if isinstance(self.current_plan, PathPlan):
+            self._policy()  # `mpc` takes seconds to make, which is too long for mid-motion
 
     @on
     async def situation(self, situation: Situation) -> None:
-        if (plan := self.current_plan) is None:
+        if self.current_plan is None:
             return
-        if not isinstance(plan, PathPlan):
-            raise TypeError(f"the task {plan.task.name} has a `loop`. Run it with LoopTracker.")
-        settings = Settings(
-            self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience, self.give, self.certified
-        )
-        controller = Controller(make_policy(plan, self.policy, self.aim == "polytope"), settings, self.memory)
-        now, mode = situation.estimate, situation.mode
-        action = controller.step(now.time, now.time - now.seen, now.x, now.grip, mode, now.fit)
-        if action.news:
-            self.log.info("%s", action.news)
-        await self.command.send(Command(action.grip, now.seen, at_goal=action.branch == "goal"))
-        if action.news or action.branch not in ("goal", "gave_up"):
-            decision = Decision(action.branch, self.memory.index, mode, action.x, action.u)
-            if plan.tree and (servoed := plan.task.servoed) and self.memory.phase == "track":
-                decision = replace(decision, certified=action.certified, z=servoed.reduce(now.x, now.grip))
-            await self.decision.send(decision)
-        if action.branch == "gave_up" and action.news:
-            await self.ending.send(Ending(True, action.news))
+        action = self._step(situation)
+        step = action.step
+        if step.news:
+            self.log.info("%s", step.news)
+        await self.command.send(Command(action.grip, situation.estimate.seen, at_goal=step.branch == "goal"))
+        if step.news or step.branch not in ("goal", "gave_up"):
+            await self.decision.send(self._describe(action, situation))
+        if step.news and step.branch == "gave_up":
+            await self.ending.send(Ending(True, step.news))
 
     @on(optional=True)
     async def retry(self, retry: Retry) -> None:
         self.memory.lose(retry.reason)
+
+    def _policy(self) -> PathPolicy:
+        plan = self.current_plan
+        if not isinstance(plan, PathPlan):
+            raise Refused("the plan's task has a `loop`. Run it with funnelflow.actors.loop_tracker:LoopTracker.")
+        return shared_policy(plan, self.policy, self.aim == "polytope")
+
+    def _step(self, situation: Situation) -> Action:
+        estimate = situation.estimate
+        settings = Settings(self.lead, self.squeeze, self.blind_after, self.regrasps, self.patience, self.certified)
+        try:
+            tracker = tracker_for(self._policy(), settings, self.memory, estimate.fit, self.tuning, self.give)
+        except BadTask as error:
+            raise Refused(str(error)) from None
+        age = estimate.time - estimate.seen
+        return tracker.step(Observation(estimate.time, age, estimate.x, estimate.grip, situation.mode))
+
+    def _describe(self, action: Action, situation: Situation) -> Decision:
+        step = action.step
+        plan = self.current_plan
+        if not (isinstance(plan, PathPlan) and plan.servo_model and self.memory.phase == "track"):
+            return Decision(step.branch, step.index, situation.mode, action.x, step.u)
+        z = plan.servo_model.reduce(situation.estimate.x, situation.estimate.grip)
+        return Decision(step.branch, step.index, situation.mode, action.x, step.u, step.certified, z)

@@ -85,6 +85,6 @@ class Servoed(Task, Generic[Whole]):
         return self.whole.cost(self.expand(x))
 
 
-def is_as_in(task: Task, kind: type[Task]) -> bool:
+def keeps_model_of(task: Task, kind: type[Task]) -> bool:
     """Whether a subclass still moves and is seen as `kind` is, so that a model of that holds for it too."""
     return all(getattr(type(task), it) is getattr(kind, it) for it in ("dynamics", "grip", "observe", "reached"))

@@ -163,4 +163,4 @@ def new_policy(plan: PathPlan, name: str, aim_at_polytope: bool = False) -> Path
     return others[name](plan)
 
 
-make_policy = lru_cache(maxsize=4)(new_policy)  # for a caller of `decide`, a policy remembers nothing
+shared_policy = lru_cache(maxsize=4)(new_policy)  # for a caller of `decide`, a policy remembers nothing

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import BadPlan
 from ..funnel.actuation import Actuation
+from ..funnel.servoed import Servoed
 from ..funnel.tree import Tree
 from ..paper.pwa import PiecewiseAffine, Rows
 from ..task import Task
@@ -123,6 +124,10 @@ class PathPlan(Plan):
     model: PiecewiseAffine
     sequences: Sequences  # none, except from the first release
     tree: Tree | None = None
+
+    @cached_property
+    def servo_model(self) -> "Servoed[Task] | None":
+        return self.task.servoed if self.tree else None
 
     @cached_property
     def servoed(self) -> "TreePlan | None":

@@ -8,7 +8,7 @@ from typing import Annotated
 from annotated_types import Ge, Gt
 
 from ..shapes.section import Section
-from .flip import Flip
+from ..skills.flip.task import Flip
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from ..limits import Array, Complement, Limit, equals, vector
+from ..skills.flip.model import GRAVITY
 from .carrot import Carrot
-from .flip import GRAVITY
 
 
 @dataclass(frozen=True)

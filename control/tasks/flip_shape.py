@@ -11,8 +11,8 @@ from annotated_types import Ge, Gt
 from ..errors import BadTask
 from ..shapes import BadShape, Unit, read_outline
 from ..shapes.section import Section
-from .flip import Flip
-from .flippable import check_flippable
+from ..skills.flip.flippable import check_flippable
+from ..skills.flip.task import Flip
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
-from ..funnel.servoed import is_as_in
+from ..funnel.servoed import keeps_model_of
 from ..limits import Array, Limit, equals, friction_cone, rotate, vector
 from ..task import Leg, Task
 from .pivot_servoed import GRAVITY, TIP, ServoedPivot
@@ -36,7 +36,7 @@ class Pivot(Task):
 
     @property
     def servoed(self) -> ServoedPivot | None:
-        return ServoedPivot(self) if is_as_in(self, Pivot) else None
+        return ServoedPivot(self) if keeps_model_of(self, Pivot) else None
 
     @property
     def horizon(self) -> tuple[int, float]:

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
-from ..funnel.servoed import is_as_in
+from ..funnel.servoed import keeps_model_of
 from ..limits import Array, Complement, Limit, equals, friction_cone, rotate, vector
 from ..skills.pushing.contact import spin
 from ..task import Leg, Task
@@ -40,7 +40,7 @@ class Push(Task):
 
     @property
     def servoed(self) -> ServoedPush | None:
-        return ServoedPush(self) if is_as_in(self, Push) else None
+        return ServoedPush(self) if keeps_model_of(self, Push) else None
 
     @property
     def horizon(self) -> tuple[int, float]:

@@ -5,6 +5,7 @@ import pytest
 from funnelflow.actors.sim.camera import Camera
 from funnelflow.actors.sim.carrot import CarrotWorld
 from funnelflow.actors.tags import Tags
+from funnelflow.control.skills.flip.tuning import FlipTuning
 from funnelflow.control.skills.flip.watchdog import Watchdog
 from funnelflow.runtime.testing import Harness
 from funnelflow.tools.report.pages import run_page
@@ -109,7 +110,9 @@ def test_a_camera_that_is_knocked_in_mid_flip_is_calibrated_again(lab, fly, capl
 def test_the_watchdog_tells_rolling_from_dragging_and_from_the_impossible(slip, misfit, height, trouble):
     watchdog, grip = Watchdog(0.036, np.array([0, 0.036, 0]), 0.0), np.array([0, height, 1.4, 0.05])
     for time in np.linspace(0, 1, 30):
-        said = watchdog.check(time, np.array([(slip - 0.036 * 1.5) * time, 0.036, 1.5 * time]), grip, misfit)
+        said = watchdog.check(
+            time, np.array([(slip - 0.036 * 1.5) * time, 0.036, 1.5 * time]), grip, misfit, FlipTuning()
+        )
     assert trouble in said if trouble else not said
 
 

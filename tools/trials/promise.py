@@ -16,7 +16,7 @@ from ...control import make_plan, rotate
 from ...control.funnel.polytope import corners
 from ...control.funnel.tree import GOAL
 from ...control.plans.plan import PathPlan
-from ...control.tasks.flip import Flip
+from ...control.skills.flip.task import Flip
 from ...control.tasks.pivot import Pivot
 from ...control.tracking.servo_law import Place, ServoLaw
 from ...runtime import Recording

@@ -5,29 +5,28 @@ the camera to the robot. Rolling between the fingers gives the rest.
 """
 
 from dataclasses import dataclass, field
-from math import hypot, pi, radians
+from math import hypot, radians
 
 import numpy as np
 
 from ...shapes.section import Section
 from .diagnosis import CAMERA_MOVES, fault_at_rest, fault_in, suspect
 from .fit import Fit, Sought
+from .gripper import ACROSS, ANGLE, HEIGHT, WIDTH
 from .lab_model import Constraints, ErrorFilter
-from .stance import Stance
+from .model import THETA, X, Y
+from .stance import ABOVE_FACE, Stance, right_side
 from .touches import KEPT, MOVED, SLID, STILL, Sighting, Sightings
-from .watchdog import IMPOSSIBLE, Watchdog
+from .tuning import FlipTuning
+from .watchdog import Watchdog
 
-NOISE, ANGLE_NOISE = 0.0003, radians(0.15)  # of a residual, with what the model leaves out
-TIMING = 0.005  # seconds by which a frame and a reading may disagree
-DRIFT = 0.01  # the share of each motion by which the camera's error may change, as through a distorted lens
-SLIP = 0.3  # the share of each motion by which an object may slip between both fingers
-TOUCHING = 0.003  # a finger that seems this near to an object that follows it, touches it
-FASTEST = 0.15  # m/s. An object that moves faster has been knocked, and may be in the air.
-SWINGS_ON_FOR = 0.13  # seconds, for a half-circle
-ADVANCING = 0.2  # rad/s
-STEEP = radians(40)  # past this the left finger alone has no lever
-LIFTED, UPRIGHT = radians(76), radians(100)  # past these the object may hang in the grasp, and be falling flat
-MOST_RESTARTS = 2
+STEEP = radians(40)  # past this, the left finger alone has no lever
+LIFTED = radians(76)  # past this, the object may hang in the grasp
+UPRIGHT = radians(100)  # and past this, it may be falling flat
+REACH_MARGIN = 0.002  # above an object that is 10% too deep, within which a finger may touch it
+LEAST_DRIFT = 2e-5  # by which the camera's error may change in each frame,
+LEAST_SLIP = 1e-4  # and the object's place of rest
+INSTANT = 0.001  # seconds, for finite differences
 
 
 @dataclass
@@ -37,14 +36,15 @@ class Calibrator:
     sightings: Sightings = field(default_factory=Sightings)
     rest: np.ndarray | None = None  # the pose that is seen at rest
     level: float | None = None  # the angle that was seen at rest, when a finger last found the object
-    clear: float = 0.0
+    clear: float = 0.0  # as in `Fit`
     watchdog: Watchdog | None = None
     is_within_reach: bool = False  # whether a finger was low enough to touch the object in the last frame
     is_untouched: bool = True  # none has been yet, so a few still frames show that it is at rest
     restarts: int = 0
-    trouble: str = ""
+    trouble: str = ""  # these three are as in `Fit`
     suspect: str = ""
     fault: str = ""
+    tuning: FlipTuning = field(default_factory=FlipTuning)
 
     @property
     def section(self) -> Section:
@@ -56,7 +56,9 @@ class Calibrator:
         return self.sought in ("left", "")
 
     def see(self, now: Sighting) -> None:
-        if self.fault or (self.sightings.all and now.time <= self.sightings.all[-1].time):
+        """Learn from one frame."""
+        is_overtaken = self.sightings.all and now.time <= self.sightings.all[-1].time
+        if self.fault or is_overtaken:
             return
         self.sightings.add(now)
         if not self.is_tied:
@@ -69,32 +71,37 @@ class Calibrator:
             self._follow(now, self.watchdog)
 
     def correct(self, pose: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The true pose and its rates. The object is taken to be on the table, whatever height is seen."""
+        """Return the true pose and its rates. The object is taken to be on the table, whatever height is seen."""
         if not self.is_tied:
             return pose - [0, 0, self._angle_error()], rates
-        lab, moment = self.errors.lab, 0.001
-        x, _, theta = lab.pose(np.c_[pose, pose + moment * rates])
+        x, _, theta = self.errors.lab.pose(np.column_stack([pose, pose + INSTANT * rates]))
         now, soon = np.array([x, self.height(theta), theta]).T
-        return now, (soon - now) / moment
+        return now, (soon - now) / INSTANT
 
     def height(self, theta: np.ndarray) -> np.ndarray:
+        """Return the true height of the object's origin, when it lies on the table at this angle."""
         lab = self.errors.lab
         return lab.errors.table + lab.extent(theta)
 
     def bulge(self, pose: np.ndarray, grip: np.ndarray) -> float:
+        """Return `Fit.bulge`, for a corrected pose."""
         if not self.is_tied:
             return 0.0
-        angle, h = pose[2] - grip[2], self.section.extent
-        return float(self.errors.lab.extent(angle) - h(angle) - (pose[1] - h(pose[2])))
+        _, y, theta = pose
+        to_finger = theta - grip[ANGLE]
+        oversize = y - self.section.extent(theta)
+        return float(self.errors.lab.extent(to_finger) - self.section.extent(to_finger) - oversize)
 
     def fit(self, bulge: float) -> Fit:
-        errors, now = self.errors.lab.errors, self.sightings.all[-1]
+        errors = self.errors.lab.errors
+        now = self.sightings.all[-1]
+        seen_at_rest = now.pose if self.rest is None else self.rest
         return Fit(
             sought=self.sought,
             seen_grip=now.grip,
             still_for=self.sightings.still_for(),
             clear=self.clear,
-            rest_x=errors.rest_x if self.is_tied else float((now.pose if self.rest is None else self.rest)[0]),
+            rest_x=errors.rest_x if self.is_tied else float(seen_at_rest[X]),
             table=errors.table,
             radius=self.section.half_width + errors.radius,
             depth=self.section.height + errors.radius + errors.depth,
@@ -105,85 +112,103 @@ class Calibrator:
         )
 
     def _angle_error(self) -> float:
-        seen = self.level if self.sought == "rest" or self.rest is None else float(self.rest[2])
+        seen = self.level if self.sought == "rest" or self.rest is None else float(self.rest[THETA])
         return 0.0 if seen is None else seen - self.section.rest
 
     def _watch_rest(self, now: Sighting) -> None:
-        sightings, section = self.sightings, self.section
+        section = self.section
         was_within_reach = self.is_within_reach
-        self.is_within_reach = bool(min(now.grip[1], now.right_tip[1]) < section.top + 0.1 * section.height + 0.002)
+        lowest_tip = min(now.grip[HEIGHT], now.right_tip[Y])
+        self.is_within_reach = bool(lowest_tip < section.top + 0.1 * section.height + REACH_MARGIN)
         if self.is_within_reach:
             return
         if was_within_reach:  # what a finger did to it says nothing of its rest
-            sightings = self.sightings = Sightings.of(now)
+            self.sightings = Sightings.of(now)
             self.is_untouched = False
+
+        sightings = self.sightings
         self.rest = sightings.middle_of_swing()
-        fault, has_waited = fault_at_rest(self.rest, section), sightings.span > 0.75 * KEPT
+        fault = fault_at_rest(self.rest, section)
+        has_waited = sightings.span > 0.75 * KEPT
         is_resting = self.is_untouched and len(sightings.all) >= 3 and sightings.swing(KEPT) < 2 * STILL
-        is_held = self.level is not None and 4 * MOVED < abs(self.rest[2] - self.level) < UPRIGHT
-        self.sought = "right" if (is_resting or has_waited) and not (fault or is_held) else "rest"
+        is_held = self.level is not None and 4 * MOVED < abs(self.rest[THETA] - self.level) < UPRIGHT
+        is_ready = (is_resting or has_waited) and not fault and not is_held
+        self.sought = "right" if is_ready else "rest"
         self.fault = fault if has_waited and not is_held else ""
 
     def _await_right(self, now: Sighting) -> None:
         assert self.rest is not None
         section = self.section
-        is_left_above = now.grip[1] > max(Stance.beside(section).height - 0.004, section.face_height(-section.reach))
-        is_alone = is_left_above and now.right_tip[1] < section.face_height(section.half_width)
-        if not is_alone or not self.sightings.has_right_moved_it(self.rest, section):
+        least_height = max(Stance.beside(section).height - ABOVE_FACE, section.face_height(-section.reach))
+        is_left_above = now.grip[HEIGHT] > least_height
+        is_right_beside = now.right_tip[Y] < section.face_height(section.half_width)
+        if not (is_left_above and is_right_beside and self.sightings.has_right_moved_it(self.rest, section)):
             return
+
         # However wrong the camera is, that is no reason to doubt the object or the table.
-        side = section.extent(section.rest - pi / 2)
-        shift = now.pose[0] - (now.right_tip[0] - side), self.rest[1] - section.height
-        self.errors, self.level = ErrorFilter.knowing_nothing(section, *shift), float(self.rest[2])
+        camera_x = now.pose[X] - (now.right_tip[X] - right_side(section))
+        camera_y = self.rest[Y] - section.height
+        self.errors = ErrorFilter.knowing_nothing(section, camera_x, camera_y)
+        self.level = float(self.rest[THETA])
+
+        noise = self.tuning.position_noise
         at_rest = self.errors.linearise(self.rest, now.grip)
-        for name, noise in (("tilt", ANGLE_NOISE), ("height", NOISE), ("slip", NOISE)):
-            at_rest.impose(name, noise)
-        self.errors.loosen(rest_x=NOISE)
+        at_rest.impose("tilt", self.tuning.angle_noise)
+        at_rest.impose("height", noise)
+        at_rest.impose("slip", noise)
+        self.errors.loosen(rest_x=noise)
         self.sought = "left"
         self._learn_from_right(self.errors.linearise(now.pose, now.grip))
 
     def _await_left(self, now: Sighting) -> None:
-        constraints = self._constraints(now, slip=SLIP / 3)
-        # When the right finger stops, the object swings on for a moment, as if the left one had moved it.
-        doubts = 3.5 if self.sightings.has_come_down_for(SWINGS_ON_FOR * self.section.slowness) else 2
-        is_near = constraints.value("left") < doubts * constraints.doubt("left")
         assert self.rest is not None
-        has_slid = self.sightings.slide_from(self.rest, self.section) > SLID / 2
-        is_back = constraints.value("tilt") < MOVED / 2 and not has_slid
-        if is_near and self.sightings.has_left_moved_it(self.section):
-            constraints.impose("left", NOISE)
+        section = self.section
+        constraints = self._constraints(now, slip=self.tuning.slip / 3)
+        # When the right finger stops, the object swings on for a moment, as if the left one had moved it.
+        has_stopped_swinging = self.sightings.has_come_down_for(self.tuning.swings_on_for * section.slowness)
+        deviations = 3.5 if has_stopped_swinging else 2
+        is_near = constraints.value("left") < deviations * constraints.deviation("left")
+        has_slid = self.sightings.slide_from(self.rest, section) > SLID / 2
+        is_back_at_rest = constraints.value("tilt") < MOVED / 2 and not has_slid
+        has_risen = now.right_tip[Y] > section.top + 0.2 * section.height
+
+        if is_near and self.sightings.has_left_moved_it(section):
+            constraints.impose("left", self.tuning.position_noise)
             self.sought = ""
-            self.watchdog = Watchdog(self.section.diameter / 2, np.array(self.errors.lab.pose(now.pose)), now.time)
-        elif is_back or now.right_tip[1] > self.section.top + 0.2 * self.section.height:
+            self.watchdog = Watchdog(section.diameter / 2, np.array(self.errors.lab.pose(now.pose)), now.time)
+        elif is_back_at_rest or has_risen:
             self.sought = "right"  # that finger has lost it, or never had it
         else:
             self._learn_from_right(constraints)
 
     def _learn_from_right(self, constraints: Constraints) -> None:
-        if constraints.value("right") < NOISE + 5 * max(constraints.doubt("right") - NOISE, 0):
-            constraints.impose("right", NOISE)
-        if constraints.is_as_expected("height", NOISE):
-            constraints.impose("height", NOISE)
-        self._learn_from_slip(constraints, NOISE)
-        self.clear = max(constraints.value("left") - 2 * constraints.doubt("left"), 0)
+        noise = self.tuning.position_noise
+        if constraints.value("right") < noise + 5 * max(constraints.deviation("right") - noise, 0):
+            constraints.impose("right", noise)
+        if constraints.is_as_expected("height", noise):
+            constraints.impose("height", noise)
+        self._learn_from_slip(constraints, noise)
+        self.clear = max(constraints.value("left") - 2 * constraints.deviation("left"), 0)
 
     def _follow(self, now: Sighting, watchdog: Watchdog) -> None:
-        constraints = self._constraints(now, SLIP)
-        x, y, theta = (float(value) for value in self.errors.lab.pose(now.pose))
-        # The left gap is to the flat face's plane, which goes on past its edges.
-        is_over_face = hypot(now.grip[0] - x, now.grip[1] - y) < 0.9 * self.section.half_width
-        gaps = {finger: constraints.value(finger) for finger in ("right", "left") if is_over_face}
-        misfit = 0.0
-        if abs(theta) < UPRIGHT:
-            off_table = abs(constraints.value("height")) if abs(theta) < LIFTED else 0.0
-            misfit = max([off_table, *(-gap for gap in gaps.values())])
-            self._learn_from_rolling(now, constraints, gaps, is_possible=misfit < IMPOSSIBLE)
-        trouble = watchdog.check(now.time, np.array([x, y, theta]), now.grip, misfit)
+        constraints = self._constraints(now, self.tuning.slip)
+        pose = np.array(self.errors.lab.pose(now.pose))
+        x, y, theta = pose.tolist()
         if abs(theta) >= UPRIGHT:
+            watchdog.check(now.time, pose, now.grip, 0.0, self.tuning)
             return
+
+        # The left gap is to the flat face's plane, which goes on past its edges.
+        is_over_face = hypot(now.grip[ACROSS] - x, now.grip[HEIGHT] - y) < 0.9 * self.section.half_width
+        gaps = {finger: constraints.value(finger) for finger in ("right", "left")} if is_over_face else {}
+        off_table = abs(constraints.value("height")) if abs(theta) < LIFTED else 0.0
+        misfit = max([off_table, *(-gap for gap in gaps.values())])
+        self._learn_from_rolling(now, constraints, gaps, is_possible=misfit < self.tuning.impossible_depth)
+
+        trouble = watchdog.check(now.time, pose, now.grip, misfit, self.tuning)
         self.suspect = suspect(self.errors)
-        if fault := fault_in(self.errors):  # once may be someone's hand
-            self.fault = fault if self.restarts else ""
+        if fault := fault_in(self.errors):
+            self.fault = fault if self.restarts else ""  # the first time, it may be someone's hand
             trouble = "an error seems too large to be true"
         if trouble and not self.fault:
             self._begin_again(now, trouble)
@@ -191,19 +216,33 @@ class Calibrator:
     def _learn_from_rolling(
         self, now: Sighting, constraints: Constraints, gaps: dict[str, float], is_possible: bool
     ) -> None:
-        before, theta = self.sightings.previous, constraints.value("tilt") + self.section.rest
-        seconds = max(now.time - before.time, 0.001)
+        tuning = self.tuning
+        before = self.sightings.previous
+        theta = constraints.value("tilt") + self.section.rest
+        seconds = max(now.time - before.time, INSTANT)
         speed = self._moved(before, now) / seconds
-        noise = hypot(NOISE, TIMING * max(speed, *np.abs(now.grip - before.grip)[[0, 1, 3]] / seconds))
+        hand_speed = np.abs(now.grip - before.grip)[[ACROSS, HEIGHT, WIDTH]].max() / seconds
+        noise = hypot(tuning.position_noise, tuning.timing_error * max(speed, hand_speed))
 
-        if is_possible and speed < FASTEST:
+        if is_possible and speed < tuning.knocked_speed:
             if abs(theta) < LIFTED and constraints.is_as_expected("height", noise):
                 constraints.impose("height", noise)
             is_tilted = theta > self.section.rest + 2 * MOVED
-            is_advancing = is_tilted and now.pose[2] - before.pose[2] > ADVANCING * seconds
-            for finger in _touching(gaps, theta, now.grip[2], is_advancing):
+            is_advancing = is_tilted and now.pose[THETA] - before.pose[THETA] > tuning.advancing_spin * seconds
+            for finger in self._touching(gaps, theta, now.grip[ANGLE], is_advancing):
                 constraints.impose(finger, noise)
         self._learn_from_slip(constraints, noise)
+
+    def _touching(self, gaps: dict[str, float], theta: float, phi: float, is_advancing: bool) -> list[str]:
+        """Return the fingers that must be touching the object, whatever gaps the camera shows."""
+        within = self.tuning.touching_within
+        touching = {finger for finger, gap in gaps.items() if gap < 0}  # none is ever inside it
+        if gaps and is_advancing and min(gaps.values()) < within:  # something turns it
+            touching.add(min(gaps, key=gaps.__getitem__))
+        if theta > STEEP and (is_advancing or abs(phi - theta) < MOVED):
+            # It is pinched, or else the tracker would close the gap.
+            touching |= {finger for finger, gap in gaps.items() if gap < 2 * within}
+        return sorted(touching)
 
     def _learn_from_slip(self, constraints: Constraints, noise: float) -> None:
         """Either it has rolled, or else it has slipped and has a new place of rest."""
@@ -212,9 +251,10 @@ class Calibrator:
         constraints.impose("slip", noise)
 
     def _constraints(self, now: Sighting, slip: float) -> Constraints:
+        """Let the errors drift with the object's motion since the last frame, and linearise about this one."""
         moved = self._moved(self.sightings.previous, now)
-        drift = DRIFT * moved + 2e-5
-        self.errors.loosen(camera_x=drift, camera_y=drift, rest_x=slip * moved + 1e-4)
+        drift = self.tuning.camera_drift * moved + LEAST_DRIFT
+        self.errors.loosen(camera_x=drift, camera_y=drift, rest_x=slip * moved + LEAST_SLIP)
         return self.errors.linearise(now.pose, now.grip)
 
     def _moved(self, before: Sighting, now: Sighting) -> float:
@@ -222,19 +262,11 @@ class Calibrator:
         return max(hypot(dx, dy), abs(turn) * self.section.half_width)
 
     def _begin_again(self, now: Sighting, trouble: str) -> None:
-        self.restarts, self.trouble = self.restarts + 1, trouble
-        if self.restarts > MOST_RESTARTS:
+        self.restarts += 1
+        self.trouble = trouble
+        if self.restarts > self.tuning.recalibrations:
             self.fault = f"{trouble}, after {self.restarts} calibrations. {self.suspect or CAMERA_MOVES}"
         else:
-            self.sought, self.rest, self.sightings = "rest", None, Sightings.of(now)
-
-
-def _touching(gaps: dict[str, float], theta: float, phi: float, is_advancing: bool) -> list[str]:
-    """The fingers that must be touching the object, whatever gaps the camera shows."""
-    touching = {finger for finger, gap in gaps.items() if gap < 0}  # none is ever inside it
-    if gaps and is_advancing and min(gaps.values()) < TOUCHING:  # something turns it
-        touching.add(min(gaps, key=gaps.__getitem__))
-    # It is pinched, or else the tracker would close the gap.
-    if theta > STEEP and (is_advancing or abs(phi - theta) < MOVED):
-        touching |= {finger for finger, gap in gaps.items() if gap < 2 * TOUCHING}
-    return sorted(touching)
+            self.sought = "rest"
+            self.rest = None
+            self.sightings = Sightings.of(now)

@@ -16,8 +16,10 @@ ANGLE = "Lay the object flat side up, or measure the tag's angle on it again."
 ARM = "Measure the robot's origin and the length of its tool again."
 OBJECT = "Measure the object again, for the graph's `radius` or `shape`."
 
-WORST_ANGLE, WORST_HEIGHT = radians(15), 0.04  # of the object at rest
-SUSPECT, PAST_MENDING = 3.0, 7.0  # times the usual error
+WORST_ANGLE = radians(15)  # by which the object at rest may be seen turned,
+WORST_HEIGHT = 0.04  # and too high or too low
+SUSPECT = 3.0  # an error that is so many times the usual is named when the tracker gives up,
+PAST_MENDING = 7.0  # and one that is so many times makes it give up
 
 
 class Meaning(NamedTuple):
@@ -42,30 +44,35 @@ MEANINGS = {
 PER_SI_UNIT = {"mm": 1000.0, "°": degrees(1), "%": 100.0}
 
 
-def amount(name: str, value: float, doubt: float) -> str:
+def amount(name: str, value: float, deviation: float) -> str:
     unit = MEANINGS[name].unit
-    scale, space = PER_SI_UNIT[unit], " " * (unit == "mm")
-    return f"{scale * value:+.1f} ± {scale * doubt:.1f}{space}{unit}"
+    scale = PER_SI_UNIT[unit]
+    space = " " if unit == "mm" else ""
+    return f"{scale * value:+.1f} ± {scale * deviation:.1f}{space}{unit}"
 
 
 def describe(errors: ErrorFilter, name: str) -> str:
     k = Errors._fields.index(name)
-    return f"{MEANINGS[name].words} by {amount(name, errors.mean[k], errors.doubts[k])}"
+    return f"{MEANINGS[name].words} by {amount(name, errors.mean[k], errors.deviations[k])}"
 
 
 def plain_errors(errors: ErrorFilter) -> list[str]:
-    """Those that stand out from their own doubt."""
-    pairs = zip(Errors._fields, errors.mean, errors.doubts, strict=True)
-    return [describe(errors, name) for name, value, doubt in pairs if name in MEANINGS and abs(value) > 2 * doubt]
+    """Describe the errors that are over two of their own standard deviations."""
+    pairs = zip(Errors._fields, errors.mean, errors.deviations, strict=True)
+    plain = [name for name, value, deviation in pairs if name in MEANINGS and abs(value) > 2 * deviation]
+    return [describe(errors, name) for name in plain]
 
 
 def fault_at_rest(pose: np.ndarray, section: Section) -> str:
-    if abs(turn := pose[2] - section.rest) > WORST_ANGLE:
+    """Return why no calibration can begin from this pose at rest, or nothing if one can."""
+    _, y, theta = pose
+    turn = theta - section.rest
+    height = y - section.height
+    if abs(turn) > WORST_ANGLE:
         return f"at rest, the object is seen turned by {degrees(turn):.0f}°. {ANGLE}"
-    if abs(height := pose[1] - section.height) > WORST_HEIGHT:
-        return (
-            f"at rest, the object is seen {1000 * abs(height):.0f} mm too {'high' if height > 0 else 'low'}. {CAMERA}"
-        )
+    if abs(height) > WORST_HEIGHT:
+        side = "high" if height > 0 else "low"
+        return f"at rest, the object is seen {1000 * abs(height):.0f} mm too {side}. {CAMERA}"
     return ""
 
 
@@ -80,8 +87,8 @@ def suspect(errors: ErrorFilter) -> str:
 
 
 def _most_unusual(errors: ErrorFilter) -> tuple[str, float]:
-    sizes = dict(
-        zip(Errors._fields, np.abs(errors.mean / usual_errors(errors.section.half_width)).tolist(), strict=True)
-    )
+    """Return the name of the error that is most times the usual, and how many times that is."""
+    ratios = np.abs(errors.mean / usual_errors(errors.section.half_width))
+    sizes = dict(zip(Errors._fields, ratios.tolist(), strict=True))
     name = max(MEANINGS, key=sizes.__getitem__)
     return name, sizes[name]

@@ -43,10 +43,24 @@ class Residuals(NamedTuple):
 
 
 def usual_errors(radius: float) -> np.ndarray:
-    """One standard deviation of each, in a lab that was measured with a ruler."""
+    """Return one standard deviation of each error, in a lab that was measured with a ruler."""
     size = 0.06 * radius
-    camera = (0.01, 0.01, radians(1), 0.012, 0.015)
-    return np.array(Errors(*camera, 0.0015, 0.0015, radians(3), 0.0015, size, size, size / 4, 1.0))
+    usual = Errors(
+        camera_x=0.01,
+        camera_y=0.01,
+        camera_roll=radians(1),
+        scale_x=0.012,
+        scale_y=0.015,
+        tag_x=0.0015,
+        tag_y=0.0015,
+        tag_angle=radians(3),
+        table=0.0015,
+        radius=size,
+        depth=size,
+        fullness=size / 4,
+        rest_x=1.0,
+    )
+    return np.array(usual)
 
 
 @dataclass(frozen=True)
@@ -57,38 +71,48 @@ class Lab:
     errors: Errors
 
     def pose(self, seen: np.ndarray) -> tuple[Array, Array, Array]:
-        """The true x, y and θ of the flat face's middle."""
-        e, level = self.errors, self.section.height
-        theta = seen[2] - e.camera_roll - e.tag_angle
-        across, up = (seen[0] - e.camera_x) / (1 + e.scale_x), (seen[1] - level - e.camera_y) / (1 + e.scale_y)
+        """Return the true x, y and θ of the flat face's middle."""
+        e = self.errors
+        level = self.section.height
+        seen_x, seen_y, seen_theta = seen
+        theta = seen_theta - e.camera_roll - e.tag_angle
+        across = (seen_x - e.camera_x) / (1 + e.scale_x)
+        up = (seen_y - level - e.camera_y) / (1 + e.scale_y)
         tag = (e.tag_x + 1j * e.tag_y) * np.exp(1j * theta)
         middle = (across + 1j * up) * np.exp(-1j * e.camera_roll) - tag
         return middle.real, middle.imag + level, theta
 
     def extent(self, angle: Array) -> Array:
-        """The true support function. Past a quarter turn, the object stands on an edge of its flat face."""
-        e, c, s = self.errors, np.cos(angle), np.sin(angle)
+        """Return the true support function. Past a quarter turn, the object stands on an edge of its flat face."""
+        e = self.errors
+        c = np.cos(angle)
+        s = np.sin(angle)
         even = self.section.extent(np.arctan2(s, np.maximum(c, 0))) + e.radius
         return np.where(c > 0, even + e.depth * c**2 + e.fullness * c * (1 - c), even * np.abs(s))
 
     def rolled(self, theta: Array) -> Array:
-        """How far the middle moves in rolling from rest to θ: the integral of `extent`, up to a quarter turn."""
-        e, rest = self.errors, self.section.rest
-        of_cos, of_square = np.sin(theta) - sin(rest), (theta - rest) / 2 + (np.sin(2 * theta) - sin(2 * rest)) / 4
+        """Return how far the middle moves in rolling from rest to θ: the integral of `extent`, up to a quarter turn."""
+        e = self.errors
+        rest = self.section.rest
+        of_cos = np.sin(theta) - sin(rest)
+        of_square = (theta - rest) / 2 + (np.sin(2 * theta) - sin(2 * rest)) / 4
         added = e.radius * (theta - rest) + e.depth * of_square + e.fullness * (of_cos - of_square)
         return self.section.rolled(theta) + added
 
     def residuals(self, seen: np.ndarray, grip: np.ndarray) -> Residuals:
         x, y, theta = self.pose(seen)
-        tip, phi, w = grip[0] - x + 1j * (grip[1] - y), grip[2], grip[3]
-        on_face, on_finger = tip * np.exp(-1j * theta), tip * np.exp(-1j * phi)
+        tip_x, tip_y, phi, w = grip
+        tip = tip_x - x + 1j * (tip_y - y)
+        on_face = tip * np.exp(-1j * theta)
+        on_finger = tip * np.exp(-1j * phi)
         # The right finger touches with its side if it reaches as far as the tangent point, and otherwise with its tip.
         short = np.maximum(on_finger.real + self.section.slope(np.maximum(theta - phi, -np.pi / 2)), 0)
         right = np.hypot(w - on_finger.imag, short) - self.extent(theta - phi)
         # The left one touches with its tip, unless the face has turned past it.
         left = on_face.imag - (self.section.half_width - on_face.real) * np.maximum(np.sin(theta - phi), 0)
         height = y - self.errors.table - self.extent(theta)
-        return Residuals(right, left, height, x + self.rolled(theta) - self.errors.rest_x, theta - self.section.rest)
+        slip = x + self.rolled(theta) - self.errors.rest_x
+        return Residuals(right, left, height, slip, theta - self.section.rest)
 
 
 @dataclass
@@ -109,12 +133,14 @@ class ErrorFilter:
         return Lab(self.section, Errors(*self.mean.tolist()))
 
     @property
-    def doubts(self) -> Errors:
-        """One standard deviation of each."""
+    def deviations(self) -> Errors:
+        """The standard deviation of each error."""
         return Errors(*np.sqrt(self.covariance.diagonal()).tolist())
 
     def linearise(self, seen: np.ndarray, grip: np.ndarray) -> "Constraints":
-        step, count = 1e-6, len(self.mean)
+        """Return the residuals of a pose and a grip, by finite differences about the mean."""
+        step = 1e-6
+        count = len(self.mean)
         nudged = self.mean[:, None] + step * np.eye(count, count + 1, 1)
         values = np.array(Lab(self.section, Errors(*nudged)).residuals(seen, grip))
         slopes = (values[:, 1:] - values[:, :1]) / step
@@ -139,16 +165,17 @@ class Constraints:
         k = Residuals._fields.index(name)
         return float(self.offsets[k] + self.slopes[k] @ self.errors.mean)
 
-    def doubt(self, name: str) -> float:
+    def deviation(self, name: str) -> float:
         slope = self.slopes[Residuals._fields.index(name)]
         return float(np.sqrt(slope @ self.errors.covariance @ slope))
 
     def is_as_expected(self, name: str, noise: float) -> bool:
-        return abs(self.value(name)) < 3 * hypot(self.doubt(name), noise)
+        return abs(self.value(name)) < 3 * hypot(self.deviation(name), noise)
 
     def impose(self, name: str, noise: float) -> None:
         """Learn that this residual is zero, to within `noise`."""
-        errors, slope = self.errors, self.slopes[Residuals._fields.index(name)]
+        errors = self.errors
+        slope = self.slopes[Residuals._fields.index(name)]
         spread = errors.covariance @ slope
         variance = slope @ spread + noise**2
         errors.mean = errors.mean - spread * self.value(name) / variance

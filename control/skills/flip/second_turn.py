@@ -1,24 +1,24 @@
 """A flip's second quarter turn: squeeze, turn past the tipping point, open, withdraw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import atan, cos, pi, radians, sin
 from typing import Literal
 
 import numpy as np
 
 from ...shapes.section import Section
-from ...tasks.gripper import FINGER_THICKNESS
 from .fit import Fit
+from .gripper import ANGLE, FINGER_THICKNESS, widened
+from .tuning import FlipTuning
 
-SQUEEZE = 0.002
 HALF_CIRCLE = Section.half_circle(1.0)
-RELEASE_AT = radians(130)  # for a half-circle, which tips flat past 113°
-LIFT = 0.004  # keeps its lower edge clear of the table
-SLIPPED = radians(25)  # between the fingers and the flat face, while they should be together
-LAG = np.array([0.015, 0.015, radians(10), 0.015])  # a robot this far behind the path slows it down
-WITHDRAWN, PAST_EDGE = 0.07, 0.012
-SLOWED = 0.1
-SETTLE = 0.6  # seconds for the object to fall flat, before it is judged
+LAG = np.array([0.015, 0.015, radians(10), 0.015])  # a robot this far behind the path slows it down,
+SLOWED = 0.1  # to this share of its speed
+LONGEST_STEP = 0.05  # seconds along the path that one step may take, however late it is
+EDGE_CLEARANCE = 0.001  # of the object's edge above the table, when it is let go
+HEEL_CLEARANCE = 0.002  # and of the left finger's lowest corner
+PAST_EDGE = 0.012  # how far the left finger withdraws past the edge of the flat face
+FLAT_FROM = radians(150)  # an object that has settled past this angle lies flat side down
 
 
 @dataclass
@@ -30,44 +30,63 @@ class SecondTurn:
     stepped_at: float
     progress: float = 0.0
     outcome: Literal["", "slipped", "flipped"] = ""
+    tuning: FlipTuning = field(default_factory=FlipTuning)
 
     @classmethod
     def begin(
-        cls, time: float, grip: np.ndarray, fit: Fit | None = None, section: Section | None = None
+        cls,
+        time: float,
+        grip: np.ndarray,
+        fit: Fit | None = None,
+        section: Section | None = None,
+        tuning: FlipTuning | None = None,
     ) -> "SecondTurn":
         """With no `section` the object is taken for a half-circle, and with no `fit` either, as deep as the grasp."""
+        tuning = tuning or FlipTuning()
         x, y, phi, width = grip
-        d = (y - (fit.table if fit else 0)) / sin(phi) if fit or section else width / 2
-        w = width - SQUEEZE
-        release = RELEASE_AT + _tipping_angle(section or HALF_CIRCLE, fit) - _tipping_angle(HALF_CIRCLE)
-        heel = d * sin(release) + FINGER_THICKNESS * cos(release)  # the height of the left finger's lowest corner
+        if fit:
+            to_edge = (y - fit.table) / sin(phi)
+            half_width = fit.radius
+        elif section:
+            to_edge = y / sin(phi)
+            half_width = section.half_width
+        else:
+            to_edge = width / 2
+            half_width = 0.0
 
         def turned(angle: float, lift: float) -> np.ndarray:
-            """The object turns about the lower edge of its flat face, which is d beyond the fingertip."""
-            return np.array([x + d * (cos(angle) - cos(phi)), y + lift + d * (sin(angle) - sin(phi)), angle, w])
+            """The object turns about the lower edge of its flat face, which is `to_edge` beyond the fingertip."""
+            tip_x = x + to_edge * (cos(angle) - cos(phi))
+            tip_y = y + lift + to_edge * (sin(angle) - sin(phi))
+            return np.array([tip_x, tip_y, angle, width - tuning.grasp_squeeze])
 
-        down = turned(release, max(0.001, 0.002 - heel))
-        opened = down + np.array([0, 0, 0, 0.025])
-        half_width = fit.radius if fit else section.half_width if section else 0.0
-        away = max(WITHDRAWN, 2 * half_width - d + PAST_EDGE)  # it leans on the left finger until that is past its edge
+        release = tuning.release_angle + _tipping_angle(section or HALF_CIRCLE, fit) - _tipping_angle(HALF_CIRCLE)
+        heel = to_edge * sin(release) + FINGER_THICKNESS * cos(release)
+        down = turned(release, max(EDGE_CLEARANCE, HEEL_CLEARANCE - heel))
+        opened = widened(down, tuning.release_opening)
+        # The object leans on the left finger until that is past its edge.
+        away = max(tuning.withdrawal, 2 * half_width - to_edge + PAST_EDGE)
         path = [
             (0.0, grip),
             (0.1, turned(phi, 0)),
-            *((0.1, turned(angle, LIFT)) for angle in np.linspace(phi, release, 5)[1:]),
+            *((0.1, turned(angle, tuning.lift)) for angle in np.linspace(phi, release, 5)[1:]),
             (0.05, down),
             (0.1, opened),
             (0.4, opened + away * np.array([cos(release), sin(release), 0, 0])),
         ]
-        return cls(np.cumsum([seconds for seconds, _ in path]), np.array([point for _, point in path]), time)
+        seconds, grips = zip(*path, strict=True)
+        return cls(np.cumsum(seconds), np.array(grips), time, tuning=tuning)
 
     def step(self, time: float, theta: float, grip: np.ndarray) -> np.ndarray:
-        pace = SLOWED if (np.abs(grip - self._command()) > LAG).any() else 1
-        self.progress += pace * min(time - self.stepped_at, 0.05)
+        """Return the next command, from the object's angle and the measured grip."""
+        is_behind = (np.abs(grip - self._command()) > LAG).any()
+        self.progress += (SLOWED if is_behind else 1) * min(time - self.stepped_at, LONGEST_STEP)
         self.stepped_at = time
-        if self.progress < self.times[-3] and grip[2] - theta > SLIPPED:
+        *_, opens_at, _, ends_at = self.times
+        if self.progress < opens_at and grip[ANGLE] - theta > self.tuning.slipped_angle:
             self.outcome = "slipped"
-        elif self.progress > self.times[-1] + SETTLE and not self.outcome:
-            self.outcome = "flipped" if theta > radians(150) else "slipped"
+        elif self.progress > ends_at + self.tuning.settling_time and not self.outcome:
+            self.outcome = "flipped" if theta > FLAT_FROM else "slipped"
         return self._command()
 
     def _command(self) -> np.ndarray:
@@ -75,6 +94,7 @@ class SecondTurn:
 
 
 def _tipping_angle(section: Section, fit: Fit | None = None) -> float:
-    """Where the centre of mass passes over the lower edge, for this shape at the size that was found."""
+    """Return where the centre of mass passes over the lower edge, for this shape at the size that was found."""
     deeper = fit.depth / fit.radius * section.half_width / section.height if fit else 1
-    return pi / 2 + atan(-section.centroid[1] * deeper / (section.half_width + section.centroid[0]))
+    across, up = section.centroid
+    return pi / 2 + atan(-up * deeper / (section.half_width + across))

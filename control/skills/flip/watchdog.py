@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-DRAGGED = 1.2  # radii of sliding: more than a shove of 2 cm causes
-IMPOSSIBLE, IMPOSSIBLE_FOR = 0.004, 0.5  # metres and seconds inside a finger or off the table
+from .gripper import HEIGHT
+from .tuning import FlipTuning
 
 
 @dataclass
@@ -15,17 +15,20 @@ class Watchdog:
     possible_at: float  # when a frame last made sense
     slide: float = 0.0  # along the table, since the hand came down
 
-    def check(self, time: float, pose: np.ndarray, grip: np.ndarray, misfit: float) -> str:
-        """What is wrong, if anything. `misfit` is how far the object is seen inside a finger or off the table."""
+    def check(self, time: float, pose: np.ndarray, grip: np.ndarray, misfit: float, tuning: FlipTuning) -> str:
+        """Return what is wrong, if anything. `misfit` is how far the object is seen in a finger or off the table."""
+        x_before, y_before, theta_before = self.pose.tolist()
+        x, y, theta = pose.tolist()
         # Whatever its shape, a rolling body turns about a point on the table.
-        self.slide += float(pose[0] - self.pose[0] + (pose[1] + self.pose[1]) / 2 * (pose[2] - self.pose[2]))
+        self.slide += x - x_before + (y + y_before) / 2 * (theta - theta_before)
         self.pose = pose
-        if grip[1] > 2 * self.radius:
+        if grip[HEIGHT] > 2 * self.radius:
             self.slide = 0.0
-        if misfit < IMPOSSIBLE:
+        if misfit < tuning.impossible_depth:
             self.possible_at = time
-        if abs(self.slide) > DRAGGED * self.radius:
+
+        if abs(self.slide) > tuning.dragged_after * self.radius:
             return "the object is being dragged"
-        if time > self.possible_at + IMPOSSIBLE_FOR:
+        if time > self.possible_at + tuning.impossible_for:
             return "the camera sees the object inside a finger or off the table"
         return ""

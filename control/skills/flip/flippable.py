@@ -4,16 +4,16 @@ from math import degrees, radians
 
 import numpy as np
 
-from ..shapes import BadShape
-from ..shapes.section import NUDGE, Section
-from ..skills.flip.stance import Stance
-from .flip import FASTEST_TURN, GRAVITY
-from .flip_servoed import GRASP_FROM
+from ...shapes import BadShape
+from ...shapes.section import NUDGE, Section
 from .gripper import WIDEST
+from .model import FASTEST_TURN, GRASP_FROM, GRAVITY
+from .stance import Stance
 
 STEEPEST_REST = radians(30)
 SLOWEST = 5.0  # times a half-circle's time to rock back
-FLAT_WITHIN, LONGEST_JUMP = radians(15), 0.6  # in so small a turn, its weight's lever may grow by so many half widths
+FLAT_WITHIN = radians(15)  # in so small a turn,
+LONGEST_JUMP = 0.6  # its weight's lever may grow by so many half widths
 LEAST_CLEARANCE = 0.001  # of the left fingertip over the flat face, while the right one feels for the edge
 
 
