@@ -62,15 +62,6 @@ class Tabletop(Finger):
         finger = {"finger_z": max(0.8 * half, radius + 0.2 * half + 0.001), "finger_size": f"{radius} {0.2 * half}"}
         super().__init__(solid, home, False, stiffness=2000, damping=2000 * SERVO_LAG, **finger)
 
-    def hold_flat(self, bandwidth: float) -> None:
-        """Add to the last `push` a spring that keeps the object from rising or tipping."""
-        body, turn = self.model.body("object"), self._object.xmat.reshape(3, 3)
-        axes = self._object.ximat.reshape(3, 3)
-        tilt, spin = np.cross([0, 0, 1], turn[:, 2]), turn @ self.data.qvel[3:6] * [1, 1, 0]
-        torque = axes * body.inertia @ axes.T @ (bandwidth * (bandwidth * tilt + 2 * spin))
-        rise = bandwidth * (self.data.qpos[2] - self.solid.start[2]) + 2 * self.data.qvel[2]
-        self._object.xfrc_applied[2:5] = -max(self.solid.mass * bandwidth * rise, 0), *-torque[:2]
-
     def truth(self, disturbed: bool) -> Truth:
         truth = super().truth(disturbed)
         truth.positions[0] -= truth.rotations[0] @ self._centroid

@@ -35,13 +35,13 @@ class Solid:
 class Physics(ABC):
     """A subclass is a robot. Its joints follow the object's seven in `qpos`."""
 
-    robot_file: ClassVar[str]
-    fingers: ClassVar[tuple[str, ...]]  # the names of their geoms
+    robot_file: ClassVar[str | None] = None
+    fingers: tuple[str, ...]  # the names of their geoms
 
     def __init__(self, solid: Solid, home: np.ndarray, upright: bool = True, **robot: object) -> None:
         """`robot` fills in the $names of the robot's file."""
         self.solid, self.upright, self._robot = solid, upright, robot
-        self.model = mujoco.MjModel.from_xml_string(self._describe())
+        self.model = self.describe().compile()
         self.data = mujoco.MjData(self.model)
         self._object = self.data.body("object")
         self._object_geoms = set(np.flatnonzero(self.model.geom_bodyid == self._object.id).tolist())
@@ -67,14 +67,23 @@ class Physics(ABC):
 
     def move_base(self, by: np.ndarray) -> None:
         """Its joints read as before, so the robot does not know."""
-        base = self.model.body_rootid[self.model.geom_bodyid[self._finger_geoms[0]]]
-        self.model.body_pos[base] += by
+        bases = np.unique(self.model.body_rootid[self.model.geom_bodyid[self._finger_geoms]])
+        self.model.body_pos[bases] += by
 
     def push(self, force: np.ndarray, torque: float) -> None:
         """Until further notice: a force in the task's plane at the object's origin, and a torque about z."""
         mujoco.mj_kinematics(self.model, self.data)
         lever = self._object.xpos - self._object.xipos
         self._object.xfrc_applied[:] = *force, 0, 0, 0, torque + lever[0] * force[1] - lever[1] * force[0]
+
+    def hold_flat(self, bandwidth: float) -> None:
+        """Add to the last `push` a spring that keeps the object from rising or tipping."""
+        body, turn = self.model.body("object"), self._object.xmat.reshape(3, 3)
+        axes = self._object.ximat.reshape(3, 3)
+        tilt, spin = np.cross([0, 0, 1], turn[:, 2]), turn @ self.data.qvel[3:6] * [1, 1, 0]
+        torque = axes * body.inertia @ axes.T @ (bandwidth * (bandwidth * tilt + 2 * spin))
+        rise = bandwidth * (self.data.qpos[2] - self.solid.start[2]) + 2 * self.data.qvel[2]
+        self._object.xfrc_applied[2:5] = -max(self.solid.mass * bandwidth * rise, 0), *-torque[:2]
 
     def step(self, count: int = 1) -> None:
         mujoco.mj_step(self.model, self.data, count)
@@ -132,7 +141,8 @@ class Physics(ABC):
         mujoco.mju_quat2Mat(axes, body.iquat)
         return body.inertia @ axes[6:] ** 2
 
-    def _describe(self) -> str:
+    def describe(self) -> Any:
+        """Return the whole model, as a MjSpec."""
         solid, up = self.solid, np.eye(3)[1 if self.upright else 2]
         pieces, depth = solid.pieces or (solid.shape.outline,), solid.shape.half_depth
         areas = np.array([_area(piece) for piece in pieces])
@@ -142,15 +152,17 @@ class Physics(ABC):
             meshes += f'<mesh name="piece{k}" vertex="{_words(vertices)}"/>'
             geoms += f'<geom type="mesh" mesh="piece{k}" mass="{mass}"/>'
         arrays = {"start": solid.start, "theta": solid.theta, "up": up, "gravity": -9.81 * up}
-        return Template((MODELS / "common.xml").read_text().split("-->", 1)[1]).substitute(
+        robot = (MODELS / self.robot_file).read_text() if self.robot_file else ""
+        text = Template((MODELS / "common.xml").read_text().split("-->", 1)[1]).substitute(
             {name: _words(array) for name, array in arrays.items()},
-            robot=Template((MODELS / self.robot_file).read_text()).safe_substitute(self._robot),
+            robot=Template(robot).safe_substitute(self._robot),
             timestep=TIMESTEP,
             meshes=meshes,
             geoms=geoms,
             friction_table=solid.friction_table,
             friction_finger=solid.friction_finger,
         )
+        return mujoco.MjSpec.from_string(text)
 
 
 def _words(array: ArrayLike) -> str:

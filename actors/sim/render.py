@@ -10,6 +10,7 @@ from funnelflow.actors.vision.pose import SQUARE
 from funnelflow.actors.vision.tags import draw_tag
 
 WALL, TABLE, OBJECT, FINGER = 190, 140, 110, 70  # grey levels
+FIXED = 165
 SUBPIXEL_BITS = 4
 CELL = 8  # pixels of the tag's texture
 
@@ -34,7 +35,10 @@ class Renderer:
         self._depths = np.array([prism.half_depth for prism in scene.prisms])
 
         self._backdrop = np.full(camera.lens.size[::-1], WALL if scene.upright else TABLE, np.uint8)
-        if scene.upright:
+        for body in scene.fixed:
+            lift = 0.0 if scene.upright else body.half_depth
+            _fill_any(self._backdrop, self._project(_vertices(body) + np.array([0, 0, lift])), FIXED)
+        if scene.upright and not scene.fixed:
             table = np.array([[-1, 0, 0.2], [1, 0, 0.2], [1, 0, -0.3], [-1, 0, -0.3]])
             _fill(self._backdrop, self._project(table), TABLE)
 

@@ -1,6 +1,7 @@
 """Someone shoves the object of a scene, while a finger is at work on it."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import inf, pi, radians
 
 import numpy as np
@@ -8,14 +9,15 @@ import shapely
 from funnelflow.actors.messages import Disturbed
 from funnelflow.actors.sim.disturbances import BANDWIDTH, SHOVING_SPEED, TURNING_SPEED, Episode, hand
 from funnelflow.actors.sim.scene_physics import ScenePhysics
-from funnelflow.control.contact.scene_file import placed
+from funnelflow.control.contact.scene_checks import placed
 
 DISTANCES = (0.015, 0.03)
 TURNS = (radians(15), radians(25))  # either way, in a `top` scene
 # How much of the way to the goal the object has come by then. From the side, the rest of the way is often a fall.
 PROGRESS = {"top": (0.05, 0.7), "side": (0.05, 0.4)}
 AT_WORK_FOR = 0.3  # seconds after its last touch for which a finger counts as at work
-CANDIDATES = 16  # moves that are drawn, of which the hand makes the first that has room
+# Moves that are drawn, of which the hand makes the first that has room. The later half have no turn, for a narrow lane.
+CANDIDATES = 48
 LOOKS_EVERY = 0.1  # seconds, while none has room
 OVERLAP = 0.0005  # Bodies that rest on each other are this far inside each other at most.
 SUPPORT = 0.01  # how far to each side of the centre of mass there must be something to land on
@@ -40,6 +42,7 @@ class Hand:
         if view == "top":
             headings = rng.uniform(0, 2 * pi, CANDIDATES)
             turns = sides * rng.uniform(*TURNS, CANDIDATES)
+            turns[CANDIDATES // 2 :] = 0
             moves = np.column_stack([distances * np.cos(headings), distances * np.sin(headings), turns])
         else:
             moves = np.outer(sides * distances, [1, 0, 0])
@@ -49,12 +52,17 @@ class Hand:
     def is_shoving(self) -> bool:
         return self.episode is not None and self.done is None
 
-    def watch(self, physics: ScenePhysics, is_touched: bool) -> None:
-        """Begin the shove, if this is the moment for it."""
-        if is_touched:
+    def advance(self, physics: ScenePhysics, steps: int) -> None:
+        """Let the physics take that many steps, and shove the object during them if this is the moment."""
+        if not self.episode:
+            self._watch(physics)
+        physics.advance(steps, partial(self._act, physics) if self.is_shoving else None)
+
+    def _watch(self, physics: ScenePhysics) -> None:
+        if any(physics.truth(disturbed=False).touching):
             self.touched_at = physics.time
         is_at_work = physics.time <= self.touched_at + AT_WORK_FOR
-        if self.episode or not is_at_work or physics.time < self.looked_at + LOOKS_EVERY:
+        if not is_at_work or physics.time < self.looked_at + LOOKS_EVERY:
             return
         if _progress(physics) < self.progress:
             return
@@ -63,7 +71,7 @@ class Hand:
         if self.move is not None:
             self.episode = Episode(0, physics.time, physics.pose, physics.grip)
 
-    def act(self, physics: ScenePhysics) -> None:
+    def _act(self, physics: ScenePhysics) -> None:
         """Set the hand's forces for one step of the physics."""
         if self.episode is None or self.move is None or self.done:
             return

@@ -1,7 +1,7 @@
 """The physics of a scene file, in MuJoCo."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from math import pi
 from typing import Any
 
@@ -9,16 +9,20 @@ import numpy as np
 import shapely
 from funnelflow.actors import messages
 from funnelflow.actors.messages import Prism, Truth
+from funnelflow.actors.scenes.layout import TAG_PLANE
 from funnelflow.actors.sim.physics import TIMESTEP, Physics, Solid, arc, mujoco
 from funnelflow.actors.sim.pieces import convex_pieces
-from funnelflow.control.contact.scene import GRAVITY, Range, Scene
-from funnelflow.control.contact.scene_file import placed
+from funnelflow.control.contact.scene import Range, Scene
+from funnelflow.control.contact.scene_checks import placed
 
-HEIGHT = 0.02  # of the object and the fixed bodies of a `top` scene
-DEPTH = 0.04  # of the object of a `side` scene, along the line of sight
+HEIGHT = TAG_PLANE  # of the object and the fixed bodies of a `top` scene
+DEPTH = 2 * TAG_PLANE  # of the object of a `side` scene, along the line of sight
 FINGER_HEIGHT = 0.008  # at which a finger touches in a `top` scene: low, so that it tips nothing over
 FINGER_MASS = 0.05
-SOLIDS = 2  # the collision bit of what a finger can touch. The table has only the bit 1.
+FINGER_REACH = 0.75  # of a finger as it is drawn, along z, as a share of the object's. It stays behind the tag.
+# Two geoms collide if they share one of these bits. So a finger can be of any size, and yet not touch the table.
+TABLE = 1
+SOLIDS = 2
 
 
 @dataclass(frozen=True)
@@ -80,58 +84,43 @@ class ScenePhysics(Physics):
         home = scene.first_state[3:]
         self._target = home.copy()  # of the servos, which follows the commands at their top speed
         self._commands = np.append(-np.inf, home)[None]  # each after the time when it takes effect
-        self.solid, self.upright = solid, is_upright
-        self.model = self.describe().compile()
-        self.data = mujoco.MjData(self.model)
-        self._object = self.data.body("object")
-        self._object_geoms = set(np.flatnonzero(self.model.geom_bodyid == self._object.id).tolist())
-        self._finger_geoms = [self.model.geom(name).id for name in self.fingers]
-        self.inertia = float(self._inertia_about_z())
-        self.theta = solid.theta
-        self.place_robot(home)
+        super().__init__(solid, home, is_upright)
         mujoco.mj_forward(self.model, self.data)
 
     def describe(self) -> Any:
-        spec = mujoco.MjSpec()
-        spec.compiler.degree = False
-        spec.option.timestep = TIMESTEP
-        spec.option.gravity = [0, -GRAVITY, 0] if self.upright else [0, 0, -GRAVITY]
-        spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
-        spec.option.impratio = 10
-        spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
-        spec.default.geom.solref = [0.004, 1]
-        spec.default.geom.solimp[:3] = [0.95, 0.99, 0.001]
-        self._add_object(spec)
+        spec = super().describe()
+        self._adapt_object(spec)
         self._add_fixed(spec)
         self.add_robot(spec)
         return spec
 
-    def _add_object(self, spec: Any) -> None:
+    def _adapt_object(self, spec: Any) -> None:
+        """Put the object's mass where it was drawn. From the side, it also has no table, and moves in a plane."""
         solid = self.solid
-        body = spec.worldbody.add_body(name="object", mass=solid.mass, explicitinertial=True, ipos=[0, 0, 0])
+        body = spec.body("object")
+        body.explicitinertial = True
+        body.mass = solid.mass
+        body.ipos = [0, 0, 0]
         body.fullinertia = solid.mass * _inertia_per_kilogram(solid.shape)
+        for geom in body.geoms:
+            geom.contype = geom.conaffinity = TABLE | SOLIDS
         if self.upright:
-            body.add_joint(type=mujoco.mjtJoint.mjJNT_SLIDE, axis=[1, 0, 0], ref=solid.start[0])
-            body.add_joint(type=mujoco.mjtJoint.mjJNT_SLIDE, axis=[0, 1, 0], ref=solid.start[1])
+            spec.delete(spec.geom("table"))
+            spec.delete(body.first_joint())
+            body.add_joint(type=mujoco.mjtJoint.mjJNT_SLIDE, axis=_unturned([1, 0], solid.theta), ref=solid.start[0])
+            body.add_joint(type=mujoco.mjtJoint.mjJNT_SLIDE, axis=_unturned([0, 1], solid.theta), ref=solid.start[1])
             body.add_joint(type=mujoco.mjtJoint.mjJNT_HINGE, axis=[0, 0, 1], ref=solid.theta)
-        else:
-            body.add_freejoint()
-        body.pos = solid.start
-        body.quat = [np.cos(solid.theta / 2), 0, 0, np.sin(solid.theta / 2)]
-        for piece in solid.pieces:
-            _add_prism(spec, body, piece, solid.shape.half_depth)
 
     def _add_fixed(self, spec: Any) -> None:
-        """Add the table and the fixed bodies. Of two geoms, the one with the higher priority gives the friction."""
-        if not self.upright:
-            plane = mujoco.mjtGeom.mjGEOM_PLANE
-            table = spec.worldbody.add_geom(name="table", type=plane, size=[1, 1, 0.1], priority=1)
-            table.friction[0] = self.drawn.table_friction
-        half_depth = DEPTH if self.upright else HEIGHT
+        """Add the fixed bodies. They reach past the object along z, so that it meets only their sides."""
+        half_depth = 2 * self.solid.shape.half_depth
         for fixed, friction in zip(self.described.fixed, self.drawn.fixed_frictions, strict=True):
             for piece in convex_pieces(np.array(fixed.outline)):
-                geom = _add_prism(spec, spec.worldbody, piece, half_depth)
-                geom.priority = 1
+                vertices = [(x, y, self.middle_z + z) for z in (-half_depth, half_depth) for x, y in piece]
+                mesh = spec.add_mesh(name=f"fixed{len(spec.meshes)}", uservert=np.ravel(vertices))
+                geom = spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=mesh.name)
+                geom.contype = geom.conaffinity = SOLIDS
+                geom.priority = 1  # so that its own friction counts, and not the object's
                 geom.friction[0] = friction
 
     def add_robot(self, spec: Any) -> None:
@@ -200,15 +189,7 @@ class ScenePhysics(Physics):
         forces = self.data.cfrc_ext[self.model.geom_bodyid[self._finger_geoms], 3:]
         return float(np.linalg.norm(forces, axis=1).max())
 
-    def hold_flat(self, bandwidth: float) -> None:
-        """Add to the last `push` a spring that keeps the object from rising or tipping."""
-        from funnelflow.actors.sim.finger import Tabletop
-
-        Tabletop.hold_flat(self, bandwidth)
-
     def truth(self, disturbed: bool) -> Truth:
-        from dataclasses import replace
-
         truth = super().truth(disturbed)
         truth.positions[0] -= truth.rotations[0, :, :2] @ self._centre
         if self.upright:
@@ -219,8 +200,10 @@ class ScenePhysics(Physics):
         half_depth = self.solid.shape.half_depth
         prisms = [Prism("object", np.array(self.described.object.outline), half_depth)]
         for finger in self.described.fingers:
-            prisms.append(Prism(finger.name, arc(finger.radius, 2 * pi, 16)[1:], half_depth))
-        return messages.Scene(prisms, np.array(self.solid.tag_at), self.upright)
+            prisms.append(Prism(finger.name, arc(finger.radius, 2 * pi, 16)[1:], FINGER_REACH * half_depth))
+        fixed = [Prism(body.name, np.array(body.outline), half_depth) for body in self.described.fixed]
+        goal = list(astuple(self.described.goal))
+        return messages.Scene(prisms, np.array(self.solid.tag_at), self.upright, fixed, goal)
 
     def save(self) -> np.ndarray:
         return np.concatenate([super().save(), self._target, self._commands.ravel()])
@@ -233,10 +216,9 @@ class ScenePhysics(Physics):
         self._commands = state[size + axes :].reshape(-1, axes + 1)
 
 
-def _add_prism(spec: Any, body: Any, outline: np.ndarray, half_depth: float) -> Any:
-    vertices = np.array([(x, y, z) for z in (-half_depth, half_depth) for x, y in outline])
-    mesh = spec.add_mesh(name=f"piece{len(spec.meshes)}", uservert=vertices.ravel())
-    return body.add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=mesh.name, contype=3, conaffinity=3)
+def _unturned(direction: list[float], theta: float) -> list[float]:
+    """Return a direction of the scene in the frame of a body that is turned by `theta`."""
+    return [*placed(np.array(direction), (0, 0, -theta)), 0]
 
 
 def _inertia_per_kilogram(shape: Prism) -> np.ndarray:

@@ -1,7 +1,5 @@
 """An episode of a scene in MuJoCo, with no runtime and no camera."""
 
-from functools import partial
-
 import numpy as np
 from funnelflow.actors.messages import Truth
 from funnelflow.actors.sim.physics import TIMESTEP
@@ -42,11 +40,12 @@ class Simulation:
         physics = self.physics
         hand = self.hand
         physics.send(u)
+        steps = round(PERIOD / TIMESTEP)
         if hand:
-            hand.watch(physics, any(self.truth.touching))
-        act = partial(hand.act, physics) if hand and hand.is_shoving else None
-        physics.advance(round(PERIOD / TIMESTEP), act)
-        self.truth = physics.truth(disturbed=act is not None)
+            hand.advance(physics, steps)
+        else:
+            physics.advance(steps)
+        self.truth = physics.truth(disturbed=hand is not None and hand.is_shoving)
         if not (hand and hand.episode):
             self.peak_force = max(self.peak_force, physics.finger_force)
             self.peak_speed = max(self.peak_speed, self.truth.speed)

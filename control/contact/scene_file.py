@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from math import acos, ceil, isfinite, pi
 from pathlib import Path
 from typing import Any, Literal
@@ -13,7 +14,9 @@ from ...documents import Node, Where, read_yaml, shown, unknown, user_path
 from ...documents.problems import BadInput, Problems
 from ..shapes import BadShape, read_outline
 from .scene import TOUCHING, Bound, Finger, Fixed, Goal, Object, Point, Range, Scene, Servo
+from .scene_checks import check_places, placed
 
+SHIPPED = Path(__file__).parents[2] / "graphs" / "scenes"
 KEYS = ("view", "object", "fixed", "fingers", "servo", "error", "start", "goal", "tolerance")
 SHAPE_KINDS = ("box", "circle", "points", "file")
 CIRCLE_ERROR = 0.9 * TOUCHING  # so that a circle which touches something still does so as a polygon
@@ -44,8 +47,11 @@ MOST_POINTS = 2000  # of one outline
 
 
 def read_scene(path: str | os.PathLike[str]) -> Scene:
-    """Read and check a scene file. Raises BadInput, with the line and the cause of each mistake."""
-    root = read_yaml(user_path(os.fspath(path), Where("the scene")))
+    """Read and check a scene file, or a shipped scene such as `wall-pivot`.
+
+    Raises BadInput, with the line and the cause of each mistake.
+    """
+    root = read_yaml(_find(user_path(os.fspath(path), Where("the scene"))))
     if root.value is None:
         raise BadInput(root.where, f"the file is empty. A scene has these keys: {', '.join(KEYS)}")
     nodes = _entries(root, "the scene", KEYS, optional=("fixed",))
@@ -67,7 +73,46 @@ def read_scene(path: str | os.PathLike[str]) -> Scene:
             with problems.gather():
                 parts[key] = readers[key](node)
     problems.raise_any()
-    return Scene(view=view, **parts)
+    scene = Scene(view=view, **parts)
+    check_places(scene, nodes)
+    return scene
+
+
+@dataclass
+class SceneFile:
+    """A scene file as an actor's parameter. A graph gives `file`, and the rest is filled in when the graph is read.
+
+    The scene is then among the actor's parameters, so a restart, another host and a replay need no file.
+    """
+
+    file: Path
+    contents: Scene | None = field(default=None, repr=False)
+    read_as: str = ""  # the file behind the contents, since `swap --set` may change it
+
+    def __post_init__(self) -> None:
+        if self.read_as != str(self.file):
+            self.contents = read_scene(self.file)
+            self.read_as = str(self.file)
+
+    @property
+    def scene(self) -> Scene:
+        assert self.contents is not None
+        return self.contents
+
+
+def shipped_scenes() -> dict[str, Path]:
+    """Return the file of each shipped scene, by its name."""
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"))}
+
+
+def _find(path: Path) -> Path:
+    """Return the path, unless nothing is there and it ends in a shipped scene's name, with no suffix."""
+    if os.path.lexists(path):
+        return path
+    shipped = shipped_scenes()
+    if path.name not in shipped:
+        raise BadInput(path, f"there is no such file. Check the path, or name a shipped scene: {', '.join(shipped)}")
+    return shipped[path.name]
 
 
 def _view(node: Node) -> Literal["side", "top"]:
@@ -217,13 +262,6 @@ def _shape_file(node: Node, unit: str | None) -> np.ndarray:
     except BadShape as error:
         cause = str(error).replace("`--set unit=mm`", "`shape: {file: NAME, unit: mm}`")
         raise BadInput(node.where, cause) from None
-
-
-def placed(outline: np.ndarray, pose: tuple[float, float, float] | np.ndarray) -> np.ndarray:
-    """Return the points of an outline whose own frame is at `pose`."""
-    x, y, theta = pose
-    rotation = np.array([[np.cos(theta), -np.sin(theta)], [np.sin(theta), np.cos(theta)]])
-    return outline @ rotation.T + (x, y)
 
 
 def _points(outline: np.ndarray) -> tuple[Point, ...]:

@@ -1,0 +1,22 @@
+"""The camera tracker of a scene."""
+
+from typing import Annotated, Final
+
+from annotated_types import Gt
+from funnelflow.actors.scenes.layout import Layout
+from funnelflow.actors.tags import Tags
+from funnelflow.control.contact.scene_file import SceneFile
+
+
+class SceneTags(Tags):
+    """Unless it is told otherwise, it expects the tag that the scene's simulated camera shows."""
+
+    scene_file: Final[SceneFile]  # pyright: ignore[reportGeneralTypeIssues]
+    tag_size: Annotated[float, Gt(0)] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+    tag_at: tuple[float, ...] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+
+    def validate(self) -> None:
+        layout = Layout.of(self.scene_file.scene)
+        self.tag_size = self.tag_size or layout.tag_size
+        self.tag_at = self.tag_at or layout.tag_at
+        super().validate()
