@@ -13,6 +13,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
+from ..documents.cores import usable_cores
 from ..runtime.coordinator.options import FIXED_HASHES, ONE_THREAD
 
 Job = TypeVar("Job")
@@ -70,7 +71,7 @@ def in_parallel(
     work: Callable[[Pool, Job], Result], jobs: Sequence[Job], cores: int | None
 ) -> Generator[tuple[Job, Result], None, None]:
     """Each job with its result, as they finish. `work` runs in a thread, and hands its heavy part to the pool."""
-    pool, threads = Pool(), ThreadPoolExecutor(cores or len(os.sched_getaffinity(0)))
+    pool, threads = Pool(), ThreadPoolExecutor(cores or usable_cores())
     try:
         futures = {threads.submit(work, pool, job): job for job in jobs}
         for future in as_completed(futures):

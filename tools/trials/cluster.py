@@ -41,7 +41,7 @@ def _connect(scheduler: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise BadInput("--scheduler", "Dask is not installed. Install Funnelflow with its `dask` extra.") from None
+        raise BadInput("--scheduler", "Dask is not installed. Install it: pip install distributed") from None
     log = logging.getLogger("distributed")  # it would report a lost connection with a traceback
     log.handlers, log.propagate = [logging.NullHandler()], False
     try:
