@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from ...documents import user_path
 from ..actor import Actor
-from ..problems import BadInput, Where, unknown
+from ..problems import BadInput, Where, how_to_install, unknown
 from . import imports
 
 T = TypeVar("T")
@@ -124,6 +124,8 @@ def _explain(error: BaseException) -> str:
     """The error, at the innermost line of the user's own code."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}:{error.lineno}: SyntaxError: {error.msg}"
+    if isinstance(error, ImportError) and (advice := how_to_install(error)):
+        return advice
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)

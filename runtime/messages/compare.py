@@ -1,5 +1,6 @@
 """How two streams of messages differ, field by field. Replay, `log diff` and shadows all use this."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from fnmatch import fnmatchcase
@@ -48,10 +49,13 @@ class Comparison:
     first: Difference | None = None
     fields: dict[str, FieldSummary] = field(default_factory=dict)
     added: set[str] = field(default_factory=set)  # fields that a type has gained, with nothing to compare them to
+    topics: Counter[str] = field(default_factory=Counter)  # how many messages of each were compared
+    uncompared: dict[str, str] = field(default_factory=dict)  # what should have been compared, and why it was not
 
     @property
     def identical(self) -> bool:
-        return self.first is None
+        """Whether nothing differs, where all that should be compared has been, and that is more than nothing."""
+        return self.first is None and self.messages > 0 and not self.uncompared
 
     def add(
         self, time: float, topic: str, before: bytes | None, after: bytes | None, *, schema: Schema | None = None
@@ -59,7 +63,10 @@ class Comparison:
         """None stands for a message that one side did not send. `schema` is that of `after`, if it may be newer."""
         if self.ignore and self._ignores(topic, ""):
             return
+        if self.ignore and not self.topics[topic] and before and after and self._ignores_all(topic, before, after):
+            return
         self.messages += 1
+        self.topics[topic] += 1
         if before == after:
             return
         if before is None or after is None:
@@ -78,13 +85,30 @@ class Comparison:
                 self.first = Difference(time, topic, place or name, _short(was), _short(now))
 
     def report(self) -> dict[str, Any]:
-        return {
+        report = {
             "identical": self.identical,
             "messages": self.messages,
             "differing": self.differing,
             "first": self.first and asdict(self.first),
             "fields": {name: asdict(summary) for name, summary in self.fields.items()},
-        } | ({"added": sorted(self.added)} if self.added else {})
+        }
+        if self.added:
+            report["added"] = sorted(self.added)
+        if self.uncompared:
+            report["uncompared"] = dict(self.uncompared)
+        return report
+
+    def _ignores_all(self, topic: str, *payloads: bytes) -> bool:
+        """Whether every field of these messages is ignored."""
+
+        def is_ignored(name: str, value: Any) -> bool:
+            if name and self._ignores(topic, name):
+                return True
+            if not (isinstance(value, dict) and value):
+                return False
+            return all(is_ignored(f"{name}.{key}".lstrip("."), item) for key, item in value.items())
+
+        return all(is_ignored("", codec.decode(payload)) for payload in payloads)
 
     def _ignores(self, topic: str, name: str) -> bool:
         names = (name, f"{topic}.{name}") if name else (topic,)
@@ -177,8 +201,15 @@ def _figure(size: float) -> str:
 def describe(report: dict[str, Any], before: str, after: str) -> str:
     """A report in words. `before` and `after` name the two sides."""
     added = [f"Not compared, since it is new: {one_line(name)}" for name in report.get("added", ())]
+    added += [f"Not compared: {one_line(name)}, since {why}" for name, why in report.get("uncompared", {}).items()]
     if (first := report["first"]) is None:
-        return "\n".join([f"identical: {report['messages']} messages", *added])
+        if report["identical"]:
+            verdict = f"identical: {report['messages']} messages"
+        elif report["messages"]:
+            verdict = f"{report['messages']} messages match, but others could not be compared."
+        else:
+            verdict = "Nothing was compared."
+        return "\n".join([verdict, *added])
     width, names = max(len(before), len(after)), max(map(len, report["fields"]))
     lines = [
         f"{report['differing']} of {report['messages']} messages differ.",

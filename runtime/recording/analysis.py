@@ -9,22 +9,22 @@ from typing import IO, Any
 from ..messages import codec
 from ..messages.compare import Comparison
 from ..problems import BadInput
+from .entries import LeftOut
 from .reader import Journals, Message, Recording
-from .writer import RecordingWriter
+from .writer import RecordingWriter, Totals
 
 
-def summarise(recording: Recording) -> dict[str, Any]:
-    graph, events, result, end_ns, gaps = recording.graph, [], None, 0, 0
-    topics = {topic: {"type": recording.type_name(topic), "count": 0, "bytes": 0} for topic in recording.topics}
-    for item in recording.scan(None, journals=True):
-        end_ns = max(end_ns, item.time_ns)
-        if not isinstance(item, Journals):
-            topics[item.topic]["count"] += 1
-            topics[item.topic]["bytes"] += len(item.payload)
-            continue
-        for actor, entries in item.entries.items():
+def summarise(recording: Recording, verify: bool = True) -> dict[str, Any]:
+    """What `log info` shows. Without `verify`, a file that has its totals is not searched for damage."""
+    totals, end_ns = _count(recording, verify)
+    graph = recording.graph
+    events = []
+    result = None
+    gaps = 0
+    for journals in recording.events():
+        for actor, rows in journals.rows.items():
             try:
-                for kind, *parts in entries:
+                for kind, *parts in rows:
                     gaps += kind == "gap"
                     if kind == "finish" and result is None:
                         result = {"ok": parts[0], "result": codec.decode(parts[1])}
@@ -32,13 +32,19 @@ def summarise(recording: Recording) -> dict[str, Any]:
                         events.append({"time": parts[0] / 1e9, "actor": actor, **event})
             except (LookupError, TypeError, ValueError):
                 raise BadInput(recording.path, f"the journal of {actor!r} is damaged. Use another copy.") from None
+    topics = {
+        topic: {"type": recording.type_name(topic), "count": totals.counts[topic], "bytes": totals.sizes[topic]}
+        for topic in recording.topics
+    }
     return {
         "version": int(recording.header["version"]),
         "clock": graph.clock if recording.runs == 1 else None,
         "seed": graph.seed if recording.runs == 1 else None,
-        "seconds": max(end_ns - recording.start_ns, 0) / 1e9,
+        "begins": (recording.begin_ns - recording.start_ns) / 1e9,
+        "seconds": max(end_ns - recording.begin_ns, 0) / 1e9,
         "cut_short": recording.is_cut_short,
         "gaps": gaps,
+        "left_out": dict(totals.left_out),
         "topics": topics,
         "excluded": recording.excluded,
         "events": sorted(events, key=lambda event: event["time"]),
@@ -46,6 +52,32 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "actors": {name: asdict(spec) for name, spec in graph.actors.items()},
         "versions": json.loads(recording.header["versions"]),
     }
+
+
+def _count(recording: Recording, verify: bool) -> tuple[Totals, int]:
+    """The totals, and the time at which the file ends. They are counted anew unless the stored ones are true."""
+    if recording.totals and verify:
+        recording.verify()
+    if recording.totals and not recording.damage:
+        return recording.totals, recording.end_ns
+    totals = Totals()
+    end_ns = 0
+    for item in recording.scan(None, journals=True):
+        end_ns = max(end_ns, item.time_ns)
+        if isinstance(item, Journals):
+            totals.left_out.update(topic for topic in _left_out(item) if topic not in recording.excluded)
+        else:
+            totals.counts[item.topic] += 1
+            totals.sizes[item.topic] += len(item.payload)
+    return totals, end_ns
+
+
+def _left_out(journals: Journals) -> Iterator[str]:
+    """The topic of each message that was sent and not stored."""
+    for actor in journals.rows:
+        for entry in journals.entries_of(actor, LeftOut):
+            assert isinstance(entry, LeftOut)
+            yield f"{actor}/{entry.port}"
 
 
 def _event(kind: str, parts: list[Any]) -> dict[str, Any] | None:

@@ -6,9 +6,9 @@ Time alone cannot. Under the sim clock a whole chain of messages has one time, a
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..graph import Graph
+from .entries import Asked, Called, Entry, Sent, Source
 from .items import Journals, Message
 
 SKEW_NS = 1_000_000_000  # how much later than its effect the time of a cause may be
@@ -60,21 +60,22 @@ class _Sends:
             while sends and sends[0].written_ns < now_ns - SKEW_NS:
                 self._pass(actor)
         self._read_ns = journals.time_ns
-        for actor, entries in journals.entries.items():
-            for entry in entries if "/" not in actor else ():
-                self._note(actor, entry)
+        for actor in journals.rows:
+            if "/" not in actor:
+                for entry in journals.entries_of(actor, Source, Called, Asked, Sent):
+                    self._note(actor, entry)
         return True
 
-    def _note(self, actor: str, entry: list[Any]) -> None:
+    def _note(self, actor: str, entry: Entry) -> None:
         match entry:
-            case ["from", str(topic), *_]:
+            case Source(str(topic)):
                 self._named[actor] = topic
-            case ["call", str(method), int(sequence), *_] if sequence:
+            case Called(str(method), int(sequence)) if sequence:
                 if source := self._named.pop(actor, None) or self._sources.get((actor, method)):
                     self._heard[actor][source] = sequence
-            case ["asked", _, _, _, str(topic), int(sequence)]:
+            case Asked(answer_topic=str(topic), answer_sequence=int(sequence)) if topic:
                 self._heard[actor][topic] = sequence
-            case ["sent", str(port), int(sequence), *_]:
+            case Sent(str(port), int(sequence)):
                 send = _Send(f"{actor}/{port}", sequence, self._read_ns, self._heard.pop(actor, {}))
                 self._by_actor[actor].append(send)
                 self._by_topic[send.topic].append(send)
@@ -97,7 +98,7 @@ class _Waiting:
         return None
 
     def is_next(self, message: Message) -> bool:
-        """Of its topic."""
+        """Whether it is the first of its topic that has not been given out."""
         return bool(waiting := self._by_topic[message.topic]) and waiting[0] is message
 
     def take(self, topic: str, sequence: int, now_ns: int) -> Iterator[Message]:
@@ -107,8 +108,7 @@ class _Waiting:
         while self._last_read[topic] < sequence and self._read_ns <= now_ns + SKEW_NS and self._read():
             pass
         while waiting and waiting[0].sequence <= sequence:
-            message = waiting.popleft()
-            yield message if message.time_ns <= now_ns else replace(message, time_ns=now_ns)
+            yield waiting.popleft()
 
     def _read(self) -> bool:
         if message := next(self._messages, None):
@@ -119,12 +119,22 @@ class _Waiting:
 
 
 def causes_first(
-    graph: Graph, topics: list[str], messages: Iterator[Message], journals: Iterator[Journals]
+    graph: Graph, topics: list[str], messages: Iterator[Message], journals: Iterator[Journals], keep_times: bool
 ) -> Iterator[Message]:
-    """`messages` are those of `topics`, in order of time. A cause that is later than its effect takes its time."""
-    sends, waiting = _Sends(graph, journals), _Waiting(messages, topics)
-    while message := waiting.earliest():
-        for send in sends.up_to(message.topic, message.sequence, message.time_ns):
-            yield from waiting.take(send.topic, send.sequence, message.time_ns)
-        if waiting.is_next(message):  # its journal is lost
-            yield from waiting.take(message.topic, message.sequence, message.time_ns)
+    """Reorder the `messages` of these `topics`, which come in order of time.
+
+    A cause whose time is later than that of its effect takes the effect's time, unless `keep_times`.
+    """
+    sends = _Sends(graph, journals)
+    waiting = _Waiting(messages, topics)
+    while earliest := waiting.earliest():
+        now_ns = earliest.time_ns
+        for message in _with_its_causes(earliest, sends, waiting):
+            yield message if keep_times or message.time_ns <= now_ns else replace(message, time_ns=now_ns)
+
+
+def _with_its_causes(message: Message, sends: _Sends, waiting: _Waiting) -> Iterator[Message]:
+    for send in sends.up_to(message.topic, message.sequence, message.time_ns):
+        yield from waiting.take(send.topic, send.sequence, message.time_ns)
+    if waiting.is_next(message):  # its journal is lost
+        yield from waiting.take(message.topic, message.sequence, message.time_ns)

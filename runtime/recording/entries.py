@@ -3,12 +3,14 @@
 They are named tuples, so tell them apart by `match` or `isinstance`. One with no fields is false, as `()` is.
 """
 
-from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple
+from collections.abc import Collection, Iterable
+from typing import Any, Literal, NamedTuple, get_args
 
 from ..protocol import Saved
 
 Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by their path in its folder, its own file first
+
+RUN = ""  # the name under which the coordinator keeps a journal of the run as a whole
 
 
 # Which code runs, and with what.
@@ -21,6 +23,17 @@ class Code(NamedTuple):
     reason: str
     version: Version
     state: Saved | None
+
+
+class Mark(NamedTuple):
+    """A file may begin here: this is the code that runs, and a whole snapshot follows as soon as no handler does.
+
+    `cut` is the number of the cut between two files for which a logger has asked, or 0 if none has.
+    """
+
+    time_ns: int
+    cut: int
+    version: Version
 
 
 class Resumed(NamedTuple):
@@ -93,6 +106,7 @@ class Asked(NamedTuple):
     answer: bytes | Literal[False] | None
     answer_topic: str = ""
     answer_sequence: int = 0
+    place: int = 0  # among the requests of its call, from 1. Older recordings have none.
 
 
 class Cancelled(NamedTuple):
@@ -100,6 +114,7 @@ class Cancelled(NamedTuple):
 
     port: str
     sequence: int
+    place: int = 0
 
 
 class Finished(NamedTuple):
@@ -120,6 +135,12 @@ class Crashed(NamedTuple):
 
 
 # Between calls.
+
+
+class Returned(NamedTuple):
+    """The call that is just done ended at this time. It is not noted if that is the time at which it began."""
+
+    time_ns: int
 
 
 class Snapshot(NamedTuple):
@@ -144,9 +165,65 @@ class Gap(NamedTuple):
     """Entries are missing here."""
 
 
-Setting = Code | RolledBack | ParamsSet | Rewired  # all that follows depends on these, so none is ever left out
-InCall = Source | Called | Now | Sent | Asked | Cancelled | Finished | Done | Crashed
-Entry = Setting | InCall | Resumed | Snapshot | Aside | Changed | Gap
+# Messages that are not in the file, or would not be.
+
+
+class LeftOut(NamedTuple):
+    """The message that was just sent is not in the file: its topic is excluded, or the disk was too slow."""
+
+    port: str
+    sequence: int
+    time_ns: int
+
+
+class Held(NamedTuple):
+    """An output's last message at a Mark, with its payload if it is retained. It is stored as a message."""
+
+    port: str
+    sequence: int
+    time_ns: int
+    payload: Any
+
+
+class Carried(NamedTuple):
+    """A copy of a message that this actor has handled here, but that was sent on the other side of a cut."""
+
+    topic: str
+    sequence: int
+    payload: bytes
+
+
+# The journal of the RUN.
+
+
+class Failed(NamedTuple):
+    """An actor has crashed, been killed or hung, or its new code has been rolled back."""
+
+    time_ns: int
+    actor: str
+    cause: str
+
+
+class Applied(NamedTuple):
+    """`apply` has made these changes, or has refused them."""
+
+    time_ns: int
+    changes: list[str]
+    refusal: str | None
+
+
+class Ended(NamedTuple):
+    """The run is ending."""
+
+    time_ns: int
+    reason: str
+    ok: bool
+    errors: list[str]
+
+
+Event = Code | Mark | Resumed | RolledBack | ParamsSet | Rewired | Finished | Failed | Applied | Ended  # never left out
+InCall = Source | Called | Now | Sent | Asked | Cancelled | Done | Crashed
+Entry = Event | InCall | Returned | Snapshot | Aside | Changed | Gap | LeftOut | Held | Carried
 
 _CLASSES: dict[str, Any] = {
     "code": Code,
@@ -167,8 +244,17 @@ _CLASSES: dict[str, Any] = {
     "aside": Aside,
     "changed": Changed,
     "gap": Gap,
+    "mark": Mark,
+    "returned": Returned,
+    "left out": LeftOut,
+    "held": Held,
+    "carried": Carried,
+    "failed": Failed,
+    "applied": Applied,
+    "ended": Ended,
 }
 _NAMES = {kind: name for name, kind in _CLASSES.items()}
+EVENTS = frozenset(get_args(Event))  # for a quicker test than `isinstance`
 
 
 def to_rows(entries: Iterable[Entry]) -> list[tuple[Any, ...]]:
@@ -179,16 +265,18 @@ def to_rows(entries: Iterable[Entry]) -> list[tuple[Any, ...]]:
             rows.append(entry)
         elif type(entry) is Sent and entry.payload is None:
             rows.append(("sent", entry.port, entry.sequence))
-        elif type(entry) is Asked and not entry.answer_topic:
-            rows.append(("asked", entry.port, entry.sequence, entry.answer))
         else:
             rows.append((_NAMES[type(entry)], *entry))
     return rows
 
 
-def from_rows(rows: Iterable[Any]) -> list[Entry]:
-    """The entries that these rows hold. A kind that only a later release knows is skipped. Raises ValueError."""
+def from_rows(rows: Iterable[Any], kinds: Collection[type] = ()) -> list[Entry]:
+    """The entries that these rows hold, or only those of some `kinds`. Raises ValueError.
+
+    A kind that only a later release knows is skipped.
+    """
+    classes = {_NAMES[kind]: kind for kind in kinds} or _CLASSES
     try:
-        return [kind(*row[1:]) for row in rows if (kind := _CLASSES.get(row[0]))]
+        return [kind(*row[1:]) for row in rows if (kind := classes.get(row[0]))]
     except (TypeError, LookupError):
         raise ValueError("an entry has the wrong fields") from None

@@ -32,7 +32,10 @@ def read_header(path: Path, contents: Contents) -> tuple[Header, Graph]:
     for _, other in sound[1:]:
         edges = list(dict.fromkeys(graph.edges + other.edges))
         graph = replace(graph, actors=other.actors | graph.actors, edges=edges, topics=other.topics | graph.topics)
-    graph = replace(graph, topics=graph.topics | {k: v for k, v in topics.items() if k not in graph.topics})
+    retained = list(dict.fromkeys(topic for _, one in sound for topic in one.retained))
+    graph = replace(
+        graph, retained=retained, topics=graph.topics | {k: v for k, v in topics.items() if k not in graph.topics}
+    )
     excluded = [topic for one, _ in sound for topic in json.loads(one["excluded"]) if topic not in topics]
     changes = {"graph": json.dumps(asdict(graph)), "excluded": json.dumps(list(dict.fromkeys(excluded)))}
     return header | changes | ({} if len(sound) == 1 else {RUNS: str(len(sound))}), graph
@@ -70,6 +73,4 @@ def _why_unreadable(contents: Contents) -> str:
         return "it is cut short before its first message, so there is nothing to read"
     if contents.library == LIBRARY or contents.headers:
         return "its header is damaged. Use another copy."
-    if contents.profile == "ros1":
-        return "this is a ROS 1 bag. Make a ROS 2 bag of it with `rosbags-convert`."
     return "this MCAP file is not a Funnelflow recording. Read it with the `mcap` tools."

@@ -4,6 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import msgpack
@@ -11,6 +12,7 @@ import msgpack
 from ..messages import codec
 from ..problems import BadInput
 from . import records
+from .entries import Entry, from_rows
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,22 @@ class Message:
 
 @dataclass(frozen=True)
 class Journals:
+    """The stretch of each actor's journal that was written at one time."""
+
     time_ns: int
-    entries: dict[str, list[Any]]  # by actor
+    rows: dict[str, list[Any]]  # by actor, as they are stored
+
+    @cached_property
+    def entries(self) -> dict[str, list[Entry]]:
+        """By actor."""
+        return {actor: self.entries_of(actor) for actor in self.rows}
+
+    def entries_of(self, actor: str, *kinds: type) -> list[Entry]:
+        """One actor's entries. It is quicker to ask for only some `kinds`."""
+        try:
+            return from_rows(self.rows.get(actor, ()), kinds)
+        except ValueError as error:
+            raise BadInput(None, f"the journal of {actor!r} is damaged: {error}. Use another copy.") from None
 
 
 def open_journals(data: bytes) -> dict[str, list[Any]]:

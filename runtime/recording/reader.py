@@ -2,51 +2,46 @@
 
 import heapq
 import json
+import math
 import stat
 import warnings
 import zlib
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 from ..problems import BadInput, unknown
 from . import records
+from .alignment import Align, align_arrays
+from .bags.finding import is_bag
 from .columns import to_arrays
 from .contents import Block, Contents, JournalPlace
+from .entries import Code, Gap, Mark, Sent
 from .header import RUNS, read_header
 from .items import Journals, Message, mend_numbers, open_journals
 from .records import MAGIC, MESSAGE_HEAD, RECORD
-from .writer import ENCODING, LIBRARY
+from .writer import BEGINS_LATE, ENCODING, LIBRARY, Totals
 
 LAG_NS = 5_000_000_000  # our own writer's chunks are never this far behind its journal
+SKEW = 1.0  # seconds by which two computers' clocks may put a cause after its effect
+LATEST = 9e9  # seconds, so that nanoseconds fit in 64 bits
 
 
 class DamageWarning(UserWarning):
     """A part of a recording has been skipped."""
 
 
-def _is_bag(path: Path) -> bool:
-    with suppress(OSError):  # which reading it reports
-        if path.is_dir():
-            return (path / "metadata.yaml").is_file()
-        if path.is_file():
-            with path.open("rb") as file:
-                start = file.read(32)
-            profile = start[len(MAGIC) + RECORD.size :] if start.startswith(MAGIC) else b""
-            return start.startswith(b"SQLite format 3\0") or profile.startswith(b"\4\0\0\0ros2")
-    return False
-
-
 class Recording:
-    """Reading one imports none of the code that it names. It reads a ROS 2 bag too."""
+    """Reading one imports none of the code that it names. It reads a ROS bag too."""
 
     is_bag = False
-    start_ns = 0  # a bag's times are dates
+    start_ns = 0  # the time from which a range of seconds counts. A bag's times are dates.
+    totals: Totals | None = None  # if the file is just as it was written
 
     def __new__(cls, path: str | Path | None = None) -> "Recording":
-        if cls is Recording and path is not None and _is_bag(Path(path)):
-            from .bag import Bag
+        if cls is Recording and path is not None and is_bag(Path(path)):
+            from .bags.bag import Bag
 
             return object.__new__(Bag)
         return super().__new__(cls)
@@ -62,6 +57,7 @@ class Recording:
         self.header, self.graph = read_header(self.path, contents)
         self.runs = int(self.header.get(RUNS, 1))  # 0 if another tool has dropped the header, and more if it merged
         self.is_cut_short = contents.is_cut_short
+        self.totals = contents.totals
         self.excluded: list[str] = json.loads(self.header["excluded"])
         self._damage: dict[int, str] = {}
         for offset, what in contents.damage.items():
@@ -85,44 +81,123 @@ class Recording:
         return [topic for topic in self.graph.topics if topic not in self.excluded]
 
     @property
+    def begin_ns(self) -> int:
+        """The time at which the file begins. An episode begins with its first message, and not with the run."""
+        if BEGINS_LATE not in self.header:
+            return self.start_ns
+        return min((block.first_ns for block in self._contents.blocks), default=0)
+
+    @property
+    def end_ns(self) -> int:
+        """The time of its last message or call."""
+        times = [block.last_ns for block in self._contents.blocks]
+        times += [place.time_ns for place in self._contents.journals]
+        return max(times, default=0)
+
+    @property
+    def unpacked_size(self) -> int:
+        """Roughly the bytes that it takes to read everything. Only a file that has its `totals` knows that."""
+        sizes = [block.unpacked_size or 0 for block in self._contents.blocks]
+        sizes += [place.end - place.offset for place in self._contents.journals]
+        return sum(sizes)
+
+    @property
     def damage(self) -> list[str]:
         """What has been skipped so far, in words. A chunk is checked only when it is read."""
         return [what for _, what in sorted(self._damage.items())]
 
+    def losses(self, topics: Collection[str] = ()) -> list[str]:
+        """Why fewer messages of these topics, or of any, have been read than the file holds. Only a bag tells."""
+        return []
+
     def type_name(self, topic: str) -> str:
         return self.graph.topics[topic]["title"]
 
-    def messages(self, *topics: str) -> Iterator[Message]:
-        """The messages of these topics, or of all, in order of time."""
-        wanted = self.check_topics(topics) or None
-        with self._open() as file:
-            if self._is_as_written and len(topics) == 1:
-                for block in self._contents.blocks:
-                    yield from self._read_block(file, block, wanted)
-            else:
-                yield from self._in_time_order(file, wanted)
+    def messages(self, *topics: str, start: float = 0.0, end: float = math.inf) -> Iterator[Message]:
+        """The messages of these topics, or of all, in order of time, and no effect before its cause.
 
-    def causes_first(self, topics: Collection[str], since_ns: int = 0) -> Iterator[Message]:
-        """As `messages`, but none comes before one that led to it. Some from before `since_ns` may be left out."""
+        `start` and `end` are seconds into the run, and both are included.
+        """
+        return self.in_range(topics, start, end, keep_times=True)
+
+    def in_range(self, topics: Collection[str], start: float, end: float, keep_times: bool) -> Iterator[Message]:
+        """The part of `causes_first` from `start` to `end`, in seconds."""
+        if not start <= end:
+            raise BadInput(self.path, f"the range starts at {start:g} s, which is not before its end at {end:g} s")
+        since_ns = self.start_ns + round(min(max(start, 0), LATEST) * 1e9)
+        until_ns = self.start_ns + round(min(max(end, -1), LATEST) * 1e9)
+        for message in self.causes_first(topics, since_ns if start > 0 else 0, keep_times):
+            if since_ns <= message.time_ns <= until_ns:
+                yield message
+            elif message.time_ns > until_ns + SKEW * 1e9:
+                return
+
+    def causes_first(self, topics: Collection[str], since_ns: int = 0, keep_times: bool = False) -> Iterator[Message]:
+        """As `messages`, but unless `keep_times`, a cause that is later than its effect takes the effect's time.
+
+        Some from before `since_ns` may be left out.
+        """
         from .causes import causes_first  # here, since every actor's process imports this module
 
-        wanted = list(self.check_topics(topics) or self.topics)
-        places = sorted(self._contents.journals, key=lambda place: place.time_ns)
+        wanted = list(dict.fromkeys(self.check_topics(topics) or self.topics))
         with self._open() as file:
+            if len(wanted) == 1 and self._is_as_written:
+                for block in self._blocks_of(wanted, since_ns):
+                    yield from self._read_block(file, block, wanted)
+                return
             messages = self._in_time_order(file, set(wanted), since_ns)
             if len(wanted) > 1 and self.runs == 1:
-                journals = self._read_journals(file, [place for place in places if place.time_ns >= since_ns])
-                messages = causes_first(self.graph, wanted, messages, journals)
+                places = [place for place in self._contents.journals if place.time_ns >= since_ns]
+                journals = self._read_journals(file, sorted(places, key=lambda place: place.time_ns))
+                messages = causes_first(self.graph, wanted, messages, journals, keep_times)
             yield from messages
 
-    def arrays(self, topic: str) -> dict[str, Any]:
-        """One NumPy array for each field, with a row for each message. `log_time` holds their times.
+    def arrays(
+        self,
+        topic: str,
+        *others: str,
+        start: float = 0.0,
+        end: float = math.inf,
+        align: Align = "last",
+        period: float | None = None,
+    ) -> dict[str, Any]:
+        """One NumPy array for each field, with a row for each message from `start` to `end`. `log_time` has the times.
 
         Nested fields have dotted names. Where a number is None it is NaN. A field that fits no array holds objects.
         A message that is a plain number, text or array is the one field `value`.
+
+        With `others`, or with a `period` in seconds, the topics share one clock: a row for each message of the first,
+        or for each period. A row holds each topic's `last` message so far, or its `nearest`, as `align` says. The
+        names are then TOPIC.FIELD, and TOPIC.log_time is the time of that message.
         """
-        rows = [(message.time, message.value) for message in self.messages(topic)]
-        return to_arrays(rows, self.graph.topics[topic].get("properties", ["value"]))
+        if others or period is not None:
+            return align_arrays(self, [topic, *others], start, end, align, period)
+        rows = [(message.time, message.value) for message in self.messages(topic, start=start, end=end)]
+        return to_arrays(rows, self.field_names(topic))
+
+    def field_names(self, topic: str) -> list[str]:
+        return list(self.graph.topics[topic].get("properties", ["value"]))
+
+    def events(self) -> Iterator[Journals]:
+        """The journals that hold an event, such as a swap, or a gap. Others may come too."""
+        if self.is_bag:
+            return
+        places = self._contents.journals
+        if self.totals and not self._damage:
+            eventful = set(self.totals.eventful)
+            places = [place for number, place in enumerate(places) if number in eventful]
+        if not self._is_as_written:
+            places = sorted(places, key=lambda place: place.time_ns)
+        with self._open() as file:
+            yield from self._read_journals(file, places)
+
+    def verify(self) -> None:
+        """Check every checksum. What is wrong is then in `damage`."""
+        with self._open() as file:
+            for block in self._contents.blocks:
+                self._open_block(file, block)
+            for place in self._contents.journals:
+                self._open_journal(file, place)
 
     def check_topics(self, topics: Collection[str]) -> Collection[str]:
         for topic in topics:
@@ -135,7 +210,7 @@ class Recording:
 
     def check_not_bag(self) -> None:
         if self.is_bag:
-            raise BadInput(self.path, "this is a ROS 2 bag. `log info`, `cat`, `diff`, `export` and a Player read it.")
+            raise BadInput(self.path, "this is a ROS bag. `log info`, `cat`, `diff`, `export` and a Player read it.")
 
     def check_replayable(self) -> None:
         self.check_not_bag()
@@ -145,13 +220,16 @@ class Recording:
             cause = f"it has lost its {'attachments' if self.runs else 'metadata'}, so it can be read but not replayed"
             fix = "Use the original, or give `mcap filter` --include-metadata and --include-attachments."
             raise BadInput(self.path, f"{cause}. {fix}")
-        unseen = self.graph.actors.keys() - self.graph.loggers()
+        if BEGINS_LATE in self.header:
+            return
+        unseen = {name for name, spec in self.graph.actors.items() if spec.use} - self.graph.loggers()
         for journals in self.scan((), journals=True):
             assert isinstance(journals, Journals)
-            for actor in unseen & journals.entries.keys():
-                if (first := next((e[0] for e in journals.entries[actor] if e[0] != "gap"), None)) == "code":
+            for actor in unseen & journals.rows.keys():
+                first = next((entry for entry in journals.entries_of(actor) if not isinstance(entry, Gap)), None)
+                if isinstance(first, Code | Mark):
                     unseen.remove(actor)
-                elif first:
+                elif first is not None:
                     cause = f"the launch of {actor} is damaged or filtered out, so it can be read but not replayed"
                     raise BadInput(self.path, f"{cause}. Use the original.")
             if not unseen:
@@ -159,7 +237,7 @@ class Recording:
 
     def scan(self, topics: Collection[str] | None, journals: bool) -> Iterator[Message | Journals]:
         """All that is whole, with each journal after the messages that it speaks of. A lost journal is a gap."""
-        blocks = self._contents.blocks if topics is None or topics else []
+        blocks = self._blocks_of(topics) if topics is None or topics else []
         places = self._contents.journals if journals else []
         with self._open() as file:
             if self._is_as_written:
@@ -183,12 +261,18 @@ class Recording:
     def _sent_topics(self) -> set[str]:
         with self._open() as file:
             return {
-                f"{actor}/{entry[1]}"
+                f"{actor}/{entry.port}"
                 for journals in self._read_journals(file, self._contents.journals)
-                for actor, entries in journals.entries.items()
-                for entry in entries
-                if entry[0] == "sent" and len(entry) > 1
+                for actor in journals.rows
+                for entry in journals.entries_of(actor, Sent)
+                if isinstance(entry, Sent)
             }
+
+    def _blocks_of(self, topics: Collection[str] | None, since_ns: int = 0) -> list[Block]:
+        """Those that may hold a message of these topics from that time on, in the file's order."""
+        wanted = {number for number, topic in self._channels.items() if topics is None or topic in topics}
+        blocks = [block for block in self._contents.blocks if block.last_ns >= since_ns]
+        return [block for block in blocks if block.channels is None or not wanted.isdisjoint(block.channels)]
 
     def _in_time_order(self, file: IO[bytes], topics: Collection[str] | None, since_ns: int = 0) -> Iterator[Message]:
         messages = self._merge_blocks(file, topics, since_ns)
@@ -197,8 +281,7 @@ class Recording:
     def _merge_blocks(self, file: IO[bytes], topics: Collection[str] | None, since_ns: int) -> Iterator[Message]:
         """Holds only the blocks that overlap in time. Messages of one time keep the file's order."""
         waiting: list[tuple[int, int, int, Message]] = []
-        blocks = [block for block in self._contents.blocks if block.last_ns >= since_ns]
-        for block in sorted(blocks, key=lambda block: block.first_ns):
+        for block in sorted(self._blocks_of(topics, since_ns), key=lambda block: block.first_ns):
             while waiting and waiting[0][:2] < (block.first_ns, block.offset):
                 yield heapq.heappop(waiting)[-1]
             for k, message in enumerate(self._read_block(file, block, topics)):
@@ -209,7 +292,7 @@ class Recording:
         wanted = {number: topic for number, topic in self._channels.items() if topics is None or topic in topics}
         messages = []
         try:
-            data = block.read(file)
+            data = self._open_block(file, block)
             for opcode, start, end in records.split(data):
                 if opcode == records.MESSAGE:
                     channel, sequence, time_ns, _ = MESSAGE_HEAD.unpack_from(data, start)
@@ -219,34 +302,62 @@ class Recording:
                     elif channel not in self._channels and channel not in self._contents.channels:
                         self._report(-1, "a channel's definition is damaged, so its messages are skipped")
         except ValueError as error:
-            span = f"from {block.first_ns / 1e9:.3f} s to {block.last_ns / 1e9:.3f} s"
-            self._report(block.offset, f"the chunk of messages {span} is damaged ({error}), and is skipped")
+            self._report_block(block, error)
             return []
         if any(message.time_ns < block.first_ns for message in messages):
             self._report(block.offset, f"the time of the chunk at byte {block.offset} is damaged, so it may come late")
         return messages
 
+    def _open_block(self, file: IO[bytes], block: Block) -> bytes:
+        """Its records, or none if it is damaged."""
+        try:
+            return block.read(file)
+        except ValueError as error:
+            self._report_block(block, error)
+            return b""
+
+    def _report_block(self, block: Block, error: ValueError) -> None:
+        span = f"from {block.first_ns / 1e9:.3f} s to {block.last_ns / 1e9:.3f} s"
+        self._report(block.offset, f"the chunk of messages {span} is damaged ({error}), and is skipped")
+
     def _read_journals(self, file: IO[bytes], places: Iterable[JournalPlace]) -> Iterator[Journals]:
-        seen, time_ns = set(), 0
+        seen: set[Any] = set()
+        time_ns = 0
         for place in places:
-            entries = None if place.is_lost else self._read_journal(file, place, seen)
-            if entries is None:
-                yield Journals(
-                    time_ns, {name: [["gap"]] for name in sorted(self.graph.actors.keys() - self.graph.loggers())}
-                )
+            rows = self._read_journal(file, place, seen)
+            if rows is None:
+                names = sorted(self.graph.actors.keys() - self.graph.loggers())
+                rows = {name: [["gap"]] for name in names}
             else:
-                yield Journals(time_ns := place.time_ns, entries)
+                time_ns = place.time_ns
+            yield Journals(time_ns, rows)
 
     def _read_journal(self, file: IO[bytes], place: JournalPlace, seen: set[Any]) -> dict[str, list[Any]] | None:
-        try:
-            data = records.open_attachment(records.read_range(file, place.offset + RECORD.size, place.end))
-            mark = (place.time_ns, len(data), zlib.crc32(data))
-            is_copy = mark in seen and not self._is_as_written  # each part of a merged file may have had one
-            seen.add(mark)
-            return {} if is_copy else open_journals(data)
-        except ValueError as error:
-            self._report(place.offset, f"the journal at byte {place.offset} is damaged ({error}), and is skipped")
+        if (data := self._open_journal(file, place)) is None:
             return None
+        if not self._is_as_written:  # each part of a merged file may have had a copy
+            identity = (place.time_ns, len(data), zlib.crc32(data))
+            if identity in seen:
+                return {}
+            seen.add(identity)
+        try:
+            return open_journals(data)
+        except ValueError as error:
+            return self._report_journal(place, error)
+
+    def _open_journal(self, file: IO[bytes], place: JournalPlace) -> bytes | None:
+        """Its packed data, or None if it is lost or damaged."""
+        if place.is_lost:
+            return None
+        try:
+            if data := records.open_attachment(records.read_range(file, place.offset + RECORD.size, place.end)):
+                return data
+            raise ValueError("it is empty")
+        except ValueError as error:
+            return self._report_journal(place, error)
+
+    def _report_journal(self, place: JournalPlace, error: ValueError) -> None:
+        self._report(place.offset, f"the journal at byte {place.offset} is damaged ({error}), and is skipped")
 
     def _report(self, offset: int, what: str) -> None:
         if offset not in self._damage:

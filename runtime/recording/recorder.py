@@ -1,27 +1,37 @@
-"""The logger."""
+"""The logger: the actor that hears every journal, and decides when a file begins and ends."""
 
 import asyncio
 import importlib
-import os
-import queue
-import threading
+import json
+import time
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from itertools import count
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Final, Protocol, cast
 
 from ..actor import Actor, State, on
 from ..graph import Graph
 from ..messages import codec
-from ..problems import BadInput
-from .writer import CHUNK_NS, RecordingWriter, make_header
+from ..problems import BadInput, Refused
+from .cutting import Cut, Cutter
+from .disk import BACKLOG, Disk, File, draft_of
+from .entries import Code, Entry, Resumed, RolledBack, from_rows
+from .episode import Episode, EpisodeStatus
+from .writer import BEGINS_LATE, library_versions, make_header
 
 if TYPE_CHECKING:
-    from .reader import Recording
+    pass
 
-BACKLOG = 256 * 1024**2  # bytes that may wait for the disk
-ENTRY_BYTES = 150  # what an entry takes in memory, beside its payload
+# In real seconds.
+ASK_AGAIN_AFTER = 0.5  # for a Mark
+PATIENCE = 30.0  # with an actor that sends no Mark, and with a disk that takes no bytes
+TELL_PROGRESS_EVERY = 2.0
+LOOK_EVERY = 0.005
+
+SHORTEST_PART_NS = 100_000_000  # or a State that alone is past the limit of size would split files without end
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,7 @@ class Batch:
     """A stretch of one actor's journal. An input of this type hears every actor of the graph."""
 
     actor: str
-    entries: list[Any]
+    entries: list[Any]  # as rows
 
 
 class LoggerContext(Protocol):
@@ -38,145 +48,254 @@ class LoggerContext(Protocol):
     graph: bytes
 
     def count_unrecorded(self, messages: int) -> None: ...
+    def journal_peers(self) -> set[str]: ...
+    def send_mark(self, actor: str, number: int) -> None: ...
 
 
 class Recorder(Actor):
-    """Writes every message, and what each actor did, to an MCAP file. The disk has a thread of its own."""
+    """Writes every message, and what each actor did, to MCAP files. The disk has a thread of its own."""
 
-    path: Final[Path | None] = None  # `run` chooses one, if the graph does not
+    path: Final[Path | None] = None  # `run` chooses one, if the graph does not. Episodes are numbered after it.
     exclude: Final[list[str]] = []  # patterns of topics to leave out, such as camera/*
     overwrite: Final[bool] = False
-    has_begun = State(False)  # so the file is this run's, and a restart must carry on in it
+    at_start: Final[bool] = True  # whether it records from the launch on, or waits to be told
+    split_seconds: float | None = None  # after so many, a recording carries on in a new file
+    split_megabytes: float | None = None  # and at this size
+
+    has_begun = State(False)  # so a restart must carry on
+    files = State[list[str]]([])  # of the recording that is under way
+    may_overwrite = State(False)  # its further parts
+    cuts = State(0)
+
+    def validate(self) -> None:
+        for name, limit in (("split_seconds", self.split_seconds), ("split_megabytes", self.split_megabytes)):
+            if limit is not None and not limit > 0:
+                raise ValueError(f"{name} must be above zero, not {limit}. Leave it out, for no limit.")
 
     async def setup(self) -> None:
-        for library in ("mcap.writer", "importlib.metadata"):  # now, or a simulation would wait for them
-            importlib.import_module(library)
+        importlib.import_module("mcap.writer")  # now, or a simulation would wait for these
+        library_versions()
 
     async def start(self) -> None:
-        assert self.path is not None
         self._context = cast(LoggerContext, self._flow_context)
-        graph = codec.builder(Graph)(codec.decode(self._context.graph))
-        excluded = [topic for topic in graph.topics if self._is_excluded(topic)]
-        self._queue: queue.SimpleQueue[tuple[Batch, int] | None] = queue.SimpleQueue()
-        self._queued = self._written = 0  # bytes. Each has one thread that changes it.
-        self._gaps: set[str] = set()
-        self._is_waiting = graph.clock == "sim"  # a simulation can wait for the disk, and a robot cannot
-        self._is_restart, self._copied = self.has_begun, 0
-        self._last_numbers = {topic: 0 for topic in graph.topics if topic not in excluded}  # before a restart
-        self._unsure = set(graph.actors if self._is_restart else ())  # whose code and parameters may be lost
-        earlier = self._find_earlier(self.path) if self._is_restart else None
-        try:
-            may_overwrite = self.overwrite or self._is_restart or not self.path.is_file()
-            file = _draft_of(self.path).open("wb") if earlier else self.path.open("wb" if may_overwrite else "xb")
-        except OSError as error:
-            raise BadInput(self.path, f"cannot record here: {error.strerror}. Choose another file.") from None
-        self._thread = threading.Thread(target=self._write, args=(file, graph, excluded, earlier), daemon=True)
-        self._thread.start()
+        self._graph = graph = codec.builder(Graph)(codec.decode(self._context.graph))
+        self._can_wait = graph.clock == "sim"  # a simulation can wait for the disk, and a robot cannot
+        self._asked_at = 0.0  # for Marks, on the event loop's clock
+        self._default_path = Path("recordings", f"episode-{time.strftime('%Y%m%d-%H%M%S')}.mcap").absolute()
+        self._disk = Disk(self.log, self._context.count_unrecorded, self._is_excluded)
+        file = None
+        if self.has_begun and self.files:
+            file = self._reopen(Path(self.files[-1]))
+        elif self.at_start and not self.has_begun:
+            is_launch = self._flow_name in graph.loggers()  # one that is added later is loaded before its edges exist
+            file = self._open(self.path or self._next_episode(), self.overwrite, graph.topics, is_late=not is_launch)
+            self.files = [str(file.path)]
+            self.may_overwrite = self.overwrite
+        first = Cut(self.cuts, self._now_ns(), file)
+        self._cutter = Cutter(graph, first, self._write, self._is_excluded)
+        self._start_disk()
         self.has_begun = True
 
     @on
     async def journal(self, batch: Batch) -> None:
-        size = ENTRY_BYTES * len(batch.entries) + sum(len(e[4]) for e in batch.entries if e[0] == "sent")
-        while self._is_waiting and self._queued - self._written > BACKLOG:
-            await asyncio.sleep(0.005)
-        if self._queued - self._written > BACKLOG:
-            if not self._gaps:
-                self.log.error("the disk cannot keep up: messages are being left out of the recording")
-            self._lose(batch)
-            if (
-                not (kept := [e for e in batch.entries if e[0] in ("code", "set", "back", "wiring")])
-                and batch.actor in self._gaps
-            ):
-                return
-            self._gaps.add(batch.actor)
-            batch, size = Batch(batch.actor, [("gap",), *kept]), 0
-        else:
-            self._gaps.discard(batch.actor)
-        self._queued += size
-        self._queue.put((batch, size))
+        while self._can_wait and self._disk.waiting > BACKLOG:
+            await asyncio.sleep(LOOK_EVERY)
+        entries = from_rows(batch.entries)
+        self._cutter.route(batch.actor, entries)
+        if not self._cutter.is_settled:
+            self._settle(has_moved=any(isinstance(entry, Code | Resumed | RolledBack) for entry in entries))
+        elif self._is_split_due():
+            self._split()
+
+    @on(optional=True)
+    async def episode(self, episode: Episode) -> EpisodeStatus:
+        files = self.files
+        refusal = ""
+        try:
+            if episode.action == "start":
+                self._start_episode(episode)
+                files = self.files
+            elif episode.action in ("stop", "discard"):
+                self._stop_episode(episode.action)
+            elif episode.action != "status":
+                raise Refused(f"{episode.action!r} is no action. Send start, stop or discard.")
+        except (Refused, BadInput) as error:
+            refusal = str(error)
+            self.log.warning("%s", refusal)
+        self._settle()
+        ended = [file for file in self._disk.files if file is not self._cutter.latest.file and not file.is_discarded]
+        latest_by_path = {str(file.path): file for file in ended}
+        saving = [path for path, file in latest_by_path.items() if not file.is_closed]
+        faults = {path: fault for path, file in latest_by_path.items() if (fault := _fault_of(file))}
+        return EpisodeStatus(refusal, files, saving, self._disk.waiting, faults)
 
     async def stop(self) -> None:
-        if hasattr(self, "_thread"):
-            self._queue.put(None)
-            before = None
-            while self._thread.is_alive() and before != self._written + self._copied:
-                before = self._written + self._copied
-                await asyncio.to_thread(self._thread.join, 2.0)
-            if self._thread.is_alive():
-                self.log.error("the disk does not answer: the recording is cut short")
-                while item := self._queue.get():
-                    self._lose(item[0])
+        if not hasattr(self, "_cutter"):
+            return
+        for file in self._cutter.take_all():
+            self._disk.close(file)
+        await self._wait_for_disk()
+        failed = [file for file in self._disk.files if file.fault and not file.is_discarded]
+        if failed and not self._disk.lost:  # else that count fails the run
+            raise Refused(f"{failed[0].path} is cut short: {failed[0].fault}")
 
-    def _write(self, file: IO[bytes], graph: Graph, excluded: list[str], earlier: "Recording | None") -> None:
-        assert self.path is not None
-        writer, has_ended = None, False
+    # Cuts.
+
+    def _start_episode(self, episode: Episode) -> None:
+        if self.files:
+            raise Refused(f"the run is being recorded already, to {self.files[0]}. Stop that recording first.")
+        path = Path(episode.file).absolute() if episode.file else self._next_episode()
+        if any(file.path == path and not (file.is_closed or file.is_discarded) for file in self._disk.files):
+            raise Refused(f"{path} is still being written. Choose another file.")
+        self._cut(self._open(path, episode.overwrite, self._cutter.topics), "start")
+        self.files = [str(path)]
+        self.may_overwrite = episode.overwrite
+        self.log.info("recording to %s", path)
+
+    def _stop_episode(self, action: str) -> None:
+        if not (paths := self.files):
+            raise Refused("nothing is being recorded. Start a recording first.")
+        self.files = []
+        self._cut(None, action)
+        if action == "discard":
+            for file in self._disk.files:
+                file.is_discarded |= str(file.path) in paths
+            for path in filter(Path.is_file, map(Path, paths)):  # and never a pipe or a device
+                try:
+                    path.unlink()
+                except OSError as error:
+                    raise Refused(f"the recording has stopped, but {path} stays: {error.strerror}") from None
+        self.log.info("%s %s", "discarded" if action == "discard" else "stopped recording to", paths[0])
+
+    def _is_split_due(self) -> bool:
+        cut = self._cutter.latest
+        if not (cut.file and (self.split_seconds or self.split_megabytes)):
+            return False
+        age_ns = self._now_ns() - cut.time_ns
+        if self.split_seconds and age_ns >= max(self.split_seconds * 1e9, SHORTEST_PART_NS):
+            return True
+        is_large = self.split_megabytes and self._disk.expected_size(cut.file) >= self.split_megabytes * 1e6
+        return bool(is_large and cut.file.has_messages and age_ns >= SHORTEST_PART_NS)
+
+    def _split(self) -> None:
+        first = Path(self.files[0])
+        paths = (first.with_stem(f"{first.stem}.part{number:03}") for number in count(len(self.files) + 1))
+        path = next(paths) if self.may_overwrite else _first_free(paths)
         try:
-            writer = RecordingWriter(file, earlier.header if earlier else make_header(graph, self.path, excluded))
-            if self._is_restart:
-                self._carry_on(earlier, writer)
-            while item := self._next(writer):
-                entries = self._mend(item[0]) if self._is_restart else item[0].entries
-                writer.add_journal(item[0].actor, entries, self._is_excluded)
-                self._written += item[1]
-                writer.flush_if_due()
-            has_ended = True
-            writer.finish()
-            with suppress(OSError):  # not every file can be synced
-                os.fsync(file.fileno())
-        except OSError as error:
-            self.log.error("cannot write %s: %s. The run goes on unrecorded.", self.path, error.strerror)
-            self._context.count_unrecorded(writer.unflushed if writer else 0)
-            while not has_ended and (item := self._queue.get()):
-                self._lose(item[0])
-                self._written += item[1]
-        with suppress(OSError):
-            file.close()
+            self._cut(self._open(path, self.may_overwrite, self._cutter.topics))
+            self.files = [*self.files, str(path)]
+        except BadInput as error:
+            self.log.error("%s The recording is split no more, and goes on in %s.", error, self.files[-1])
+            self.split_seconds = self.split_megabytes = None  # until they are set again
+
+    def _cut(self, file: File | None, action: str = "") -> None:
+        self.cuts += 1
+        deadline = asyncio.get_running_loop().time() + PATIENCE
+        self._cutter.add(Cut(self.cuts, self._now_ns(), file, action, deadline), self._actors())
+        self._ask_for_marks()
+
+    def _settle(self, has_moved: bool = False) -> None:
+        """Close the files that are complete. A Mark is asked for again, since an actor that moves may lose that."""
+        now = asyncio.get_running_loop().time()
+        alive = self._actors()
+        for actor, cut in dict(reversed(self._cutter.missing_marks())).items():
+            if actor not in alive:
+                self._cutter.stop_waiting_for(actor, has_ended=True)
+            elif now > cut.deadline:
+                self.log.error("%s does not answer, so some of what it does may be missing from the recording", actor)
+                self._cutter.stop_waiting_for(actor, has_ended=False)
+        if has_moved or (now > self._asked_at + ASK_AGAIN_AFTER and not self._can_wait):
+            self._ask_for_marks()
+        for file in self._cutter.take_complete(now):
+            self._disk.close(file)
+
+    def _ask_for_marks(self) -> None:
+        self._asked_at = asyncio.get_running_loop().time()
+        for actor, cut in self._cutter.missing_marks():
+            self._context.send_mark(actor, cut.number)
+
+    def _actors(self) -> list[str]:
+        """Those whose journals go on. Those that the coordinator keeps have no State to mark."""
+        return sorted(name for name in self._context.journal_peers() if name and not name.startswith("@"))
+
+    # Files.
+
+    def _next_episode(self) -> Path:
+        base = self.path or self._default_path
+        with suppress(OSError):  # which opening the file reports
+            base.parent.mkdir(parents=True, exist_ok=True)
+        return _first_free(base.with_stem(f"{base.stem}-{number:03}") for number in count(1))
+
+    def _open(self, path: Path, overwrite: bool, topics: dict[str, Any], is_late: bool = True) -> File:
+        stream = self._create(path, overwrite)
+        file = File(path, stream, self._header(path, topics) | ({BEGINS_LATE: "true"} if is_late else {}))
+        self._disk.begin(file)
+        return file
+
+    def _reopen(self, path: Path) -> File:
+        """After a restart. The graph is then as `apply` has left it."""
+        from .reader import Recording
+
+        earlier: Recording | None = None
+        with suppress(BadInput):  # the logger was killed before it had written anything
+            earlier = Recording(path) if path.is_file() else None
+        if earlier:
+            graph = json.loads(earlier.header["graph"])
+            added = {topic: schema for topic, schema in self._graph.topics.items() if not self._is_excluded(topic)}
+            graph["topics"] = graph["topics"] | added | graph["topics"]
+            header = earlier.header | {"graph": json.dumps(graph)}
+        else:
+            header = self._header(path, self._graph.topics) | ({BEGINS_LATE: "true"} if self.cuts else {})
+        file = File(path, self._create(draft_of(path) if earlier else path, overwrite=True), header)
+        actors = [name for name, spec in self._graph.actors.items() if spec.use and name not in self._graph.loggers()]
+        self._disk.carry_on(file, earlier, actors)
+        return file
+
+    def _header(self, path: Path, topics: dict[str, Any]) -> dict[str, str]:
+        return make_header(replace(self._graph, topics=topics), path, list(filter(self._is_excluded, topics)))
+
+    def _create(self, path: Path, overwrite: bool) -> IO[bytes]:
+        try:
+            return path.open("wb" if overwrite or (path.exists() and not path.is_file()) else "xb")
+        except FileExistsError:
+            raise BadInput(path, "this file exists. Choose another, or give --force.") from None
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise BadInput(path, f"cannot record here: {cause}. Choose another file.") from None
+
+    def _start_disk(self) -> None:
+        self._disk.start()
+
+    def _write(self, file: File, actor: str, entries: list[Entry]) -> None:
+        self._disk.write(file, actor, entries, may_shed=not self._can_wait)
+
+    async def _wait_for_disk(self) -> None:
+        """For as long as it takes bytes, however slowly."""
+        disk = self._disk
+        clock = asyncio.get_running_loop().time
+        told_at = moved_at = clock()
+        progress = disk.progress
+        while not all(file.is_closed for file in disk.files):
+            await asyncio.sleep(LOOK_EVERY)
+            if disk.progress != progress or disk.is_syncing:
+                progress = disk.progress
+                moved_at = clock()
+            if clock() > moved_at + PATIENCE:
+                return disk.give_up()
+            if clock() > told_at + TELL_PROGRESS_EVERY:
+                told_at = clock()
+                self.log.info("waiting for the disk: %.0f MB to go", disk.waiting / 1e6)
 
     def _is_excluded(self, topic: str) -> bool:
         return any(fnmatchcase(topic, pattern) for pattern in self.exclude)
 
-    # After a restart.
-
-    def _find_earlier(self, path: Path) -> "Recording | None":
-        from .reader import Recording
-
-        with suppress(BadInput):  # killed before it had written anything
-            return Recording(path) if path.is_file() else None
-
-    def _carry_on(self, earlier: "Recording | None", writer: RecordingWriter) -> None:
-        """An MCAP file cannot be added to. So what is whole of it is copied, and the copy takes its place."""
-        from .analysis import copy
-
-        for message in copy(earlier, writer) if earlier else ():
-            self._copied, self._last_numbers[message.topic] = self._copied + 1, message.sequence
-        for actor in self._unsure:
-            writer.add_journal(actor, [("gap",)])
-        writer.flush()
-        if earlier:
-            _draft_of(earlier.path).replace(earlier.path.resolve())
-
-    def _mend(self, batch: Batch) -> list[Any]:
-        """Count what the restart has lost. A replay may resume only where it is known which code runs."""
-        entries = []
-        for entry in batch.entries:
-            if entry[0] == "code":
-                self._unsure.discard(batch.actor)
-            elif entry[0] == "sent" and (last := self._last_numbers.pop(f"{batch.actor}/{entry[1]}", None)) is not None:
-                self._context.count_unrecorded(max(entry[2] - last - 1, 0))
-            if entry[0] != "snapshot" or batch.actor not in self._unsure:
-                entries.append(entry)
-        return entries
-
-    def _next(self, writer: RecordingWriter) -> tuple[Batch, int] | None:
-        try:
-            return self._queue.get(timeout=CHUNK_NS / 1e9)
-        except queue.Empty:
-            writer.flush()
-            return self._queue.get()
-
-    def _lose(self, batch: Batch) -> None:
-        self._context.count_unrecorded(sum(entry[0] == "sent" for entry in batch.entries))
+    def _now_ns(self) -> int:
+        return round(self.now() * 1e9)
 
 
-def _draft_of(path: Path) -> Path:
-    return path.resolve().with_name(f"{path.name}.draft")
+def _fault_of(file: File) -> str:
+    return file.fault or ("a part of the run is missing from it" if file.has_holes else "")
+
+
+def _first_free(paths: Iterator[Path]) -> Path:
+    return next(path for path in paths if not path.exists())

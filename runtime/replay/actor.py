@@ -1,21 +1,29 @@
 """Playing one actor's journal back to it, and comparing what it says with what it said."""
 
 import asyncio
-import bisect
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..classes.instance import Instance, explain_crash
 from ..messages import codec
 from ..messages.compare import Comparison
-from ..problems import Where
+from ..problems import BadInput
 from ..protocol import Saved
-from ..recording.reader import Message
+from ..recording import entries as e
+from ..recording.items import Message
 from ..worker.calls import Call, Muted, SingleCall, serve
-from .code import CodeFinder, Version
+from .call import Ending, RecordedCall
+from .code import CodeFinder
 from .history import History
+
+CANCEL_WITHIN = 10.0  # real seconds, for the actor to cancel a request as it did then
+
+# Why messages were not compared.
+FROM_TASKS = "its messages came from its tasks or threads, which a replay cannot bring about"
+IN_GAP = "the recording lacks its inputs or its State"
+IN_START = "it was in the middle of a call, such as a start() that loops, for all of this file"
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Shared:
     pace: Callable[[int], Awaitable[None]]
     hear: Callable[[Message], None]
     notes: list[str]
+    missed: dict[str, str] = field(default_factory=dict)  # by actor: why some of its messages were not compared
 
 
 class _EndOfCall(BaseException):
@@ -37,80 +46,110 @@ class _EndOfCall(BaseException):
 class ActorReplay(SingleCall):
     """The feed that takes an actor's calls from a recording."""
 
-    def __init__(self, code: CodeFinder, shared: Shared, resume_ns: int | None) -> None:
+    def __init__(self, code: CodeFinder, history: History, shared: Shared, resume_ns: int | None) -> None:
         """With `resume_ns`, nothing runs before the snapshot of that time."""
-        self._code, self._shared, self._resume_ns = code, shared, resume_ns
-        self._history = History(code.recording, code.graph, code.name)
-        self._is_changed = bool(code.use or code.params)
-        self._instance: Instance | None = None  # None while it waits for a snapshot
-        self._version: Version = {}
-        self._before_swap: tuple[Version, Instance | None] = ({}, None)
-        self._snapshot: Saved | None = None
-        self._sequences: dict[str, int] = defaultdict(int)
+        self._code = code
+        self._name = code.name
+        self._history = history
+        self._shared = shared
+        self._resume_ns = resume_ns
         self._is_over = False
-        self._source: tuple[str, str] | None = None  # the topic and kind of the next call's message, if they are named
+
+        self._instance: Instance | None = None  # None while it waits for a snapshot
+        self._version: e.Version = {}
+        self._before_swap: tuple[e.Version, Instance | None] = ({}, None)
+        self._snapshot: Saved | None = None
+        self._source: e.Source | None = None  # of the next call's message, if it is named
+
+        self._recorded = RecordedCall(history, self._skip_aside)  # the call under way
+        self._time_ns = 0
+        self._is_start = False
+        self._cancels_in_time = True
+
+        self._sequences: dict[str, int] = defaultdict(int)
         self._sent_aside = 0
-        # The call under way: its time, what is known of it so far, and how it ended.
-        self._time_ns, self._is_start = 0, False
-        self._expected: dict[str, deque[Any]] = defaultdict(deque)
-        self._ending: str | None = "done"
+        self._gap_times: list[float] = []
 
     async def play(self) -> None:
-        while not self._is_over and (entry := self._history.pop()):
+        while not self._is_over and (entry := self._history.pop()) is not None:
             match entry:
-                case ["call", method, sequence, time_ns]:
-                    await self._on_call(method, sequence, time_ns)
-                case ["code", _, reason, version, saved]:
-                    await self._on_code(reason, version, saved)
-                case ["state", _, saved] if self._instance and not self._is_changed:
-                    self._instance.restore(saved)
-                case ["back", _, saved]:
-                    self._on_back(saved)
-                case ["set", _, params]:
+                case e.Called():
+                    await self._on_call(entry)
+                case e.Source():
+                    self._source = entry
+                case e.Code():
+                    await self._on_code(entry)
+                case e.Mark(version=version):
+                    self._on_mark(version)
+                case e.Resumed(state=state) if self._instance and not self._code.is_changed:
+                    self._instance.restore(state)
+                case e.RolledBack(state=state):
+                    self._on_rollback(state)
+                case e.ParamsSet(params=params):
                     self._on_set(params)
-                case ["snapshot", time_ns, changed, is_whole]:
-                    await self._on_snapshot(time_ns, changed, is_whole)
-                case ["from", topic, kind]:
-                    self._source = topic, kind
-                case ["changed", fields] if self._instance:
-                    self._instance.restore(fields)
-                case ["aside"]:
+                case e.Snapshot():
+                    await self._on_snapshot(entry)
+                case e.Changed(state) if self._instance:
+                    self._instance.restore(state)
+                case e.Aside():
                     self._skip_aside()
-                case ["sent", port, sequence]:
-                    self._on_sent(port, sequence)
-                case ["gap"]:
-                    self._snapshot = self._source = None
+                case e.Sent():
+                    self._on_sent(entry)
+                case e.Gap():
+                    self._snapshot = None
+                    self._source = None
                     self._skip_to_snapshot()
-        self._let_go(self._instance)
-        if self._sent_aside:
-            count = f"{self._code.name}: {self._sent_aside} messages came from its tasks or threads"
-            self._shared.notes.append(f"{count}. Others get them as recorded, and they are not compared.")
+        self._let_go()
+        self._add_notes()
 
     # What the actor calls.
 
     def now(self) -> float:
-        if not self._is_aside() and (time := self._take("/now")) is not None:
+        if not self._is_aside() and (time := self._recorded.take_time()) is not None:
             return time
         return self._time_ns / 1e9
 
     def finish(self, ok: bool, result: dict[str, Any]) -> None:
         if not self._is_aside():
-            self._compare("(finish)", self._take("/finish"), codec.encode({"ok": ok, "result": result}))
+            self._compare("(finish)", self._recorded.take_finish(), codec.encode({"ok": ok, "result": result}))
 
-    async def ask(self, port: str, message: Any, timeout: float) -> bytes | None:
-        await self._hold_if_aside()
-        number, answer = self._take(f"/asked/{port}") or (None, None)
-        if number != 0:  # else the queue was full, and it was never sent
-            await self._say(port, codec.encode(message), number)
-        if answer is False:
-            raise _EndOfCall
-        return answer
+    def publish(self, port: str, message: Any) -> Awaitable[None]:
+        return self._send(port, codec.encode(message))
 
-    async def publish(self, port: str, message: Any) -> None:
+    def ask(self, port: str, message: Any, timeout: float) -> Awaitable[bytes | None]:
+        return self._ask(port, codec.encode(message), timeout)
+
+    async def _send(self, port: str, payload: bytes) -> None:
         await self._hold_if_aside()
-        await self._say(port, codec.encode(message), self._take(port))
-        if self._is_start and self._has_done_all():
+        await self._say(port, payload, self._recorded.take_send(port))
+        if self._is_start and self._recorded.is_cut_here():
             raise _EndOfCall
+
+    async def _ask(self, port: str, payload: bytes, timeout: float) -> bytes | None:
+        await self._hold_if_aside()
+        recorded = self._recorded
+        request = recorded.take_request(port)
+        if request is None and self._is_start and recorded.is_cut_here():
+            raise _EndOfCall
+        if request is None or request.sequence:  # else it found no room, and never left
+            await self._say(port, payload, request and request.sequence)
+        if request is None:
+            return None
+        if isinstance(request.outcome, e.Cancelled):
+            return await self._wait_to_be_cancelled(timeout)
+        if request.outcome.answer is False:
+            raise _EndOfCall
+        if self._instance and self._instance.background.tasks:
+            await recorded.wait_for_turn(request)
+        return request.outcome.answer
+
+    async def _wait_to_be_cancelled(self, timeout: float) -> None:
+        """If it is not, the code has changed, and the request times out."""
+        if self._is_start and self._recorded.is_cut_here():  # it was the runtime that cancelled it
+            raise _EndOfCall
+        await asyncio.sleep(max(timeout, CANCEL_WITHIN) if self._cancels_in_time else min(timeout, CANCEL_WITHIN))
+        await self._hold_if_aside()
+        self._cancels_in_time = False
 
     def _is_aside(self) -> bool:
         return self._instance is None or self._instance.background.is_aside()
@@ -121,7 +160,8 @@ class ActorReplay(SingleCall):
             await asyncio.Event().wait()
 
     async def _say(self, port: str, payload: bytes, sequence: int | None) -> None:
-        recorded = sequence and self._history.message(port, sequence, self._time_ns)
+        """`sequence` is that of the message which it sent then, if it sent one."""
+        recorded = self._history.output(port, sequence, self._time_ns) if sequence else None
         if recorded and self._is_start:
             self._time_ns = recorded.time_ns
             await self._shared.pace(self._time_ns)
@@ -132,170 +172,188 @@ class ActorReplay(SingleCall):
             self._compare(port, recorded.payload if recorded else None, payload)
         if self._time_ns >= self._shared.start_ns:
             self._sequences[port] += 1
-            self._shared.hear(Message(f"{self._code.name}/{port}", self._sequences[port], self._time_ns, payload))
+            self._shared.hear(Message(f"{self._name}/{port}", self._sequences[port], self._time_ns, payload))
 
     # The journal's entries.
 
-    async def _on_code(self, reason: str, version: Version, saved: Saved | None) -> None:
-        previous, self._before_swap = self._instance, (self._version, self._instance)
-        self._version, self._snapshot = version, None
-        if self._resume_ns is not None:
+    async def _on_code(self, code: e.Code) -> None:
+        previous = None if code.reason == "launch" else self._instance
+        if code.reason != "launch":
+            self._before_swap = (self._version, previous)
+        self._version = code.version
+        self._snapshot = None
+        self._let_go()
+        if self._resume_ns is not None or not self._code.runs_here(code.version):
             return
-        self._let_go(previous)
         self._instance = instance = await self._create()
-        if self._is_changed and previous:  # its state is its own by now
-            take_up = instance.restore if self._code.use or reason == "restart" else instance.adopt
+        if self._code.is_changed and previous:  # its State is its own by now
+            take_up = instance.restore if self._code.use or code.reason == "restart" else instance.adopt
             take_up(previous.save())
-        elif saved:
-            instance.adopt(saved) if self._code.use else instance.restore(saved)
+        elif code.state:
+            self._take_up(instance, code.state)
 
-    def _on_back(self, saved: Saved) -> None:
+    def _on_mark(self, version: e.Version) -> None:
+        self._version = version
+        if self._instance:
+            self._code.check_files(version)
+
+    def _on_rollback(self, state: Saved) -> None:
         self._version, earlier = self._before_swap
         self._snapshot = None
-        if self._instance and not self._code.use:
+        if self._instance and self._code.use and earlier:  # one class plays both parts
+            return
+        self._let_go()
+        if earlier:
+            self._code.import_as_for(earlier)
+            self._take_up(earlier, state)
             self._instance = earlier
-            if earlier:
-                earlier.restore(saved)
 
     def _on_set(self, params: dict[str, Any]) -> None:
         self._version = self._version | {"params": self._version.get("params", {}) | params}
-        if instance := self._instance:
-            kept = {k: v for k, v in params.items() if k in instance.interface.params and k not in self._code.params}
-            instance.set_params(kept, Where(self._code.recording.path))
+        if self._instance:
+            self._code.set_params(self._instance, self._version, params)
 
-    async def _on_snapshot(self, time_ns: int, changed: Saved, is_whole: bool) -> None:
-        self._snapshot = changed if is_whole else self._snapshot and self._snapshot | changed
-        if self._instance is None and self._snapshot and "use" in self._version and time_ns >= (self._resume_ns or 0):
-            self._resume_ns, instance = None, await self._create()
-            take_up = instance.adopt if self._code.use else instance.restore
-            take_up(self._snapshot)
-            await Muted(instance, lambda: time_ns).call("start")
-            take_up(self._snapshot)
-            self._instance = instance
+    async def _on_snapshot(self, snapshot: e.Snapshot) -> None:
+        if snapshot.is_whole:
+            self._snapshot = snapshot.state
+        elif self._snapshot:
+            self._snapshot = self._snapshot | snapshot.state
+        if self._instance or not self._snapshot or snapshot.time_ns < (self._resume_ns or 0):
+            return
+        self._resume_ns = None
+        if "use" not in self._version or not self._code.runs_here(self._version):
+            return
+        instance = await self._create()
+        self._take_up(instance, self._snapshot)
+        await self._call_muted(instance, "start", snapshot.time_ns)
+        self._take_up(instance, self._snapshot)
+        self._instance = instance
+        if self._shared.missed.get(self._name) == IN_START:
+            del self._shared.missed[self._name]
 
-    def _on_sent(self, port: str, sequence: int) -> None:
-        """Sent outside any call, in a recording from before such messages were marked."""
-        if (message := self._history.message(port, sequence, self._time_ns)) and self._instance:
-            self._compare(port, message.payload, None)
+    def _on_sent(self, sent: e.Sent) -> None:
+        """This is the rest of a call that began in another file, or is from before a task's messages were marked."""
+        message = self._history.output(sent.port, sent.sequence, self._time_ns)
+        if message and self._instance:
+            self._compare(sent.port, message.payload, None)
+        elif message and self._version and self._is_in_range(message.time_ns):
+            self._shared.missed.setdefault(self._name, IN_START)
 
-    async def _on_call(self, method: str, sequence: int, time_ns: int) -> None:
+    async def _on_call(self, called: e.Called) -> None:
+        method, sequence, time_ns = called
         if time_ns > self._shared.end_ns:
             self._is_over = True
             return
-        self._time_ns, self._ending, self._is_start = time_ns, None, method == "start"
-        (topic, kind), self._source = self._source or (self._history.first_sources.get(method, "?"), ""), None
-        message = self._history.message(method, sequence, time_ns, topic) if sequence else None
-        if sequence and not message:
+        self._time_ns = time_ns
+        self._is_start = method == "start"
+        source = self._source or e.Source(self._history.first_sources.get(method, "?"), "stream")
+        self._source = None
+        payload = self._history.input(method, source.topic, sequence, time_ns) if sequence else None
+        if sequence and payload is None:
             self._skip_to_snapshot()
-        while not self._is_start and self._read_on():  # start() may go on for the whole run
-            pass
-        has_run = bool(self._instance) and not (self._has_done_all() if self._is_start else self._ending == "cut")
-        if self._instance and has_run:
+
+        self._recorded = recorded = RecordedCall(self._history, self._skip_aside)
+        if self._is_start:
+            is_cut = recorded.is_cut_here()
+        else:
+            recorded.read_all()
+            is_cut = recorded.ending is Ending.CUT
+        instance = None if is_cut else self._instance
+        if instance:
+            if sequence:
+                self._code.check_input(instance, method, source.topic)
             await self._shared.pace(time_ns)
-            asker = topic if kind == "request" else ""
-            await self._run(self._instance, Call(method, sequence, message and message.payload, asker))
-        while not self._is_over and (self._settle(has_run) or self._read_on()):
-            pass
+            await self._run(instance, Call(method, sequence, payload, source.topic if source.kind == "request" else ""))
+        if not self._is_over:
+            self._compare_the_rest(has_run=instance is not None)
 
     # One call.
 
     async def _run(self, instance: Instance, call: Call) -> None:
+        crash = None
         try:
             self._call = call
             if call.method == "stop":
                 await instance.background.end_tasks()
             await serve(instance, self)
-            crash = None
         except _EndOfCall:
             return
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             crash = type(error).__name__
-            self._shared.notes.append(
-                f"{instance.name} crashed at {self._time_ns / 1e9:.3f} s:\n{explain_crash(error)}"
-            )
-        if (recorded := self._take("/crashed")) != crash:
-            before, after = (codec.encode({"crash": kind}) for kind in (recorded, crash))
-            self._shared.comparison.add(self._time_ns / 1e9, instance.name, before, after)
+            self._shared.notes.append(f"{self._name} crashed at {self._time_ns / 1e9:.3f} s:\n{explain_crash(error)}")
+        if (recorded := self._recorded.take_crash()) != crash:
+            before = codec.encode({"crash": recorded})
+            self._shared.comparison.add(self._time_ns / 1e9, self._name, before, codec.encode({"crash": crash}))
             self._is_over = crash is not None
 
-    def _settle(self, has_run: bool) -> bool:
-        """What the actor did then, and has not done now."""
-        for key, queue in self._expected.items():
-            for value in queue:
-                if key == "/finish" and has_run:
-                    self._compare("(finish)", value, None)
-                elif key.startswith("/asked/") and value[0] and has_run:
-                    port = key.removeprefix("/asked/")
-                    if message := self._history.message(port, value[0], self._time_ns):
-                        self._compare(port, message.payload, None)
-                elif key[0] != "/" and (message := self._history.message(key, value, self._time_ns)) and has_run:
-                    self._compare(key, message.payload, None)
-        self._expected.clear()
-        return False
-
-    def _read_on(self) -> bool:
-        """Move one more entry of the call into `_expected`. Returns false at its end."""
-        match None if self._ending else self._history.peek():
-            case ["now", time]:
-                self._expected["/now"].append(time)
-            case ["sent", port, sequence]:
-                self._expected[port].append(sequence)
-            case ["asked", port, number, answer, *_]:  # noted as each was answered, and needed as each was asked
-                bisect.insort(self._expected[f"/asked/{port}"], (number, answer), key=lambda asked: asked[0])
-            case ["aside"]:
-                self._history.pop()
-                self._skip_aside()
-                return True
-            case ["wiring", *_]:
-                pass
-            case ["finish", ok, result]:
-                self._expected["/finish"].append(codec.encode({"ok": ok, "result": codec.decode(result)}))
-            case ["crashed", kind]:
-                self._expected["/crashed"].append(kind)
-                self._ending = "crashed"
-            case ["done"]:
-                self._ending = "done"
-            case _:
-                self._ending = self._ending or "cut"
-                return False
-        self._history.pop()
-        return True
+    def _compare_the_rest(self, has_run: bool) -> None:
+        """What the actor did then, and has not done now, is a difference."""
+        for left in self._recorded.take_rest():
+            if isinstance(left, bytes):
+                if has_run:
+                    self._compare("(finish)", left, None)
+            elif message := self._history.output(*left, self._time_ns):
+                if has_run:
+                    self._compare(left[0], message.payload, None)
+                elif self._instance is None and self._is_in_range(message.time_ns):
+                    self._shared.missed[self._name] = IN_GAP
 
     def _skip_aside(self) -> None:
-        match self._history.pop():
-            case ["sent", port, _] if self._instance and port not in self._instance.interface.requests:
-                self._sent_aside += 1
-
-    def _let_go(self, instance: Instance | None) -> None:
-        if instance:
-            instance.background.cancel_tasks()
-
-    def _take(self, key: str) -> Any:
-        while not self._expected[key] and self._read_on():
-            pass
-        return self._expected[key].popleft() if self._expected[key] else None
-
-    def _has_done_all(self) -> bool:
-        while not any(self._expected[port] for port in [*self._history.outputs, "/finish"]):
-            if not self._read_on():
-                return self._ending == "cut"
-        return False
+        sent = self._history.pop()
+        if isinstance(sent, e.Sent) and self._instance and sent.port not in self._instance.interface.requests:
+            self._sent_aside += 1
 
     def _compare(self, port: str, before: bytes | None, after: bytes | None) -> None:
         if self._time_ns >= self._shared.start_ns:
             output = self._instance.interface.outputs.get(port) if self._instance else None
-            topic, schema = f"{self._code.name}/{port}", output.schema if output else None
-            self._shared.comparison.add(self._time_ns / 1e9, topic, before, after, schema=schema)
+            schema = output.schema if output else None
+            self._shared.comparison.add(self._time_ns / 1e9, f"{self._name}/{port}", before, after, schema=schema)
 
-    def _skip_to_snapshot(self) -> None:
-        if self._instance:
-            self._shared.notes.append(
-                f"{self._code.name}: the recording lacks some of what followed {self._time_ns / 1e9:.3f} s, "
-                "so it is not replayed from there until its next snapshot"
-            )
-        self._instance = None
+    def _is_in_range(self, time_ns: int) -> bool:
+        return self._shared.start_ns <= time_ns <= self._shared.end_ns
+
+    # Instances.
 
     async def _create(self) -> Instance:
         instance = self._code.make(self._version)
-        await Muted(instance).call("setup")
+        await self._call_muted(instance, "setup", 0)
         return instance
+
+    async def _call_muted(self, instance: Instance, hook: str, time_ns: int) -> None:
+        try:
+            await Muted(instance, lambda: time_ns).call(hook)
+        except (Exception, SystemExit) as error:
+            cause = explain_crash(error).rpartition("\n")[2]
+            raise BadInput(self._code.path, f"{self._name} fails in {hook}(): {cause}") from None
+
+    def _take_up(self, instance: Instance, state: Saved) -> None:
+        if self._code.use:
+            instance.adopt(state)
+        else:
+            instance.restore(state)
+
+    def _skip_to_snapshot(self) -> None:
+        if self._instance:
+            self._gap_times.append(self._time_ns / 1e9)
+        self._let_go()
+
+    def _let_go(self) -> None:
+        if self._instance:
+            self._instance.background.cancel_tasks()
+        self._instance = None
+
+    def _add_notes(self) -> None:
+        notes = self._shared.notes
+        notes += self._code.notes
+        if gaps := self._gap_times:
+            more = f" There are {len(gaps) - 1} more such gaps, the last at {gaps[-1]:.3f} s." if gaps[1:] else ""
+            notes.append(
+                f"{self._name}: the recording lacks some of what followed {gaps[0]:.3f} s, "
+                f"so it is not replayed from there until its next snapshot.{more}"
+            )
+        if self._sent_aside:
+            self._shared.missed[self._name] = FROM_TASKS
+            notes.append(
+                f"{self._name}: {self._sent_aside} messages came from its tasks or threads. "
+                "Others get them as recorded, and they are not compared."
+            )

@@ -1,10 +1,9 @@
 """Replaying an actor in its own interpreter and environment, which cannot read a recording for itself."""
 
 import asyncio
-import tempfile
-from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
 import msgpack
 
@@ -13,51 +12,42 @@ from ..loading.interpreters import do_job, run_apart
 from ..messages import codec
 from ..messages.compare import Comparison
 from ..problems import Where
-from ..recording.items import Journals, Message
-from ..recording.reader import Recording
+from ..recording.items import Message
 from .actor import ActorReplay, Shared
-from .code import CodeFinder
+from .code import CodeFinder, Role
+from .excerpts import read_excerpt, unpack_all
+from .history import History
 
 
-async def replay_apart(spec: ActorSpec, code: CodeFinder, shared: Shared, resume_ns: int | None) -> None:
-    """Its part of the recording goes there in one file, and what it says comes back in another."""
-    recording, graph = code.recording, code.graph
-    topics = {edge.topic for edge in graph.edges if edge.consumer == code.name}
-    topics |= {f"{code.name}/{port}" for port in graph.outputs(code.name)}
-    with tempfile.TemporaryDirectory() as folder:
-        with (Path(folder) / "items").open("wb") as file:
-            for item in recording.scan(topics & set(recording.topics), journals=True):
-                if isinstance(item, Journals):
-                    msgpack.pack([item.time_ns, {code.name: item.entries.get(code.name, [])}], file)
-                else:
-                    msgpack.pack([item.topic, item.sequence, item.time_ns, item.payload], file)
-        about = [str(recording.path), recording.header, recording.topics, codec.encode(graph)]
-        choice = [code.name, code.use, code.params, code.last_sources, code.is_rewired]
-        job = [folder, about, choice, shared.start_ns, shared.end_ns, resume_ns]
-        shared.notes.extend(await asyncio.to_thread(run_apart, spec, __name__, job, Where(recording.path)))
-        with (Path(folder) / "said").open("rb") as file:
-            for is_message, *parts in _read(file):
-                if is_message:
-                    await shared.pace(parts[2])
-                    shared.hear(Message(*parts))
-                else:
-                    shared.comparison.add(*parts[:4], schema=parts[4])
+@dataclass(frozen=True)
+class Job:
+    role: Role
+    graph: Graph
+    topics: list[str]  # those of the actor that are stored
+    excerpt: str  # the path of its part of the recording
+    start_ns: int
+    end_ns: float
+    resume_ns: int | None
+
+    @property
+    def said(self) -> Path:
+        """The file in which what the actor says comes back."""
+        return Path(f"{self.excerpt}.said")
 
 
-class _Excerpt:
-    """Stands in for the recording."""
-
-    def __init__(self, folder: Path, path: str, header: dict[str, str], topics: list[str], graph: bytes) -> None:
-        self._folder, self.path, self.header, self.topics = folder, Path(path), header, topics
-        self.graph: Graph = codec.builder(Graph)(codec.decode(graph))
-
-    def scan(self, topics: Collection[str], journals: bool) -> Iterator[Message | Journals]:
-        with (self._folder / "items").open("rb") as file:
-            for parts in _read(file):
-                if len(parts) == 2:
-                    yield Journals(*parts)
-                elif parts[0] in topics:
-                    yield Message(*parts)
+async def replay_apart(spec: ActorSpec, job: Job, shared: Shared) -> None:
+    notes, missed = await asyncio.to_thread(run_apart, spec, __name__, codec.encode(job), Where(job.role.recording))
+    shared.notes.extend(notes)
+    shared.missed.update(missed)
+    with job.said.open("rb") as file:
+        for is_message, *parts in unpack_all(file):
+            if is_message:
+                message = Message(*parts)
+                await shared.pace(message.time_ns)
+                shared.hear(message)
+            else:
+                time, topic, before, after, schema = parts
+                shared.comparison.add(time, topic, before, after, schema=schema)
 
 
 class _Forwarded(Comparison):
@@ -67,13 +57,9 @@ class _Forwarded(Comparison):
         msgpack.pack([False, time, topic, before, after, schema], self.file)
 
 
-def _read(file: IO[bytes]) -> Iterator[list[Any]]:
-    return iter(msgpack.Unpacker(file, strict_map_key=False, max_buffer_size=0))
-
-
-def _replay(job: list[Any]) -> list[str]:
-    folder, about, choice, start_ns, end_ns, resume_ns = job
-    excerpt, comparison = _Excerpt(Path(folder), *about), _Forwarded()
+def _replay(packed: bytes) -> tuple[list[str], dict[str, str]]:
+    job: Job = codec.builder(Job)(codec.decode(packed))
+    comparison = _Forwarded()
 
     async def never_wait(time_ns: int) -> None:
         pass
@@ -81,10 +67,11 @@ def _replay(job: list[Any]) -> list[str]:
     def hear(message: Message) -> None:
         msgpack.pack([True, message.topic, message.sequence, message.time_ns, message.payload], comparison.file)
 
-    with (Path(folder) / "said").open("wb") as comparison.file:
-        shared = Shared(comparison, start_ns, end_ns, never_wait, hear, [])
-        asyncio.run(ActorReplay(CodeFinder(cast(Recording, excerpt), excerpt.graph, *choice), shared, resume_ns).play())
-    return shared.notes
+    with job.said.open("wb") as comparison.file:
+        shared = Shared(comparison, job.start_ns, job.end_ns, never_wait, hear, [])
+        history = History(job.graph, job.role.name, job.topics, read_excerpt(Path(job.excerpt)))
+        asyncio.run(ActorReplay(CodeFinder(job.role, job.graph), history, shared, job.resume_ns).play())
+    return shared.notes, shared.missed
 
 
 if __name__ == "__main__":

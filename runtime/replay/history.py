@@ -1,38 +1,61 @@
 """One actor's part of a recording, read no further ahead than is needed."""
 
 from collections import deque
-from typing import Any
+from collections.abc import Collection, Iterator
 
 from ..graph import Graph
-from ..recording.reader import Journals, Message, Recording
+from ..recording.entries import Carried, Entry
+from ..recording.items import Journals, Message
 
 PATIENCE_NS = 10_000_000_000  # how much later than its time a message is still sought in the file
 
 
+def ends_of(graph: Graph, actor: str) -> list[tuple[str, str]]:
+    """The port and topic of each input that the actor has had, and then of each output."""
+    inputs = [(edge.port, edge.topic) for edge in graph.edges if edge.consumer == actor and edge.kind != "answer"]
+    return inputs + [(port, f"{actor}/{port}") for port in graph.outputs(actor)]
+
+
 class History:
-    def __init__(self, recording: Recording, graph: Graph, actor: str) -> None:
-        self._actor, self._entries, self._read_ns = actor, deque(), 0
-        inputs = [(edge.port, edge.topic) for edge in graph.edges if edge.consumer == actor and edge.kind != "answer"]
-        self.outputs = {port: f"{actor}/{port}" for port in graph.outputs(actor)}
-        self.first_sources = dict(reversed(inputs))  # of each input, unless the journal names another
-        ends = [end for end in dict.fromkeys([*inputs, *self.outputs.items()]) if end[1] in recording.topics]
-        self._queues: dict[tuple[str, str], deque[Message]] = {end: deque() for end in ends}
+    def __init__(self, graph: Graph, actor: str, stored: Collection[str], items: Iterator[Message | Journals]) -> None:
+        """`items` are the actor's journals, and the messages of those of its topics that are `stored`."""
+        self._actor = actor
+        self._items = items
+        self._entries: deque[Entry] = deque()
+        self._carried: dict[tuple[str, int], bytes] = {}  # by topic and number
+        self._read_ns = 0
+        self._is_journal_due = False  # messages have been read, and the journal that follows them has not
+
+        ends = ends_of(graph, actor)
+        self.first_sources = dict(reversed(ends))  # of each input, unless the journal names another
+        self._queues: dict[tuple[str, str], deque[Message]] = {end: deque() for end in ends if end[1] in stored}
         self._by_topic: dict[str, list[deque[Message]]] = {}
         for (_, topic), queue in self._queues.items():
             self._by_topic.setdefault(topic, []).append(queue)
-        self._items = recording.scan(self._by_topic, journals=True)
 
-    def peek(self) -> list[Any] | None:
+    def peek(self) -> Entry | None:
         while not self._entries and self._read():
             pass
         return self._entries[0] if self._entries else None
 
-    def pop(self) -> list[Any] | None:
-        return self.peek() and self._entries.popleft()
+    def pop(self) -> Entry | None:
+        return None if self.peek() is None else self._entries.popleft()
 
-    def message(self, port: str, sequence: int, time_ns: int, topic: str = "") -> Message | None:
-        """An output, or an input from a topic, by its number, if it was recorded. Earlier ones are let go."""
-        if (queue := self._queues.get((port, topic or f"{self._actor}/{port}"))) is None:
+    def output(self, port: str, sequence: int, time_ns: int) -> Message | None:
+        """A message that the actor sent, if it was recorded. Earlier ones are let go."""
+        return self._message((port, f"{self._actor}/{port}"), sequence, time_ns)
+
+    def input(self, port: str, topic: str, sequence: int, time_ns: int) -> bytes | None:
+        """The payload of a message that the actor handled, if it was recorded. Earlier ones are let go."""
+        if (topic, sequence) not in self._carried:
+            if message := self._message((port, topic), sequence, time_ns):
+                return message.payload
+            while self._is_journal_due and self._read():
+                pass
+        return self._carried.get((topic, sequence))
+
+    def _message(self, end: tuple[str, str], sequence: int, time_ns: int) -> Message | None:
+        if (queue := self._queues.get(end)) is None:
             return None
         while True:
             while queue and queue[0].sequence < sequence:
@@ -44,9 +67,14 @@ class History:
 
     def _read(self) -> bool:
         item = next(self._items, None)
+        self._is_journal_due = isinstance(item, Message)
         if isinstance(item, Journals):
-            self._entries += item.entries.get(self._actor, ())
             self._read_ns = item.time_ns
+            for entry in item.entries_of(self._actor):
+                if isinstance(entry, Carried):
+                    self._carried[entry.topic, entry.sequence] = entry.payload
+                else:
+                    self._entries.append(entry)
         elif item:
             for queue in self._by_topic[item.topic]:
                 queue.append(item)

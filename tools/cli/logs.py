@@ -5,6 +5,7 @@ import json
 import logging
 import signal
 import warnings
+from collections.abc import Collection
 from itertools import islice
 from math import inf
 from pathlib import Path
@@ -18,15 +19,14 @@ from ...runtime.messages.compare import Comparison, describe
 from ...runtime.messages.plain import jsonable
 from ...runtime.problems import BadInput
 from ...runtime.recording import analysis
-from ...runtime.recording.export import export_csv
-from ...runtime.recording.foxglove import export_mcap
 from ...runtime.recording.reader import DamageWarning, Message, Recording
 from .output import Force, Json, Settings, brief, by_actor, check_writable, conclude, emit, new_file, say, table
 
 warnings.simplefilter("ignore", DamageWarning)  # `was_cut` says it instead
+ALWAYS_VERIFIED = 32 * 1024**2  # bytes, which take less time to check than Python takes to start
 log = typer.Typer(help="Read, compare, export and mend recordings.", no_args_is_help=True)
 
-Log = Annotated[Path, typer.Argument(metavar="LOG", help="A recording, or a ROS 2 bag.")]
+Log = Annotated[Path, typer.Argument(metavar="LOG", help="A recording, or a ROS bag.")]
 Topics = Annotated[list[str] | None, typer.Option("--topic", metavar="ACTOR/PORT", help="By default, all.")]
 Start = Annotated[float, typer.Option("--from", min=0, max=9e9, help="Seconds into the run.")]
 End = Annotated[float, typer.Option("--to", min=0, show_default=False, help="Seconds into the run.")]
@@ -36,22 +36,23 @@ Format = Literal["csv", "mcap", "rrd"]
 Ignore = Annotated[list[str] | None, typer.Option(metavar="[TOPIC.]FIELD", help="Leave out. * matches anything.")]
 
 
-def was_cut(*recordings: Recording) -> dict[str, Any]:
-    """Says what they lack, once they have been read."""
+def was_cut(*recordings: Recording, topics: Collection[str] = ()) -> dict[str, Any]:
+    """Says what they lack, once they have been read. `lost` has what fails the command: a bag's unread messages."""
+    damaged, lost = [], []
     for recording in recordings:
         path = one_line(str(recording.path))
         if recording.is_cut_short:
             say(f"{path} is cut short: its end is missing. `funnelflow log recover` makes it a valid MCAP.")
-        for what in recording.damage:
-            say(f"{path}: {what}")
+        losses = recording.losses(topics)
+        lost += losses
+        damaged += recording.damage
+        for what in losses or recording.damage:
+            say(f"{path}: {one_line(what)}")
         if recording.foreign_topics:
             say(f"{path}: skipped, for another encoding or no definition: {brief(recording.foreign_topics)}")
         if recording.runs > 1:
             say(f"{path} merges {recording.runs} runs")
-    return {
-        "cut_short": any(recording.is_cut_short for recording in recordings),
-        "damaged": [what for recording in recordings for what in recording.damage],
-    }
+    return {"cut_short": any(recording.is_cut_short for recording in recordings), "damaged": damaged, "lost": lost}
 
 
 def _line(message: Message) -> str:
@@ -63,7 +64,7 @@ def replay(
     actors: Annotated[list[str] | None, typer.Option("--actor", help="By default, all that own no device.")] = None,
     use: Annotated[list[str] | None, typer.Option(metavar="ACTOR=USE", help="Replay other code.")] = None,
     settings: Settings = None,
-    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if anything differs.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 unless all is identical.")] = False,
     start: Start = 0.0,
     end: End = inf,
     rate: Annotated[float | None, typer.Option(min=1e-6, help="Play in time, at this many times real speed.")] = None,
@@ -88,28 +89,41 @@ def replay(
     names = asyncio.run(run.run())
     for note in run.notes:
         say(note)
-    answer = comparison.report() | {"actors": names, "notes": run.notes} | was_cut(recording)
-    text = f"replayed {', '.join(names)}\n{describe(answer, 'recorded', 'replayed')}"
-    conclude(as_json, answer, text, comparison.identical or not check)
+    answer = comparison.report() | {"actors": names, "compared": run.compared, "notes": run.notes}
+    lines = [f"replayed {', '.join(names)}", describe(answer, "recorded", "replayed")]
+    if idle := [name for name in names if not run.compared[name] and name not in comparison.uncompared]:
+        lines.append(f"nothing to compare for {', '.join(idle)}")
+    conclude(as_json, answer | was_cut(recording), "\n".join(lines), comparison.identical or not check)
 
 
 @log.command()
-def info(path: Log, as_json: Json = False) -> None:
+def info(
+    path: Log,
+    verify: Annotated[bool, typer.Option("--verify", help="Search even a large file for damage.")] = False,
+    as_json: Json = False,
+) -> None:
     """Show a recording's topics, events and result."""
     recording = Recording(path)
-    about = analysis.summarise(recording)
+    verify = verify or not recording.totals or recording.unpacked_size <= ALWAYS_VERIFIED
+    about = analysis.summarise(recording, verify) | {"verified": verify}
     rows = [(name, t["type"], t["count"], f"{t['bytes'] / 1e3:.1f}") for name, t in about["topics"].items()]
     run = f"{about['clock']} clock, seed {about['seed']}" if about["clock"] else "clock and seed unknown"
-    kind = "a ROS 2 bag" if recording.is_bag else f"{run}, format {about['version']}"
-    lines = [f"{about['seconds']:.2f} s, {kind}"]
+    kind = "a ROS bag" if recording.is_bag else f"{run}, format {about['version']}"
+    begins = f" from {about['begins']:.2f} s into the run" if about["begins"] else ""
+    lines = [f"{about['seconds']:.2f} s{begins}, {kind}"]
     lines += [table(("topic", "type", "count", "kB"), rows)]
     lines += [f"left out: {one_line(', '.join(about['excluded']))}"] if about["excluded"] else []
     lines += [f"{about['gaps']} gaps, where the logger fell behind or the file is damaged"] if about["gaps"] else []
+    for topic, count in about["left_out"].items():
+        lines.append(f"{count} messages of {one_line(topic)} are missing, since the disk or the logger was too slow")
+    if not verify:
+        lines.append("These figures are from the file's index. --verify searches all of it for damage.")
     for event in about["events"]:
         change = f"{event.get('use', '')} {brief(event.get('params', {}))}"
         lines.append(one_line(f"{event['time']:9.3f}  {event['kind']} of {event['actor']}  {change}"))
     lines += [f"finish: {brief(about['finish'])}"] if about["finish"] else []
-    conclude(as_json, about | was_cut(recording), "\n".join(lines))
+    answer = about | was_cut(recording)
+    conclude(as_json, answer, "\n".join(lines), ok=not answer["lost"])
 
 
 @log.command()
@@ -127,25 +141,26 @@ def cat(
     wanted = recording.check_topics([*(named or ()), *(topics or ())])
     if start > end:
         raise BadInput("--from", f"{start:g} s is after --to {end:g}")
-    zero_ns = recording.start_ns
-    messages = islice((m for m in recording.causes_first(wanted) if start <= (m.time_ns - zero_ns) / 1e9 <= end), count)
+    messages = islice(recording.in_range(wanted, start, end, keep_times=False), count)
     if not as_json:
         for message in messages:
             print(_line(message))
-        was_cut(recording)
+        if was_cut(recording, topics=wanted)["lost"]:
+            raise typer.Exit(1)
         return
     emit('{"messages": [', raw=True)  # one object, though never whole in memory
     try:
         for k, m in enumerate(messages):
             row: Any = jsonable({"topic": m.topic, "sequence": m.sequence, "time": m.time, "value": m.value})
             emit(("," if k else "") + json.dumps(row), raw=True)
-        rest = {"ok": True} | was_cut(recording)
+        lacks = was_cut(recording, topics=wanted)
+        rest = {"ok": not lacks["lost"]} | lacks
     except BadInput as error:
         say(str(error))
         rest = {"ok": False, "error": str(error)}
     emit(f"], {json.dumps(rest).removeprefix('{')}", raw=True)
     if not rest["ok"]:
-        raise typer.Exit(2)
+        raise typer.Exit(2 if "error" in rest else 1)
 
 
 @log.command()
@@ -161,8 +176,9 @@ def diff(
     """Compare two recordings, message by message. Exit with 1 if they differ."""
     recordings, comparison = (Recording(first), Recording(second)), Comparison(atol, rtol, ignore or ())
     analysis.diff(*recordings, topics or [], comparison)
-    answer = comparison.report() | was_cut(*recordings)
-    conclude(as_json, answer, describe(answer, str(first), str(second)), comparison.identical)
+    answer = comparison.report() | was_cut(*recordings, topics=topics or ())
+    ok = comparison.identical and not answer["lost"]
+    conclude(as_json, answer, describe(answer, str(first), str(second)), ok)
 
 
 @log.command()
@@ -175,8 +191,11 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write CSV, JSON-encoded MCAP for Foxglove, or a file for Rerun."""
+    from ...runtime.recording.export import export_csv  # here, since these import NumPy
+    from ...runtime.recording.foxglove import export_mcap
+
     recording, counts = Recording(path), {}
-    topics = list(recording.check_topics(topics or ()))
+    topics = asked = list(recording.check_topics(topics or ()))
     if output.resolve() == path.resolve():
         raise BadInput(output, "this is the recording itself. Choose another name.")
     kind = form or output.suffix.lower().removeprefix(".")
@@ -206,7 +225,8 @@ def export(
                     f"{target}: bytes and large arrays are only named, in {brief(named)}. An export to MCAP holds them."
                 )
     text = "\n".join(f"{target}: {count} messages" for target, count in counts.items())
-    conclude(as_json, {"files": counts} | was_cut(recording), text)
+    answer = {"files": counts} | was_cut(recording, topics=asked)
+    conclude(as_json, answer, text, ok=not answer["lost"])
 
 
 @log.command()

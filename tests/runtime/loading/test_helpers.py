@@ -8,7 +8,8 @@ PRELUDE = """
 import sys
 from pathlib import Path
 from funnelflow.runtime.loading.actors import load_actor, source_files
-from funnelflow.runtime.replay.code import _load_stored
+from funnelflow.runtime.replay.sources import load_stored
+_load_stored = lambda use, sources: load_stored({"use": use, "sources": sources}, None)[0]
 def load(use, folder="."):
     return load_actor(use, folder and Path(folder).resolve(), None)
 def names(cls):

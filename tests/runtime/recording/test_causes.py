@@ -4,6 +4,7 @@ from itertools import count
 from funnelflow.runtime import Recording
 from funnelflow.runtime.graph import ActorSpec, Edge, Graph
 from funnelflow.runtime.messages import codec
+from funnelflow.runtime.recording.entries import Called, Sent
 from funnelflow.runtime.recording.writer import RecordingWriter, make_header
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,7 +26,9 @@ def test_cat_and_export_follow_a_chain_that_has_one_time(lab):
     )
     lab.cli("run", graph, "--clock", "sim", "--duration", 0.305, "--single-process", "--record", "run.mcap")
     expected = [(topic, n) for n in range(1, 31) for topic in ("source/number", "middle/total")]
-    assert [(m.topic, m.sequence) for m in Recording(lab.folder / "run.mcap").messages()] != expected
+    recording = Recording(lab.folder / "run.mcap")
+    assert [(m.topic, m.sequence) for m in recording.scan(None, journals=False)] != expected
+    assert [(m.topic, m.sequence) for m in recording.messages()] == expected
     assert [(m["topic"], m["sequence"]) for m in lab.json("log", "cat", "run.mcap")["messages"]] == expected
     lab.cli("log", "export", "run.mcap", "-o", "out.mcap")
     with (lab.folder / "out.mcap").open("rb") as file:
@@ -45,11 +48,11 @@ def write_run(path, steps, skews):
             if sequence <= len(sent[heard]):
                 taken[actor, heard], number = sequence, sent[heard][sequence - 1]
                 known[actor] |= {number, *causes[number]}
-                journals[actor].append(("call", heard.replace("/", "_"), sequence, time))
+                journals[actor].append(Called(heard.replace("/", "_"), sequence, time))
             for port in ports:
                 sent[f"{actor}/{port}"].append(number := next(numbers))
                 causes[number], known[actor] = known[actor], known[actor] | {number}
-                journals[actor].append(("sent", port, len(sent[f"{actor}/{port}"]), time, codec.encode(number)))
+                journals[actor].append(Sent(port, len(sent[f"{actor}/{port}"]), time, codec.encode(number)))
             if is_written:
                 writer.add_journal(actor, journals[actor])
                 writer.flush()
@@ -81,4 +84,5 @@ def test_no_effect_comes_first_whatever_the_cycles_clocks_and_topics_shown(tmp_p
     order, times = [message.value for message in messages], [message.time_ns for message in messages]
     assert sorted(order) == sorted(message.value for message in recording.messages(*topics))
     assert times == sorted(times)
+    assert set(recording.messages(*topics)) == {message for topic in topics for message in recording.messages(topic)}
     assert not any(causes[number] & set(order[k:]) for k, number in enumerate(order))

@@ -178,7 +178,7 @@ async def test_a_zeroed_stretch_leaves_a_gap_in_the_journal_and_recover_keeps_th
     assert {warning.category for warning in caught} == {DamageWarning}
     assert 350 < len(kept) < 400
     assert not recording.is_cut_short
-    assert any(["gap"] in item.entries["middle"] for item in recording.scan((), True) if isinstance(item, Journals))
+    assert any(["gap"] in item.rows["middle"] for item in recording.scan((), True) if isinstance(item, Journals))
     assert (await replayed(recording))[1]
     with (tmp_path / "mended.mcap").open("wb") as file:
         recover(recording, file)
