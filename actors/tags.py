@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 from funnelflow.actors.messages import CameraInfo, Frame, Pose
-from funnelflow.actors.vision.images import to_grey
+from funnelflow.actors.vision.images import pixels_of, to_grey
 from funnelflow.actors.vision.pose import PlaneFit, fit_in_plane, rays
 from funnelflow.actors.vision.tags import Tag, advise_dictionary, check_size, draw_tag, find_near, find_tags
 from funnelflow.runtime import Actor, BadInput, Output, State, on
@@ -51,11 +51,17 @@ class Tags(Actor):
 
     @on
     async def frame(self, frame: Frame) -> None:
-        if (camera := self.calibration) is None or not isfinite(frame.time):
+        camera = self.calibration
+        if camera is None or not isfinite(frame.time):
             return
-        if mismatch := camera.lens.mismatch(frame.image):
+        image = pixels_of(frame)
+        if image is None:
+            self._miss("the camera's JPEGs do not decode. Check its cable")
+            return
+        if mismatch := camera.lens.mismatch(image):
             raise BadInput("the camera", mismatch)
-        image = frame.image if frame.image.dtype == np.uint8 else to_grey(frame.image)
+        if image.dtype != np.uint8:
+            image = to_grey(image)
         if self.last and self.hits % WHOLE_FRAME_EVERY:
             tags = find_near(image, self.dictionary, self.last)
         else:
@@ -66,18 +72,25 @@ class Tags(Actor):
             for tag in ours
         ]
         if doubt := self._doubt(fits, tags):
-            self.hits, self.misses = 0, self.misses + 1
-            if self.misses == ADVISE_AFTER:
-                never_seen = not tags and not self.last
-                advice = advise_dictionary(image, self.dictionary) if never_seen else ""
-                self.log.warning("no pose: %s. %s", doubt, advice)
+            never_seen = not tags and not self.last
+            self._miss(doubt, image if never_seen else None)
             return
         angle = remainder(fits[0].angle - self._tag_angle, 2 * pi)
         if self.last is None and abs(angle) > UPSIDE_DOWN:
             self._warn_of_half_turn(angle)
-        self.last, self.hits, self.misses = ours[0], self.hits + 1, 0
+        self.last = ours[0]
+        self.hits += 1
+        self.misses = 0
         x, y = fits[0].centre - np.array([[cos(angle), -sin(angle)], [sin(angle), cos(angle)]]) @ self.tag_at[:2]
         await self.pose.send(Pose(frame.time, float(x), float(y), angle))
+
+    def _miss(self, cause: str, image: np.ndarray | None = None) -> None:
+        """Count a frame that gives no pose. An `image` is searched for tags of other dictionaries."""
+        self.hits = 0
+        self.misses += 1
+        if self.misses == ADVISE_AFTER:
+            advice = "" if image is None else advise_dictionary(image, self.dictionary)
+            self.log.warning("no pose: %s. %s", cause, advice)
 
     def _warn_of_half_turn(self, angle: float) -> None:
         is_apriltag = "APRILTAG" in self.dictionary

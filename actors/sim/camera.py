@@ -9,6 +9,7 @@ from annotated_types import Ge, Gt, Le
 from funnelflow.actors.messages import CameraInfo, Frame, Scene, Truth
 from funnelflow.actors.sim.optics import Optics
 from funnelflow.actors.sim.render import Card, Renderer
+from funnelflow.actors.vision.images import make_frame
 from funnelflow.actors.vision.lens import Lens
 from funnelflow.actors.vision.opencv import cv2
 from funnelflow.actors.vision.tags import draw_tag
@@ -24,6 +25,7 @@ class Camera(Actor):
     rate: Annotated[float, Gt(0)] = 30.0
     noise: Annotated[float, Ge(0)] = 2.0  # grey levels, one standard deviation
     latency: Annotated[float, Ge(0)] = 0.03
+    jpeg: Annotated[int, Ge(1), Le(100)] | None = None  # send each frame as a JPEG of this quality
     blackouts: list[tuple[float, Annotated[float, Ge(0)]]] = []  # (start, seconds) of black frames
     position: Final[tuple[float, float, float]] = (-0.03, 0.17, 0.54)
     looks_at: Final[tuple[float, float, float]] = (-0.03, 0.04, 0.055)
@@ -79,7 +81,8 @@ class Camera(Actor):
         while self.exposed and truth.time + EARLY >= self.exposed[0].time + self.latency + self.lateness:
             shot = self.exposed.pop(0)
             self.lateness = self.rng.uniform(0, self.jitter) if self.jitter else 0.0
-            await self.frame.send(Frame(shot.time + self.stamp_error, self._add_noise(self._draw(shot))))
+            image = self._add_noise(self._draw(shot))
+            await self.frame.send(make_frame(shot.time + self.stamp_error, image, self.jpeg))
 
     def _with_errors(self, info: CameraInfo) -> CameraInfo:
         turn = cv2.Rodrigues(np.radians(self.angle_error_degrees))[0]

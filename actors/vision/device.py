@@ -16,7 +16,7 @@ RETRY = 0.5  # seconds between attempts to open a device
 USUAL_RATE = 30.0  # which OpenCV asks for, unless told otherwise
 WINDOW = 2.0  # seconds over which the rate is measured
 SLOW, RECOVERED = 0.9, 0.95  # shares of the rate that was asked for
-Shot = tuple[float, np.ndarray]  # the time of capture, and a grey image
+Shot = tuple[float, np.ndarray | bytes]  # the time of capture, and a grey image or a JPEG
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,11 @@ class Pace:
 class Device:
     """A thread reads all the time, or the driver's buffers would fill with old frames."""
 
-    def __init__(self, name: int | Path, size: tuple[int, int] | None, rate: float | None) -> None:
-        self._name, self._size, self._rate = name, size, rate
+    def __init__(self, name: int | Path, size: tuple[int, int] | None, rate: float | None, keeps_jpeg: bool) -> None:
+        self._name = name
+        self._size = size
+        self._rate = rate
+        self._keeps_jpeg = keeps_jpeg
         self._shots: list[Shot] = []  # at most one, stamped by time.monotonic()
         self._closing = threading.Event()
         self._times: list[float] = []  # of the frames since the rate was last measured
@@ -84,6 +87,7 @@ class Device:
             capture.set(cv2.CAP_PROP_FRAME_HEIGHT, self._size[1])
         if self._rate:
             capture.set(cv2.CAP_PROP_FPS, self._rate)
+        is_undecoded = self._keeps_jpeg and _format(capture) == "MJPG" and capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
         self._times = []
         while not self._closing.is_set() and capture.grab():
             # Video4Linux stamps each buffer by the monotonic clock. Other back ends count from elsewhere.
@@ -92,7 +96,7 @@ class Device:
             if is_whole:
                 taken = stamp if 0 <= arrived - stamp < 2 else arrived
                 self._measure(taken, capture)
-                self._shots[:] = [(taken, to_grey(image))]
+                self._shots[:] = [(taken, image.tobytes() if is_undecoded else to_grey(image))]
                 self.trouble = ""
         return f"the camera {self._name} has stopped sending. Is it plugged in?"
 

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from funnelflow.actors.messages import Frame
 from funnelflow.actors.vision.opencv import cv2
 from funnelflow.runtime import BadInput
 
@@ -20,6 +21,25 @@ def to_grey(image: np.ndarray) -> np.ndarray:
         white = max(peak, 1.0) if is_float else 2 ** max(int(peak).bit_length(), 8) - 1
         image = np.rint(image * (255 / white)).astype(np.uint8)
     return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 and image.shape[2] > 2 else image
+
+
+def make_frame(time: float, image: np.ndarray | bytes, quality: int | None) -> Frame:
+    """Bytes are a JPEG already, and are left as they are. Pixels become one if a `quality` is given."""
+    if isinstance(image, np.ndarray):
+        if quality is None:
+            return Frame(time, image)
+        image = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()
+    return Frame(time, np.empty((0, 0), np.uint8), bytes(image))
+
+
+def pixels_of(frame: Frame) -> np.ndarray | None:
+    """Give the frame's image, decoded to grey if it is a JPEG. None if that is damaged, as a webcam's may be."""
+    if frame.jpeg is None:
+        return frame.image
+    try:
+        return cv2.imdecode(np.frombuffer(frame.jpeg, np.uint8), cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION)
+    except cv2.error:
+        return None
 
 
 def check_pixels(path: Path, width: int, height: int) -> None:

@@ -42,10 +42,13 @@ def check_source(source: int | Path) -> None:
             raise BadInput(source, "this folder holds no images. Put PNG or JPEG files in it.")
 
 
-def open_source(source: int | Path, size: tuple[int, int] | None, rate: float | None, loop: bool) -> Source:
+def open_source(
+    source: int | Path, size: tuple[int, int] | None, rate: float | None, loop: bool, keeps_jpeg: bool = False
+) -> Source:
+    """With `keeps_jpeg`, a device that sends MJPG gives its frames as bytes."""
     check_source(source)
     if isinstance(source, int) or is_device(source):
-        return Device(source, size, rate)
+        return Device(source, size, rate, keeps_jpeg)
     return Playback(open_stored(source), rate, loop)
 
 
@@ -54,7 +57,7 @@ def open_stored(path: Path) -> "Folder | Video":
     return Folder(path) if path.is_dir() or path.suffix.lower() in IMAGES else Video(path)
 
 
-def every_frame(frames: "Folder | Video") -> Iterator[Shot]:
+def every_frame(frames: "Folder | Video") -> Iterator[tuple[float, np.ndarray]]:
     """Each with its time from the start."""
     for index in count():
         if (image := frames.read(index)) is None:

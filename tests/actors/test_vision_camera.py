@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from funnelflow.actors.vision import device
 from funnelflow.actors.vision.camera import Camera
+from funnelflow.actors.vision.images import pixels_of
 from funnelflow.actors.vision.opencv import cv2
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.testing import Harness
@@ -22,8 +23,12 @@ def picture(k):
     return np.full((48, 64, 3), 20 * k, np.uint8)
 
 
+def as_jpeg(k):
+    return cv2.imencode(".jpg", picture(k))[1]
+
+
 def numbers(camera):
-    return [round(frame.image.mean() / 20) for frame in camera.sent["frame"]]
+    return [round(pixels_of(frame).mean() / 20) for frame in camera.sent["frame"]]
 
 
 @pytest.fixture
@@ -99,10 +104,12 @@ class Webcam:
 
     def retrieve(self):
         self.shots.task_done()
-        return True, picture(self._shot[0])
+        is_undecoded = self.settings.get(cv2.CAP_PROP_CONVERT_RGB) == 0
+        return True, as_jpeg(self._shot[0]).reshape(1, -1) if is_undecoded else picture(self._shot[0])
 
     def set(self, which, value):
         self.settings[which] = value
+        return True
 
     def release(self):
         pass
@@ -129,6 +136,18 @@ async def test_a_device_hands_on_only_its_newest_frame_stamped_at_capture(files,
         await camera.advance(0.05)
     assert numbers(camera) == [3]
     assert camera.sent["frame"][0].time <= 0.005 - 0.75
+
+
+@pytest.mark.parametrize("has_mjpg", [True, False])
+async def test_a_webcams_own_jpeg_is_sent_untouched_and_other_formats_are_encoded(files, webcam, has_mjpg):
+    webcam.has_mjpg = has_mjpg
+    async with Harness(Camera, source=0, jpeg=50, **files) as camera:
+        webcam.shots.put((3, 0))
+        await until(camera, lambda: numbers(camera) == [3])
+        webcam.shots.put(None)
+    frame = camera.sent["frame"][0]
+    assert frame.image.size == 0
+    assert (frame.jpeg == as_jpeg(3).tobytes()) == has_mjpg
 
 
 async def test_an_unplugged_camera_is_reported_and_picked_up_again(files, webcam, caplog):

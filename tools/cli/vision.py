@@ -211,6 +211,7 @@ def _snapshot(device: int | Path, size: tuple[int, int] | None) -> Any:
         wanted, give_up = WARM_UP, time.monotonic() + PATIENCE
         while time.monotonic() < give_up:
             if shot := frames.newest(time.monotonic()):
+                assert not isinstance(shot[1], bytes)
                 wanted, give_up = wanted - 1, time.monotonic() + PATIENCE
                 if wanted <= 0 and frames.pace:
                     say(str(frames.pace))
