@@ -7,8 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .actor import Actor, Output, Request, State, deadline, every, on, paired
+from .messages.codec import decode as decode_message
+from .messages.codec import encode as encode_message
 from .messages.params import from_plain, to_plain
 from .problems import BadInput, Refused
+from .recording.episode import Episode
 from .recording.recorder import Recorder
 
 if TYPE_CHECKING:
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Actor",
     "BadInput",
+    "Episode",
     "Output",
     "Player",
     "Recorder",
@@ -32,6 +36,8 @@ __all__ = [
     "Ros",
     "State",
     "deadline",
+    "decode_message",
+    "encode_message",
     "every",
     "from_plain",
     "load_class",

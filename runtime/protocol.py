@@ -4,6 +4,7 @@ They are named tuples, which are several times quicker to define and to make tha
 apart by `match` or `isinstance`, and never by `==`.
 """
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from .graph import ActorSpec, EdgeKind, Plain
@@ -93,6 +94,7 @@ class Wiring(NamedTuple):
     count_gauges: dict[str, int]  # by output
     edges_so_far: int  # a packet of a later edge has overtaken the news of it
     schemas: dict[str, dict[str, Plain]] | None  # of its outputs, once `apply` has changed the graph
+    timing_gauges: dict[str, int] = {}  # the first of each handler's
 
 
 class Load(NamedTuple):
@@ -209,6 +211,14 @@ class Mark(NamedTuple):
     number: int
 
 
+class Note(NamedTuple):
+    """A batch of the run's own journal, for a logger. It comes by no edge."""
+
+    actor: str
+    port: str
+    payload: bytes
+
+
 class Epoch(NamedTuple):
     epoch_ns: int
 
@@ -227,6 +237,8 @@ class Loaded(NamedTuple):
     files: list[str]
     owns_device: bool
     has_stop: bool
+    handlers: Sequence[str] = ()  # the methods of its inputs, timers and deadlines
+    defaults: dict[str, Plain] = {}  # of its parameters, for `status`
 
 
 class Declined(NamedTuple):
@@ -352,7 +364,7 @@ class CaughtUp(NamedTuple):
 
 
 ToShadow = Follow | Mirror | MirrorParams | Abandon | Compare
-Order = Suspend | Configure | CopyState | Pause | Confirm | MirrorTo | Halt | Close
+Order = Suspend | Configure | CopyState | Pause | Confirm | MirrorTo | Note | Halt | Close
 ToLiveActor = EdgePacket | Rewire | Order | CaughtUp | Mark
 ToActor = Load | Prepare | Attach | Unload | Tap | ToShadow | ToLiveActor
 
