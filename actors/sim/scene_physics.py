@@ -20,6 +20,10 @@ DEPTH = 2 * TAG_PLANE  # of the object of a `side` scene, along the line of sigh
 FINGER_HEIGHT = 0.008  # at which a finger touches in a `top` scene: low, so that it tips nothing over
 FINGER_MASS = 0.05
 FINGER_REACH = 0.75  # of a finger as it is drawn, along z, as a share of the object's. It stays behind the tag.
+# A contact hardens from nothing over its first 0.1 mm. With one that is hard at once, a sliding object hops: it is
+# in the air for a third of the time, and its friction is some 15% too high.
+IMPEDANCE = (1e-4, 0.99, 1e-4)
+STICKINESS = 50  # MuJoCo's `impratio`. With this, a block creeps down a ramp of 11° at about 0.01 mm/s.
 # Two geoms collide if they share one of these bits. So a finger can be of any size, and yet not touch the table.
 TABLE = 1
 SOLIDS = 2
@@ -92,6 +96,9 @@ class ScenePhysics(Physics):
         self._adapt_object(spec)
         self._add_fixed(spec)
         self.add_robot(spec)
+        spec.option.impratio = STICKINESS
+        for geom in spec.geoms:
+            geom.solimp[:3] = IMPEDANCE
         return spec
 
     def _adapt_object(self, spec: Any) -> None:
