@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import zlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +28,10 @@ class Context(Protocol):
 
     def now(self) -> float: ...
     def finish(self, ok: bool, result: dict[str, Any]) -> None: ...
-    def publish(self, port: str, message: Any) -> Awaitable[None]: ...
+    def publish(self, port: str, message: Any) -> Coroutine[Any, Any, None]:
+        """Copy the message at once, and return what sends the copy."""
+        ...
+
     def ask(self, port: str, message: Any, timeout: float) -> Awaitable[bytes | None]: ...
 
 
@@ -110,7 +113,8 @@ class Output(Generic[T]):
     """An output port. With `retain`, whoever starts to listen later first gets its last message."""
 
     def __init__(self, kind: type[T], *, retain: bool = False) -> None:
-        self.kind, self.retain = kind, retain
+        self.kind = kind
+        self.retain = retain
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -123,16 +127,18 @@ class Output(Generic[T]):
 
 class Sender(Generic[T]):
     def __init__(self, name: str, kind: type[T], actor: Actor) -> None:
-        self._name, self._kind, self._actor = name, kind, actor
+        self._name = name
+        self._kind = kind
+        self._actor = actor
         self._checker = Checker(f"output {name!r}", kind, lambda text: actor.log.warning("%s", text))
         self._is_ordinary = self._checker.is_ordinary
 
-    async def send(self, message: T) -> None:
-        """Waits while the queue of any lossless edge from this port is full."""
+    def send(self, message: T) -> Coroutine[Any, Any, None]:
+        """Await this to send the message, as it is now. It waits while any lossless queue from this port is full."""
         if not self._is_ordinary(message):
             self.check(message)
         try:
-            await self._actor._flow_context.publish(self._name, message)
+            return self._actor._flow_context.publish(self._name, message)
         except ENCODING_ERRORS:
             self._checker.examine(message)  # to name the field
             raise
@@ -152,7 +158,8 @@ class Request(Generic[T, A]):
     """A port that asks another actor's handler, and gets what that returns."""
 
     def __init__(self, question: type[T], answer: type[A]) -> None:
-        self.question, self.answer = question, answer
+        self.question = question
+        self.answer = answer
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -165,15 +172,21 @@ class Request(Generic[T, A]):
 
 class Asker(Generic[T, A]):
     def __init__(self, port: Request[T, A], actor: Actor) -> None:
-        self._name, self._actor, self._sender = port.name, actor, Sender(port.name, port.question, actor)
+        self._name = port.name
+        self._actor = actor
+        self._sender = Sender(port.name, port.question, actor)
         self._build = codec.builder(port.answer)
 
-    async def ask(self, question: T, timeout: float = 1.0) -> A:
-        """Raises TimeoutError after so many seconds on the run's clock."""
+    def ask(self, question: T, timeout: float = 1.0) -> Coroutine[Any, Any, A]:
+        """Await this for the answer. It raises TimeoutError after so many seconds on the run's clock."""
         if not 0 < timeout < 1e9:
             raise ValueError(f"the timeout of {self._name!r} must be a number of seconds above zero, not {timeout}")
         self._sender.check(question)
-        if (answer := await self._actor._flow_context.ask(self._name, question, timeout)) is None:
+        return self._ask(deepcopy(question), timeout)
+
+    async def _ask(self, question: T, timeout: float) -> A:
+        answer = await self._actor._flow_context.ask(self._name, question, timeout)
+        if answer is None:
             raise TimeoutError(f"{self._name!r} got no answer within {timeout:g} s")
         return self._build(codec.decode(answer))
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -41,7 +41,7 @@ class Harness(SingleCall, Generic[A]):
 
     async def __aenter__(self) -> "Harness[A]":
         await self._make(Call("setup"))
-        self._instance.background.open_to_threads()
+        self._instance.background.open()
         await self._make(Call("start"))
         return self
 
@@ -87,8 +87,11 @@ class Harness(SingleCall, Generic[A]):
     def finish(self, ok: bool, result: dict[str, Any]) -> None:
         self.result = self.result or {"ok": ok, **codec.decode(codec.encode(result))}
 
-    async def publish(self, port: str, message: Any) -> None:
-        interface, plain = self._instance.interface, codec.decode(codec.encode(message))
+    def publish(self, port: str, message: Any) -> Coroutine[Any, Any, None]:
+        return self._collect(port, codec.decode(codec.encode(message)))
+
+    async def _collect(self, port: str, plain: Any) -> None:
+        interface = self._instance.interface
         if port in interface.answers:
             self._answer = codec.builder(interface.answers[port].kind)(plain["value"])
         else:

@@ -17,11 +17,30 @@ _owner: ContextVar["Background | None"] = ContextVar("owner", default=None)
 
 
 class OwnTask(asyncio.Task[Any]):
+    """A task that an actor has started. It knows whether anyone has looked at how it ended."""
+
+    is_claimed = False
     is_ended = False  # by the runtime
 
     def __await__(self) -> Generator[Any, None, Any]:
         """A stop() that awaits its task must not be cut short because the task was ended first."""
-        return None if self.is_ended and self.cancelled() else (yield from super().__await__())
+        if self.is_ended and self.cancelled():
+            return None
+        try:
+            return (yield from super().__await__())
+        finally:
+            self.is_claimed = self.is_claimed or self.done()
+
+    def result(self) -> Any:
+        self.is_claimed = self.done()
+        return super().result()
+
+    def exception(self) -> BaseException | None:
+        self.is_claimed = self.done()
+        return super().exception()
+
+    def has_failed_unnoticed(self) -> bool:
+        return not (self.is_claimed or self.cancelled()) and super().exception() is not None
 
 
 def _make_task(loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> asyncio.Task[Any]:
@@ -41,9 +60,11 @@ class Background:
     def __init__(self) -> None:
         self.tasks: dict[asyncio.Task[Any], int] = {}  # with the number of the call that each belongs to
         self.call = ASIDE  # the number of the call that is running
-        self.on_failure: Callable[[], None] = lambda: None  # should lead to `raise_failure`, between two calls
-        self.takes_messages = self.is_closing = self.has_threads = False
-        self._failed: list[asyncio.Task[Any]] = []
+        self.has_threads = False  # that have sent
+        self._on_failure: Callable[[], None] = lambda: None
+        self._takes_messages = False  # from threads
+        self._is_closing = False
+        self._failed: list[OwnTask] = []
         self._lasting: set[asyncio.Task[Any]] = set()
         self._from_threads: deque[Callable[[], Awaitable[None]]] = deque()
         self._room = threading.Condition()
@@ -52,6 +73,7 @@ class Background:
     def enter(self) -> Token["Background | None"]:
         """Tasks that are started from here on are this actor's."""
         self._loop = asyncio.get_running_loop()
+        self._thread = threading.get_ident()
         if self._loop.get_task_factory() is None:
             self._loop.set_task_factory(_make_task)
         token = _owner.set(self)
@@ -61,6 +83,12 @@ class Background:
     def leave(self, token: Token["Background | None"]) -> None:
         with suppress(ValueError):  # a task that is being destroyed has left its context already
             _owner.reset(token)
+
+    def open(self, on_failure: Callable[[], None] = lambda: None) -> None:
+        """Let threads send. When a task has failed, `on_failure` should lead to `raise_failure`, between two calls."""
+        self._on_failure = on_failure
+        self._takes_messages = True
+        self._is_closing = False
 
     def is_aside(self) -> bool:
         """Whether the running code is no part of a call, so that a replay cannot bring it about."""
@@ -76,7 +104,7 @@ class Background:
 
     # Tasks.
 
-    def adopt(self, task: asyncio.Task[Any]) -> None:
+    def adopt(self, task: OwnTask) -> None:
         self.tasks[task] = ASIDE if self.is_aside() else self.call
         task.add_done_callback(self._task_done)
 
@@ -102,29 +130,26 @@ class Background:
 
     @property
     def has_failed(self) -> bool:
-        self._failed = [task for task in self._failed if _is_unclaimed(task)]
+        self._failed = [task for task in self._failed if task.has_failed_unnoticed()]
         return bool(self._failed)
 
     def raise_failure(self) -> None:
         if self.has_failed:
             self._failed.pop(0).result()
 
-    def _task_done(self, task: asyncio.Task[Any]) -> None:
+    def _task_done(self, task: OwnTask) -> None:
         del self.tasks[task]
-        if _is_unclaimed(task):
+        if task.has_failed_unnoticed():
             self._failed.append(task)
-            self._loop.call_later(CLAIM_WITHIN, lambda: self.has_failed and self.on_failure())
+            self._loop.call_later(CLAIM_WITHIN, lambda: self.has_failed and self._on_failure())
 
     # Threads.
 
-    def open_to_threads(self) -> None:
-        self.takes_messages, self.is_closing = True, False
-
     def send_from_thread(self, send: Callable[[], Awaitable[None]]) -> None:
         with self._room:
-            if asyncio._get_running_loop() is not self._loop:
-                self._room.wait_for(lambda: len(self._from_threads) < THREAD_BACKLOG or self.is_closing)
-            if self.takes_messages:
+            if threading.get_ident() != self._thread:
+                self._room.wait_for(lambda: len(self._from_threads) < THREAD_BACKLOG or self._is_closing)
+            if self._takes_messages:
                 self.has_threads = True
                 self._from_threads.append(send)
                 self._loop.call_soon_threadsafe(self._begin_sending, context=self._context.copy())
@@ -132,7 +157,7 @@ class Background:
     async def send_the_rest(self) -> None:
         """What threads have sent so far still goes out, and nothing that they send later."""
         with self._room:
-            self.takes_messages = False
+            self._takes_messages = False
         self._begin_sending()
         if self._sending:
             await asyncio.wait([self._sending])
@@ -140,7 +165,7 @@ class Background:
     def _close_to_threads(self) -> None:
         """stop() may join a thread, which must not be waiting for room."""
         with self._room:
-            self.is_closing = True
+            self._is_closing = True
             self._room.notify_all()
 
     def _begin_sending(self) -> None:
@@ -157,8 +182,3 @@ class Background:
                 await send()
         finally:
             self._sending = None
-
-
-def _is_unclaimed(task: asyncio.Task[Any]) -> bool:
-    """Whether it has raised, and nobody has looked. asyncio keeps this flag for its "never retrieved" warning."""
-    return task._log_traceback

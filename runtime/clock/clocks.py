@@ -4,11 +4,16 @@ import asyncio
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Protocol
 
+from ..linux.loop import PlainWakeup, Wakeup, choose_wakeup, leave_out_of_time
 from ..protocol import LAUNCHER, EdgePacket, Report, Routes
 from ..transport.endpoint import Endpoint
-from ..transport.gauges import PAUSED_NS
-from .loop import Wakeup
+from ..transport.gauges import PAUSED_NS, STOPPED_NS
+
+
+class Timer(Protocol):
+    def cancel(self) -> None: ...
 
 
 class Clock(ABC):
@@ -19,14 +24,23 @@ class Clock(ABC):
     work_ns: Callable[[], int]  # a measure of the work done, by which actors take turns at the event loop
 
     def __init__(self, endpoint: Endpoint, gauges: memoryview) -> None:
-        self.endpoint, self._gauges, self.loop = endpoint, gauges, asyncio.get_running_loop()
+        self.endpoint = endpoint
+        self.loop = asyncio.get_running_loop()
         self.epoch_ns: int | None = None  # the monotonic time at which the run began
+        self.wakeup_class: type[Wakeup] = PlainWakeup
+        self._gauges = gauges
+        leave_out_of_time(self.loop, lambda: gauges[STOPPED_NS])
+
+    async def speed_up_wakeups(self) -> None:
+        """Wake tasks on the spot from now on, if this Python allows it."""
+        if self.wakeup_class is PlainWakeup:
+            self.wakeup_class = await choose_wakeup()
 
     @abstractmethod
     def now_ns(self) -> int: ...
 
     @abstractmethod
-    def call_at(self, time_ns: int, callback: Callable[[], None]) -> None: ...
+    def call_at(self, time_ns: int, callback: Callable[[], None]) -> Timer: ...
 
     @abstractmethod
     def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket], None]: ...
@@ -37,17 +51,18 @@ class Clock(ABC):
 
     @abstractmethod
     def waker(self, rank: int) -> Callable[[Wakeup, bool], None]:
-        """As `Wakeup.wake`."""
+        """Return a function like `Wakeup.wake`, that also makes the actor busy."""
 
     @abstractmethod
     def set_busy(self, rank: int, busy: bool) -> None:
-        """An actor is busy unless it waits for a message, a timer or room in a queue."""
+        """An actor is busy unless it waits for a message, a timer, an answer or room in a queue."""
 
 
 class RealClock(Clock):
     """Packets go straight from process to process."""
 
-    is_real, journal_period_ns = True, 20_000_000
+    is_real = True
+    journal_period_ns = 20_000_000
     work_ns = staticmethod(time.monotonic_ns)
     _latest_ns = 0
 
@@ -58,12 +73,9 @@ class RealClock(Clock):
             self._latest_ns = now if now > self._latest_ns else self._latest_ns
         return self._latest_ns
 
-    def call_at(self, time_ns: int, callback: Callable[[], None]) -> None:
-        paused_ns = self._gauges[PAUSED_NS]
-        self.loop.call_at(((self.epoch_ns or 0) + paused_ns + time_ns) / 1e9, self._ring, time_ns, callback, paused_ns)
-
-    def _ring(self, time_ns: int, callback: Callable[[], None], paused_ns: int) -> None:
-        callback() if self._gauges[PAUSED_NS] == paused_ns else self.call_at(time_ns, callback)
+    def call_at(self, time_ns: int, callback: Callable[[], None]) -> Timer:
+        monotonic_ns = (self.epoch_ns or 0) + self._gauges[PAUSED_NS] + time_ns
+        return self.loop.call_at((monotonic_ns - self._gauges[STOPPED_NS]) / 1e9, callback)
 
     def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket], None]:
         return self.endpoint.router(routes)
@@ -72,7 +84,7 @@ class RealClock(Clock):
         self.endpoint.send(LAUNCHER, report)
 
     def waker(self, rank: int) -> Callable[[Wakeup, bool], None]:
-        return Wakeup.wake
+        return lambda wakeup, at_once: wakeup.wake(at_once)
 
     def set_busy(self, rank: int, busy: bool) -> None:
         pass

@@ -80,7 +80,8 @@ class Layout:
 
     def _producer_end(self, number: int) -> EdgeEnd:
         edge = self.edges[number]
-        return EdgeEnd(number, edge.output, edge.consumer, _queue(edge), edge.kind)
+        asker = f"{edge.consumer}/{edge.port}" if edge.kind == "answer" else ""
+        return EdgeEnd(number, edge.output, edge.consumer, _queue(edge), edge.kind, topic=asker)
 
     def _cell(self, key: str | int, count: int) -> int:
         if key not in self._cells:

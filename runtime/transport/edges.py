@@ -4,12 +4,14 @@ Each output numbers its messages from 1. A consumer acknowledges the number it h
 run ahead of that by the edge's queue length. The producer keeps what is not acknowledged, and sends it again when
 either end moves to another process. A lossless consumer takes only the number that comes next. So any packet may
 come twice, or late, or from a process that is gone.
+
+An edge that carries answers has only those of its own asker, so its numbers have gaps.
 """
 
 from collections import deque
 from collections.abc import Callable
 
-from ..messages.codec import Parcel, Payload, flatten
+from ..messages.codec import Parcel, Payload, encode, flatten
 from ..protocol import Ack, Data, EdgeEnd, EdgePacket, End, Handle, SharedData
 from .gauges import NOT_BEGUN
 
@@ -65,6 +67,12 @@ class Link:
         """Whether a sender that waits for room would still be waiting to send the last message."""
         return self.is_full and (self.room < 0 or self._bytes - self.unacknowledged[-1][2] >= WINDOW_BYTES)
 
+    def change(self, end: EdgeEnd) -> None:
+        """Take up another length of the queue. What is on its way stays so."""
+        self.room += (end.queue or 0) - (self.end.queue or 0)
+        self.end = end
+        self.acknowledge(0)
+
     def push(self, run: Run) -> None:
         self.sent, payloads, size = run
         self.unacknowledged.append(run)
@@ -97,12 +105,39 @@ class Link:
         self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
 
 
+class AnswerLink(Link):
+    """The answering end of an edge to one asker. It is never full, so that no asker can hold up another.
+
+    What waits here is bounded all the same, by the requests that its own asker has made.
+    """
+
+    def __init__(self, end: EdgeEnd, send: Send, sent: int) -> None:
+        super().__init__(end, send, sent)
+        self.can_share = False  # an answer that had to be sent again would come too late, after those that follow it
+        self._heading = encode({"to": end.topic})[1:]  # how its asker's answers begin, after the size of the map
+
+    def push(self, run: Run) -> None:
+        payloads = run[1]
+        encoded = payloads if isinstance(payloads, list) else [payloads.skeleton]
+        if any(answer.startswith(self._heading, 1) for answer in encoded):
+            super().push(run)
+            self.is_full = False
+
+    def acknowledge(self, sequence: int) -> None:
+        super().acknowledge(sequence)
+        self.is_full = False
+
+
+def make_link(end: EdgeEnd, send: Send, sent: int) -> Link:
+    return AnswerLink(end, send, sent) if end.kind == "answer" else Link(end, send, sent)
+
+
 class Outlet:
     """An output port, with a link for each edge that leaves it. `count[0]` is the number of its last message."""
 
     def __init__(self, ends: list[EdgeEnd], send: Send, count: memoryview) -> None:
         self._send, self.count = send, count
-        self.links = [Link(end, send, count[0]) for end in ends]
+        self.links = [make_link(end, send, count[0]) for end in ends]
         self.last: bytes | Shared = b""  # empty if it is not known
         self.gathered: list[bytes] = []
         self._may_gather = 0
@@ -151,10 +186,14 @@ class Outlet:
             self._push_last(link)
 
     def add_link(self, end: EdgeEnd, with_last: bool) -> Link:
+        """Begin an edge with the last message, or else with an empty packet that says it is connected."""
         self.flush()
-        self.links.append(link := Link(end, self._send, self.count[0]))
+        link = make_link(end, self._send, self.count[0])
+        self.links.append(link)
         if with_last and self.last:
             link.push(run_of(self.count[0], self.last))
+        else:
+            link.transmit((self.count[0], [], 0))
         return link
 
     def resend(self, link: Link) -> None:
@@ -188,10 +227,12 @@ class Outlet:
         """What the next process needs: every message that a consumer may lack, and at least the last."""
         self.flush()
         messages = {self.count[0]: flatten(self.last)} if self.count[0] else {}
-        lossless = [link for link in self.links if link.end.queue]
-        furthest_behind = min(lossless, key=lambda link: link.room - (link.end.queue or 0), default=None)
-        for last, payloads, _ in furthest_behind.unacknowledged if furthest_behind else ():
-            messages.update(enumerate(each := flat(payloads), last - len(each) + 1))
+        for link in self.links:
+            for last, payloads, _ in link.unacknowledged if link.end.queue else ():
+                if isinstance(payloads, list):
+                    messages.update(enumerate(payloads, last - len(payloads) + 1))
+                elif last not in messages:
+                    messages[last] = flatten(payloads)
         return sorted(messages.items())
 
     def resume(self, messages: list[tuple[int, bytes]], acknowledged: int) -> None:
@@ -212,7 +253,9 @@ class Outlet:
             link.push(run_of(self.count[0], self.last))
 
     def _end(self, link: Link) -> None:
-        self._send(End(link.end.peer, link.end.edge, self.count[0] if link.end.queue or self.last else 0))
+        end = link.end
+        gets_the_last = end.kind != "answer" and (end.queue or self.last)
+        self._send(End(end.peer, end.edge, self.count[0] if gets_the_last else 0))
 
 
 class Inlet:
@@ -224,24 +267,35 @@ class Inlet:
         self._received = self._acknowledged = self._done = counts[0]
         self._final: int | None = None
         self._unreadable = self._bytes = 0
-        self._ack_every = min(max(end.queue // 4, 1), ACK_MESSAGES) if end.queue else LATEST_ACK_EVERY
+        self._ack_every = _ack_interval(end)
 
     @property
     def has_ended(self) -> bool:
         return self._final is not None and (self._received >= self._final or self._received == NOT_BEGUN)
+
+    def change(self, end: EdgeEnd) -> None:
+        """Take up another name, or another length of the queue. A shorter one may be full of what is done."""
+        self.end = end
+        self._ack_every = _ack_interval(end)
+        self.acknowledge()
 
     def end_at(self, last: int) -> None:
         self._final = last if self._final is None else min(last, self._final)
 
     def put(self, last: int, payloads: list[bytes] | list[Parcel]) -> int:
         """Returns by how much the queue grew."""
+        if not payloads:
+            return 0
         if self._received == NOT_BEGUN:
             self._begin_after(last - len(payloads))
         if last == self._received + 1 and self.end.queue:  # as nearly always
             self._received = last
             self.queue.append((last, payloads[-1]))
             return 1
-        new, before = last - self._received, len(self.queue)
+        if self.end.kind == "answer":
+            self._received = max(self._received, last - len(payloads))
+        new = last - self._received
+        before = len(self.queue)
         if new <= 0 or (new > len(payloads) and self.end.queue):
             return 0
         self._received = last
@@ -300,3 +354,7 @@ class Inlet:
         self._bytes += len(payload) if type(payload) is bytes else max(len(payload), ACK_BYTES // ACK_PARCELS)
         if sequence - self._acknowledged >= self._ack_every or self._bytes >= ACK_BYTES:
             self.acknowledge()
+
+
+def _ack_interval(end: EdgeEnd) -> int:
+    return min(max(end.queue // 4, 1), ACK_MESSAGES) if end.queue else LATEST_ACK_EVERY

@@ -9,13 +9,12 @@ from typing import Any
 import msgpack
 import zmq
 
+from ..linux.sockets import choose_socket_calls
 from ..protocol import Address, EdgePacket, Packet, Routes
 from .packing import FLAT, packer, unpack
 
 BATCH = 256  # packets read in one go, before the event loop gets its turn
-# Straight to pyzmq's compiled methods: its wrappers and enums cost as much as the work.
-COMPILED: Any = zmq.backend.Socket  # pyright: ignore[reportAttributeAccessIssue]
-SEND, RECEIVE, POLL, NO_WAIT = COMPILED.send, COMPILED.recv, zmq.zmq_poll, int(zmq.NOBLOCK)
+NO_WAIT = int(zmq.NOBLOCK)
 
 
 def socket_path(folder: Path, address: Address) -> str:
@@ -37,6 +36,7 @@ class Endpoint:
         self._neighbours: dict[Address, Endpoint] = {address: self}
         self._inbox: Any = self._context.socket(zmq.PULL)
         self._inbox.rcvhwm = 0
+        self._send, self._receive = choose_socket_calls(self._inbox)
         self._inbox.bind(socket_path(folder, address))
         # The descriptor is edge-triggered, and a send on its socket could swallow a wake-up.
         # The inbox never sends, and is always read until it is empty.
@@ -59,7 +59,7 @@ class Endpoint:
 
     def send(self, address: Address, packet: Packet) -> None:
         if peer := self._peers.get(address):
-            SEND(peer, self._pack(packet))
+            self._send(peer, self._pack(packet))
         elif neighbour := self._neighbours.get(address):
             self._loop.call_soon(neighbour._take, packet)
         elif not self._is_closed:
@@ -69,7 +69,7 @@ class Endpoint:
     def deliver(self, address: Address, packet: Packet) -> None:
         """As `send`, but an inbox of this process deals with the packet before this returns."""
         if peer := self._peers.get(address):
-            SEND(peer, self._pack(packet))
+            self._send(peer, self._pack(packet))
         elif neighbour := self._neighbours.get(address):
             neighbour._take(packet)
         else:
@@ -77,11 +77,13 @@ class Endpoint:
 
     def router(self, routes: Routes) -> Callable[[EdgePacket], None]:
         """A function that delivers each packet to wherever its actor is then."""
-        peers, pack = self._peers, msgpack.Packer().pack
+        peers = self._peers
+        send = self._send
+        pack = msgpack.Packer().pack
 
         def route(packet: EdgePacket) -> None:
             if (peer := peers.get(address := routes[packet[0]])) is not None and (name := FLAT.get(type(packet))):
-                SEND(peer, pack((name, packet)))
+                send(peer, pack((name, packet)))
             else:
                 self.deliver(address, packet)
 
@@ -101,12 +103,12 @@ class Endpoint:
         inbox, left = self._inbox, BATCH
         while not self._is_closed:
             try:
-                self.receive(unpack(RECEIVE(inbox, NO_WAIT)))
+                self.receive(unpack(self._receive(inbox, NO_WAIT)))
             except zmq.Again:
                 return
             except Exception as error:
                 self._on_error(error)
-            if self._is_closed or not POLL(self._polled, 0):
+            if self._is_closed or not zmq.zmq_poll(self._polled, 0):
                 return
             if not (left := left - 1):
                 self._loop.call_soon(self.drain)

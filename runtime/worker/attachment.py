@@ -1,48 +1,66 @@
-"""An actor's time at work in one process: from taking the edges, to handing them over or stopping."""
+"""An actor's time at work in one process: from taking the edges, to handing them over or stopping.
+
+`phases.py` says which phase follows which. Each has its work here, which returns the event that ends it.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
-from math import inf
+from typing import NamedTuple
 
 from .. import protocol as p
 from ..classes.background import start_unowned
 from ..classes.instance import explain_crash
 from ..classes.logs import speaker
-from ..graph import JOURNAL
 from ..problems import BadInput, Refused
+from ..recording import entries
 from ..transport.gauges import Gauges
 from . import takeover
 from .checkpoint import Recovered
-from .live import LAST_SENDS, LiveActor
+from .live import LiveActor
 from .loaded import LoadedActor
-from .shadow import Mirroring, Shadow
+from .notes import Notes
+from .phases import AT_REST, DISCARDING_INPUTS, IN_START, Event, Phase, transition
+from .shadow import Shadow
 
 START_GRACE_SENDS = 10_000  # stands in for START_GRACE under the sim clock, which must not depend on real time
+LAST_SENDS = 2  # that a start() which is being interrupted may make, if it awaits nothing else
+
+
+class Handover(NamedTuple):
+    """What code has given up to make way for other code, and must make good if it comes back."""
+
+    has_let_device_go: bool
+    had_tasks: bool  # which start() had begun
 
 
 class Attachment:
-    def __init__(self, loaded: LoadedActor, attach: p.Attach, taps: dict[p.Address, p.Tap]) -> None:
-        self._loaded, self._attach, self._clock = loaded, attach, loaded.process.clock
-        self.wiring, self._background = attach.wiring, loaded.instance.background
-        self._gauges = Gauges(loaded.process.gauges, attach.wiring)
-        self._loggers = self._find_loggers()
-        self._is_in_start, self._is_started = True, False
-        self._has_let_device_go = self._had_tasks = False
-        self._start_tasks: set[asyncio.Task[None]] = set()
-        self.is_paused = self._is_aborted = self._has_stopped = self._must_close = False
-        self._recovered = Recovered() if attach.reason == "launch" else loaded.checkpoint.read()
-        takeover.set_positions(self.wiring, self._gauges, self._recovered, attach.reason == "restart")
-        self.live = LiveActor(loaded, self.wiring, self._gauges, taps)
-
-    def begin(self, previous: "Attachment | None", shadow: Shadow | None) -> None:
+    def __init__(
+        self,
+        loaded: LoadedActor,
+        attach: p.Attach,
+        taps: dict[p.Address, p.Tap],
+        previous: "Attachment | None",
+        shadow: Shadow | None,
+    ) -> None:
         """In a rollback, the same instance had a `previous` attachment. A promoted candidate was a `shadow`."""
-        live, recovered, self._recovered = self.live, self._recovered, Recovered()
-        if self._attach.reason == "swap":
-            live.begin_probation()
-        self._clock.set_busy(self._loaded.rank, True)
-        live.task = start_unowned(self._run(lambda: self._open(recovered, previous, shadow)))
-        live.ports.resume(recovered)
+        self.phase = Phase.OPENING
+        self._loaded = loaded
+        self._clock = loaded.process.clock
+        self._background = loaded.instance.background
+        self._deferred: list[Callable[[], None]] = []  # until it has opened
+        self._start_tasks: set[asyncio.Task[None]] | None = None  # None unless start() has run to its end, and holds
+        self._handover: Handover | None = None
+        self._crash: str | None = None
+
+        gauges = Gauges(loaded.process.gauges, attach.wiring)
+        recovered = Recovered() if attach.reason == "launch" else loaded.checkpoint.read()
+        takeover.set_positions(attach.wiring, gauges, recovered, attach.reason == "restart")
+        self.live = LiveActor(self, loaded, attach, gauges, taps)
+        self._notes = Notes(self.live)
+        self._clock.set_busy(loaded.rank, True)
+        self.task = start_unowned(self._run(self._open(attach, gauges, recovered, previous, shadow)))
+        self.live.ports.resume(recovered)
 
     def receive(self, packet: p.ToLiveActor) -> None:
         live = self.live
@@ -51,266 +69,324 @@ class Attachment:
                 live.put(packet)
             case p.Ack():
                 live.ports.acknowledge(packet)
-                live.mailbox.room_is_made()
-            case p.End(_, edge, last) if edge in live.ports.inlets:
-                live.ports.inlets[edge].end_at(last)
-                live.mailbox.wake()
+                live.backlog.advance()
+                if live.outbox.is_on_probation:
+                    live.mailbox.wake()
+            case p.End(_, edge, last):
+                live.ports.end(edge, last)
+                live.review()
             case p.Moved(_, peer):
                 live.ports.moved(peer)
-                if peer in self._loggers:
-                    self._between_calls(self._note_gap)
+                self._once_open(self._notes.note_if_logger_moved)
             case p.Rewire(_, wiring):
-                self.wiring = wiring
                 live.ports.rewire(wiring, Gauges(self._loaded.process.gauges, wiring), self._loaded.retained)
-                live.mailbox.wake()
-                self._note_wiring()
-            case p.Suspend():
-                live.mailbox.add_errand(self._suspend)
-            case p.Configure() if self._is_looping:
-                self._loaded.respond(p.Declined(f"{packet.actor} is still in start(). Use `swap --set`."))
-            case p.Configure():
-                live.mailbox.add_errand(lambda: self._configure(packet))
-            case p.CopyState():
-                self._between_calls(self._copy_state)
-            case p.MirrorTo(_, shadow):
-                live.mailbox.add_errand(lambda: self._mirror_to(shadow))
+                self._once_open(self._notes.note_rewiring)
+                live.review()
             case p.CaughtUp(_, shadow, size):
                 if live.mirroring and live.mirroring.shadow == shadow:
                     live.mirroring.caught_up(size)
-            case p.Pause(_, must_stop):
-                if self._is_looping:
-                    live.interrupt_start()
-                live.mailbox.add_errand(lambda: self._hand_over(must_stop))
-            case p.Confirm():
-                self._between_calls(live.outbox.confirm)
-            case p.Halt(_, cut):
-                self._halt(set(cut))
-            case p.Close():
-                self._must_close = True
-                self._close()
+            case p.Mark(_, number):
+                self._once_open(partial(self._notes.mark, number))
+            case _:
+                self._once_open(partial(self._obey, packet))
 
     def abort(self) -> None:
         """Go straight to stop()."""
+        before = self.phase
+        self._advance(Event.ABORT)
+        if self.phase is not before and self.live.doing != "stop":
+            self.task.cancel()
+
+    def fail_soon(self) -> None:
+        """A task or a commit has failed. That is raised between two calls."""
+        self._interrupt_loop()
+        self.live.mailbox.add_errand(self._raise_failure)
+        self._clock.loop.call_soon(self.live.review)
+
+    # Going from phase to phase.
+
+    def _advance(self, event: Event) -> None:
+        before = self.phase
+        self.phase = transition(before, event)
+        if self.phase is before:
+            return
         live = self.live
-        if live.task and not (self._is_aborted or live.successor):
-            self._is_aborted, live.was_interrupted, live.sends_left = True, False, 0
-            live.mailbox.wake() if live.doing == "stop" else live.task.cancel()
+        if self.phase in DISCARDING_INPUTS:
+            live.mailbox.events.clear()
+            live.ports.discard_inputs()
+        match self.phase:
+            case Phase.INTERRUPTING:
+                live.backlog.send_all()
+                live.after_sends(LAST_SENDS, self._cancel_start)
+                self._clock.loop.call_later(0, self._cancel_start)
+            case Phase.ABORTING:
+                live.backlog.send_all()
+                live.outbox.keep_last_commit()
+            case Phase.PAUSED:
+                self._loaded.report(p.Paused())
+            case Phase.CLOSED:
+                live.ports.close()
+                self._loaded.report(p.Stopped())
+        while self._deferred:
+            self._deferred.pop(0)()
 
-    # Its life.
-
-    async def _run(self, opening: Callable[[], Awaitable[None]]) -> None:
+    async def _run(self, opening: Awaitable[Event]) -> None:
         speaker.set(self._loaded.name)
-        crash = await self._guard(opening)
-        if not (crash or self._is_aborted):
-            crash = await self._guard(self.live.serve)
-        if not self.is_paused:
-            await self._stop(crash)
+        await self._do(opening)
+        while self.phase not in AT_REST:
+            await self._do(self._work())
         self._clock.set_busy(self._loaded.rank, False)
 
-    async def _guard(self, step: Callable[[], Awaitable[None]]) -> str | None:
-        """Returns the explanation of a crash."""
+    async def _do(self, work: Awaitable[Event | None]) -> None:
         try:
-            await step()
+            event = await work
         except GeneratorExit:
             raise
         except BaseException as error:
-            if self._is_aborted and isinstance(error, asyncio.CancelledError):
-                return None
-            if journal := self.live.outbox.journal:
-                journal.note(("crashed", type(error).__name__))
-            return explain_crash(error)
-        return None
+            event = self._take_crash(error)
+        if event:
+            self._advance(event)
 
-    async def _open(self, recovered: Recovered, previous: "Attachment | None", shadow: Shadow | None) -> None:
-        live, loaded, reason = self.live, self._loaded, self._attach.reason
-        instance, journal = loaded.instance, live.outbox.journal
+    def _work(self) -> Awaitable[Event | None]:
+        match self.phase:
+            case Phase.STARTING | Phase.INTERRUPTING:
+                return self._start()
+            case Phase.SERVING | Phase.DRAINING:
+                return self._serve()
+            case Phase.HANDING_OVER:
+                return self._hand_over()
+            case _:
+                return self._stop()
+
+    def _take_crash(self, error: BaseException) -> Event | None:
+        self._crash = self._explain(error)
+        if self._crash is None:
+            return None
+        outbox = self.live.outbox
+        is_replaceable = outbox.commits
+        outbox.keep_last_commit()
+        return Event.CRASHED_REPLACEABLY if is_replaceable else Event.CRASHED
+
+    def _explain(self, error: BaseException) -> str | None:
+        """Note a crash, and return its explanation. Being cancelled by `abort` is none."""
+        if self.phase is Phase.ABORTING and isinstance(error, asyncio.CancelledError):
+            return None
+        if journal := self.live.outbox.journal:
+            journal.note(entries.Crashed(type(error).__name__))
+        return explain_crash(error)
+
+    # The work of each phase.
+
+    async def _open(
+        self,
+        attach: p.Attach,
+        gauges: Gauges,
+        recovered: Recovered,
+        previous: "Attachment | None",
+        shadow: Shadow | None,
+    ) -> Event:
+        live = self.live
+        loaded = self._loaded
         early_start = await shadow.left() if shadow else loaded.settle_early_start()
         if previous:
-            await takeover.catch_up(loaded, recovered, self._gauges, previous._has_let_device_go, previous._had_tasks)
-        elif reason == "swap":
-            takeover.adopt(loaded, recovered, self._attach.params)
+            assert previous._handover
+            await takeover.catch_up(loaded, recovered, gauges, *previous._handover)
+        elif attach.reason == "swap":
+            takeover.adopt(loaded, recovered, attach.params)
         else:
             takeover.restore(loaded, recovered)
-        instance.attach(live)
+        loaded.instance.attach(live)
 
-        if journal and previous:
-            journal.event("back" if recovered.other_has_run else "state", instance.save())
-            if previous._loggers != self._loggers:
-                self._note_gap()
-        elif journal:
-            journal.event("code", reason, loaded.describe(), None if reason == "launch" else instance.save())
-        self._note_wiring()
-        self._background.on_failure = self._task_has_failed
-        self._background.open_to_threads()
-        live.mailbox.add_errand(self._background.raise_failure)
-        if reason in ("swap", "rollback"):
-            live.alarms.arrange(instance.interface.schedule(instance.actor), recovered.progress.alarms)
+        if previous:
+            self._notes.note_return(previous._notes, recovered.other_has_run)
+        else:
+            self._notes.note_arrival(attach.reason)
+        self._background.open(on_failure=self.fail_soon)
+        live.mailbox.add_errand(self._raise_failure)
+        if attach.reason in ("swap", "rollback"):
+            live.alarms.arrange(loaded.schedule(), recovered.progress.alarms)
         live.outbox.open(recovered.finished)
-        if previous and previous.live.successor:
-            previous.live.successor.set_result(live)
-
+        if previous:
+            previous.live.pass_on_to(live)
+            self._start_tasks = previous._start_tasks
         if early_start:
             live.note_early_start(early_start)
-        await self._start(has_run=bool(early_start or (previous and previous._is_started)))
+            self._start_tasks = set(self._background.tasks)
+        return Event.OPENED if self._start_tasks is None else Event.STARTED
 
-    async def _start(self, has_run: bool = False) -> None:
-        live, instance = self.live, self._loaded.instance
-        if not has_run:
-            self._is_in_start, live.was_interrupted = True, False
-            await live.call_hook("start")
-        self._start_tasks = set(self._background.tasks)
-        self._is_in_start, self._is_started, live.sends_left = False, not live.was_interrupted, inf
-        live.alarms.arrange(instance.interface.schedule(instance.actor))
+    async def _start(self) -> Event:
+        try:
+            await self.live.call_hook("start")
+            self._start_tasks = set(self._background.tasks)
+        except asyncio.CancelledError:
+            if self.phase is not Phase.INTERRUPTING:
+                raise
+        finally:
+            self.live.after_sends(0, None)
+        while self.task.uncancel():
+            pass
+        return Event.STARTED
 
-    async def _hand_over(self, must_stop: bool) -> None:
-        live, outbox = self.live, self.live.outbox
-        if self._start_tasks & self._background.own_tasks():  # so start() must run again, if this code comes back
-            self._had_tasks, self._is_started = True, False
+    async def _serve(self) -> Event | None:
+        self.live.alarms.arrange(self._loaded.schedule())
+        await self.live.serve()
+        return Event.DRAINED if self.phase is Phase.DRAINING else None
+
+    async def _hand_over(self) -> Event:
+        live = self.live
+        assert self._handover
+        if self._handover.has_let_device_go or self._handover.had_tasks:
+            self._start_tasks = None
         await self._end_tasks()
-        if must_stop:
-            self._has_let_device_go, self._is_started = True, False
+        if self._handover.has_let_device_go:
             await live.call_hook("stop")
         await self._send_the_rest()
-        for inlet in live.ports.inlets.values():
-            if inlet.queue and inlet.port in live.alarms.deadlines:
-                live.alarms.heard(inlet.port)
+        for port in live.ports.inputs_with_messages() & live.alarms.deadlines.keys():
+            live.alarms.heard(port)  # it has spoken, but the next process cannot know until the messages come again
+        live.outbox.raise_failure()
         try:
-            outbox.flush(force=True)
-            outbox.write_all(self._loaded.instance.save())
+            live.outbox.write_all(self._loaded.instance.save())
         except (Refused, OSError) as error:
             self._loaded.respond(p.Declined(f"its State cannot be handed over: {error}"))
-            self._has_let_device_go = self._had_tasks = False
-            self._background.open_to_threads()
-            return await self._start(has_run=self._is_started)
+            self._background.open(on_failure=self.fail_soon)
+            return Event.OPENED if self._start_tasks is None else Event.STARTED
         live.let_go()
-        self.is_paused = True
-        self._loaded.report(p.Paused())
+        return Event.HANDED_OVER
 
-    async def _stop(self, crash: str | None) -> None:
+    async def _stop(self) -> Event:
         """One that may be replaced says that it has crashed only once its stop() has let go of any device."""
-        live, loaded, outbox = self.live, self._loaded, self.live.outbox
-        may_come_back = bool(crash) and (loaded.may_restart or outbox.is_on_probation)
-        if crash or self._is_aborted:
-            outbox.keep_last_commit()
-        if not (may_come_back or self._is_aborted):
-            self._must_close = True
-            live.discard_inputs()
-        if crash and not may_come_back:
-            loaded.report(p.Crashed(crash))
-        self._is_in_start = False
-        steps = partial(self._end_tasks, True), partial(live.call_hook, "stop"), self._send_the_rest, self._conclude
-        second_crash = next(filter(None, [await self._guard(step) for step in steps]), None)
-        live.let_go()
-        if explanation := crash if may_come_back else not crash and second_crash:
-            loaded.report(p.Crashed(explanation))
-        self._has_stopped = True
-        self._close()
+        crash = self._crash
+        is_reported = crash is not None and self.phase is Phase.STOPPING
+        if crash and is_reported:
+            self._loaded.report(p.Crashed(crash))
+        call_stop = partial(self.live.call_hook, "stop")
+        for step in (partial(self._end_tasks, lasting_too=True), call_stop, self._send_the_rest, self._check):
+            try:
+                await step()
+            except GeneratorExit:
+                raise
+            except BaseException as error:
+                explanation = self._explain(error)
+                crash = crash or explanation
+        self.live.let_go()
+        if crash and not is_reported:
+            self._loaded.report(p.Crashed(crash))
+        return Event.STOPPED
 
     async def _end_tasks(self, lasting_too: bool = False) -> None:
-        """A send that waits for room goes through first, since the State may have counted it already."""
-        live, left = self.live, self.live.sends_left
-        if self._background.tasks:
-            live.sends_left = LAST_SENDS
-            live.mailbox.wake()
-            await live.mailbox.let_others_run()
-        await self._background.end_tasks(lasting_too)
-        live.sends_left = left if self._is_aborted else inf
+        with self.live.backlog.waived():
+            if self._background.tasks:
+                await self.live.mailbox.let_others_run()  # a task that was made to send one message gets to do so
+            await self._background.end_tasks(lasting_too)
 
     async def _send_the_rest(self) -> None:
-        self.live.sends_left = 0
-        self.live.mailbox.wake()
-        await self._background.send_the_rest()
-
-    async def _conclude(self) -> None:
+        with self.live.backlog.waived():
+            await self._background.send_the_rest()
         self.live.outbox.flush(force=True)
+
+    async def _check(self) -> None:
+        self._raise_failure()
+
+    def _raise_failure(self) -> None:
+        self.live.outbox.raise_failure()
         self._background.raise_failure()
 
-    def _close(self) -> None:
-        if self._has_stopped and self._must_close:
-            self._has_stopped = False
-            self.live.discard_inputs()
-            for outlet in self.live.ports.outlets.values():
-                outlet.close()
-            self._loaded.report(p.Stopped())
+    # The coordinator's orders.
 
-    def _halt(self, cut: set[int]) -> None:
-        live, was_halted = self.live, self.live.is_halted
-        live.ports.cut(cut)
-        live.is_halted = True
-        live.mailbox.wake()
-        if not self._is_in_start or was_halted:
-            return
-        if self._is_looping and not live.outbox.finished:
-            live.interrupt_start()
-        elif self._clock.is_real:
-            self._clock.loop.call_later(p.START_GRACE, lambda: self._is_in_start and live.interrupt_start())
+    def _once_open(self, action: Callable[[], None]) -> None:
+        if self.phase is Phase.OPENING:
+            self._deferred.append(action)
         else:
-            live.sends_left = START_GRACE_SENDS
+            action()
 
-    # Between two calls.
+    def _obey(self, order: p.Order) -> None:
+        live = self.live
+        match order:
+            case p.Suspend():
+                live.mailbox.add_errand(self._suspend)
+            case p.Configure() if self._is_looping:
+                self._loaded.respond(p.Declined(f"{order.actor} is still in start(). Use `swap --set`."))
+            case p.Configure():
+                live.mailbox.add_errand(partial(self._configure, order))
+            case p.CopyState():
+                self._between_calls(self._copy_state)
+            case p.MirrorTo(_, shadow):
+                live.mailbox.add_errand(partial(live.mirror_to, shadow))
+            case p.Pause(_, must_stop):
+                self._interrupt_loop()
+                live.mailbox.add_errand(partial(self._pause, must_stop))
+            case p.Confirm():
+                self._between_calls(live.outbox.end_probation)
+            case p.Halt(_, cut):
+                self._halt(set(cut))
+            case p.Close():
+                self._advance(Event.CLOSE)
 
     @property
     def _is_looping(self) -> bool:
-        return self._is_in_start and self._loaded.is_source
+        return self.phase in IN_START and self._loaded.is_source
 
     def _between_calls(self, errand: Callable[[], None]) -> None:
         """A source that loops in start() has no calls, but it is between two sends."""
-        if not self._is_looping:
-            self.live.mailbox.add_errand(errand)
-        elif self.live.doing == "start":
+        if self._is_looping:
             errand()
         else:
-            self._clock.loop.call_later(0.001, self._between_calls, errand)
+            self.live.mailbox.add_errand(errand)
 
-    def _configure(self, packet: p.Configure) -> None:
-        live, loaded, instance = self.live, self._loaded, self._loaded.instance
+    def _interrupt_loop(self) -> None:
+        if self._is_looping:
+            self._advance(Event.INTERRUPT)
+
+    def _cancel_start(self) -> None:
+        """Called just after a send, or when start() awaits something else."""
+        if self.phase is Phase.INTERRUPTING and self.live.doing == "start":
+            self.task.cancel()
+
+    def _pause(self, must_stop: bool) -> None:
+        had_tasks = bool((self._start_tasks or set()) & self._background.own_tasks())
+        self._handover = Handover(must_stop, had_tasks)
+        self._advance(Event.PAUSE)
+
+    def _halt(self, cut: set[int]) -> None:
+        live = self.live
+        was_halted = live.ports.is_halted
+        live.ports.halt(cut)
+        live.review()
+        live.mailbox.add_errand(partial(self._advance, Event.HALT))
+        if self.phase is not Phase.STARTING or was_halted:
+            return
+        interrupt = partial(self._advance, Event.INTERRUPT)
+        if self._is_looping and not live.outbox.finished:
+            interrupt()
+        elif self._clock.is_real:
+            self._clock.loop.call_later(p.START_GRACE, interrupt)
+        else:
+            live.after_sends(START_GRACE_SENDS, interrupt)
+
+    def _configure(self, order: p.Configure) -> None:
+        live = self.live
+        loaded = self._loaded
         try:
-            if self._clock.loop.time() > packet.until:
+            if self._clock.loop.time() > order.until:
                 raise Refused(f"{loaded.name} was busy for too long")
-            loaded.set_params(packet.params, packet.source)
+            loaded.set_params(order.params, order.source)
         except (Refused, BadInput) as error:
             return loaded.respond(p.Declined(str(error), isinstance(error, BadInput)))
-        live.alarms.arrange(instance.interface.schedule(instance.actor))
-        if journal := live.outbox.journal:
-            journal.event("set", packet.params)
-            live.outbox.flush()
+        live.alarms.arrange(loaded.schedule())
+        self._notes.note_params(order.params)
         if live.mirroring:
-            live.mirroring.send(p.MirrorParams(loaded.name, packet.params))
-        loaded.respond(p.Configured(packet.params))
-
-    def _task_has_failed(self) -> None:
-        if self._is_looping:
-            self.live.interrupt_start()
-        self.live.mailbox.add_errand(self._background.raise_failure)
-
-    async def _suspend(self) -> None:
-        for alarm in [alarm for alarms in self.live.alarms.deadlines.values() for alarm in alarms]:
-            await self.live.call_hook(alarm.method)
-        self._loaded.instance.actor._flow_suspend()
-
-    def _note_wiring(self) -> None:
-        if (journal := self.live.outbox.journal) and self.wiring.schemas is not None:
-            ends = self.wiring.inputs
-            journal.event("wiring", [(end.port, end.topic, end.kind) for end in ends if end.topic], self.wiring.schemas)
+            live.mirroring.send(p.MirrorParams(loaded.name, order.params))
+        loaded.respond(p.Configured(order.params))
 
     def _copy_state(self) -> None:
         try:
-            self._loaded.respond(p.StateCopy(self._clock.now_ns(), self._loaded.instance.save(), self._is_in_start))
+            state = self._loaded.instance.save()
         except Refused as refusal:
-            self._loaded.respond(p.Declined(str(refusal)))
+            return self._loaded.respond(p.Declined(str(refusal)))
+        self._loaded.respond(p.StateCopy(self._clock.now_ns(), state, self.phase in IN_START))
 
-    def _mirror_to(self, shadow: p.Address | None) -> None:
-        if self.live.mirroring:
-            self._clock.endpoint.forget(self.live.mirroring.shadow)
-        self.live.mirroring = Mirroring(self._loaded, shadow) if shadow else None
-
-    def _note_gap(self) -> None:
-        """A logger that is restarted has lost some entries, which may have said which code and parameters run."""
-        self._loggers = self._find_loggers()
-        if journal := self.live.outbox.journal:
-            journal.event("code", "launch", self._loaded.describe(), None)
-            self._note_wiring()
-            journal.note(("gap",))
-
-    def _find_loggers(self) -> p.Routes:
-        return {end.peer: self._loaded.process.routes[end.peer] for end in self.wiring.outputs[JOURNAL]}
+    async def _suspend(self) -> None:
+        for alarms in list(self.live.alarms.deadlines.values()):
+            for alarm in alarms:
+                await self.live.call_hook(alarm.method)
+        self._loaded.instance.actor._flow_suspend()

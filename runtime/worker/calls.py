@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, NamedTuple, Protocol
 
 from ..actor import Context
@@ -11,6 +11,9 @@ from ..classes.background import ASIDE
 from ..classes.instance import Instance
 from ..messages import codec
 from ..protocol import Sent, Trace
+
+UNANSWERED = b""  # in a Trace, for a request that the handler gave up, or left open. No answer encodes as this.
+CANCELLED_WITHIN = 5.0  # seconds for which a muted handler gets to give up such a request too
 
 _numbers = itertools.count()
 
@@ -31,12 +34,14 @@ class Feed(Context, Protocol):
         """Raise the error to end the loop with it."""
 
 
-async def serve(instance: Instance, feed: Feed) -> None:
+async def serve(instance: Instance, feed: Feed, next_call: Callable[[], Awaitable[Call | None]] | None = None) -> None:
+    """Make the feed's calls, or those of `next_call`, until there are no more."""
+    next_call = next_call or feed.next_call
     instance.attach(feed)
     background = instance.background
     token = background.enter()
     try:
-        while call := await feed.next_call():
+        while call := await next_call():
             method, sequence, payload, asker = call
             background.call = next(_numbers)
             try:
@@ -62,7 +67,8 @@ class SingleCall:
     _call: Call | None = None
 
     async def next_call(self) -> Call | None:
-        call, self._call = self._call, None
+        call = self._call
+        self._call = None
         return call
 
     def end_call(self, error: BaseException | None) -> None:
@@ -74,7 +80,8 @@ class Muted(SingleCall):
     """Notes what a handler does, and lets none of it out."""
 
     def __init__(self, instance: Instance, clock_ns: Callable[[], int] = lambda: 0) -> None:
-        self._instance, self._clock_ns = instance, clock_ns
+        self._instance = instance
+        self._clock_ns = clock_ns
         self._given_times: deque[float] = deque()
         self._given_answers: deque[bytes | None] = deque()
         self._trace: Trace | None = None
@@ -90,7 +97,8 @@ class Muted(SingleCall):
 
     async def repeat(self, trace: Trace) -> Trace:
         """Make the call that another instance has made, with the times and answers that it got."""
-        self._given_times, self._clock_ns = deque(trace.times), lambda: trace.time_ns
+        self._clock_ns = lambda: trace.time_ns
+        self._given_times = deque(trace.times)
         self._given_answers = deque(trace.answers)
         return await self.call(trace.method, trace.payload, trace.asker, trace.sequence)
 
@@ -105,13 +113,20 @@ class Muted(SingleCall):
     def finish(self, ok: bool, result: dict[str, Any]) -> None:
         pass
 
-    async def publish(self, port: str, message: Any) -> None:
-        payload = codec.check_size(port, codec.encode(message))
+    def publish(self, port: str, message: Any) -> Coroutine[Any, Any, None]:
+        return self._take_note(port, codec.check_size(port, codec.encode(message)))
+
+    async def ask(self, port: str, message: Any, timeout: float) -> bytes | None:
+        await self.publish(port, message)
+        if self._instance.background.is_aside() or not self._given_answers:
+            return None
+        answer = self._given_answers.popleft()
+        if answer == UNANSWERED:
+            await asyncio.sleep(min(timeout, CANCELLED_WITHIN))
+        return answer or None
+
+    async def _take_note(self, port: str, payload: bytes) -> None:
         if self._instance.background.is_aside():
             await asyncio.sleep(0.001)  # a task that floods must not take the whole process
         elif self._trace:
             self._trace.outputs.append(Sent(port, 0, payload))
-
-    async def ask(self, port: str, message: Any, timeout: float) -> bytes | None:
-        await self.publish(port, message)
-        return self._given_answers.popleft() if self._given_answers else None

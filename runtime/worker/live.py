@@ -1,85 +1,97 @@
 """An actor that has its edges: the feed that takes its calls from its mailbox, and its context while they run."""
 
 import asyncio
-from collections.abc import Awaitable
-from math import inf
+from collections.abc import Awaitable, Callable, Coroutine
+from threading import get_ident
 from time import monotonic_ns
-from typing import Any
+from typing import Any, Protocol
 
 from ..clock.alarms import Alarm, Alarms
 from ..messages import codec
-from ..protocol import Data, Finished, Proved, Sent, SharedData, Started, Tap, Trace, Wiring
-from ..transport.edges import Inlet, Message
-from ..transport.gauges import BUSY_SINCE, CALLS, IN_START_SINCE, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
-from .calls import Call, serve
+from ..protocol import Address, Attach, Data, Finished, Mark, Proved, Sent, SharedData, Started, Tap, Trace
+from ..recording import entries
+from ..transport.edges import Inlet, Message, Shared
+from ..transport.gauges import BLOCKED_ON, BUSY_SINCE, CALLS, IN_START_SINCE, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
+from .backlog import Backlog
+from .calls import UNANSWERED, Call, serve
 from .loaded import LoadedActor
 from .mailbox import Mailbox
 from .outbox import Outbox
+from .phases import DISCARDING_INPUTS, IN_A_HURRY, TAKING_CALLS, Phase
 from .ports import Ports
 from .requests import Requests, RunIsEnding
 from .shadow import Mirroring
 
-LAST_SENDS = 2  # that a start() which is being interrupted may make, room or not. See `interrupt_start`.
+
+class Owner(Protocol):
+    """The attachment, as its actor sees it."""
+
+    @property
+    def phase(self) -> Phase: ...
+    def fail_soon(self) -> None: ...
 
 
 class LiveActor:
-    def __init__(self, loaded: LoadedActor, wiring: Wiring, gauges: Gauges, taps: dict[str, Tap]) -> None:
-        self.loaded, self.instance, self.clock = loaded, loaded.instance, loaded.process.clock
+    def __init__(self, owner: Owner, loaded: LoadedActor, attach: Attach, gauges: Gauges, taps: dict[str, Tap]) -> None:
+        self.loaded = loaded
+        self.instance = loaded.instance
+        self.clock = loaded.process.clock
         self.graph = loaded.graph  # for a logger
+        self._owner = owner
         self._gauges = gauges.values
-        self.mailbox = Mailbox(self.clock, loaded.rank, gauges.values)
-        self.ports = Ports(wiring, loaded.process, gauges, taps)
-        self.alarms = Alarms(self.clock, self.mailbox.post)
-        self.outbox = Outbox(loaded, self.ports, self.alarms, self.clock, gauges)
-        self._requests = Requests(loaded.name, self.clock, self.ports, self.outbox, self.mailbox)
-        self._background = self.instance.background
-        self.mirroring: Mirroring | None = None
-        self.task: asyncio.Task[None] | None = None
-        self.successor: asyncio.Future[LiveActor] | None = None  # once it has let go of the edges
-        self.doing: str | None = None  # the handler that is running
-        self.is_serving = self.is_halted = self.is_discarding = False
-        self.sends_left: float = inf
-        self.was_interrupted = False
-
+        self._background = loaded.instance.background
         self._encode = codec.Encoder().encode
-        self._hook: Call | None = None
-        self._alarm: Alarm | None = None  # the one that is ringing
-        self._unreleased: tuple[Inlet, Message] | None = None  # on probation, the message in hand
-        self._trace: Trace | None = None  # of the call, if a shadow or a rollback may need it
-        self._began_ns = self._time_ns = 0
-        self._may_be_overfull = False
-        self._untold: list[Started | Proved] = []
+        self._thread = get_ident()
+
+        is_on_probation = attach.reason == "swap"
+        self.mailbox = Mailbox(self.clock, loaded.rank, gauges.values)
+        self.ports = Ports(attach.wiring, loaded.process, gauges, taps)
+        self.alarms = Alarms(self.clock, self.mailbox.post)
+        self.outbox = Outbox(loaded, self.ports, self.alarms, gauges.values, is_on_probation, owner.fail_soon)
+        self.backlog = Backlog(self.ports, self.outbox, set(loaded.instance.interface.requests), gauges.values)
+        self.requests = Requests(loaded.name, self.clock, self.ports, self.outbox, self.backlog, self.mailbox)
+        self.mirroring: Mirroring | None = None
+        self._successor: asyncio.Future[LiveActor] | None = None  # once it has let go of the edges
+        self._unreported: list[Started | Proved] = [Proved(), Started()] if is_on_probation else []
+        self._sends_left = 0
+        self._on_last_send: Callable[[], None] | None = None
+
+        # The call that is running.
+        self.doing: str | None = None
+        self._alarm: Alarm | None = None
+        self._unreleased: tuple[Inlet, Message] | None = None  # on probation, its message
+        self._trace: Trace | None = None  # if a shadow or a rollback may need it
+        self._began_ns = 0  # monotonic
+        self._time_ns = 0  # on the run's clock
 
     # The feed.
 
     def serve(self) -> Awaitable[None]:
-        self.is_serving = True
+        """Make calls for as long as the phase takes them."""
         return serve(self.instance, self)
 
-    async def call_hook(self, method: str) -> None:
-        self._hook, was_serving, self.is_serving = Call(method), self.is_serving, False
-        try:
-            await serve(self.instance, self)
-        finally:
-            self.is_serving = was_serving
+    def call_hook(self, method: str) -> Awaitable[None]:
+        calls = [Call(method)]
+
+        async def next_call() -> Call | None:
+            return self._begin(calls.pop()) if calls else None
+
+        return serve(self.instance, self, next_call)
 
     async def next_call(self) -> Call | None:
-        if hook := self._hook:
-            self._hook = None
-            return self._begin(hook)
         mailbox = self.mailbox
-        while self.is_serving:
+        while self._owner.phase in TAKING_CALLS:
             if mailbox.errands:
                 if waiting := mailbox.errands.popleft()():
                     await waiting
             elif not mailbox.events:
-                if self.is_halted and self.ports.have_ended():
+                if self.ports.is_halted and self.ports.have_ended():
                     break
                 await mailbox.wait()
             elif self.clock.work_ns() > mailbox.next_yield_ns:
                 await mailbox.let_others_run()
-            elif self._may_be_overfull:
-                await self._wait_while_overfull()
+            elif self.outbox.is_on_probation and (link := self.ports.overfull_link()):
+                await self._wait_while_overfull(link.end.edge)
             elif isinstance(event := mailbox.events.popleft(), Inlet):
                 return self._begin(self._take(event))
             elif self._is_due(event):
@@ -88,64 +100,83 @@ class LiveActor:
         return None
 
     def end_call(self, error: BaseException | None) -> None:
-        gauges, outbox, method, trace = self._gauges, self.outbox, self.doing, self._trace
-        self.doing, self._trace, gauges[BUSY_SINCE] = None, None, 0
-        if method == "start":
-            gauges[IN_START_SINCE] = 0
-            if self.was_interrupted and isinstance(error, asyncio.CancelledError) and self.task:
-                self.task.uncancel()
-                return
+        method = self.doing
+        trace = self._trace
+        alarm = self._alarm
+        unreleased = self._unreleased
+        self.doing = self._trace = self._alarm = self._unreleased = None
+        self._gauges[IN_START_SINCE if method == "start" else BUSY_SINCE] = 0
+        self.mailbox.end_call()
+        self.backlog.end_call()
+        self.requests.end_call()
+
+        outbox = self.outbox
         if error and not isinstance(error, RunIsEnding):
-            self._unreleased = self._alarm = None
-            self._untold = []
+            was_interrupted = isinstance(error, asyncio.CancelledError) and self._owner.phase is Phase.INTERRUPTING
+            if not was_interrupted:
+                self._unreported.clear()
+            elif outbox.commits:
+                outbox.end_call(None)
             raise error
-        if self._alarm:
-            self.alarms.done(self._alarm)
-            self._alarm = None
-        if outbox.journal:
-            outbox.journal.done(self._time_ns, self.instance.save)
+        if alarm:
+            self.alarms.done(alarm)
+        if journal := outbox.journal:
+            journal.done(self._time_ns, self.instance.save)
             if self._background.tasks or self._background.has_threads:
-                outbox.journal.remember_state(self.instance.save)
+                journal.remember_state(self.instance.save)
         if outbox.commits:
-            self._commit(trace if method != "start" else None)
+            outbox.end_call(trace if method != "start" else None)
+            if unreleased:
+                inlet, message = unreleased
+                inlet.release(*message)
+            self._report_progress()
         if trace and self.mirroring and method not in ("start", "stop"):
             self.mirroring.show(trace)
         if method != "start":
-            gauges[CALLS] += 1
-            gauges[TOTAL_NS] += (took := monotonic_ns() - self._began_ns)
-            if took > gauges[LONGEST_NS]:
-                gauges[LONGEST_NS] = took
+            self._count_call()
+
+    def note_early_start(self, trace: Trace) -> None:
+        """start() has run already. It counts as having run now."""
+        self._begin(Call("start"))
+        if journal := self.outbox.journal:
+            for time in trace.times:
+                journal.note(entries.Now(time))
+        self.end_call(None)
 
     def _take(self, inlet: Inlet) -> Call:
         if inlet.port in self.alarms.deadlines:
             self.alarms.heard(inlet.port)
-        sequence, payload = message = inlet.take(not self.outbox.is_on_probation)
-        if self.outbox.is_on_probation:
+        is_on_probation = self.outbox.is_on_probation
+        message = inlet.take(not is_on_probation)
+        if is_on_probation:
             self._unreleased = inlet, message
-        if not (end := inlet.end).topic:
+        sequence, payload = message
+        end = inlet.end
+        if not end.topic:
             return tuple.__new__(Call, (inlet.port, sequence, payload, ""))
         if journal := self.outbox.journal:
-            journal.note(("from", end.topic, end.kind))
+            journal.note(entries.Source(end.topic, end.kind))
         return Call(inlet.port, sequence, payload, end.topic if end.kind == "request" else "")
 
     def _is_due(self, alarm: Alarm) -> bool:
-        if self.outbox.finished or self.is_halted:
+        if self.outbox.finished or self.ports.is_halted:
             return False
-        if alarm.input and any(inlet.queue for inlet in self.ports.inlets.values() if inlet.port == alarm.input):
+        if alarm.input and alarm.input in self.ports.inputs_with_messages():
             self.mailbox.events.append(alarm)  # the input has spoken, but has not had its turn
             return False
         return self.alarms.is_due(alarm)
 
     def _begin(self, call: Call) -> Call:
         method, sequence, payload, asker = call
-        outbox, self.doing = self.outbox, method
+        outbox = self.outbox
+        self.doing = method
         self._began_ns = monotonic_ns()
         self._gauges[IN_START_SINCE if method == "start" else BUSY_SINCE] = self._began_ns
         if journal := outbox.journal:
             self._time_ns = self.clock.now_ns()
             if journal.state_after_call is not None:
                 journal.note_changes(self.instance.save)
-            journal.note(("call", method, sequence, self._time_ns))
+            journal.note(entries.Called(method, sequence, self._time_ns))
         if outbox.commits and not (method == "start" and self.loaded.is_source):
             outbox.begin_call(method)
         if self.mirroring or (outbox.is_on_probation and self.loaded.can_catch_up):
@@ -153,39 +184,25 @@ class LiveActor:
             self._trace = Trace(method, flat, self.clock.now_ns(), [], [], [], asker, sequence)
         return call
 
-    # Probation.
+    def _count_call(self) -> None:
+        gauges = self._gauges
+        took_ns = monotonic_ns() - self._began_ns
+        gauges[CALLS] += 1
+        gauges[TOTAL_NS] += took_ns
+        if took_ns > gauges[LONGEST_NS]:
+            gauges[LONGEST_NS] = took_ns
 
-    def begin_probation(self) -> None:
-        self.outbox.is_on_probation = True
-        self._untold = [Proved(), Started()]
+    def _report_progress(self) -> None:
+        """New code says when it has made its first commit, and its second."""
+        if self._unreported and not self.outbox.is_holding:
+            self.loaded.respond(self._unreported.pop())
 
-    def note_early_start(self, trace: Trace) -> None:
-        """start() has run already. It counts as having run now."""
-        self._begin(Call("start"))
-        if journal := self.outbox.journal:
-            for time in trace.times:
-                journal.note(("now", time))
-        self.end_call(None)
-
-    def _commit(self, trace: Trace | None) -> None:
-        outbox = self.outbox
-        self._may_be_overfull = outbox.is_on_probation
-        outbox.end_call(trace if outbox.is_on_probation else None)
-        if self._unreleased:
-            (inlet, message), self._unreleased = self._unreleased, None
-            inlet.release(*message)
-        self._tell_progress()
-
-    def _tell_progress(self) -> None:
-        if self._untold:
-            self.loaded.respond(self._untold.pop())
-
-    async def _wait_while_overfull(self) -> None:
+    async def _wait_while_overfull(self, edge: int) -> None:
         """What a handler sent on probation left all at once. It waits for the room now instead."""
-        if link := self.ports.overfull_link():
-            await self._wait_for_room(link.end.edge)
-        else:
-            self._may_be_overfull = False
+        self.ports.acknowledge_inputs()
+        self._gauges[BLOCKED_ON] = edge + 1
+        await self.mailbox.wait()
+        self._gauges[BLOCKED_ON] = 0
 
     # The actor's context.
 
@@ -194,79 +211,108 @@ class LiveActor:
         if self._background.is_aside():
             return time
         if journal := self.outbox.journal:
-            journal.note(("now", time))
+            journal.note(entries.Now(time))
         if self._trace:
             self._trace.times.append(time)
         return time
 
     def finish(self, ok: bool, result: dict[str, Any]) -> None:
-        if not self.successor:
-            finished = Finished(ok, codec.encode(result))
-            if journal := self.outbox.journal:
-                if self._background.is_aside():
-                    journal.note(("aside",))
-                journal.note(("finish", *finished))
-            self.outbox.finish(finished)
+        finished = Finished(ok, codec.encode(result))
+        if journal := self.outbox.journal:
+            if self._background.is_aside():
+                journal.note(entries.Aside())
+            journal.note(entries.Finished(*finished))
+        self.outbox.finish(finished)
 
-    async def publish(self, port: str, message: Any) -> None:
-        outbox, outlet = self.outbox, self.ports.outlets[port]
-        if len(payload := self._encode(message)) > codec.LARGEST_MESSAGE:
+    def publish(self, port: str, message: Any) -> Coroutine[Any, Any, None]:
+        """The message is copied now, whenever the result is awaited. Any thread may call this."""
+        payload = self._encode(message) if get_ident() == self._thread else codec.encode(message)
+        if len(payload) > codec.LARGEST_MESSAGE:
             codec.check_size(port, payload)
-        if follows_another := outbox.commits and outbox.is_waiting_on(port):
-            outbox.flush()
-        while (link := outlet.full_link()) and not outbox.is_holding and self.sends_left > LAST_SENDS:
-            await self._wait_for_room(link.end.edge)
-        if self.successor:  # a task of the actor's own, which waits to see whether this code comes back
-            return await (await asyncio.shield(self.successor)).publish(port, message)
-        if (is_aside := self._background.tasks and self._background.is_aside()) and outbox.journal:
-            outbox.journal.note(("aside",))
-        outbox.send(port, payload, work_ns := self.clock.work_ns())
-        if self._trace and self.mirroring and not is_aside:
-            self._trace.outputs.append(Sent(port, 0, codec.flatten(payload)))
-        if self._untold and not outbox.is_holding:
-            self._tell_progress()
-        self.sends_left -= 1
-        if self.sends_left <= 0 and self.doing == "start" and asyncio.current_task() is self.task:
-            self.was_interrupted = True
-            raise asyncio.CancelledError
-        is_turn_over = self.sends_left <= 0 or work_ns > self.mailbox.next_yield_ns
-        if is_turn_over and (follows_another or not outbox.is_waiting_on(port)):
-            await self.mailbox.let_others_run()
+        return self._send(port, payload if type(payload) is bytes else self.ports.store(payload))
 
     async def ask(self, port: str, message: Any, timeout: float) -> bytes | None:
-        if self.successor:
-            return await (await asyncio.shield(self.successor)).ask(port, message, timeout)
-        is_aside, payload = self._background.is_aside(), codec.check_size(port, codec.encode(message))
-        journal, trace = (None, None) if is_aside else (self.outbox.journal, self._trace)
-        number, place = self._requests.send(port, payload), len(trace.answers) if trace else 0
-        if trace:
-            trace.outputs.append(Sent(port, number, payload))
-            trace.answers.append(None)
-        try:
-            answer = await self._requests.wait(port, number, timeout, is_aside)
-        except RunIsEnding:
-            if journal:
-                journal.note(("asked", port, number, False))
-            raise
-        if journal:
-            journal.note(("asked", port, number, *(answer or [None])))
-        if trace and answer:
-            trace.answers[place] = answer[0]
-        return answer[0] if answer else None
+        if self._successor:
+            successor = await asyncio.shield(self._successor)
+            return await successor.ask(port, message, timeout)
+        payload = codec.check_size(port, codec.encode(message))
+        is_aside = self._background.is_aside()
+        trace = self._trace
+        if is_aside or not trace:
+            return await self.requests.ask(port, payload, timeout, is_aside)
+        place = len(trace.answers)
+        trace.outputs.append(Sent(port, 0, payload))
+        trace.answers.append(UNANSWERED)
+        trace.answers[place] = await self.requests.ask(port, payload, timeout, is_aside)
+        return trace.answers[place]
 
     def count_unrecorded(self, messages: int) -> None:
+        """For a logger."""
         self._gauges[UNRECORDED] += messages
 
-    async def _wait_for_room(self, edge: int) -> None:
-        self.outbox.flush_messages()
-        for inlet in self.ports.inlets.values():  # in a cycle, these may be what the other side waits for
-            inlet.acknowledge()
-        await self.mailbox.wait_for_room(edge, self._background.is_aside())
+    def journal_peers(self) -> set[str]:
+        """For a logger: the actors whose journals may still bring more."""
+        inlets = self.ports.inlets.values()
+        return {inlet.end.peer for inlet in inlets if inlet.port == "journal" and not inlet.has_ended}
 
-    # From outside.
+    def send_mark(self, actor: str, number: int) -> None:
+        """For a logger."""
+        self.ports.send(Mark(actor, number))
+
+    async def _send(self, port: str, payload: bytes | Shared) -> None:
+        if self._successor:  # a task from setup(), which waits to see whether this code comes back
+            successor = await asyncio.shield(self._successor)
+            return await successor._send(port, codec.flatten(payload))
+        outbox = self.outbox
+        follows_another = outbox.commits and outbox.is_waiting_on(port)
+        if follows_another:
+            outbox.flush()
+        work_ns = self.clock.work_ns()
+        if self.backlog.must_wait(port) and self._owner.phase not in IN_A_HURRY:
+            await self._send_when_there_is_room(port, payload)
+        else:
+            self._let_out(port, payload, self._background.is_aside(), work_ns)
+
+        if self._on_last_send:
+            self._sends_left -= 1
+            if self._sends_left <= 0:
+                self._on_last_send()
+                return await self.mailbox.let_others_run()
+        if work_ns > self.mailbox.next_yield_ns and (follows_another or not outbox.is_waiting_on(port)):
+            await self.mailbox.let_others_run()
+
+    async def _send_when_there_is_room(self, port: str, payload: bytes | Shared) -> None:
+        wakeup = self.mailbox.new_wakeup()
+        is_aside = self._background.is_aside()
+        call = self._background.call
+
+        def depart() -> None:
+            if not wakeup.done():  # else its sender has just been cancelled
+                self._let_out(port, payload, is_aside or call != self._background.call)
+                self.mailbox.release(wakeup)
+
+        self.backlog.add(port, depart, holds_up_call=not is_aside)
+        try:
+            await self.mailbox.wait_for_peer(wakeup, is_aside)
+        except asyncio.CancelledError:
+            self.backlog.withdraw(port, depart)
+            raise
+
+    def _let_out(self, port: str, payload: bytes | Shared, is_aside: bool, work_ns: int = 0) -> None:
+        outbox = self.outbox
+        if is_aside and outbox.journal:
+            outbox.journal.note(entries.Aside())
+        outbox.send(port, payload, work_ns)
+        if self._trace and self.mirroring and not is_aside:
+            self._trace.outputs.append(Sent(port, 0, codec.flatten(payload)))
+        if self._unreported:
+            self._report_progress()
+
+    # For its attachment.
 
     def put(self, data: Data | SharedData) -> None:
-        if not (inlet := self.ports.inlets.get(data.edge)):  # `apply` has removed the edge
+        inlet = self.ports.inlets.get(data.edge)
+        if inlet is None:  # `apply` has removed the edge
             return
         if type(data) is Data:
             count = inlet.put(data.last, data.payloads)
@@ -274,35 +320,35 @@ class LiveActor:
             assert isinstance(data, SharedData)
             count = inlet.put_shared(data.last, data.handle, self.loaded.process.slabs.fetch)
         if inlet.end.kind == "answer":
-            self._requests.take_answers(inlet)
-        elif self.is_discarding:
+            self.requests.take_answers(inlet)
+        elif self._owner.phase in DISCARDING_INPUTS:
             inlet.discard()
         elif count:
             self.mailbox.post(inlet, count)
 
-    def discard_inputs(self) -> None:
-        """Keep the queues moving, so that no producer waits for an actor that has stopped."""
-        self.is_discarding = True
-        self.mailbox.events.clear()
-        for inlet in self.ports.inlets.values():
-            inlet.discard()
+    def review(self) -> None:
+        """The edges have changed, so whoever waits on one may now go on."""
+        self.requests.review()
+        self.backlog.advance()
+        self.mailbox.wake()
+
+    def after_sends(self, count: int, callback: Callable[[], None] | None) -> None:
+        """Call back just after the last of so many more sends, and after each later one. None ends that."""
+        self._sends_left = count
+        self._on_last_send = callback
+
+    def mirror_to(self, shadow: Address | None) -> None:
+        if self.mirroring:
+            self.clock.endpoint.forget(self.mirroring.shadow)
+        self.mirroring = Mirroring(self.loaded, shadow) if shadow else None
 
     def let_go(self) -> None:
         """From here on, nothing that this instance does is let out, or written down."""
-        self.is_serving, self.successor = False, self.clock.loop.create_future()
+        self._successor = self.clock.loop.create_future()
         self.alarms.clear()
         self.outbox.close()
 
-    def interrupt_start(self) -> None:
-        """End a start() that loops: at its next pause that is no send, or else just after a send.
-
-        A send that is waiting for room goes through, since the State may have counted it already.
-        """
-        self.sends_left = min(self.sends_left, LAST_SENDS)
-        self.mailbox.wake()
-        self.clock.loop.call_later(0, self._cancel_start)
-
-    def _cancel_start(self) -> None:
-        if self.doing == "start" and self.task and self.sends_left <= LAST_SENDS:
-            self.was_interrupted = True
-            self.task.cancel()
+    def pass_on_to(self, successor: "LiveActor") -> None:
+        """This code is back after a rollback, so what its tasks have sent meanwhile can go out."""
+        assert self._successor
+        self._successor.set_result(successor)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...documents import read_text
 from ..classes.instance import Instance, explain_crash
-from ..classes.interface import inspect_actor
+from ..classes.interface import Schedule, inspect_actor
 from ..loading.actors import load_actor, source_files
 from ..problems import BadInput, Refused, Where
 from ..protocol import LAUNCHER, Load, Loaded, News, Plain, Prepare, Report, Trace
@@ -21,8 +21,12 @@ from .process import Process
 class LoadedActor:
     def __init__(self, load: Load, process: Process) -> None:
         """Raises Refused if the code does not import, and BadInput if the parameters do not fit it."""
-        self.name, self.version, self.rank, self.graph = load.actor, load.version, load.rank, load.graph
-        self.process, spec = process, load.spec
+        self.name = load.actor
+        self.version = load.version
+        self.rank = load.rank
+        self.graph = load.graph
+        self.process = process
+        spec = load.spec
         try:
             cls = load_actor(spec.use, spec.path, Where(self.name))
         except BadInput as error:
@@ -30,7 +34,8 @@ class LoadedActor:
         if load.asked is not None:
             kept = {*inspect_actor(cls).params, *load.asked}
             spec = replace(spec, params={name: value for name, value in spec.params.items() if name in kept})
-        self.spec, self.may_restart = spec, spec.on_failure == "restart"
+        self.spec = spec
+        self.may_restart = spec.on_failure == "restart"
         self.instance = Instance.load(self.name, spec, load.seed, cls)
         self._files: dict[Path, str] = {}
         self._sources: dict[str, str] = {}
@@ -54,6 +59,10 @@ class LoadedActor:
         """For the recording."""
         return asdict(self.spec) | {"sources": self._sources}
 
+    def schedule(self) -> Schedule:
+        """Its timers and deadlines, as its parameters now have them."""
+        return self.instance.interface.schedule(self.instance.actor)
+
     def respond(self, news: News) -> None:
         """Tell the coordinator at once. Under the sim clock, `report` waits for the round to end."""
         endpoint = self.process.clock.endpoint
@@ -73,7 +82,8 @@ class LoadedActor:
         self.instance.background.keep_tasks()
         if "setup" in self.instance.interface.hooks:
             self._read_sources()
-        interface, files = self.instance.interface, [str(file) for file in self._files]
+        interface = self.instance.interface
+        files = [str(file) for file in self._files]
         ports: dict[str, Plain] = dict(interface.ports())
         has_stop = "stop" in interface.hooks
         return Loaded(ports, self.spec.params, list(interface.params), files, interface.cls.owns_device, has_stop)
@@ -88,7 +98,8 @@ class LoadedActor:
 
     def settle_early_start(self) -> Trace | None:
         """Called before the real State arrives. Returns the call of start(), unless it must be made again."""
-        early, self._early_start = self._early_start, None
+        early = self._early_start
+        self._early_start = None
         return early.settle() if early else None
 
     async def refuse_on_crash(self, method: str, call: Awaitable[Any]) -> Any:
@@ -137,10 +148,7 @@ class EarlyStart(Muted):
     def finish(self, ok: bool, result: dict[str, Any]) -> None:
         self._cancel()
 
-    async def publish(self, port: str, message: Any) -> None:
-        self._cancel()
-
-    async def ask(self, port: str, message: Any, timeout: float) -> None:
+    async def _take_note(self, port: str, payload: bytes) -> None:
         self._cancel()
 
     def _cancel(self) -> None:

@@ -1,80 +1,104 @@
 """What an actor has yet to handle, and how it waits."""
 
 import asyncio
-import types
 from collections import deque
-from collections.abc import Awaitable, Callable, Generator
+from collections.abc import Awaitable, Callable
 from time import monotonic_ns
 
 from ..clock.alarms import Alarm
 from ..clock.clocks import Clock
-from ..clock.loop import Wakeup
+from ..linux.loop import Wakeup
 from ..transport.edges import Inlet
-from ..transport.gauges import BLOCKED_ON, BUSY_SINCE
+from ..transport.gauges import BUSY_SINCE
 
 FAIR_SHARE_NS = 1_000_000  # how long an actor with endless work may keep the event loop
-Errand = Callable[[], Awaitable[None] | None]
+Errand = Callable[[], Awaitable[None] | None]  # what the runtime has to do between two calls
 
 
 class Mailbox:
     def __init__(self, clock: Clock, rank: int, gauges: memoryview) -> None:
-        self._clock, self._rank, self._gauges = clock, rank, gauges
-        self._wake = clock.waker(rank)
         self.events: deque[Inlet | Alarm] = deque()  # in order of arrival
-        self.errands: deque[Errand] = deque()  # for the runtime, before the next event
+        self.errands: deque[Errand] = deque()  # which go before the next event
         self.next_yield_ns = clock.work_ns() + FAIR_SHARE_NS
-        self.waiters: list[Wakeup] = []
-        self._short_of_room = 0  # senders
+        self._clock = clock
+        self._rank = rank
+        self._gauges = gauges
+        self._wake = clock.waker(rank)
+        self._idle: Wakeup | None = None  # while the call loop waits for an event
+        self._call_awaits: set[Wakeup] = set()  # room and answers. A call that gathers may await many.
+        self._paused_hang_clock = 0  # BUSY_SINCE as it was when the call began to await them
+
+    # Between calls.
 
     def post(self, event: Inlet | Alarm, count: int = 1) -> None:
-        self.events.append(event) if count == 1 else self.events.extend([event] * count)
-        if len(waiters := self.waiters) > self._short_of_room:
-            self.waiters = []
-            for waiter in waiters:
-                self._wake(waiter, True)
+        if count == 1:
+            self.events.append(event)
+        else:
+            self.events.extend([event] * count)
+        if idle := self._idle:
+            self._idle = None
+            self._wake(idle, True)
 
     def add_errand(self, errand: Errand) -> None:
         self.errands.append(errand)
         self.wake()
 
-    def room_is_made(self) -> None:
-        if self._short_of_room:
-            self.wake()
-
     def wake(self) -> None:
-        waiters, self.waiters = self.waiters, []
-        for waiter in waiters:
-            self._wake(waiter, False)
+        """Make the call loop look again at what there is to do."""
+        if idle := self._idle:
+            self._idle = None
+            self._wake(idle, False)
 
-    @types.coroutine
-    def wait(self) -> Generator[Wakeup, None, None]:
-        self.waiters.append(waiter := Wakeup(self._clock.loop))
-        self._clock.set_busy(self._rank, False)
-        if not waiter.is_done:
-            yield waiter
-        self.next_yield_ns = self._clock.work_ns() + FAIR_SHARE_NS
-
-    async def wait_for_room(self, edge: int, is_aside: bool) -> None:
-        self._short_of_room += 1
-        if not is_aside:  # a task that waits holds up no input
-            self._gauges[BLOCKED_ON] = edge + 1
+    async def wait(self) -> None:
+        clock = self._clock
+        self._idle = clock.wakeup_class(clock.loop)
+        clock.set_busy(self._rank, False)
         try:
-            await self.wait_for_others(is_aside)
+            await self._idle
         finally:
-            self._short_of_room -= 1
-            if not is_aside:
-                self._gauges[BLOCKED_ON] = 0
-
-    async def wait_for_others(self, is_aside: bool) -> None:
-        """The time does not count towards a hang of the handler."""
-        if is_aside or not self._gauges[BUSY_SINCE]:
-            return await self.wait()
-        self._gauges[BUSY_SINCE] = 0
-        try:
-            await self.wait()
-        finally:
-            self._gauges[BUSY_SINCE] = monotonic_ns()
+            self._idle = None
+        self.next_yield_ns = clock.work_ns() + FAIR_SHARE_NS
 
     async def let_others_run(self) -> None:
         await asyncio.sleep(0)
         self.next_yield_ns = self._clock.work_ns() + FAIR_SHARE_NS
+
+    # Waiting for another actor: for room in its queue, or for its answer.
+
+    def new_wakeup(self) -> Wakeup:
+        return self._clock.wakeup_class(self._clock.loop)
+
+    async def wait_for_peer(self, wakeup: Wakeup, is_aside: bool) -> None:
+        """Wait until `release`. While a call waits so, it does not hang, and simulated time may pass."""
+        if is_aside or wakeup.done():
+            return await wakeup
+        if not self._call_awaits:
+            self._paused_hang_clock = self._gauges[BUSY_SINCE]
+            self._gauges[BUSY_SINCE] = 0
+        self._call_awaits.add(wakeup)
+        self._clock.set_busy(self._rank, False)
+        try:
+            await wakeup
+        finally:
+            self._end_wait(wakeup)
+        self.next_yield_ns = self._clock.work_ns() + FAIR_SHARE_NS
+
+    def release(self, wakeup: Wakeup) -> None:
+        if wakeup in self._call_awaits and not wakeup.done():
+            self._wake(wakeup, False)
+        else:
+            wakeup.wake()
+
+    def end_call(self) -> None:
+        """Whatever the call's tasks still wait for is their own affair from now on."""
+        if self._call_awaits:
+            self._call_awaits.clear()
+            self._clock.set_busy(self._rank, True)
+
+    def _end_wait(self, wakeup: Wakeup) -> None:
+        if wakeup not in self._call_awaits:
+            return
+        self._call_awaits.remove(wakeup)
+        self._clock.set_busy(self._rank, not self._call_awaits)
+        if self._paused_hang_clock and not self._call_awaits:
+            self._gauges[BUSY_SINCE] = monotonic_ns()

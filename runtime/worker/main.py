@@ -12,7 +12,7 @@ from typing import Any
 
 from ..classes.instance import explain_crash
 from ..classes.logs import log_with_names, print_with_names
-from ..clock.loop import PreciseSelector
+from ..linux.loop import PreciseSelector
 from ..protocol import Stack
 from ..transport.endpoint import Endpoint
 from .debugger import Debugger
@@ -28,7 +28,8 @@ def main(folder: str, address: str) -> None:
 
 
 async def _work(folder: Path, address: str, selector: PreciseSelector) -> None:
-    worker, terminated = Worker(Endpoint(folder, address, _die)), asyncio.Event()
+    worker = Worker(Endpoint(folder, address, _die))
+    terminated = asyncio.Event()
     selector.serve_inbox(worker.endpoint.descriptor, worker.endpoint.drain)
     gc.freeze()  # what has been imported lives for ever, and need not be searched for garbage
     log_with_names(worker.time)
@@ -52,17 +53,19 @@ def _die(error: Exception) -> None:
 
 def _tell_stacks(worker: Worker, frame: FrameType | None) -> None:
     """A signal handler, so that it also runs in a handler that blocks."""
-    for live in (attachment.live for attachment in worker.attachments()):
-        if live.doing and live.task:
-            is_blocking = live.task is asyncio.current_task(live.clock.loop)
-            frames = traceback.extract_stack(frame) if is_blocking else _awaiting(live.task)
+    for attachment in worker.attachments():
+        live = attachment.live
+        if live.doing:
+            is_blocking = attachment.task is asyncio.current_task(live.clock.loop)
+            frames = traceback.extract_stack(frame) if is_blocking else _awaiting(attachment.task)
             live.loaded.respond(Stack(is_blocking, _own_part(frames)))
             if not live.outbox.commits:
                 live.outbox.flush(force=True)
 
 
 def _awaiting(task: asyncio.Task[Any]) -> traceback.StackSummary:
-    frames, step = [], task.get_coro()
+    frames = []
+    step = task.get_coro()
     while frame := getattr(step, "cr_frame", None):
         frames.append((frame, frame.f_lineno))
         step = getattr(step, "cr_await", None)

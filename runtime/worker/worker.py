@@ -14,22 +14,26 @@ from ..transport.endpoint import Endpoint
 from ..transport.gauges import map_gauges
 from .attachment import Attachment
 from .loaded import LoadedActor
+from .phases import Phase
 from .process import Process
 from .shadow import Shadow
 
 MESSAGES = (p.Data, p.SharedData)
+ON_AN_EDGE = (p.Data, p.SharedData, p.Ack, p.End)
+PAUSED = Phase.PAUSED  # looked up once, since that is slow
 
 
 class Worker:
     def __init__(self, endpoint: Endpoint) -> None:
-        self.endpoint, endpoint.receive = endpoint, self.receive
+        self.endpoint = endpoint
+        endpoint.receive = self.receive
         self.process: Process | None = None  # once the first actor has said which clock it has
         self.actors: dict[str, HostedActor] = {}
 
     def receive(self, packet: p.ToActor | p.Round | p.Epoch | p.Exit) -> None:
         if isinstance(packet, MESSAGES) and (hosted := self.actors.get(packet.actor)):  # most of the traffic
             attachment = hosted.attachment
-            if attachment and not attachment.is_paused and packet.edge < attachment.wiring.edges_so_far:
+            if attachment and attachment.phase is not PAUSED and packet.edge in attachment.live.ports.inlets:
                 return attachment.live.put(packet)
         if type(packet) is p.Ack and (hosted := self.actors.get(packet.actor)):
             return hosted.pass_on(packet)
@@ -63,7 +67,7 @@ class Worker:
         """The launcher is gone, or out of patience. Let each actor's stop() run."""
         for attachment in self.attachments():
             attachment.abort()
-        await asyncio.gather(*(a.live.task for a in self.attachments() if a.live.task), return_exceptions=True)
+        await asyncio.gather(*(attachment.task for attachment in self.attachments()), return_exceptions=True)
 
     def _join(self, load: p.Load) -> Process:
         if self.process is None:
@@ -80,7 +84,8 @@ class HostedActor:
     """One actor in this process. It is loaded, may be a shadow for a time, and may be given the edges."""
 
     def __init__(self, load: p.Load, process: Process) -> None:
-        self._name, self._process = load.actor, process
+        self._name = load.actor
+        self._process = process
         self._loaded: LoadedActor | None = None
         self._shadow: Shadow | None = None
         self.attachment: Attachment | None = None
@@ -107,35 +112,37 @@ class HostedActor:
                 self.pass_on(packet)
 
     def pass_on(self, packet: p.ToLiveActor) -> None:
-        if not self.attachment or self.attachment.is_paused:
-            self._early.append(packet)
-            return
+        attachment = self.attachment
+        if not attachment or attachment.phase is PAUSED:
+            return self._early.append(packet)
+        if isinstance(packet, ON_AN_EDGE) and packet.edge >= attachment.live.ports.wiring.edges_so_far:
+            return self._early.append(packet)
         match packet:
-            case p.Data() | p.Ack() | p.SharedData() | p.End() if packet.edge >= self.attachment.wiring.edges_so_far:
-                self._early.append(packet)
             case p.Moved(_, peer, address):
                 self._process.reroute({peer: address})
-                self.attachment.receive(packet)
+                attachment.receive(packet)
             case p.Rewire():
                 self._process.reroute(packet.routes)
-                self.attachment.receive(packet)
+                attachment.receive(packet)
                 self._take_early()
             case _:
-                self.attachment.receive(packet)
+                attachment.receive(packet)
 
     def unload(self) -> None:
         if self._loaded:
             self._loaded.instance.background.cancel_tasks(lasting_too=True)
 
     def _take_early(self) -> None:
-        early, self._early = self._early, []
+        early = self._early
+        self._early = []
         for packet in early:
-            if isinstance(packet, p.Data | p.SharedData | p.Ack | p.End):
+            if isinstance(packet, ON_AN_EDGE):
                 self.pass_on(packet)
 
     async def _load(self, load: p.Load) -> None:
         speaker.set(self._name)
         endpoint = self._process.clock.endpoint
+        await self._process.clock.speed_up_wakeups()
         try:
             self._loaded = LoadedActor(load, self._process)
             news = await self._loaded.set_up()
@@ -154,12 +161,12 @@ class HostedActor:
     def _attach(self, loaded: LoadedActor, attach: p.Attach) -> None:
         self._process.clock.epoch_ns = attach.epoch_ns
         self._process.reroute(attach.routes)
-        previous, shadow, self._shadow = self.attachment, self._shadow, None
-        if shadow:
-            shadow.leave()
-        attachment, self.attachment = Attachment(loaded, attach, self._taps), None
-        attachment.begin(previous, shadow)
-        self.attachment = attachment
+        if self._shadow:
+            self._shadow.leave()
+        previous = self.attachment
+        self.attachment = None  # a neighbour in this process may answer before the new one is made
+        self.attachment = Attachment(loaded, attach, self._taps, previous, self._shadow)
+        self._shadow = None
         self._take_early()
 
     def _tap(self, tap: p.Tap) -> None:

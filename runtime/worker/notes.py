@@ -1,0 +1,73 @@
+"""What a journal is told between calls: which code runs, with which State, parameters and edges."""
+
+from ..graph import JOURNAL
+from ..protocol import Plain, Routes
+from ..recording import entries
+from .live import LiveActor
+
+
+class Notes:
+    """Nothing is noted until the instance has its State."""
+
+    def __init__(self, live: LiveActor) -> None:
+        self._live = live
+        self._loaded = live.loaded
+        self._loggers = self._find_loggers()
+
+    def note_arrival(self, reason: str) -> None:
+        """The code has been launched, swapped in or restarted."""
+        if journal := self._live.outbox.open_journal():
+            state = None if reason == "launch" else self._loaded.instance.save()
+            journal.note_event(entries.Code(self._now_ns(), reason, self._loaded.describe(), state))
+            self._note_wiring()
+
+    def note_return(self, previous: "Notes", other_has_run: bool) -> None:
+        """The code is back, after a swap that has failed."""
+        if journal := self._live.outbox.open_journal():
+            kind = entries.RolledBack if other_has_run else entries.Resumed
+            journal.note_event(kind(self._now_ns(), self._loaded.instance.save()))
+            self._note_wiring()
+            if previous._loggers != self._find_loggers():
+                self._note_gap()
+
+    def note_params(self, params: dict[str, Plain]) -> None:
+        if journal := self._live.outbox.journal:
+            journal.note_event(entries.ParamsSet(self._now_ns(), params))
+            self._live.outbox.flush()
+
+    def note_rewiring(self) -> None:
+        """The edges have changed. One of them may be the first to a logger."""
+        if self._live.outbox.open_journal():
+            self._note_gap()
+        else:
+            self._note_wiring()
+
+    def note_if_logger_moved(self) -> None:
+        if self._loggers != self._find_loggers():
+            self._note_gap()
+
+    def mark(self, number: int) -> None:
+        """A logger is about to begin a new file."""
+        self._live.outbox.flush()
+
+    def _note_gap(self) -> None:
+        """A logger that is restarted has lost some entries, which may have said which code and parameters run."""
+        self._loggers = self._find_loggers()
+        if journal := self._live.outbox.journal:
+            journal.note_event(entries.Code(self._now_ns(), "launch", self._loaded.describe(), None))
+            self._note_wiring()
+            journal.note(entries.Gap())
+
+    def _note_wiring(self) -> None:
+        journal = self._live.outbox.journal
+        wiring = self._live.ports.wiring
+        if journal and wiring.schemas is not None:
+            inputs = [(end.port, end.topic, end.kind) for end in wiring.inputs if end.topic]
+            journal.note_event(entries.Rewired(self._now_ns(), inputs, wiring.schemas))
+
+    def _find_loggers(self) -> Routes:
+        routes = self._loaded.process.routes
+        return {end.peer: routes[end.peer] for end in self._live.ports.wiring.outputs[JOURNAL]}
+
+    def _now_ns(self) -> int:
+        return self._live.clock.now_ns()
