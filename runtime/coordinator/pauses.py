@@ -8,8 +8,9 @@ import time
 from contextlib import suppress
 
 from .. import protocol as p
+from ..linux.loop import leave_out_of_time
 from ..transport.endpoint import Endpoint
-from ..transport.gauges import PAUSED_NS
+from ..transport.gauges import PAUSED_NS, STOPPED_NS
 from .processes import Processes
 from .supervisor import Supervisor
 from .table import ActorTable
@@ -22,14 +23,21 @@ class Pauses:
         self, table: ActorTable, supervisor: Supervisor, processes: Processes, endpoint: Endpoint, holds_clock: bool
     ) -> None:
         """One host of several cannot hold the clock, which they share."""
-        self._table, self._supervisor, self._processes, self._endpoint = table, supervisor, processes, endpoint
-        self._holds_clock, self._loop = holds_clock, asyncio.get_running_loop()
+        self._table = table
+        self._supervisor = supervisor
+        self._processes = processes
+        self._endpoint = endpoint
+        self._holds_clock = holds_clock
+        self._gauges = gauges = table.layout.mapped
+        self._loop = asyncio.get_running_loop()
+        self._suspension: asyncio.TimerHandle | None = None  # while devices are being made safe
+        leave_out_of_time(self._loop, lambda: gauges[STOPPED_NS])
         self._prompts: list[p.Address] = []  # the processes that wait for a line
         self._is_reading = False
 
     @property
     def paused_ns(self) -> int:
-        return self._table.layout.mapped[PAUSED_NS]
+        return self._gauges[PAUSED_NS]
 
     @property
     def is_at_prompt(self) -> bool:
@@ -37,20 +45,27 @@ class Pauses:
 
     def suspend(self) -> None:
         """Stop every process of the run, this one last. Actors that own a device first get to make it safe."""
-        table, processes = self._table, self._processes
+        if self._suspension:
+            return
+        table = self._table
+        processes = self._processes
         devices = {table.routes[name]: name for name, actor in table.actors.items() if actor.spec.owns_device}
         for process in table.residents.keys() - devices.keys():
             processes.signal(process, signal.SIGSTOP)
         for name, actor in table.actors.items():
             if actor.spec.owns_device and processes.is_alive(table.routes[name]):
                 self._endpoint.send(table.routes[name], p.Suspend(name))
-        self._loop.call_later(DEVICES_STOP_WITHIN if devices else 0, self._stop_all, time.monotonic_ns())
+        delay = DEVICES_STOP_WITHIN if devices else 0
+        self._suspension = self._loop.call_later(delay, self._stop_all, time.monotonic_ns())
 
     def _stop_all(self, began_ns: int) -> None:
         self._processes.signal_all(signal.SIGSTOP)
-        os.kill(os.getpid(), signal.SIGSTOP)  # until `fg`
+        self._processes.stop_launcher()
+        self._suspension = None
+        stopped_ns = time.monotonic_ns() - began_ns
+        self._gauges[STOPPED_NS] += stopped_ns
         if self._holds_clock and self._table.epoch_ns is not None:
-            self._table.layout.mapped[PAUSED_NS] += time.monotonic_ns() - began_ns
+            self._gauges[PAUSED_NS] += stopped_ns
         self._supervisor.resumed_at = time.monotonic()
         self._processes.signal_all(signal.SIGCONT)
 

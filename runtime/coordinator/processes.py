@@ -13,6 +13,8 @@ from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout, suppress
 
 from ..graph import SHIPPED, ActorSpec
+from ..linux.forking import can_fork
+from ..linux.terminal import FOREGROUND, TerminalModes
 from ..loading.interpreters import interpreter_for
 from ..protocol import Address
 from ..transport.registry import new_folder
@@ -20,13 +22,23 @@ from .options import ONE_THREAD
 
 OURS = (SHIPPED, "funnelflow.runtime:")  # with the logger and the Player
 # Leads the workers' process group, and waits on a pipe that closes however the launcher dies.
-JANITOR = 'trap "" TERM HUP INT; read _; kill -TERM 0; sleep 0.8; rm -rf -- "$1"; kill -KILL 0'
+JANITOR = f"""
+trap "" TERM HUP INT TTIN
+read _
+others=$(ls "$1/{FOREGROUND}")
+kill -TERM 0 $others
+sleep 0.8
+rm -rf -- "$1"
+kill -KILL $others 0
+"""
 
 
 class Processes:
     def __init__(self, program: str) -> None:
         """`program` is the module that a worker runs."""
-        self.folder, self._program = new_folder(), program
+        self.folder = new_folder()
+        self._program = program
+        self._terminal_modes = TerminalModes()
         self._janitor = subprocess.Popen(
             ["sh", "-c", JANITOR, "funnelflow-janitor", self.folder],
             stdin=subprocess.PIPE,
@@ -61,7 +73,7 @@ class Processes:
         try:
             worker = subprocess.Popen(
                 [python, "-P", "-u", "-m", self._program, self.folder, address],
-                stdin=subprocess.DEVNULL,
+                stdin=None if os.isatty(0) else subprocess.DEVNULL,
                 env=ONE_THREAD | env,
                 process_group=self._janitor.pid,
             )
@@ -91,11 +103,11 @@ class Processes:
                 self.spawn(address)
 
     def _fork(self, spare: list[Address], count: int, main: Callable[[str, Address], None]) -> dict[Address, int]:
-        """It is safe only while this process has one thread, and has imported no user's code."""
+        """It is safe only while this process has imported no user's code."""
         spare += itertools.islice(self._addresses, count)
         sys.stdout.flush()
         pids = {}
-        for address in spare if len(os.listdir("/proc/self/task")) == 1 else ():  # noqa: PTH208
+        for address in spare if can_fork() else ():
             if (pid := os.fork()) == 0:
                 try:
                     self._become_worker()
@@ -119,6 +131,12 @@ class Processes:
         """Also what the workers have started. The janitor must never be stopped."""
         os.killpg(self._janitor.pid, number)
         self._janitor.send_signal(signal.SIGCONT)
+        for address in self._exits:  # which may have left the group, to read the terminal
+            self.signal(address, number)
+
+    def stop_launcher(self) -> None:
+        """Stop this very process. It returns after `fg`."""
+        os.kill(os.getpid(), signal.SIGSTOP)
 
     async def close(self, grace: float) -> None:
         """With a grace, each worker first gets that long to run its actors' stop()."""
@@ -127,10 +145,15 @@ class Processes:
             for address in self._exits:
                 self.signal(address, signal.SIGTERM)
             await asyncio.wait(exits, timeout=grace)
+        has_lent_terminal = (self.folder / FOREGROUND).exists()
         shutil.rmtree(self.folder, ignore_errors=True)
         with suppress(ProcessLookupError):
             os.killpg(self._janitor.pid, signal.SIGKILL)
+        for address in self._exits:
+            self.signal(address, signal.SIGKILL)
         await asyncio.gather(*exits)
+        if has_lent_terminal:
+            self._terminal_modes.restore()
         self._janitor.communicate()
         shutil.rmtree(self.folder, ignore_errors=True)
 
@@ -138,19 +161,22 @@ class Processes:
         os.setpgid(0, self._janitor.pid)
         assert self._janitor.stdin
         self._janitor.stdin.close()  # the janitor waits for the launcher alone
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        if not os.isatty(0):
+            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.environ.update(ONE_THREAD | os.environ)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         sys.stdout = os.fdopen(1, "w", buffering=1, closefd=False)
 
     def _follow(self, address: Address, pid: int, wait: Callable[[], int]) -> None:
         loop = asyncio.get_running_loop()
-        self.pids[address], self._exits[address] = pid, loop.create_future()
+        self.pids[address] = pid
+        self._exits[address] = loop.create_future()
         threading.Thread(target=lambda: loop.call_soon_threadsafe(self._exited, address, wait()), daemon=True).start()
 
     def _exited(self, address: Address, code: int) -> None:
         self._exits.pop(address).set_result(code)
         (self.folder / address).unlink(missing_ok=True)
+        (self.folder / FOREGROUND / str(self.pids[address])).unlink(missing_ok=True)
         names = {number.value: number.name for number in signal.Signals}
         killed = f"was killed by {names.get(-code, f'signal {-code}')}"
         self.on_exit(address, killed if code < 0 else f"exited with status {code}")

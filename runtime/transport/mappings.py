@@ -12,16 +12,17 @@ from collections import defaultdict
 from functools import cache
 from typing import Any
 
+from ..linux.memory import can_see_writes, has_written
 from ..messages.arrays import numpy
 from ..messages.codec import Parcel
 from ..protocol import Handle
 from .edges import MIB
 from .slabs import STAMP
 
-MAPPED_SLABS, MAPPED_BYTES = 48, 256 * MIB  # that a reader keeps open, and so alive after their owner has gone
+MAPPED_SLABS = 48  # that a reader keeps open, and so alive after their owner has gone
+MAPPED_BYTES = 256 * MIB
 MOST_IN_PLACE = 3  # messages of one edge. An actor that keeps more gets copies, and so holds up no more slabs.
-# The top byte of an entry in /proc/self/pagemap, for a page that is absent or is still the file's.
-UNWRITTEN = bytes(top for top in range(256) if top & 0x20 or not top & 0xC0)
+MOST_IN_PLACE_IN_ALL = 64  # of all the edges of a process. Each takes two descriptors.
 
 
 class Usage:
@@ -29,50 +30,85 @@ class Usage:
 
     def __init__(self) -> None:
         self.in_place: set[Mapping] = set()
-        self.writes = False  # then one copy is cheaper than a fault for each page
+        # It writes to them, or its memory is locked. Either gives it pages of its own, and one copy is cheaper.
+        self.wants_copies = False
 
 
 class Mapping:
-    def __init__(self, path: str, usage: Usage) -> None:
-        self._usage, self._descriptor = usage, -1
-        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        self._memory = mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_COPY)
-        self.size, self.is_spent = len(self._memory), False
-        address = self._view().__array_interface__["data"][0]
-        self._pages = 8 * -(-self.size // mmap.PAGESIZE), 8 * (address // mmap.PAGESIZE)  # its entries in the pagemap
+    """One slab, as one edge reads it."""
 
-    def read(self, handle: Handle) -> list[Any] | None:
+    def __init__(self, path: str, usage: Usage) -> None:
+        self._usage = usage
+        self._descriptor = -1
+        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        self._memory: mmap.mmap | None = None
+        self._address = 0
+        self._watch: weakref.ref[Any] | None = None
+        self.size = os.fstat(self._descriptor).st_size
+        self.is_lent = False  # to arrays that may still exist
+
+    def read(self, handle: Handle, may_lend: bool) -> list[Any] | None:
+        """Return the message's arrays as flat bytes, or None if the slab no longer holds them."""
         try:
             fcntl.flock(self._descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
             return None
-        whole, usage, parts = self._view(), self._usage, None
-        if self._memory[:STAMP] == handle.stamp:
-            parts = [whole[start:end] for start, end in handle.spans]
-            if not usage.writes and len(usage.in_place) < MOST_IN_PLACE and _pagemap() is not None:
-                self.is_spent, self._watch = True, weakref.ref(whole, self._release)  # every view refers to `whole`
-                usage.in_place.add(self)
-                return parts
-            parts = [part.copy() for part in parts]
-        fcntl.flock(self._descriptor, fcntl.LOCK_UN)
-        return parts
+        try:
+            if may_lend and self._memory and self._memory[:STAMP] == handle.stamp:  # as nearly always
+                return self._lend(handle)
+            if os.pread(self._descriptor, STAMP, 0) != handle.stamp:
+                return None
+            if may_lend and self._map():
+                return self._lend(handle)
+            return [self._copy(start, end) for start, end in handle.spans]
+        finally:
+            if not self.is_lent:
+                fcntl.flock(self._descriptor, fcntl.LOCK_UN)
 
     def keep_locked(self) -> None:
         """The lock then ends with the last process that has this mapping."""
         self._watch = None
         self._usage.in_place.discard(self)
 
+    def _map(self) -> bool:
+        if self._memory:  # which no longer shows the slab, since `mlockall` has made a copy of each page
+            self._give_up_mapping()
+            return False
+        try:
+            self._memory = mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_COPY)
+        except OSError:  # there is no descriptor left, or no more memory may be locked
+            return False
+        self._address = self._view().__array_interface__["data"][0]
+        return True
+
+    def _give_up_mapping(self) -> None:
+        self._memory = None
+        self._usage.wants_copies = True
+
     def _view(self) -> Any:
         return numpy().ndarray(self.size, _byte(), self._memory)
 
-    def _release(self, _: object) -> None:
-        """The last array is gone. A page that was written to no longer shows the slab, so the mapping stays spent."""
+    def _lend(self, handle: Handle) -> list[Any]:
+        whole = self._view()
+        self.is_lent = True
+        self._watch = weakref.ref(whole, self._take_back)  # every view refers to `whole`
+        self._usage.in_place.add(self)
+        return [whole[start:end] for start, end in handle.spans]
+
+    def _take_back(self, _: object) -> None:
+        """The last array is gone. A page that was written to no longer shows the slab."""
         self._watch = None
-        if os.pread(_pagemap() or -1, *self._pages)[7::8].translate(None, UNWRITTEN):
-            self._usage.writes = True
+        if has_written(self._address, self.size):
+            self._give_up_mapping()
         fcntl.flock(self._descriptor, fcntl.LOCK_UN)
-        self.is_spent = self._usage.writes
+        self.is_lent = False
         self._usage.in_place.discard(self)
+
+    def _copy(self, start: int, end: int) -> Any:
+        part = numpy().empty(end - start, _byte())
+        if os.preadv(self._descriptor, [part], start) != len(part):
+            raise OSError("the slab is shorter than its message")
+        return part
 
     def __del__(self) -> None:
         if self._descriptor >= 0:
@@ -89,11 +125,12 @@ class SlabReader:
     def fetch(self, edge: int, handle: Handle) -> Parcel | None:
         """None if the sender has given up on this receiver, and used the slab again. Raises OSError."""
         key = edge, handle.slab
-        if (mapping := self._mapped.pop(key, None)) is None or mapping.is_spent:
+        mapping = self._mapped.pop(key, None)
+        if mapping is None or mapping.is_lent:
             self.mapped_bytes -= mapping.size if mapping else 0
-            mapping = self._map(edge, handle.path)
+            mapping = self._open(edge, handle.path)
         self._mapped[key] = mapping
-        parts = mapping.read(handle)
+        parts = mapping.read(handle, self._may_lend(self._usages[edge]))
         return None if parts is None else Parcel(handle.skeleton, parts)
 
     def before_fork(self) -> None:
@@ -102,12 +139,18 @@ class SlabReader:
             for mapping in list(usage.in_place):
                 mapping.keep_locked()
 
-    def _map(self, edge: int, path: str) -> Mapping:
+    def _may_lend(self, usage: Usage) -> bool:
+        if usage.wants_copies or len(usage.in_place) >= MOST_IN_PLACE or not can_see_writes():
+            return False
+        return sum([len(other.in_place) for other in self._usages.values()]) < MOST_IN_PLACE_IN_ALL
+
+    def _open(self, edge: int, path: str) -> Mapping:
         try:
             mapping = Mapping(path, self._usages[edge])
-        except (OSError, ValueError) as error:  # a ValueError if the path now leads to an empty file
-            self._mapped, self.mapped_bytes = {}, 0  # each holds descriptors, which may be what is lacking
-            raise OSError(str(error)) from None
+        except OSError:
+            self._mapped = {}  # each holds descriptors, which may be what is lacking
+            self.mapped_bytes = 0
+            raise
         self.mapped_bytes += mapping.size
         while self._mapped and (len(self._mapped) >= MAPPED_SLABS or self.mapped_bytes > MAPPED_BYTES):
             self.mapped_bytes -= self._mapped.pop(next(iter(self._mapped))).size
@@ -119,19 +162,10 @@ def _byte() -> Any:
     return numpy().dtype("u1")
 
 
-@cache
-def _pagemap() -> int | None:
-    """Without it, writes cannot be told, so every message is copied."""
-    try:
-        return os.open("/proc/self/pagemap", os.O_RDONLY)
-    except OSError:
-        return None
-
-
 def _before_fork() -> None:
     for reader in list(_readers):
         reader.before_fork()
 
 
 _readers: weakref.WeakSet[SlabReader] = weakref.WeakSet()
-os.register_at_fork(before=_before_fork, after_in_child=_pagemap.cache_clear)
+os.register_at_fork(before=_before_fork)

@@ -8,14 +8,22 @@ import fcntl
 import itertools
 import mmap
 import os
+import resource
+import weakref
 from typing import Any
 
+from ..linux.memory import create_anonymous_file
 from ..messages.codec import Parcel, flatten
 from ..protocol import Handle
 from .edges import MIB, Shared
 
-STAMP, ALIGNMENT = 8, 64  # bytes. A slab begins with the stamp of the parcel that is in it.
-SPARE_SLABS, SPARE_BYTES = 10, 128 * MIB  # free ones that a pool keeps
+STAMP = 8  # bytes. A slab begins with the stamp of the parcel that is in it.
+ALIGNMENT = 64
+SPARE_SLABS = 10  # free ones that a pool keeps
+SPARE_BYTES = 128 * MIB
+SHARE_OF_DESCRIPTORS = 0.25  # that a process's slabs may take, at two each. The rest are its actors'.
+
+_slabs: "weakref.WeakSet[Slab]" = weakref.WeakSet()  # of this process
 
 
 def _random_id() -> int:
@@ -24,11 +32,16 @@ def _random_id() -> int:
 
 class Slab:
     def __init__(self, size: int) -> None:
+        """Raises OSError."""
         self._descriptor = -1
-        self._descriptor = os.memfd_create("funnelflow")
-        os.ftruncate(self._descriptor, size)
-        self.memory, self.size = memoryview(mmap.mmap(self._descriptor, size)), size
-        self.path, self.id = f"/proc/{os.getpid()}/fd/{self._descriptor}", _random_id()
+        if 2 * len(_slabs) >= SHARE_OF_DESCRIPTORS * resource.getrlimit(resource.RLIMIT_NOFILE)[0]:
+            raise OSError("this process has slabs enough")
+        self._descriptor = create_anonymous_file(size)
+        self.memory = memoryview(mmap.mmap(self._descriptor, size))
+        self.size = size
+        self.path = f"/proc/{os.getpid()}/fd/{self._descriptor}"
+        self.id = _random_id()
+        _slabs.add(self)
 
     def claim(self, stamp: bytes) -> bool:
         """False while a receiver has arrays here. One that comes later finds the new stamp, and keeps out."""
@@ -49,15 +62,20 @@ class Stored(Shared):
     """A parcel in a slab. The slab goes back to its pool when no queue refers to this any more."""
 
     def __init__(self, parcel: Parcel, slab: Slab, stamp: bytes, pool: "SlabPool") -> None:
-        self._slab, self._pool = slab, pool
-        self.skeleton, self.size, self.parts = parcel.skeleton, parcel.size, []
+        self._slab = slab
+        self._pool = pool
+        self.skeleton = parcel.skeleton
+        self.size = parcel.size
+        self.parts = []
         spans: list[Any] = []
         end = STAMP
         for part in parcel.parts:
             start = end + -end % ALIGNMENT
-            spans.append((start, end := start + len(part)))
-            self.parts.append(place := slab.memory[start:end])
+            end = start + len(part)
+            place = slab.memory[start:end]
             place[:] = part
+            spans.append((start, end))
+            self.parts.append(place)
         self.handle = tuple.__new__(Handle, (parcel.skeleton, pool.id, slab.path, slab.id, stamp, spans))
 
     def __del__(self) -> None:
@@ -73,19 +91,24 @@ class SlabPool:
 
     def store(self, parcel: Parcel) -> Stored | bytes:
         """If no shared memory can be had, the message as plain bytes."""
-        size, stamp = parcel.size + ALIGNMENT * len(parcel.parts), next(self._stamps).to_bytes(STAMP)
+        size = parcel.size + ALIGNMENT * len(parcel.parts)
+        stamp = next(self._stamps).to_bytes(STAMP)
         try:
-            for slab in reversed(self._free):
-                if size <= slab.size <= 2 * size and slab.claim(stamp):
-                    self._free.remove(slab)
-                    self._free_bytes -= slab.size
-                    break
-            else:
-                (slab := Slab(size + size // 8)).claim(stamp)
+            return Stored(parcel, self._claim(size, stamp), stamp, self)
         except OSError:
-            self._free, self._free_bytes = [], 0
+            self._free = []
+            self._free_bytes = 0
             return flatten(parcel)
-        return Stored(parcel, slab, stamp, self)
+
+    def _claim(self, size: int, stamp: bytes) -> Slab:
+        for slab in reversed(self._free):
+            if size <= slab.size <= 2 * size and slab.claim(stamp):
+                self._free.remove(slab)
+                self._free_bytes -= slab.size
+                return slab
+        slab = Slab(size + size // 8)
+        slab.claim(stamp)
+        return slab
 
     def give_back(self, slab: Slab) -> None:
         self._free.append(slab)

@@ -13,6 +13,7 @@ from typing import Any
 from ..classes.instance import explain_crash
 from ..classes.logs import log_with_names, print_with_names
 from ..linux.loop import PreciseSelector
+from ..linux.terminal import share_terminal
 from ..protocol import Stack
 from ..transport.endpoint import Endpoint
 from .debugger import Debugger
@@ -35,7 +36,7 @@ async def _work(folder: Path, address: str, selector: PreciseSelector) -> None:
     log_with_names(worker.time)
     print_with_names()
     signal.signal(signal.SIGUSR1, lambda _, frame: _tell_stacks(worker, frame))
-    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # to the terminal, this process is in the background
+    share_terminal(folder)
     for number in (signal.SIGTERM, signal.SIGHUP):  # the second comes if the launcher dies during a Ctrl-Z
         asyncio.get_running_loop().add_signal_handler(number, terminated.set)
     if not os.environ.get("PYTHONBREAKPOINT"):
