@@ -197,16 +197,15 @@ class Attachment:
             takeover.restore(loaded, recovered)
         loaded.instance.attach(live)
 
-        if previous:
-            self._notes.note_return(previous._notes, recovered.other_has_run)
-        else:
-            self._notes.note_arrival(attach.reason)
         self._background.open(on_failure=self.fail_soon)
         live.mailbox.add_errand(self._raise_failure)
         if attach.reason in ("swap", "rollback"):
             live.alarms.arrange(loaded.schedule(), recovered.progress.alarms)
         live.outbox.open(recovered.finished)
-        if previous:
+        if not previous:
+            self._notes.note_arrival(attach.reason)
+        else:
+            self._notes.note_return(previous._notes, recovered.other_has_run)
             previous.live.pass_on_to(live)
             self._start_tasks = previous._start_tasks
         if early_start:
@@ -366,6 +365,7 @@ class Attachment:
     def _configure(self, order: p.Configure) -> None:
         live = self.live
         loaded = self._loaded
+        files = loaded.fingerprints
         try:
             if self._clock.loop.time() > order.until:
                 raise Refused(f"{loaded.name} was busy for too long")
@@ -373,7 +373,7 @@ class Attachment:
         except (Refused, BadInput) as error:
             return loaded.respond(p.Declined(str(error), isinstance(error, BadInput)))
         live.alarms.arrange(loaded.schedule())
-        self._notes.note_params(order.params)
+        self._notes.note_params(order.params, have_files_changed=loaded.fingerprints != files)
         if live.mirroring:
             live.mirroring.send(p.MirrorParams(loaded.name, order.params))
         loaded.respond(p.Configured(order.params))

@@ -13,6 +13,7 @@ from ..classes.interface import Schedule, inspect_actor
 from ..loading.actors import load_actor, source_files
 from ..problems import BadInput, Refused, Where
 from ..protocol import LAUNCHER, Load, Loaded, News, Plain, Prepare, Report, Trace
+from ..recording.fingerprints import fingerprint_files
 from .calls import Muted
 from .checkpoint import Checkpoint, checksum
 from .process import Process
@@ -37,6 +38,7 @@ class LoadedActor:
         self.spec = spec
         self.may_restart = spec.on_failure == "restart"
         self.instance = Instance.load(self.name, spec, load.seed, cls)
+        self.fingerprints = fingerprint_files(self.instance)
         self._files: dict[Path, str] = {}
         self._sources: dict[str, str] = {}
         self._read_sources()
@@ -57,7 +59,7 @@ class LoadedActor:
 
     def describe(self) -> dict[str, Any]:
         """For the recording."""
-        return asdict(self.spec) | {"sources": self._sources}
+        return asdict(self.spec) | {"sources": self._sources, "files": self.fingerprints}
 
     def schedule(self) -> Schedule:
         """Its timers and deadlines, as its parameters now have them."""
@@ -75,6 +77,7 @@ class LoadedActor:
     def set_params(self, params: dict[str, Plain], source: str) -> None:
         self.instance.set_params(params, Where(source))
         self.spec = replace(self.spec, params=self.spec.params | params)
+        self.fingerprints = fingerprint_files(self.instance)
 
     async def set_up(self) -> Loaded:
         if (await self.refuse_on_crash("setup", Muted(self.instance, self._time_ns).call("setup"))).outputs:

@@ -1,5 +1,7 @@
 """What a journal is told between calls: which code runs, with which State, parameters and edges."""
 
+from functools import partial
+
 from ..graph import JOURNAL
 from ..protocol import Plain, Routes
 from ..recording import entries
@@ -27,36 +29,50 @@ class Notes:
             kind = entries.RolledBack if other_has_run else entries.Resumed
             journal.note_event(kind(self._now_ns(), self._loaded.instance.save()))
             self._note_wiring()
-            if previous._loggers != self._find_loggers():
-                self._note_gap()
+            if previous._loggers != self._loggers:
+                journal.note(entries.Gap())
+            self.mark(0)
 
-    def note_params(self, params: dict[str, Plain]) -> None:
+    def note_params(self, params: dict[str, Plain], have_files_changed: bool) -> None:
         if journal := self._live.outbox.journal:
             journal.note_event(entries.ParamsSet(self._now_ns(), params))
+            if have_files_changed:
+                self.mark(0)
             self._live.outbox.flush()
 
     def note_rewiring(self) -> None:
-        """The edges have changed. One of them may be the first to a logger."""
-        if self._live.outbox.open_journal():
-            self._note_gap()
-        else:
-            self._note_wiring()
+        """The edges have changed. One of them may lead to a new logger."""
+        self._live.outbox.open_journal()
+        self._note_wiring()
+        loggers = self._find_loggers()
+        if loggers.keys() - self._loggers.keys():
+            self._loggers = loggers | self._loggers
+            self.mark(0)
 
     def note_if_logger_moved(self) -> None:
-        if self._loggers != self._find_loggers():
-            self._note_gap()
-
-    def mark(self, number: int) -> None:
-        """A logger is about to begin a new file."""
-        self._live.outbox.flush()
-
-    def _note_gap(self) -> None:
         """A logger that is restarted has lost some entries, which may have said which code and parameters run."""
-        self._loggers = self._find_loggers()
-        if journal := self._live.outbox.journal:
-            journal.note_event(entries.Code(self._now_ns(), "launch", self._loaded.describe(), None))
-            self._note_wiring()
+        journal = self._live.outbox.journal
+        loggers = self._find_loggers()
+        if journal and loggers != self._loggers:
+            self._loggers = loggers
             journal.note(entries.Gap())
+            self.mark(0)
+
+    def mark(self, cut: int) -> None:
+        """Note all that a file needs in order to begin here. `cut` is the logger's number for that, or 0."""
+        live = self._live
+        outbox = live.outbox
+        if outbox.journal and outbox.is_holding:  # so its ports do not show all that it has sent
+            return live.mailbox.add_errand(partial(self.mark, cut))
+        outbox.flush_messages()
+        if journal := outbox.journal:
+            outputs = {
+                port: (outlet.count[0], outlet.last if port in self._loaded.retained else b"")
+                for port, outlet in live.ports.outlets.items()
+                if port != JOURNAL
+            }
+            journal.mark(cut, self._loaded.describe(), None if live.doing else self._loaded.instance.save, outputs)
+            outbox.flush()
 
     def _note_wiring(self) -> None:
         journal = self._live.outbox.journal

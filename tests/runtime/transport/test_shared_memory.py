@@ -105,7 +105,7 @@ def test_a_handle_to_a_slab_that_was_used_again_gives_nothing(pool, reader):
 
 
 def test_every_message_is_copied_where_writes_cannot_be_told(pool, reader, monkeypatch):
-    monkeypatch.setattr(mappings, "_pagemap", lambda: None)
+    monkeypatch.setattr(mappings, "can_see_writes", lambda: False)
     assert not is_in_place(carry(pool, reader, 1))
 
 
@@ -117,9 +117,9 @@ def test_a_reader_keeps_only_so_many_bytes_open(pool, reader, monkeypatch):
 
 
 def test_a_sender_that_can_get_no_shared_memory_sends_plain_bytes(pool, monkeypatch):
-    def refuse(name):
+    def refuse(size):
         raise OSError("Too many open files")
 
-    monkeypatch.setattr(slabs.os, "memfd_create", refuse)
+    monkeypatch.setattr(slabs, "create_anonymous_file", refuse)
     array = np.arange(100_000)
     assert store(pool, array) == codec.encode(array)
