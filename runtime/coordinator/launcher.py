@@ -3,9 +3,10 @@
 import asyncio
 import signal
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from .. import protocol as p
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 INSPECT_EVERY = 0.25
 STOP_WITHIN = 3.0  # seconds for the queues to empty, when the run is stopped or has failed
+ABORT_WITHIN = 1.0  # seconds for stop(), of an actor that has not stopped in time
 EXIT_WITHIN = 2.0  # seconds, after which a process that has no actors left is killed
 
 
@@ -58,6 +60,8 @@ class Launcher:
         self._bad_input: str | None = None
         self._finisher: str | None = None
         self._give_up_at: float | None = None
+        self._is_impatient = False  # the user has asked a second time for the run to stop
+        self._aborted: set[p.Address] = set()
         self._is_closed = False
         self._changed = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
@@ -76,8 +80,8 @@ class Launcher:
             await self._wait_for_actors_to_stop()
             if self._bad_input:
                 raise BadInput(None, self._bad_input)
-            counts = {"dropped": self._board.dropped(), "unrecorded": self._board.unrecorded()}
-            return replace(self._outcome, errors=list(self._outcome.errors), **counts)
+            self._judge_recording()
+            return replace(self._outcome, errors=list(self._outcome.errors), dropped=self._board.dropped())
         finally:
             await self._clean_up(abort_own_actors)
             if lock:
@@ -85,7 +89,8 @@ class Launcher:
 
     def stop(self) -> None:
         """End the run in good order. A second call gives up waiting."""
-        self._give_up_at = time.monotonic() + (0 if self._give_up_at else STOP_WITHIN)
+        self._is_impatient = self._give_up_at is not None
+        self._give_up_at = time.monotonic() + (0 if self._is_impatient else STOP_WITHIN)
         self._end("stopped")
 
     @property
@@ -141,14 +146,55 @@ class Launcher:
             await asyncio.sleep(INSPECT_EVERY)
 
     async def _wait_for_actors_to_stop(self) -> None:
-        while self._table.unstopped:
-            if self._give_up_at and time.monotonic() > self._give_up_at:
-                late = self._table.first_unstopped()
-                return self._outcome.errors.append(f"{late} did not stop in time, so its queue was cut short")
+        """Once their time is up, only the loggers are waited for, since the disk may be slow."""
+        table = self._table
+        loggers = table.layout.graph.loggers()
+        if await self._wait_for(table.actors.keys(), lambda: time.monotonic() > (self._give_up_at or inf)):
+            return
+        if late := table.unstopped - loggers:
+            self._outcome.errors.append(f"{table.first_unstopped()} did not stop in time, so its queue was cut short")
+        homes = {table.routes[name] for name in late}
+        if not (writing := table.unstopped & loggers):
+            return
+        if not self._is_impatient and homes.isdisjoint(table.routes[name] for name in writing):
+            await self._abort(homes)
+            table.give_up_on(late)
+            if await self._wait_for(writing, lambda: self._is_impatient):
+                return
+        self._outcome.errors.append("the logger was not waited for, so the recording may be cut short")
+        self._outcome.ok = False
+
+    async def _wait_for(self, names: Collection[str], has_given_up: Callable[[], bool]) -> bool:
+        """Returns whether these actors have stopped."""
+
+        def have_stopped() -> bool:
+            return self._table.unstopped.isdisjoint(names)
+
+        while not have_stopped() and not has_given_up():
             if self._gateway:
                 self._table.give_up_on(self._gateway.unreachable())
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._until(lambda: not self._table.unstopped), 0.05)
+                await asyncio.wait_for(self._until(have_stopped), 0.05)
+        return have_stopped()
+
+    async def _abort(self, homes: set[p.Address]) -> None:
+        """Have the actors of these processes go straight to stop(), and kill those that do not."""
+        self._aborted = homes
+        for process in homes:
+            self.processes.signal(process, signal.SIGTERM)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._until(lambda: not any(map(self.processes.is_alive, homes))), ABORT_WITHIN)
+        for process in homes:
+            self.processes.signal(process, signal.SIGKILL)
+
+    def _judge_recording(self) -> None:
+        """A run whose recording is not whole is no success."""
+        outcome = self._outcome
+        outcome.unrecorded = self._board.unrecorded()
+        restarted = [name for name, actor in self._table.actors.items() if actor.is_logger and actor.restarts]
+        outcome.errors += [f"{name} was restarted, so the recording has a gap" for name in restarted]
+        if outcome.unrecorded or restarted:
+            outcome.ok = False
 
     async def _clean_up(self, abort_own_actors: Callable[[], Coroutine[Any, Any, None]] | None) -> None:
         self._is_closed = True
@@ -158,7 +204,7 @@ class Launcher:
             await self._gateway.close()
         if abort_own_actors:
             await abort_own_actors()
-        await self.processes.close(grace=0 if self._table.epoch_ns is None else 1.0)
+        await self.processes.close(grace=0 if self._table.epoch_ns is None else ABORT_WITHIN)
         self.endpoint.close()
 
     async def _until(self, condition: Callable[[], object]) -> None:
@@ -241,7 +287,10 @@ class Launcher:
             self.endpoint.drain()
             self.endpoint.forget(process)
             self.pauses.close_prompt(process)
-            self._table.exited(process, how, self._supervisor.verdicts.pop(process, {}))
+            if process in self._aborted:
+                self.changed()
+            else:
+                self._table.exited(process, how, self._supervisor.verdicts.pop(process, {}))
             if self._rounds:
                 self._rounds.exited(process)
 

@@ -105,6 +105,7 @@ class ActorTable:
     def add(self, specs: dict[str, ActorSpec], graph: Graph, on_failure: Callable[[str], None]) -> None:
         """Load actors of the coming `graph`. They have no edges yet."""
         self.layout.change(replace(self.layout.graph, actors=self.layout.graph.actors | specs))
+        self._loggers |= graph.loggers()
         self.gone -= specs.keys()
         self._on_failure |= dict.fromkeys(specs, on_failure)
         for names in replace(graph, actors=specs).processes():

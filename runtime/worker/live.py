@@ -252,8 +252,13 @@ class LiveActor:
 
     def journal_peers(self) -> set[str]:
         """For a logger: the actors whose journals may still bring more."""
-        inlets = self.ports.inlets.values()
-        return {inlet.end.peer for inlet in inlets if inlet.port == "journal" and not inlet.has_ended}
+        journals = [inlet for inlet in self.ports.inlets.values() if inlet.port == "journal"]
+        return {inlet.end.peer for inlet in journals if inlet.queue or not inlet.has_ended}
+
+    def note_progress(self) -> None:
+        """For a logger, which does not hang while it waits for a disk that is still writing."""
+        if self._gauges[BUSY_SINCE]:
+            self._gauges[BUSY_SINCE] = monotonic_ns()
 
     def send_mark(self, actor: str, number: int) -> None:
         """For a logger."""

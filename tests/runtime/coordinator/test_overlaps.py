@@ -71,7 +71,9 @@ def test_a_logger_that_is_restarted_carries_on_in_its_file_and_counts_what_it_lo
     run.kill("logger")
     run.until(lambda actors: actors["logger"]["restarts"])
     late = run.let_pass(1500, "source")["source"]["calls"]
-    unrecorded, recording = run.stop()["unrecorded"], Recording(lab.folder / "run.mcap")
+    run.client.stop()
+    unrecorded = run.end(code=1)["unrecorded"]
+    recording = Recording(lab.folder / "run.mcap")
     numbers = recording.arrays("source/number")["n"]
     assert numbers[0] == 1
     assert len(numbers) + unrecorded == numbers[-1] >= late
