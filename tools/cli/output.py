@@ -102,6 +102,11 @@ def by_actor(settings: list[str] | None, actor: str | None = None) -> dict[str, 
     return nest_settings(plain)
 
 
+def check_range(start: float, end: float) -> None:
+    if not start <= end:
+        raise BadInput("--from", f"{start:g} s is after --to {end:g}")
+
+
 def check_writable(path: Path, force: bool) -> None:
     try:
         if path.is_dir():

@@ -1,0 +1,1 @@
+"""Where the time went in a recorded run: `log latency` and `log trace`."""
