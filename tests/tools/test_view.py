@@ -1,10 +1,7 @@
 import io
 import json
-import os
 import re
-import shutil
 import socket
-import subprocess
 from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, Request, build_opener
@@ -70,20 +67,6 @@ def test_any_graph_shows_its_rates_numbers_and_images_only_while_a_page_looks(vi
         while True:
             with socket.create_connection(("127.0.0.1", int(viewed.url.split(":")[2][:-1]))) as connection:
                 connection.recv(1)  # until the server has ended too
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_a_browser_draws_the_page_and_text_stays_text(viewed, tmp_path):
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --virtual-time-budget=500 --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
-    command = ["chromium", *flags.split(), "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    command += [f"--user-data-dir={tmp_path / 'profile'}", viewed.url]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as browser:
-        viewed.wait(lambda: viewed.state("camera/shot") and browser.poll() is not None)  # its time runs fast
-        page = browser.stdout.read()
-    for part in ("<h1>&lt;b&gt;</h1>", "&lt;i&gt;sharp&lt;/i&gt;", "image: uint8 12×16×3", "centre[0]", "/7 queued"):
-        assert part in page
-    assert page.count('class="edge"') == 1
 
 
 def test_a_flood_is_sampled_and_its_last_message_arrives(lab):

@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from contextlib import closing
+from math import inf
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...documents.terminal import indented, one_line
-from .logs import was_cut
-from .output import Json, Settings, conclude, new_file, say, table
+from ...runtime.problems import BadInput
+from ...runtime.recording.reader import Recording
+from .logs import End, Start, Topics, was_cut
+from .output import Json, Settings, check_range, check_writable, conclude, new_file, say, table
 
 
 def trials(
@@ -67,23 +70,43 @@ def trials(
 def report(
     source: Annotated[Path, typer.Argument(metavar="LOG", help="A recording, or the folder of a suite's results.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="FILE.html, or FILE.gif for the animation alone.")],
+    topics: Topics = None,
+    start: Start = 0.0,
+    end: End = inf,
     as_json: Json = False,
 ) -> None:
     """Write one self-contained page about a run or a suite."""
-    from ...runtime.problems import BadInput
-    from ...runtime.recording.reader import Recording
-    from ..report import pages
-    from ..report.animation import animate
-
-    if output.suffix.lower() not in (".html", ".htm", ".gif"):
+    is_animation = output.suffix.lower() == ".gif"
+    if not is_animation and output.suffix.lower() not in (".html", ".htm"):
         raise BadInput(output, "a report is a FILE.html, and an animation a FILE.gif")
+    check_range(start, end)
+    check_writable(output, force=True)
     answer = {"output": output}
-    if source.is_dir() or source.name == "summary.json":
-        content = pages.suite_page(source).encode()
+    if source.name == "summary.json" or (source.is_dir() and not (source / "metadata.yaml").exists()):
+        if is_animation:
+            raise BadInput(output, "a suite has no animation. Write FILE.html, or give the recording of one trial.")
+        if topics or (start, end) != (0, inf):
+            raise BadInput(source, "--topic, --from and --to are for a recording. Leave them out for a suite.")
+        from ..report.suite_page import suite_page
+
+        content = suite_page(source).encode()
     else:
-        (recording := Recording(source)).check_not_bag()
-        content = animate(recording) if output.suffix.lower() == ".gif" else pages.run_page(recording).encode()
+        recording = Recording(source)
+        recording.check_not_bag()
+        content = _animation(recording, start, end) if is_animation else _page(recording, topics or [], start, end)
         answer |= was_cut(recording)
     with new_file(output, force=True) as file:
         file.write(content)
     conclude(as_json, answer, str(output))
+
+
+def _animation(recording: Recording, start: float, end: float) -> bytes:
+    from ..report.animation import animate
+
+    return animate(recording, start, end)
+
+
+def _page(recording: Recording, topics: list[str], start: float, end: float) -> bytes:
+    from ..report.run_page import run_page
+
+    return run_page(recording, topics, start, end).encode(errors="replace")

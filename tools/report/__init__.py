@@ -1,1 +1,1 @@
-"""Pages about a run or a suite, and the live view."""
+"""Reports: one file about a recorded run, or about a suite of trials."""

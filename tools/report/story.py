@@ -1,101 +1,144 @@
-"""What a report needs from a recording. Topics are found by their message types, and any may be missing."""
+"""What a report tells of a simulated world and of the controller. Any of their topics may be missing."""
 
 import io
-from dataclasses import dataclass, field
-from math import atan2
-from typing import Any
+from collections import defaultdict
+from functools import partial
+from math import degrees
 
 import numpy as np
 
-from ...runtime.graph import Graph
-from ...runtime.recording.reader import Recording
+from ...runtime.recording.reader import Message, Recording
+from ..web.scene import STEP_HOLDS_FOR, Plain, find_topics, frame_of, scene_of, strokes_of, window_of
+from .thinning import Sample, Spans
+from .timeline import Budget, NumberField
 
-FIELDS = {
-    "Scene": {"prisms", "upright"},
-    "Truth": {"time", "theta", "positions", "rotations", "touching", "disturbed"},
-    "PlanFile": {"data"},
-    "Estimate": {"time", "x"},
-    "Calibration": {"time", "errors", "doubts"},
-    "Decision": {"branch", "index", "mode", "x"},
-    "Command": {"seen"},
-    "Pushes": {"time", "goal", "route", "poses", "fingers", "lengths", "taken"},
-}
-MOST_FRAMES = 3000
+MOST_FRAMES = 4000
+MOST_DECISIONS = 3000  # in a figure of the funnel
+MOST_PUSHES = 300
+SETTING = ("Scene", "PlanFile")  # these are sent once, and hold for all that follows
 
-
-def find_topics(graph: Graph, among: list[str]) -> dict[str, str]:
-    """By type. Where several topics have one type, the last: it is nearest to the robot."""
-    schemas = {topic: graph.topics[topic] for topic in among}
-    return {
-        s["title"]: topic
-        for topic, s in schemas.items()
-        if FIELDS.get(s["title"], {""}) <= set(s.get("properties", ()))
-    }
+NODE = "Nearest node, by the branch that gave the command"
+MODE = "Contact mode: bit k is set while contact k is open"
+ANGLE = "Estimate against truth: θ (°)"
+ERRORS = "The lab's errors, as they were found (mm), ± one standard deviation"
+LATENCY = "From a frame's capture to its first command (ms)"
+STYLES = {NODE: "dots", MODE: "steps", ANGLE: "lines", ERRORS: "lines", LATENCY: "dots"}
 
 
-def scene_of(scene: dict[str, Any]) -> dict[str, Any]:
-    outlines = [prism["outline"].round(5).tolist() for prism in scene["prisms"]]
-    return {"upright": scene["upright"], "outlines": outlines, "tag_at": list(scene.get("tag_at", (0, 0))[:2])}
-
-
-def with_pushes(scene: dict[str, Any], pushes: list[dict[str, Any]]) -> dict[str, Any]:
-    """Adds the goal, and for each choice its time and the lines that the finger is to push along."""
-    plans = [{"time": chosen["time"], "lines": chosen["fingers"].round(4).tolist()} for chosen in pushes]
-    return scene | {"goal": pushes[-1]["goal"].tolist(), "plans": plans} if pushes else scene
-
-
-def placed(outline: Any, pose: Any) -> np.ndarray:
-    """As complex numbers."""
-    return np.array(outline) @ [1, 1j] * np.exp(1j * pose[2]) + complex(pose[0], pose[1])
-
-
-def frame_of(truth: dict[str, Any], decision: dict[str, Any] | None) -> dict[str, Any]:
-    pairs = zip(truth["positions"], truth["rotations"], strict=True)
-    return {
-        "time": round(truth["time"], 3),
-        "theta": round(truth["theta"], 4),
-        "poses": [[round(float(v), 5) for v in (*at[:2], atan2(turn[1, 0], turn[0, 0]))] for at, turn in pairs],
-        "touching": truth["touching"],
-        "disturbed": truth["disturbed"],
-        "caption": "{branch}, node {index}, mode {mode}".format(**decision) if decision else "",
-    }
-
-
-@dataclass
 class Story:
-    scene: dict[str, Any] | None = None
-    plan: dict[str, np.ndarray] = field(default_factory=dict)
-    frames: list[dict[str, Any]] = field(default_factory=list)
-    decisions: list[dict[str, Any]] = field(default_factory=list)
-    estimates: list[dict[str, Any]] = field(default_factory=list)
-    calibrations: list[dict[str, Any]] = field(default_factory=list)
-    pushes: list[dict[str, Any]] = field(default_factory=list)
-    latencies: list[tuple[float, float]] = field(default_factory=list)  # for each frame: when, and how long
+    def __init__(self, recording: Recording, has_succeeded: bool) -> None:
+        self.kinds = {topic: kind for kind, topic in find_topics(recording.graph, recording.topics).items()}
+        self.plan: dict[str, np.ndarray] = {}
+        self.calibration: Plain | None = None  # the last
+        self.certified: Spans | None = None  # if the decisions say whether they are
+        self.disturbed = Spans()
+        self._has_succeeded = has_succeeded
+        self._scene: Plain | None = None
+        self._truth: tuple[float, Plain] | None = None  # with its time. It waits for the decision of the same instant.
+        self._decision: Plain | None = None  # the latest
+        self._seen: float | None = None  # the frame behind the latest command
+        self._frames: Sample[Plain] = Sample()
+        self._decisions: Sample[Plain] = Sample()
+        self._pushes: Sample[Plain] = Sample()
+        self._budget = Budget(in_all=100_000, most_each=10_000, most_fields=100)
+        self._plots: dict[str, dict[str, NumberField]] = defaultdict(dict)  # by title, and then by line
 
-    @classmethod
-    def read(cls, recording: Recording) -> "Story":
-        story, seen = cls(), None
-        kinds = {topic: kind for kind, topic in find_topics(recording.graph, recording.topics).items()}
-        for message in recording.messages(*kinds) if kinds else ():
-            value = message.value
-            match kinds[message.topic]:
-                case "Scene":
-                    story.scene = scene_of(value)
-                case "PlanFile":  # as bare arrays: opening it as a plan would import its task
-                    story.plan = dict(np.load(io.BytesIO(value["data"]), allow_pickle=False))
-                case "Truth":
-                    story.frames.append(frame_of(value, story.decisions[-1] if story.decisions else None))
-                case "Decision":
-                    story.decisions.append(value | {"time": message.time})
-                case "Estimate":
-                    story.estimates.append(value)
-                case "Calibration":
-                    story.calibrations.append(value)
-                case "Pushes":
-                    story.pushes.append(value)
-                case "Command" if value["seen"] != seen:
-                    story.latencies.append((message.time, message.time - (seen := value["seen"])))
-        story.frames = story.frames[:: 1 + len(story.frames) // MOST_FRAMES]
-        if story.scene and story.frames and story.pushes:
-            story.scene = with_pushes(story.scene, story.pushes)
-        return story
+    def add(self, message: Message) -> None:
+        if message.topic not in self.kinds:
+            return
+        time = message.time
+        value = message.value
+        if self._truth and time > self._truth[0]:
+            self._add_frame()
+        match self.kinds[message.topic]:
+            case "Scene":
+                self._scene = value
+            case "PlanFile":  # as bare arrays: opening it as a plan would import its task
+                self.plan = dict(np.load(io.BytesIO(value["data"]), allow_pickle=False))
+            case "Truth":
+                self._add_frame()
+                self._truth = time, value
+                self.disturbed.add(value["time"], value["disturbed"])
+                self._plot(ANGLE, "truth", value["time"], degrees(value["theta"]))
+            case "Decision":
+                self._add_decision(time, value)
+            case "Estimate":
+                names = list(self.plan.get("state_names", ()))
+                if "theta" in names:
+                    self._plot(ANGLE, "estimate", value["time"], degrees(value["x"][names.index("theta")]))
+            case "Calibration":
+                self._add_calibration(value)
+            case "Pushes":
+                self._pushes.add(time, lambda: value, MOST_PUSHES)
+            case "Command" if value["seen"] != self._seen:
+                self._seen = value["seen"]
+                self._plot(LATENCY, "", time, 1000 * (time - value["seen"]))
+
+    def frames(self) -> list[Plain]:
+        self._add_frame()
+        return [frame for _, frame in self._frames.items(MOST_FRAMES)]
+
+    def decisions(self) -> list[Plain]:
+        return [decision for _, decision in self._decisions.items(MOST_DECISIONS)]
+
+    def pushes(self) -> list[Plain]:
+        return [chosen for _, chosen in self._pushes.items(MOST_PUSHES)]
+
+    def scene(self) -> Plain | None:
+        """The scene, with its window and the strokes that were planned. None if there is nothing to draw."""
+        frames = self.frames()
+        if not (self._scene and frames):
+            return None
+        pushes = self.pushes()
+        scene = scene_of(self._scene, pushes[-1] if pushes else None)
+        return scene | {"window": window_of(scene, frames), "strokes": [strokes_of(chosen) for chosen in pushes]}
+
+    def plots(self) -> list[Plain]:
+        """The controller's plots against time, in the form of a topic's."""
+        plots = []
+        for title, style in STYLES.items():
+            if title not in self._plots or (title == ANGLE and "estimate" not in self._plots[title]):
+                continue
+            fields = [field.to_plain(name) for name, field in self._plots[title].items()]
+            lines = [_line(field) for field in fields if field["lines"]]
+            interval = max(field["interval"] for field in fields)
+            plots.append({"name": title, "style": style, "interval": interval, "lines": lines})
+        return plots
+
+    def _add_frame(self) -> None:
+        if self._truth:
+            time, truth = self._truth
+            self._frames.add(time, partial(frame_of, truth, self._decision, self._has_succeeded), MOST_FRAMES)
+            self._truth = None
+
+    def _add_decision(self, time: float, decision: Plain) -> None:
+        if self.certified and self._decision and time > self._decision["time"] + STEP_HOLDS_FOR:
+            self.certified.add(self._decision["time"] + STEP_HOLDS_FOR, False)
+        self._decision = decision | {"time": time}
+        self._decisions.add(time, lambda: decision, MOST_DECISIONS)
+        self._plot(NODE, decision["branch"], time, decision["index"])
+        self._plot(MODE, "", time, decision["mode"])
+        if "certified" in decision:
+            self.certified = self.certified or Spans()
+            self.certified.add(time, decision["certified"])
+
+    def _add_calibration(self, calibration: Plain) -> None:
+        from ...control.skills.flip.diagnosis import MEANINGS  # here, since a user's own graph needs no controller
+
+        self.calibration = calibration
+        for name, error in calibration["errors"].items():
+            if name in MEANINGS and MEANINGS[name].unit == "mm":
+                deviation = calibration["doubts"][name]
+                band = 1000 * np.array([error, error - deviation, error + deviation])
+                self._plot(ERRORS, name, calibration["time"], band)
+
+    def _plot(self, title: str, line: str, time: float, value: float | np.ndarray) -> None:
+        if line not in self._plots[title]:
+            self._plots[title][line] = NumberField(self._budget)
+        self._plots[title][line].add(time, value)
+
+
+def _line(field: Plain) -> Plain:
+    """A field of three numbers is a line, and the lower and upper edges of a band round it."""
+    line, *band = field["lines"]
+    return line | {"name": field["name"]} | ({"band": band} if len(band) == 2 else {})

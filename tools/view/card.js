@@ -1,6 +1,6 @@
 // One topic: its images, a plot of the numbers that are ticked, its large arrays and its text.
-import { COLOURS, brief, make } from "./elements.js";
-import { plot } from "./plot.js";
+import { COLOURS, brief, make, setText } from "../web/elements.js";
+import { plot } from "../web/plot.js";
 
 const SECONDS = 20; // that a plot spans, on the run's clock
 const LEAST_ROWS = 100; // so that a slow topic spans more
@@ -10,78 +10,120 @@ const BOOKKEEPING = /(^|\.)(time|sec|nanosec|width|height|step|is_bigendian)$/; 
 
 export class Card {
   after = 0; // the number of the last message that it has
-  #rows = [];
+  chosen; // the fields that the user has ticked, or null while the card chooses them
+  #onChoice;
+  #now = 0; // the run's time
+  #rows = []; // each a time, and the numbers by field
   #fields = new Map();
   #figures = new Map();
+  #loading = new Set(); // the fields whose image is on its way
+  #note = make("span", "note");
+  #images = make("div", "");
+  #canvas = Object.assign(make("canvas", "plot"), { hidden: true });
+  #legend = make("div", "fields");
+  #curves = make("div", "");
+  #texts = make("div", "");
 
-  constructor(topic) {
+  constructor(topic, chosen, onChoice) {
     this.topic = topic;
-    this.note = make("span", "note", "no message yet");
-    this.images = make("div", "");
-    this.canvas = Object.assign(make("canvas", "plot"), { hidden: true });
-    this.legend = make("div", "fields");
-    this.curves = make("div", "");
-    this.texts = make("div", "");
-    const parts = [this.images, this.canvas, this.legend, this.curves, this.texts];
-    this.element = make("section", "card", make("h2", "", topic, " ", this.note), ...parts);
+    this.chosen = chosen;
+    this.#onChoice = onChoice;
+    const parts = [this.#images, this.#canvas, this.#legend, this.#curves, this.#texts];
+    this.element = make("section", "card topic", make("h2", "", topic, " ", this.#note), ...parts);
   }
 
-  take({ rows, error, texts, curves, images }) {
-    if (error) this.note.textContent = error;
-    if (!rows.length) return;
+  // `news` is undefined if the server has none of this topic. `output` is its part of the status.
+  take(news, output, now) {
+    const before = this.#now;
+    this.#now = Math.max(before, now ?? 0);
+    if (news?.error) setText(this.#note, news.error);
+    else if (news?.rows.length) this.#takeMessages(news);
+    else if (!this.after) setText(this.#note, whyEmpty(output));
+    if (news?.rows.length || this.#now > before) this.#plot();
+  }
+
+  #takeMessages({ rows, follows_gap, texts, curves, images }) {
     const [number, time, latest] = rows.at(-1);
     this.after = number;
-    this.note.textContent = `message ${number}, seen at ${time.toFixed(2)} s`;
-    this.#rows = this.#rows.concat(rows).slice(-MOST_ROWS);
-    this.#rows = this.#rows.filter((row, k, all) => row[1] >= time - SECONDS || k >= all.length - LEAST_ROWS);
-    for (const [, , numbers] of rows) for (const name of Object.keys(numbers)) this.#addField(name);
-    for (const [name, { value }] of this.#fields) value.textContent = Object.hasOwn(latest, name) ? brief(latest[name]) : "–";
-    this.#plot();
-    this.texts.replaceChildren(...Object.entries(texts).map(([name, text]) => make("p", "", make("span", "note", name), " ", text)));
-    for (const [name, caption] of Object.entries(images)) {
-      const image = this.#figure(this.images, "img", name, caption);
-      if (image.complete) this.#load(image, name);
+    setText(this.#note, time === null ? `message ${number}, sent earlier` : `message ${number}, seen at ${time.toFixed(2)} s`);
+    if (follows_gap && this.#rows.length) this.#rows.push([this.#rows.at(-1)[0], {}]);
+    for (const [, time, numbers] of rows) {
+      if (time !== null) this.#rows.push([time, numbers]);
+      for (const name of Object.keys(numbers)) this.#addField(name);
     }
+    this.#now = Math.max(this.#now, time ?? 0);
+    const isKept = ([time], k, all) => time >= this.#now - SECONDS || k >= all.length - LEAST_ROWS;
+    this.#rows = this.#rows.slice(-MOST_ROWS).filter(isKept);
+    for (const [name, { value }] of this.#fields) setText(value, brief(numberOf(latest, name)));
+
+    this.#texts.replaceChildren(...Object.entries(texts).map(([name, text]) => make("p", "", make("span", "note", name), " ", text)));
+    for (const [name, caption] of Object.entries(images)) this.#load(this.#figure(this.#images, "img", name, caption), name);
     for (const [name, { caption, step, lines }] of Object.entries(curves)) {
-      const drawn = lines.map((line, k) => ({ colour: COLOURS[k], points: line.map((y, x) => [x * step, y]) }));
-      plot(this.#figure(this.curves, "canvas", name, `${caption}, by index`), drawn, "");
+      const x = lines[0].map((_, k) => k * step);
+      const canvas = this.#figure(this.#curves, "canvas", name, caption).firstChild;
+      plot(canvas, lines.map((y, k) => ({ colour: COLOURS[k], x, y })), { span: [0, x.at(-1)] });
     }
   }
 
-  // One request at a time, and one more if a message has come meanwhile.
-  #load(image, field) {
+  // An image takes the place of the last only once it has come whole. One is fetched at a time.
+  #load(figure, field) {
+    if (this.#loading.has(field)) return;
+    this.#loading.add(field);
     const number = this.after;
-    image.onload = () => number === this.after || this.#load(image, field);
-    image.alt = field;
+    const image = Object.assign(new Image(), { alt: field, onerror: () => this.#loading.delete(field) });
+    image.onload = () => {
+      figure.firstChild.replaceWith(image);
+      this.#loading.delete(field);
+      if (number !== this.after) this.#load(figure, field);
+    };
     image.src = `image?${new URLSearchParams({ topic: this.topic, field, number })}`;
   }
 
   #figure(parent, tag, name, caption) {
     const key = `${tag} ${name}`;
     if (!this.#figures.has(key)) {
-      const figure = make("figure", "", make(tag, tag === "canvas" ? "plot" : ""), make("figcaption", ""));
-      this.#figures.set(key, parent.appendChild(figure));
+      const content = make(tag, tag === "canvas" ? "plot" : "");
+      this.#figures.set(key, parent.appendChild(make("figure", "picture", content, make("figcaption", "note"))));
     }
-    this.#figures.get(key).lastChild.textContent = `${name}: ${caption}`;
-    return this.#figures.get(key).firstChild;
+    setText(this.#figures.get(key).lastChild, `${name}: ${caption}`);
+    return this.#figures.get(key);
   }
 
   #addField(name) {
     if (this.#fields.has(name)) return;
-    const ticked = [...this.#fields.values()].filter(({ box }) => box.checked).length;
-    const checked = this.#fields.size < 4 * FIRST_TICKED && ticked < FIRST_TICKED && !BOOKKEEPING.test(name);
-    const box = Object.assign(make("input", ""), { type: "checkbox", checked, onchange: () => this.#plot() });
+    const isTelling = this.#fields.size < 4 * FIRST_TICKED && this.#ticked().length < FIRST_TICKED && !BOOKKEEPING.test(name);
+    const box = Object.assign(make("input", ""), { type: "checkbox", checked: this.chosen?.includes(name) ?? isTelling });
+    box.onchange = () => {
+      this.chosen = this.#ticked();
+      this.#onChoice();
+      this.#plot();
+    };
     const value = make("span", "note");
     this.#fields.set(name, { box, value });
-    this.legend.append(Object.assign(make("label", "row", box, make("span", "name", name), value), { title: name }));
+    this.#legend.append(Object.assign(make("label", "row", box, make("span", "name", name), value), { title: name }));
+  }
+
+  #ticked() {
+    return [...this.#fields.keys()].filter((name) => this.#fields.get(name).box.checked);
   }
 
   #plot() {
-    const lines = [...this.#fields].filter(([, { box }]) => box.checked).map(([name, { box }], k) => ({
-      colour: (box.style.accentColor = COLOURS[k % COLOURS.length]),
-      points: this.#rows.map(([, time, numbers]) => [time, Object.hasOwn(numbers, name) ? numbers[name] : null]),
-    }));
-    this.canvas.hidden = !lines.length;
-    plot(this.canvas, lines, " s");
+    const x = this.#rows.map(([time]) => time);
+    const lines = this.#ticked().map((name, k) => {
+      const colour = COLOURS[k % COLOURS.length];
+      this.#fields.get(name).box.style.accentColor = colour;
+      return { colour, x, y: this.#rows.map(([, numbers]) => numberOf(numbers, name)) };
+    });
+    this.#canvas.hidden = !lines.length || !x.length;
+    if (!this.#canvas.hidden) plot(this.#canvas, lines, { span: [x[0], Math.max(this.#now, x[0] + 0.1)], unit: " s" });
   }
+}
+
+function numberOf(numbers, name) {
+  return Object.hasOwn(numbers, name) ? numbers[name] : undefined;
+}
+
+function whyEmpty(output) {
+  if (output?.isElsewhere) return "is sent on another host. Open the view there.";
+  return output?.sent ? `${output.sent} sent, and none seen here yet` : "no message yet";
 }

@@ -1,5 +1,5 @@
 // The actors in a column, with a row for each port. Each topic is one wire, which runs beside them to its inputs.
-import { COLOURS, brief, make } from "./elements.js";
+import { COLOURS, brief, make, setText } from "../web/elements.js";
 
 const LANE = 9; // pixels between two wires
 const WIDEST = 200; // pixels for all wires
@@ -8,39 +8,49 @@ const wires = document.getElementById("wires");
 let shape = "";
 let figures = []; // for each actor, the elements that change
 
-export function showGraph(actors, isShown, toggle) {
+// `toggle` is called with a topic whose box is clicked, and `select` with an actor whose name is.
+export function showGraph(actors, { hasEnded, isShown, toggle, select }) {
   const now = JSON.stringify(actors.map((a) => [a.name, a.inputs.map((i) => [i.port, i.from]), a.outputs.map((o) => o.port)]));
-  if (now !== shape) build(actors, toggle);
+  if (now !== shape) build(actors, toggle, select);
   shape = now;
   actors.forEach((actor, k) => {
     const { head, inputs, outputs } = figures[k];
-    const counts = ["restarts", "swaps", "unrecorded"].filter((key) => actor[key]).map((key) => `${key} ${actor[key]}`);
-    write(head, [actor.state, ...counts].join(" · "), ["dead", "blocked", "restarting"].includes(actor.state) || actor.unrecorded);
-    const times = actor.handler_ms;
-    head.title = actor.use + (times ? `\nhandlers: mean ${times.mean.toFixed(2)} ms, longest ${times.max.toFixed(1)} ms` : "");
-    actor.inputs.forEach(({ depth, dropped, queue }, i) => {
-      const waiting = queue === "latest" ? "latest" : `${depth}${queue ? `/${queue}` : ""} queued`;
-      const isBad = queue !== "latest" && (dropped || depth >= queue);
-      write(inputs[i], depth === undefined ? "" : waiting + (dropped ? ` · ${dropped} dropped` : ""), queue && isBad);
-    });
+    write(head, ...describeActor(actor));
+    head.title = actor.use;
+    actor.inputs.forEach((input, i) => write(inputs[i], ...describeInput(input)));
     actor.outputs.forEach(({ port, rate, sent, type }, i) => {
-      write(outputs[i], rate === undefined ? "" : rate ? `${brief(Number(rate.toPrecision(3)))} Hz` : `${sent} sent`);
+      const isFlowing = rate > 0 && !hasEnded && actor.state !== "dead";
+      write(outputs[i], sent === undefined ? "" : isFlowing ? `${brief(Number(rate.toPrecision(3)))} Hz` : `${sent} sent`);
       outputs[i].title = type ?? "";
       outputs[i].firstChild.checked = isShown(`${actor.name}/${port}`);
     });
   });
 }
 
+// These give a row's text, and whether it tells of trouble.
+function describeActor(actor) {
+  const skipsMany = Object.values(actor.handlers ?? {}).some((handler) => handler.skips_many);
+  const counts = ["restarts", "swaps", "unrecorded"].filter((key) => actor[key]).map((key) => `${key} ${actor[key]}`);
+  const words = [actor.state, actor.shadow && "shadowed", skipsMany && "skips ticks", ...counts].filter(Boolean);
+  return [words.join(" · "), ["dead", "blocked", "restarting"].includes(actor.state) || actor.unrecorded || skipsMany];
+}
+
+function describeInput({ depth, dropped, queue }) {
+  if (depth === undefined) return ["", false];
+  const drops = dropped ? ` · ${dropped} dropped` : "";
+  return queue === "latest" ? [`latest${drops}`, false] : [`${depth}/${queue} queued${drops}`, dropped || depth >= queue];
+}
+
 function write(row, text, isBad) {
-  row.lastChild.textContent = text;
+  setText(row.lastChild, text);
   row.lastChild.classList.toggle("bad", Boolean(isBad));
 }
 
-function build(actors, toggle) {
+function build(actors, toggle, select) {
   const row = (tag, kind, name, ...first) => make(tag, `row ${kind}`, ...first, make("span", "name", name), make("span", "note"));
   const topics = new Map();
   figures = actors.map((actor) => ({
-    head: row("div", "head", actor.name),
+    head: Object.assign(row("button", "head", actor.name), { onclick: () => select(actor.name) }),
     inputs: actor.inputs.map((input) => Object.assign(row("div", "input", input.port), { title: `from ${input.from}` })),
     outputs: actor.outputs.map(({ port }) => {
       const topic = `${actor.name}/${port}`;

@@ -1,6 +1,5 @@
 """Starting the view's server. It has a process of its own, so that it never holds the launcher's interpreter."""
 
-import json
 import os
 import select
 import socket
@@ -15,6 +14,7 @@ from ...runtime.messages import codec
 from ...runtime.problems import BadInput
 
 NICENESS = 10
+LAST_WORDS_WITHIN = 3.0  # seconds for which the run's end waits for the server to tell the pages
 
 
 class View:
@@ -37,18 +37,24 @@ class View:
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, self._server.pid, os.nice(0) + NICENESS)
             os.sched_setscheduler(self._server.pid, os.SCHED_BATCH, os.sched_param(0))  # waking, it preempts no actor
-        self._tell({"title": title, "graph": codec.encode(graph).hex()})
+        self._tell(title=title, graph=graph)
 
     def wait_for_page(self, seconds: float) -> None:
         assert self._server.stdout
         select.select([self._server.stdout], [], [], seconds)
 
     def follow(self, folder: Path) -> None:
-        """`folder` is the run's."""
-        self._tell(str(folder))
+        """Show the run that has this folder."""
+        self._tell(folder=str(folder))
 
-    def _tell(self, value: Any) -> None:
+    def end(self, outcome: dict[str, Any], status: dict[str, Any] | None = None) -> None:
+        """Tell the pages the run's outcome and its last status, and wait until the port is free."""
+        self._tell(outcome=outcome, status=status)
+        with suppress(subprocess.TimeoutExpired):
+            self._server.wait(LAST_WORDS_WITHIN)
+
+    def _tell(self, **news: Any) -> None:
         assert self._server.stdin
         with suppress(BrokenPipeError):  # the graph goes on without its view
-            self._server.stdin.write(f"{json.dumps(value)}\n".encode())
+            self._server.stdin.write(f"{codec.flatten(codec.encode(news)).hex()}\n".encode())
             self._server.stdin.flush()

@@ -1,65 +1,99 @@
 """What the page is told of a running graph. The graph is asked nothing unless a page is looking."""
 
+import secrets
 import threading
 import time
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ...runtime.client import Client
 from ...runtime.graph import JOURNAL, Graph
 from ...runtime.problems import BadInput, Refused
-from ..report.story import find_topics, frame_of, scene_of
+from ...runtime.recording.parts import ImageFile
+from ..web.ending import Ending, as_text
+from ..web.scene import Plain, find_topics, frame_of, scene_of, strokes_of, window_of
 from .topics import WatchedTopic
 
 STATUS_PERIOD = 0.5  # seconds
 PATIENCE = 2.0  # seconds for which a topic is listened to, after a page last asked for it
+DRAWN = ("Scene", "Truth", "Decision", "Pushes")  # the types of message that the scene shows
+ELSEWHERE = "on another host"
 
 
 class WatchedRun:
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._lock = graph, threading.Lock()
-        found = find_topics(graph, [topic for topic, schema in graph.topics.items() if "properties" in schema])
-        kinds = found.keys() & {"Scene", "Truth", "Decision"} if {"Scene", "Truth"} <= found.keys() else ()
-        self._scene_topics = {kind: found[kind] for kind in kinds}
+        self.has_ended = threading.Event()
+        self._graph = graph
+        self._id = secrets.token_hex(8)  # by which a page tells this run from the last one on the same port
+        self._lock = threading.Lock()
+        found = find_topics(graph, graph.topics)
+        has_scene = "Scene" in found and "Truth" in found
+        self._scene_topics = {kind: found[kind] for kind in DRAWN if has_scene and kind in found}
+        self._window: list[float] | None = None
         self._client: Client | None = None
-        self._status: dict[str, Any] = {"actors": {}}
+        self._ending: Ending | None = None
         self._topics: dict[str, WatchedTopic] = {}
         self._asked_at = -PATIENCE
+        self._take_status({"actors": {}})
 
     def follow(self, folder: Path) -> None:
         threading.Thread(target=self._keep_up, args=(Client(folder),), daemon=True).start()
 
-    def state(self, after: dict[str, int]) -> dict[str, Any]:
+    def end(self, ending: Ending, status: Plain | None) -> None:
+        """With no last `status`, the actors' states are unknown."""
+        with self._lock:
+            actors = {name: actor | {"state": "gone"} for name, actor in self._status["actors"].items()}
+            self._ending = ending
+            self._take_status(status or self._status | {"actors": actors})
+        self.has_ended.set()
+
+    def state(self, after: dict[str, int]) -> Plain:
         """`after` holds the topics that the page shows, each with the number of the last message that it has."""
-        self._asked_at, status = time.monotonic(), self._status
-        actors = self._actors(status["actors"])
-        known = {f"{name}/{output['port']}" for name, actor in actors.items() for output in actor["outputs"]}
-        watched = {topic: self._watch(topic) for topic in after if topic in known}
+        self._asked_at = time.monotonic()
+        ending = self._ending
+        watched = [self._watch(topic) for topic in after if topic in self._local_topics]
         return {
-            "time": status.get("time"),
+            "run": self._id,
+            "time": self._status.get("time"),
             "clock": self._graph.clock,
-            "actors": [{"name": name, **actor} for name, actor in actors.items()],
-            "topics": {topic: watched[topic].news(after[topic]) for topic in watched},
-            "has_scene": bool(self._scene_topics),
+            "links": self._status.get("links", {}),
+            "ending": ending and asdict(ending),
+            "actors": self._actors,
+            "topics": {it.topic: it.news(after[it.topic]) for it in watched},
             **self._scene(),
         }
 
-    def image(self, topic: str, field: str) -> tuple[bytes, str] | None:
-        return watched.image(field) if (watched := self._topics.get(topic)) else None
+    def image(self, topic: str, field: str) -> ImageFile | None:
+        watched = self._topics.get(topic)
+        return watched.image(field) if watched else None
 
     def _watch(self, topic: str) -> WatchedTopic:
         with self._lock:
-            watched = self._topics.get(topic) or self._topics.setdefault(topic, WatchedTopic(topic))
+            if topic not in self._topics:
+                self._topics[topic] = WatchedTopic(topic)
+            watched = self._topics[topic]
             watched.asked_at = time.monotonic()
-            if self._client:
+            if self._client and not self._ending:
                 watched.listen(self._client)
             return watched
 
-    def _scene(self) -> dict[str, Any]:
-        latest = {kind: self._watch(topic).value for kind, topic in self._scene_topics.items()}
-        scene, truth = latest.get("Scene"), latest.get("Truth")
-        return {"scene": scene and scene_of(scene), "frame": truth and frame_of(truth, latest.get("Decision"))}
+    def _scene(self) -> Plain:
+        watched = {
+            kind: self._watch(topic) for kind, topic in self._scene_topics.items() if topic in self._local_topics
+        }
+        latest = {kind: topic.value for kind, topic in watched.items()}
+        if not (latest.get("Scene") and latest.get("Truth")):
+            return {"scene": None, "frame": None}
+        pushes = latest.get("Pushes")
+        has_succeeded = self._ending is not None and self._ending.tone == "success"
+        scene = scene_of(latest["Scene"], pushes)
+        decision = latest.get("Decision") and latest["Decision"] | {"time": watched["Decision"].time}
+        frame = frame_of(latest["Truth"], decision, has_succeeded)
+        self._window = window_of(scene, [frame], self._window)
+        strokes = [strokes_of(pushes)] if pushes else []
+        return {"scene": scene | {"window": self._window, "strokes": strokes}, "frame": frame}
 
     def _keep_up(self, client: Client) -> None:
         while not client.is_alive:
@@ -69,41 +103,58 @@ class WatchedRun:
             if time.monotonic() < watched.asked_at + PATIENCE:
                 self._watch(topic)
         while client.is_alive:
+            status = None
             if time.monotonic() < self._asked_at + PATIENCE:
                 with suppress(Refused, BadInput):
-                    self._status = client.status()
+                    status = client.status()
             with self._lock:
+                if status and not self._ending:
+                    self._take_status(status)
                 for topic, watched in list(self._topics.items()):
                     if time.monotonic() > watched.asked_at + PATIENCE:
                         self._topics.pop(topic).close()
             time.sleep(STATUS_PERIOD)
 
-    def _actors(self, running: dict[str, Any]) -> dict[str, Any]:
-        """Those that run here, as they are now. The others are as the graph file has them."""
-        graph = self._graph
-        hosts = {graph.actors[name].host for name in running if name in graph.actors}
-        absent = [name for name, spec in graph.actors.items() if not running or spec.host not in {"", *hosts}]
-        actors = {name: self._as_written(name, "on another host" if running else "starting") for name in absent}
-        actors |= running
-        queues = {(edge.topic, edge.consumer, edge.port): edge.queue or "latest" for edge in graph.edges}
-        types = {topic: schema["title"] for topic, schema in graph.topics.items()}
-        described = {}
-        for name in [name for name in graph.actors | actors if name in actors]:
-            inputs, outputs = actors[name]["inputs"].items(), actors[name]["outputs"].items()
-            described[name] = actors[name] | {  # as lists, since JavaScript would reorder keys that are numbers
-                "inputs": [  # a port's further sources are keyed "PORT from TOPIC"
-                    {"port": (port := key.partition(" from ")[0]), "queue": queues.get((it["from"], name, port)), **it}
-                    for key, it in inputs
-                ],
-                "outputs": [{"port": port, "type": types.get(f"{name}/{port}"), **it} for port, it in outputs],
+    def _take_status(self, status: Plain) -> None:
+        """Actors that run here are shown as they are now, and the others as the graph file has them."""
+        running = status["actors"]
+        written = {}
+        if "links" in status:
+            written = {name: self._as_written(name, ELSEWHERE) for name in self._graph.actors}
+        elif not running:
+            written = {
+                name: self._as_written(name, "gone" if self._ending else "starting") for name in self._graph.actors
             }
-        return described
+        actors = [self._describe(name, actor) for name, actor in (written | running).items()]
+        local = [actor for actor in actors if actor["state"] != ELSEWHERE]
+        self._local_topics = {f"{actor['name']}/{output['port']}" for actor in local for output in actor["outputs"]}
+        self._actors = actors
+        self._status = status
 
-    def _as_written(self, name: str, state: str) -> dict[str, Any]:
-        edges = [edge for edge in self._graph.edges if edge.consumer == name and edge.output != JOURNAL]
-        return {
-            "state": state,
-            "use": self._graph.actors[name].use,
-            "inputs": {f"{edge.port} from {edge.topic}": {"from": edge.topic} for edge in edges},
-            "outputs": {port: {} for port in self._graph.outputs(name)},
+    def _describe(self, name: str, actor: Plain) -> Plain:
+        """Mappings become lists, since JavaScript would reorder keys that are numbers."""
+        types = {port: self._graph.topics.get(f"{name}/{port}", {}).get("title") for port in actor["outputs"]}
+        shadow = actor.get("shadow")
+        return actor | {
+            "name": name,
+            "params": _listed(actor.get("params", {})),
+            "shadow": shadow and shadow | {"params": _listed(shadow["params"])},
+            # A port's further sources are keyed "PORT from TOPIC".
+            "inputs": [{"port": key.partition(" from ")[0], **it} for key, it in actor["inputs"].items()],
+            "outputs": [{"port": port, "type": types[port], **it} for port, it in actor["outputs"].items()],
         }
+
+    def _as_written(self, name: str, state: str) -> Plain:
+        spec = self._graph.actors[name]
+        edges = [edge for edge in self._graph.edges if edge.consumer == name]
+        inputs = {
+            f"{edge.port} from {edge.topic}": {"from": edge.topic, "queue": edge.queue or "latest"}
+            for edge in edges
+            if edge.output != JOURNAL and edge.kind != "answer"
+        }
+        outputs = {port: {} for port in self._graph.outputs(name)}
+        return {"state": state, "use": spec.use, "params": spec.params, "inputs": inputs, "outputs": outputs}
+
+
+def _listed(params: dict[str, Any]) -> list[tuple[str, str]]:
+    return [(name, as_text(value)) for name, value in params.items()]

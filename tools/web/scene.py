@@ -1,0 +1,121 @@
+"""A simulated world's messages, as the plain data that scene.js and the GIF draw.
+
+Topics are found by their message types, so this imports none of the actors.
+"""
+
+from collections.abc import Iterable
+from math import atan2
+from typing import Any
+
+import numpy as np
+
+from ...runtime.graph import Graph
+
+Plain = dict[str, Any]
+FIELDS = {  # that a type must have, to be taken for ours
+    "Scene": {"prisms", "upright"},
+    "Truth": {"time", "theta", "positions", "rotations", "touching", "disturbed"},
+    "PlanFile": {"data"},
+    "Estimate": {"time", "x"},
+    "Calibration": {"time", "errors", "doubts"},
+    "Decision": {"branch", "index", "mode", "x"},
+    "Command": {"seen"},
+    "Pushes": {"time", "goal", "route", "poses", "fingers", "lengths", "taken"},
+}
+MARGIN = 0.04  # metres that are shown round the object
+OVER_TABLE = (-0.012, 0.17)  # the heights that are always shown over an upright table, so that a gripper fits
+STEP_HOLDS_FOR = 0.25  # seconds, after which a decision that none has followed says nothing of the present
+LARGEST_OBSTACLE = 0.5  # metres. A larger fixed body, such as a floor, need not be shown whole.
+
+
+def find_topics(graph: Graph, among: Iterable[str]) -> dict[str, str]:
+    """The topic of each type in FIELDS. Where several have one type it is the last, which is nearest to the robot."""
+    found = {}
+    for topic in among:
+        schema = graph.topics[topic]
+        if schema["title"] in FIELDS and FIELDS[schema["title"]] <= set(schema.get("properties", ())):
+            found[schema["title"]] = topic
+    return found
+
+
+def scene_of(scene: Plain, pushes: Plain | None) -> Plain:
+    """What does not move. The goal is the world's, or else that of the controller's `pushes`."""
+    goal = scene.get("goal")
+    if goal is None and pushes:
+        goal = pushes["goal"].tolist()
+    fixed = [_outline(prism) for prism in scene.get("fixed", ())]
+    return {
+        "has_table": scene["upright"] and not any(min(y for _, y in outline) < 0 for outline in fixed),
+        "outlines": [_outline(prism) for prism in scene["prisms"]],
+        "fixed": fixed,
+        "goal": None if goal is None else list(goal),
+        "tag_at": list(scene.get("tag_at", (0, 0))[:2]),
+    }
+
+
+def frame_of(truth: Plain, decision: Plain | None, has_succeeded: bool = False) -> Plain:
+    """One instant: a pose (x, y, angle) for each outline, and what the controller was doing.
+
+    `decision` is the controller's latest, with the `time` at which it was sent.
+    """
+    step = decision if decision and truth["time"] < decision["time"] + STEP_HOLDS_FOR else None
+    poses = []
+    for position, rotation in zip(truth["positions"], truth["rotations"], strict=True):
+        angle = atan2(rotation[1, 0], rotation[0, 0])
+        poses.append([round(float(value), 5) for value in (position[0], position[1], angle)])
+    return {
+        "time": round(truth["time"], 3),
+        "theta": round(truth["theta"], 4),
+        "poses": poses,
+        "touching": truth["touching"],
+        "disturbed": truth["disturbed"],
+        "doing": _doing(decision["branch"], has_succeeded) if decision else "",
+        "step": f"node {step['index']}, mode {step['mode']}" if step else "",
+        "certified": step.get("certified") if step else None,
+    }
+
+
+def strokes_of(pushes: Plain) -> Plain:
+    """The lines along which the finger is to push, and the time from which they hold."""
+    return {"time": pushes["time"], "lines": pushes["fingers"].round(4).tolist()}
+
+
+def goal_pose(scene: Plain, pose: list[float]) -> list[float] | None:
+    """The goal, in which each coordinate that is free has the value that it has in `pose`."""
+    if scene["goal"] is None:
+        return None
+    return [now if wanted is None else wanted for wanted, now in zip(scene["goal"], pose, strict=True)]
+
+
+def window_of(scene: Plain, frames: Iterable[Plain], before: list[float] | None = None) -> list[float]:
+    """The left, bottom, right and top of what is worth showing. It holds the window from `before`."""
+    poses = [frame["poses"][0] for frame in frames]
+    poses += [goal for pose in poses if (goal := goal_pose(scene, pose))]
+    shapes = [placed(scene["outlines"][0], pose) for pose in poses]
+    shapes += [np.array(outline) for outline in scene["fixed"] if np.ptp(outline, axis=0).max() < LARGEST_OBSTACLE]
+    points = np.concatenate(shapes)
+    low = points.min(axis=0) - MARGIN
+    high = points.max(axis=0) + MARGIN
+    if scene["has_table"]:
+        low[1] = OVER_TABLE[0]
+        high[1] = max(high[1], OVER_TABLE[1])
+    if before:
+        low = np.fmin(low, before[:2])
+        high = np.fmax(high, before[2:])
+    return [*low.tolist(), *high.tolist()]
+
+
+def placed(outline: Any, pose: Any) -> np.ndarray:
+    """The points of an outline, n × 2, when its frame is at this x, y and angle."""
+    x, y, angle = pose
+    rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return np.array(outline) @ rotation.T + (x, y)
+
+
+def _outline(prism: Plain) -> list[list[float]]:
+    return prism["outline"].round(5).tolist()
+
+
+def _doing(branch: str, has_succeeded: bool) -> str:
+    """The branch `goal` is only the controller's belief, until the referee agrees."""
+    return "the controller believes that it is done" if branch == "goal" and not has_succeeded else branch
