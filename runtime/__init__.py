@@ -12,12 +12,12 @@ from .messages.codec import encode as encode_message
 from .messages.params import from_plain, to_plain
 from .problems import BadInput, Refused
 from .recording.episode import Episode
-from .recording.recorder import Recorder
 
 if TYPE_CHECKING:
     from .loading.actors import load_class
     from .recording.player import Player
     from .recording.reader import Recording
+    from .recording.recorder import Recorder
     from .recording.rerun_actor import Rerun
     from .recording.ros_images import ros_image
     from .ros.node import Ros
@@ -50,6 +50,7 @@ __all__ = [
 # These are loaded from their modules when they are first needed, since most processes never use them.
 _LAZY = {
     "Player": ".recording.player",
+    "Recorder": ".recording.recorder",
     "Recording": ".recording.reader",
     "Rerun": ".recording.rerun_actor",
     "Ros": ".ros.node",

@@ -49,7 +49,7 @@ def runtime_imports(path):
 
 def test_no_import_in_the_runtime_points_back_up():
     layer = {name: k for k, names in enumerate(LAYERS, 1) for name in names}
-    below_all = {"messages", "classes", "loading"}
+    below_all = {"messages", "classes", "loading", "linux"}
     assert {*below_all, *layer} >= {path.parent.name for path in (ROOT / "runtime").glob("*/__init__.py")}
     for path in (ROOT / "runtime").rglob("*.py"):
         own = layer.get(path.relative_to(ROOT / "runtime").parts[0].removesuffix(".py"), 0)

@@ -85,6 +85,8 @@ def name_recordings(graph: Graph, stem: str, overwrite: bool, here: Share | None
         if here and (graph.actors[name].host or next(iter(here.sites))) != here.host:
             continue
         params = graph.actors[name].params
+        if not params.get("at_start", True):  # it names each episode as that begins
+            continue
         if params.get("path") is None:
             params["path"] = str(_reserve(Path("recordings").absolute(), f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"))
             params["overwrite"] = True

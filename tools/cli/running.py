@@ -83,7 +83,7 @@ def run(
         log_with_names(launcher.now)
         if single_process:
             print_with_names()
-        _stop_on_signals(launcher, signals)
+        stop_on_signals(launcher, signals)
         if watch and not share:
             watchers.append(asyncio.create_task(launch.apply_on_save(graph, settings or (), launcher)))
         for opened in views:
@@ -123,7 +123,7 @@ def _open_view(graph: Graph, title: str, port: int) -> Any:
     return view
 
 
-def _stop_on_signals(launcher: Any, signals: list[int]) -> None:
+def stop_on_signals(launcher: Any, signals: list[int]) -> None:
     def stop(number: int) -> None:
         signals.append(number)
         launcher.stop()
