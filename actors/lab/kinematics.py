@@ -17,15 +17,15 @@ NEARLY_REACHED = 1e-4  # The files' angles are rounded, so an arm of five joints
 
 
 def _import_mink() -> Any:
-    """mink imports every QP solver that is installed, and jaxopt would bring JAX into the control loop."""
-    if "jaxopt" in sys.modules:
+    """mink imports every QP solver that is installed, and so would bring JAX into the control loop."""
+    if "jax" in sys.modules:
         return import_module("mink")
     modules: dict[str, Any] = sys.modules
-    modules["jaxopt"] = None  # which makes its import fail
+    modules["jax"] = None  # which makes its import fail
     try:
         return import_module("mink")
     finally:
-        del modules["jaxopt"]
+        del modules["jax"]
 
 
 mink = _import_mink()
@@ -85,7 +85,7 @@ class Kinematics:
                 break
             step = self.step_towards(posture, goal)
             longest = np.abs(step).max()
-            if longest < REACHED / 10:
+            if longest < REACHED:
                 break
             posture = self.posture(posture.joints + step * min(1, LONGEST_STEP / longest))
         return posture if self.miss(posture, goal) < NEARLY_REACHED else None

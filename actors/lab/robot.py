@@ -83,7 +83,7 @@ class BridgeActor(Actor):
             self._arm(now)
         self._ticks += 1
         # The controller steps on each grip, so it rests while the robot is not its to move.
-        if bridge.phase == "running" and self._ticks % GRIP_EVERY == 0:
+        if bridge.phase == "running" and self._ticks % GRIP_EVERY == 1:
             grip = bridge.grip()
             assert grip is not None
             await self.grip.send(Grip(now, grip))

@@ -8,7 +8,7 @@ from funnelflow.actors.lab.kinematics import Kinematics, Placement, Posture
 from funnelflow.actors.lab.limits import Limits
 
 DOWN = np.diag([1.0, -1.0, -1.0])  # the axes of a flange that points at the table
-LINK_RADIUS = 0.045  # as a share of the arm's length. A UR5e's wrist has about that.
+LINK_RADIUS = 0.045  # as a share of the arm's length. That is 58 mm for a UR5e, and 37 mm for an xArm7.
 
 
 class Tool(Protocol):
@@ -51,8 +51,8 @@ class Rod:
     arm: Kinematics
     length: float  # from the flange to the fingertip
     origin: tuple[float, float, float]  # of the scene, on the table, in the base's frame
-    tip_height: float  # above the table, while it pushes
-    lift: float
+    tip_height: float = 0.004  # above the table, while it pushes
+    lift: float = 0.04
 
     axes = np.eye(3)
 

@@ -9,7 +9,7 @@ from funnelflow.actors.lab.limits import Fault, Limits
 from funnelflow.control.plans.plan import Plan
 from funnelflow.control.skills.flip.probe import Probe
 from funnelflow.control.skills.flip.second_turn import SecondTurn
-from funnelflow.control.tasks.flip import Flip
+from funnelflow.control.skills.flip.task import Flip
 
 PLACEMENTS = (0.0, -0.02, 0.02)  # of the object along the table: the plan moves with it
 

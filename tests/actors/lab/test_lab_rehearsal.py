@@ -62,7 +62,7 @@ def test_the_carrot_flips_on_an_iiwa_7_once_armed_again_after_a_stop(lab, plan):
         f"""
         extends: carrot-iiwa-rehearsal
         actors:
-          world: {{params: {{cell: {cell}, failures: [{{kind: arm_driver_dies, at: 4.0}}]}}}}
+          world: {{params: {{cell: {cell}, failures: [{{kind: arm_driver_dies, at: 3.7}}]}}}}
           robot: {{params: {{cell: {cell}}}}}
           referee: {{params: {{timeout: 1000}}}}  # the sim clock races on while a command starts up
         """,
