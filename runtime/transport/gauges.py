@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from ..protocol import Wiring
+from .timing import Timing
 
 # The run's own.
 PAUSED_NS = 0  # for how long Ctrl-Z has held the real clock
@@ -41,6 +42,7 @@ class Gauges:
         # For each output, its last sequence number. For each edge, the last one taken and the count of drops.
         self.sent = {port: mapped[cell:][:1] for port, cell in wiring.count_gauges.items()}
         self.taken = {end.edge: mapped[end.gauge :][:2] for end in wiring.inputs}
+        self.timings = {handler: Timing(mapped[cell:]) for handler, cell in wiring.timing_gauges.items()}
 
     def set_idle(self) -> None:
         self.values[BUSY_SINCE] = self.values[IN_START_SINCE] = self.values[BLOCKED_ON] = 0

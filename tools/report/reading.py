@@ -41,7 +41,7 @@ def ending_of(recording: Recording, events: RunEvents) -> Ending:
     if recording.runs > 1:
         return Ending("neutral", f"This file merges {recording.runs} runs")
     if ended := events.ended:
-        later = [failure.cause for failure in events.last_failures() if failure.time_ns > ended.time_ns]
+        later = [failure.cause for failure in events.last_failures() if failure.time_ns >= ended.time_ns]
         errors = list(dict.fromkeys([*ended.errors, *later]))
         ok = ended.ok and (finish["ok"] or ended.reason == "finished")  # stop() may still finish a run with no success
         return describe_ending(ended.reason, ok, finish["result"], errors)

@@ -63,7 +63,7 @@ def _facts(recording: Recording, span: Span, gaps: int, is_simulated: bool) -> l
         facts.append("simulation")
     if recording.is_cut_short:
         facts.append("the recording is cut short")
-    if gaps or recording.damage:
+    if gaps or recording.damage or (recording.totals and any(recording.totals.left_out.values())):
         facts.append("parts of the recording are missing")
     return facts
 

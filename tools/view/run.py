@@ -137,7 +137,7 @@ class WatchedRun:
         shadow = actor.get("shadow")
         return actor | {
             "name": name,
-            "params": _listed(actor.get("params", {})),
+            "params": _listed(actor["params"]),
             "shadow": shadow and shadow | {"params": _listed(shadow["params"])},
             # A port's further sources are keyed "PORT from TOPIC".
             "inputs": [{"port": key.partition(" from ")[0], **it} for key, it in actor["inputs"].items()],
