@@ -52,7 +52,7 @@ def read_camera_pose(path: Path) -> tuple[np.ndarray, np.ndarray]:
 
 
 def locate_camera(
-    lens: Lens, corners: np.ndarray, size: float, centre: np.ndarray, axes: np.ndarray
+    lens: Lens, corners: np.ndarray, size: float, centre: np.ndarray, axes: np.ndarray, is_top: bool = False
 ) -> tuple[CameraPose, float, float]:
     """The pose, its misfit in pixels and its doubt in radians. Raises Refused in place of a doubtful one."""
     model, seen = np.c_[size * SQUARE, np.zeros(4)], rays(lens, corners)[:, :2].copy()
@@ -80,8 +80,9 @@ def locate_camera(
         )
     rotation = axes @ rotation.T
     position = centre - rotation @ shift
-    if position[1] <= 0 or position[2] <= 0:
-        side = "under the table" if position[1] <= 0 else "behind the task's plane"
-        raise Refused(f"this puts the camera {side}. Check which way up the tag is, --flat and --at.")
+    height = position[2] if is_top else position[1]
+    if height <= 0 or position[2] <= 0:
+        side = "under the table" if height <= 0 else "behind the task's plane"
+        raise Refused(f"this puts the camera {side}. Check which way up the tag is, --flat, --top and --at.")
     pose = CameraPose(tuple(position.tolist()), tuple(map(tuple, rotation.tolist())))  # pyright: ignore
     return pose, misfit / 2, doubt

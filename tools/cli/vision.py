@@ -171,6 +171,9 @@ def calibrate(
     as_json: Json = False,
     camera: CameraName = None,
     lens_model: LensModel = None,
+    top: Annotated[
+        bool, typer.Option("--top", help="For a `top` scene: z is up, and the tag lies with its top along y.")
+    ] = False,
 ) -> None:
     """Find the camera's pose over the table, from a tag at a known place."""
     import numpy as np
@@ -191,7 +194,8 @@ def calibrate(
         raise Refused(f"{len(ours)} tags have the id {tag_id}. Cover all but the one at the known place.")
     if not ours:
         raise Refused(f"tag {tag_id} is not in view, only {sorted(tag.id for tag in tags)}. Give --id.")
-    pose, misfit, doubt = locate_camera(lens, ours[0].corners, tag_size, np.array(at), FLAT if flat else UPRIGHT)
+    axes = FLAT if flat and not top else UPRIGHT
+    pose, misfit, doubt = locate_camera(lens, ours[0].corners, tag_size, np.array(at), axes, top)
     with new_file(output, force, text=True) as file:
         file.write(pose.to_yaml())
     distance = float(np.linalg.norm(np.subtract(pose.position, at)))
