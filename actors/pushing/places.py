@@ -51,8 +51,3 @@ def misplaced(what: str, pose: Array, outline: np.ndarray, table: Bounds, view: 
     if view and (past := view.excess(points[0])) > 0:
         return f"{where}, with its tag {past:.3g} m out of the camera's view. Move it, or the camera."
     return None
-
-
-def misplaced_in(graph: object, tracker: str) -> object:
-    """Until the launcher imports it from its new place."""
-    return __import__("funnelflow.tools.places", fromlist=["misplaced_in"]).misplaced_in(graph, tracker)
