@@ -3,8 +3,8 @@
 from funnelflow.actors.messages import Command, Decision, Estimate, PlanFile
 from funnelflow.actors.tasks import PlanUser
 from funnelflow.control.funnel.tree import GOAL
-from funnelflow.control.paper.policies import Name
 from funnelflow.control.plans.plan import TreePlan
+from funnelflow.control.tracking.policy import Name
 from funnelflow.control.tracking.tree_policies import Memory, TreePolicy
 from funnelflow.runtime import Output, State, on
 
@@ -34,7 +34,7 @@ class LoopTracker(PlanUser):
         dt = plan.task.horizon[1]
         is_in_time = self.stepped_at is None or abs(estimate.time - self.stepped_at - dt) < 0.1 * dt
         self.stepped_at = estimate.time
-        step = TreePolicy(plan, self.policy, self.memory).step(estimate.x)
+        step = TreePolicy(plan.task, plan.tree, self.policy, self.memory).step(estimate.x)
         if not is_in_time:
             self.memory.node = GOAL  # so the next step must earn its certificate afresh
         assert step.u is not None

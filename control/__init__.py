@@ -3,15 +3,13 @@
 The names exported here, with which a task is written, planned and run, are the public surface.
 """
 
+from . import tasks as tasks  # this makes the shipped tasks known by name
 from .errors import BadPlan, BadTask, Infeasible
 from .limits import Array, Complement, Limit, equals, friction_cone, rotate, vector
 from .loop import Loop, Starts
-from .task import Leg, Task
-
-# isort: split
-# These load the shipped tasks, which may use the names above as any task does.
+from .making import make_plan
 from .plans.plan import Plan
-from .plans.planning import make_plan
+from .task import Leg, Task
 
 __all__ = ["Array", "Complement", "Leg", "Limit", "Loop", "Starts", "Task"]  # to write a task
 __all__ += ["equals", "friction_cone", "rotate", "vector"]

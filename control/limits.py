@@ -38,6 +38,10 @@ class Limit:
     margin: Array = 0.0
     tolerance: float = 0.0
 
+    def holds(self) -> bool:
+        """Return whether the value is within the bounds, with the tolerance allowed."""
+        return bool(self.low - self.tolerance <= self.value <= self.high + self.tolerance)
+
 
 def equals(name: str, value: Array, target: float = 0.0, tolerance: float = 0.0) -> Limit:
     return Limit(name, value, target, target, tolerance=tolerance)

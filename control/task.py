@@ -2,15 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .limits import Array, Complement, Limit
 from .loop import Loop, Starts
-
-if TYPE_CHECKING:
-    from .funnel.servoed import Servoed
 
 Leg = tuple[np.ndarray, float]  # a grip to move to, and the least time to take over it
 
@@ -44,8 +41,8 @@ class Task(ABC):
         return None
 
     @property
-    def servoed(self) -> "Servoed[Task] | None":
-        """For a task with no `loop`: a smaller model of it under position servos, which gets a certified funnel."""
+    def servoed(self) -> "Task | None":
+        """For a task with no `loop`: a `Servoed` model of it under position servos, which gets certified."""
         return None
 
     def idle(self, x: Array) -> Array:
@@ -140,7 +137,7 @@ class Task(ABC):
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
         """The goal region at run time, which may be wider than the planner's."""
-        return all(g.low - g.tolerance <= g.value <= g.high + g.tolerance for g in self.goal(x))
+        return all(limit.holds() for limit in self.goal(x))
 
     def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         """Where the robot goes from `grip`, once the goal is reached."""

@@ -1,27 +1,33 @@
 """Growing a tree of funnels: draw a start that is not covered, plan from it into the tree, and build its funnel."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..loop import Starts
-from ..optimise.shooting import Shooter
 from .cutting import Cutter, NoRoom
 from .lqr import riccati_step
 from .plant import Law, Plant
+from .shooting import Gauge, Shooter
 from .steering import steer
-from .tree import GOAL, Tree
+from .tree import GOAL, OF_EACH_NODE, Tree
 
 AT_ONCE = 8  # starts that are worked on together. It is fixed, so that the tree does not depend on the cores.
-DEEP, DEEP_ENOUGH = 0.5, 0.8  # the gauge at which a branch joins a polytope: at once, and for want of better
-TARGETS = 6, 24  # how many polytopes a search aims at: of the trunk, and of the whole tree
-LOOKS_AHEAD, LOST = 12, 4.0  # the LP's steps, and by what factor it may drift away before it is given up
+DEEP = 0.5  # the gauge at which a branch joins a polytope at once,
+DEEP_ENOUGH = 0.8  # and for want of better
+TRUNK_TARGETS = 6  # how many polytopes a search aims at, of the trunk,
+TREE_TARGETS = 24  # and of the whole tree
+LOOKS_AHEAD = 12  # the LP's steps
+LOST = 4.0  # by what factor the LP may drift away from the tree before it is given up
 FINER = 4  # where a contact begins within a step, integration is good enough to plan with but not to certify
 ARRIVAL = 30.0  # the LQR's price on the goal's faces, against 1 on the task's weights
+
+Driver = Callable[[int, np.ndarray], np.ndarray | None]  # takes a step's number and state, and gives its command
 
 
 @dataclass(frozen=True)
@@ -39,46 +45,73 @@ class Built:
     cost_to_go: np.ndarray
 
 
+class Junction(NamedTuple):
+    """Where a motion could join the tree. The deepest sorts first."""
+
+    gauge: float
+    steps: int
+    node: int
+
+
 class Grower:
     def __init__(self, plant: Plant, cutter: Cutter) -> None:
-        self.plant, self._cutter, self._trunk = plant, cutter, 0
+        self.plant = plant
         self.nodes: list[Built] = []
+        self._cutter = cutter
+        self._trunk_nodes = 0
 
     def build_trunk(self, z: np.ndarray, u: np.ndarray) -> None:
-        """The funnel about this trajectory, from its end. Raises NoRoom, and keeps the nodes that it has by then."""
-        plant, self._trunk, faces = self.plant, len(z), self._cutter.goal(z[-1], u[-1])
-        no_law = np.zeros((plant.m, plant.d)), np.zeros((plant.d, plant.d)), np.zeros((plant.d, plant.m))
-        self.nodes.append(Built(z[-1], u[-1], *no_law, z[-1], GOAL, faces, ARRIVAL * faces.T @ faces))
-        for node in self._funnel(z[:-1], u, GOAL):
-            self.nodes.append(replace(node, next=len(self.nodes) - 1))
+        """Build the funnel about this trajectory, from its end. Raises NoRoom, and keeps the nodes made by then."""
+        d = self.plant.d
+        m = self.plant.m
+        faces = self._cutter.goal(z[-1], u[-1])
+        no_law = {"K": np.zeros((m, d)), "A": np.zeros((d, d)), "B": np.zeros((d, m)), "after": z[-1]}
+        self.nodes.append(Built(z[-1], u[-1], **no_law, next=GOAL, faces=faces, cost_to_go=ARRIVAL * faces.T @ faces))
+        self._trunk_nodes = len(z)
+        self._add(self._funnel(z[:-1], u, GOAL))
 
     def tree(self) -> Tree:
-        names = ("z", "u", "K", "A", "B", "after", "next")
-        own = {name: np.array([getattr(node, name) for node in self.nodes]) for name in names}
-        shared = {name: getattr(self.plant, name) for name in ("bounds", "error", "disturbance", "z_scale", "u_scale")}
-        faces = [node.faces for node in self.nodes]
-        return Tree(**own, **shared, faces=np.vstack(faces), ends=np.cumsum([len(rows) for rows in faces]))
+        plant = self.plant
+        return Tree(
+            **{name: np.array([getattr(node, name) for node in self.nodes]) for name in OF_EACH_NODE},
+            faces=np.vstack([node.faces for node in self.nodes]),
+            ends=np.cumsum([len(node.faces) for node in self.nodes]),
+            bounds=plant.bounds,
+            error=plant.error,
+            disturbance=plant.disturbance,
+            z_scale=plant.z_scale,
+            u_scale=plant.u_scale,
+        )
 
     def cover(self, starts: Starts) -> Iterator[int]:
-        """Yields how many of the starts have been dealt with."""
-        plant, tree = self.plant, self.tree()
+        """Add a branch for each drawn start that is not yet covered. Yields how many have been dealt with."""
+        plant = self.plant
+        tree = self.tree()
         drawn = np.random.default_rng(0).uniform(starts.low, starts.high, (starts.samples, plant.n))
-        shooter, waiting = Shooter(plant, tree.z[GOAL], tree.u[GOAL]), []
+        shooter = Shooter(plant, tree.z[GOAL], tree.u[GOAL])
+        waiting = []
         # Threads suffice, since JAX and Qhull let go of the interpreter, and they need no task to be pickled.
         pool = ThreadPoolExecutor(min(len(os.sched_getaffinity(0)), AT_ONCE))
         try:
             for number, x in enumerate(drawn, 1):
-                if not tree.locate(z := plant.begin(x))[1]:
+                z = plant.begin(x)
+                _, is_covered = tree.locate(z)
+                if not is_covered:
                     waiting.append((z, np.random.default_rng(number)))
                 if len(waiting) == AT_ONCE or number == len(drawn):
                     jobs = [pool.submit(self._branch, tree, shooter, starts.within, *job) for job in waiting]
                     for branch in [job.result() for job in jobs]:
-                        for k, node in enumerate(branch):
-                            self.nodes.append(replace(node, next=len(self.nodes) - 1) if k else node)
-                    tree, waiting = self.tree(), []
+                        self._add(branch)
+                    tree = self.tree()
+                    waiting = []
                     yield number
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def _add(self, funnel: Iterable[Built]) -> None:
+        """The first node leads into the tree, and each other one into the one before it."""
+        for k, node in enumerate(funnel):
+            self.nodes.append(replace(node, next=len(self.nodes) - 1) if k else node)
 
     def _branch(
         self, tree: Tree, shooter: Shooter, within: float, start: np.ndarray, rng: np.random.Generator
@@ -86,53 +119,60 @@ class Grower:
         """The LP often finds the way from a start that is near the tree. Otherwise it is searched for."""
         furthest = LOST * tree.gauges(start).min()
 
-        def follow(t: int, z: np.ndarray) -> np.ndarray | None:
+        def by_lp(t: int, z: np.ndarray) -> np.ndarray | None:
             if t > LOOKS_AHEAD / 2 and tree.gauges(z).min() > furthest:
                 return None
-            return steer(tree, tree.locate(z)[0], z, LOOKS_AHEAD, self.plant.planned_bounds)
+            node, _ = tree.locate(z)
+            return steer(tree, node, z, LOOKS_AHEAD, self.plant.planned_bounds)
 
-        if branch := self._join(tree, within, start, follow):
+        if branch := self._join(tree, within, start, by_lp):
             return branch
         motion = shooter.search(start, self._target(tree, rng), rng)
         if motion.miss > 1:
             return []
         return self._join(tree, within, start, lambda t, _: motion.u[t] if t < len(motion.u) else None)
 
-    def _target(self, tree: Tree, rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]:
-        """The least gauge among some of the polytopes."""
-        of_trunk = np.linspace(0, self._trunk - 1, TARGETS[0]).astype(int)
-        chosen = np.unique([*of_trunk, *rng.choice(len(tree.z), TARGETS[1])])
+    def _target(self, tree: Tree, rng: np.random.Generator) -> Gauge:
+        """Return the least gauge among some of the polytopes, as a function."""
+        of_trunk = np.linspace(0, self._trunk_nodes - 1, TRUNK_TARGETS).astype(int)
+        chosen = np.unique([*of_trunk, *rng.choice(len(tree.z), TREE_TARGETS)])
         faces = [tree.faces_of(node) for node in chosen]
         offsets = np.concatenate([rows @ tree.z[node] for rows, node in zip(faces, chosen, strict=True)])
-        firsts, columns = np.cumsum([0, *map(len, faces[:-1])]), np.vstack(faces).T
+        firsts = np.cumsum([0, *map(len, faces[:-1])])
+        columns = np.vstack(faces).T
         return lambda z: np.maximum.reduceat(z @ columns - offsets, firsts, axis=1).min(axis=1)
 
-    def _join(
-        self, tree: Tree, within: float, start: np.ndarray, command: Callable[[int, np.ndarray], np.ndarray | None]
-    ) -> list[Built]:
+    def _join(self, tree: Tree, within: float, start: np.ndarray, driver: Driver) -> list[Built]:
         """Follow the commands until they lead deep into the tree, and build back from there while there is room."""
-        z, u, depths, branch = [start], [], [], []
+        z = [start]
+        u = []
+        junctions = []
         for t in range(self.plant.task.horizon[0] + 1):
-            gauges = np.where((tree.steps_left + t) * self.plant.dt <= within, tree.gauges(z[-1]), np.inf)
-            depths.append((gauges.min(), t, int(gauges.argmin())))
-            if gauges.min() <= DEEP or (step := command(t, z[-1])) is None:
+            is_in_time = (tree.steps_left + t) * self.plant.dt <= within
+            gauges = np.where(is_in_time, tree.gauges(z[-1]), np.inf)
+            junctions.append(Junction(gauges.min(), t, int(gauges.argmin())))
+            command = None if gauges.min() <= DEEP else driver(t, z[-1])
+            if command is None:
                 break
-            u.append(step)
-            z.append(self.plant.linearised(z[-1], step)[2])
+            u.append(command)
+            z.append(self.plant.linearised(z[-1], command).after)
             if not np.isfinite(z[-1]).all():
                 break
-        depth, steps, node = min(depths)
-        if depth <= DEEP_ENOUGH:
+
+        best = min(junctions)
+        branch = []
+        if best.gauge <= DEEP_ENOUGH:
             with suppress(NoRoom):
-                for built in self._funnel(np.array(z[:steps]), np.array(u[:steps]), node):
-                    branch.append(built)
+                for node in self._funnel(np.array(z[: best.steps]), np.array(u[: best.steps]), best.node):
+                    branch.append(node)
         return branch
 
     def _funnel(self, z: np.ndarray, u: np.ndarray, joins: int) -> Iterator[Built]:
-        """Backwards from the node that it joins. The gains are an LQR's. Raises NoRoom."""
+        """Yield the nodes backwards, from the node that they join. The gains are an LQR's. Raises NoRoom."""
         later = self.nodes[joins]
-        for z_t, u_t in zip(z[::-1], u[::-1], strict=True):
-            A, B, after = self.plant.linearised(z_t, u_t)
-            K, cost_to_go = riccati_step(A, B, self.plant.prices(z_t, u_t), later.cost_to_go)
-            faces = self._cutter.before(Law(z_t, after, u_t, K), later.z, later.faces)
-            yield (later := Built(z_t, u_t, K, A, B, after, joins, faces, cost_to_go))
+        for state, command in zip(z[::-1], u[::-1], strict=True):
+            A, B, after = self.plant.linearised(state, command)
+            K, cost_to_go = riccati_step(A, B, self.plant.step_cost(state, command), later.cost_to_go)
+            faces = self._cutter.before(Law(state, after, command, K), later.z, later.faces)
+            later = Built(state, command, K, A, B, after, joins, faces, cost_to_go)
+            yield later

@@ -30,6 +30,14 @@ class Law(NamedTuple):
     K: Array
 
 
+class Linearised(NamedTuple):
+    """One step of the loop about a state and a command, in NumPy."""
+
+    A: np.ndarray
+    B: np.ndarray
+    after: np.ndarray  # the next state
+
+
 class Plant(Actuation):
     """Its methods take one state. Most are for JAX to map and compile."""
 
@@ -49,7 +57,7 @@ class Plant(Actuation):
         self._lengths = np.repeat(np.divide(self.spans, counts), counts)
         self.substeps = sum(counts)
         on_commands = (task.effort or EFFORT) / self.u_scale**2
-        self._prices = np.diag(np.r_[np.square(task.weights), np.zeros(self.d - self.n), on_commands])
+        self._step_cost = np.diag(np.r_[np.square(task.weights), np.zeros(self.d - self.n), on_commands])
         self._tangent = jit(jax.jacfwd(lambda z, command: (self.advance(z, command)[0],) * 2, (0, 1), has_aux=True))
 
     def inputs(self, x: Array, applied: Array) -> Array:
@@ -103,14 +111,13 @@ class Plant(Actuation):
         """The commanded inputs as they act at the beginning of a step."""
         return z[self.n : self.n + self.m] if self.copies else command
 
-    def linearised(self, z: np.ndarray, command: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A, B and the next z, in NumPy."""
+    def linearised(self, z: np.ndarray, command: np.ndarray) -> Linearised:
         (A, B), after = self._tangent(z, command)
-        return np.asarray(A), np.asarray(B), np.asarray(after)
+        return Linearised(np.asarray(A), np.asarray(B), np.asarray(after))
 
-    def prices(self, z: np.ndarray, command: np.ndarray) -> np.ndarray:
+    def step_cost(self, z: np.ndarray, command: np.ndarray) -> np.ndarray:
         """An LQR's cost of one step, as a quadratic form in the changes of z and of the command."""
-        return self._prices
+        return self._step_cost
 
     def input_limits(self, x: Array, u: Array) -> list[Limit]:
         """But for the commands' own, which are `bounds`."""

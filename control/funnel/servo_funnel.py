@@ -5,17 +5,23 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import Infeasible
-from ..optimise.trunk import plan_trunk
 from ..task import Task
 from .cutting import Cutter, NoRoom
 from .growth import Grower
 from .servo_plant import ServoPlant
 from .servoed import Servoed
 from .tree import Tree
+from .tree_check import Verifier
+from .trunk import plan_trunk
+
+FOLLOWING = 10  # the weight of a miss from the reference, as a multiple of the task's own weights
 
 
 def certify(task: Servoed[Task], x: np.ndarray, u: np.ndarray, progress: Callable[[str], None]) -> Tree | None:
-    """From the goal, as far back as there is room. The tracker can do without, so to find none is no error."""
+    """Return the funnel from the goal, as far back as there is room. `x` and `u` are the whole task's trajectory.
+
+    The tracker can do without one, so to find none is no error.
+    """
     plant = ServoPlant(task)
     grower = Grower(plant, Cutter(plant))
     try:
@@ -27,15 +33,24 @@ def certify(task: Servoed[Task], x: np.ndarray, u: np.ndarray, progress: Callabl
     except (Infeasible, NoRoom) as error:
         steps = max(len(grower.nodes) - 1, 0)
         progress(f"only the last {steps} of {task.horizon[0]} steps are certified. Before them, {error}")
-    return grower.tree() if len(grower.nodes) > 1 else None
+    if len(grower.nodes) < 2:
+        return None
+    try:
+        return Verifier(task).passing_part(grower.tree(), 2, progress)
+    except Infeasible as error:
+        progress(f"nothing is certified: {error}")
+        return None
 
 
 def _follow(plant: ServoPlant, states: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A trajectory of the model itself. Each lead is changed by as little as brings it back to the reference."""
-    z, u, weights = [states[0]], [], plant.task.weights
+    """Return a trajectory of the model itself. Each lead changes by as little as brings it back to the reference."""
+    weights = FOLLOWING * plant.task.weights
+    z = [states[0]]
+    u = []
     for lead, aim in zip(leads, states[1:], strict=True):
         _, B, after = plant.linearised(z[-1], lead)
-        B, price = 10 * weights[:, None] * B, plant.prices(z[-1], lead)[plant.d :, plant.d :]
-        u.append(lead + np.linalg.solve(B.T @ B + price, B.T @ (10 * weights * (aim - after))))
-        z.append(plant.linearised(z[-1], u[-1])[2])
+        B = weights[:, None] * B
+        R = plant.step_cost(z[-1], lead)[plant.d :, plant.d :]
+        u.append(lead + np.linalg.solve(B.T @ B + R, B.T @ (weights * (aim - after))))
+        z.append(plant.linearised(z[-1], u[-1]).after)
     return np.array(z), np.array(u)

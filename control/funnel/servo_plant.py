@@ -7,7 +7,7 @@ import numpy as np
 from ..limits import Array
 from ..optimise import jit
 from ..task import Task
-from .plant import Law, Plant, runge_kutta
+from .plant import Law, Linearised, Plant, runge_kutta
 from .servoed import Servoed
 
 LEAST_ROOM = 1e-9
@@ -47,15 +47,15 @@ class ServoPlant(Plant):
     def followed_names(self) -> list[str]:
         return [*self.names, *[*self.loop.commands] * 2] * self.readings
 
-    def linearised(self, z: np.ndarray, command: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def linearised(self, z: np.ndarray, command: np.ndarray) -> Linearised:
         ((A, B), _), (after, _) = self._slopes(z, command)
-        return np.asarray(A), np.asarray(B), np.asarray(after)
+        return Linearised(np.asarray(A), np.asarray(B), np.asarray(after))
 
-    def prices(self, z: np.ndarray, command: np.ndarray) -> np.ndarray:
+    def step_cost(self, z: np.ndarray, command: np.ndarray) -> np.ndarray:
         """Using all the room of a limit costs 1, so the gains keep away from the limits that are near."""
         (_, slopes), (_, excess) = self._slopes(z, command)
         rows = np.hstack(slopes) / np.maximum(np.abs(excess), LEAST_ROOM)[:, None]
-        return super().prices(z, command) + rows.T @ rows
+        return super().step_cost(z, command) + rows.T @ rows
 
     def _fastest_rate(self) -> float:
         """The model is quasi-static, so nothing in it is fast."""

@@ -85,6 +85,12 @@ class Servoed(Task, Generic[Whole]):
         return self.whole.cost(self.expand(x))
 
 
+def servo_model_of(task: Task) -> Servoed[Task] | None:
+    model = task.servoed
+    return model if isinstance(model, Servoed) else None
+
+
 def keeps_model_of(task: Task, kind: type[Task]) -> bool:
-    """Whether a subclass still moves and is seen as `kind` is, so that a model of that holds for it too."""
-    return all(getattr(type(task), it) is getattr(kind, it) for it in ("dynamics", "grip", "observe", "reached"))
+    """Return whether a subclass still moves and is seen as `kind` is, so that a model of that holds for it too."""
+    methods = ("dynamics", "grip", "observe", "reached")
+    return all(getattr(type(task), method) is getattr(kind, method) for method in methods)

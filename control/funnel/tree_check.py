@@ -1,106 +1,179 @@
-"""Testing a tree of funnels against its task as it is now. The only numbers taken from the plan are its own laws
-and polytopes, and the loop is integrated three times as finely as for the certificate."""
+"""Testing a tree of funnels against its task as it is now.
 
-from collections.abc import Iterator
+The only numbers that are taken from the tree are its own laws and polytopes. The loop is integrated three times as
+finely as it was for the certificate.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from math import inf
 
 import jax
 import numpy as np
 
-from ..limits import Limit
+from ..errors import Infeasible
 from ..loop import Starts
 from ..optimise import jit
-from ..plans.plan import TreePlan
+from ..task import Task
 from .growth import FINER
 from .plant import Law, Plant
 from .polytope import along_chords, corners
 from .servo_plant import ServoPlant
 from .servoed import Servoed
 from .tree import GOAL, Tree
-from .verdict import Verdict, nominal_faults
+from .verdict import ROLLOUTS, Verdict, nominal_faults
 
-BATCH = 512
-
-
-def verify_tree(plan: TreePlan, rollouts: int, seed: int) -> Verdict:
-    task, rng = plan.task, np.random.default_rng(seed)
-    plant = ServoPlant(task, finer=3) if isinstance(task, Servoed) else Plant(task, finer=3 * FINER)
-    check = _Check(plan, plant)
-    faults = list(check.faults(rng))
-    escapes, violations, news = check.roll_out(rollouts, rng)
-    return Verdict(rollouts, escapes, violations, faults + news[:1])
+BATCH = 512  # rollouts in one call. With one size, the step is compiled only once.
+MOST_PRUNINGS = 8
 
 
-class _Check:
-    def __init__(self, plan: TreePlan, plant: Plant) -> None:
-        self.plan, self.tree, self.plant = plan, plan.tree, plant
-        self._follow = jax.jit(jax.vmap(plant.follow))
-        self._final = jit(jax.vmap(plant.final_excess))
+@dataclass
+class Failures:
+    """What went wrong in some rollouts."""
 
-    def faults(self, rng: np.random.Generator) -> Iterator[str]:
-        """Those that need no rollout."""
-        plan, tree, plant, task = self.plan, self.tree, self.plant, self.plan.task
-        z = tree.z[len(plan.u) : 0 : -1]
-        if not np.array_equal(z[:, : plant.n], plan.x[:-1]):
-            yield "its tree is not built on its trajectory"
-        inputs = jit(jax.vmap(lambda z, u: plant.inputs(z[: plant.n], plant.applied(z, u))))(z, plan.u)
-        limits: list[list[Limit]] = [task.input_limits(x, u) for x, u in zip(plan.x, np.asarray(inputs), strict=False)]
-        after = np.asarray(jit(jax.vmap(plant.advance))(z, plan.u)[0])
-        yield from nominal_faults(plan, after[:, : plant.n], limits)
+    escapes: int = 0
+    violations: int = 0
+    first: str | None = None  # in words
+    nodes: set[int] = field(default_factory=set)  # those whose laws failed
 
-        points = corners(tree.faces_of(GOAL), rng)[0]
-        excess = np.asarray(self._final(tree.z[GOAL] + np.vstack([points, along_chords(points, BATCH, rng)])))
-        for row in np.flatnonzero(~(excess <= 0).all(axis=0))[:1]:
-            yield f"the last polytope is not inside the goal: it breaks {plant.final_names[row]!r}"
-        for face in np.flatnonzero(np.abs(tree.faces) @ plant.error > 1)[:1]:
-            state = list(task.states)[(np.abs(tree.faces[face]) * plant.error).argmax()]
+
+class Verifier:
+    """It holds the compiled loop of one task, and can test any of that task's trees."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.plant = ServoPlant(task, finer=3) if isinstance(task, Servoed) else Plant(task, finer=3 * FINER)
+        self._follow = jax.jit(jax.vmap(self.plant.follow))
+        self._final_excess = jit(jax.vmap(self.plant.final_excess))
+        self._nominal_step = jit(jax.vmap(self._step_and_inputs))
+
+    def verify(self, tree: Tree, rollouts: int, seed: int) -> Verdict:
+        return self._examine(tree, rollouts, seed)[0]
+
+    def passing_part(self, tree: Tree, least_nodes: int, progress: Callable[[str], None]) -> Tree:
+        """Return the tree without whatever `verify` would refuse. Its first `least_nodes` must stay.
+
+        Polytopes are cut by sampled points, so a rollout may yet find one that fails. Raises Infeasible.
+        """
+        verdict, failed = self._examine(tree, ROLLOUTS, seed=0)
+        for _ in range(MOST_PRUNINGS):
+            if not failed or min(failed) < least_nodes:
+                break
+            pruned = tree.without(failed)
+            progress(
+                f"leaving out {len(tree.z) - len(pruned.z)} of {len(tree.z)} polytopes, since {verdict.faults[-1]}"
+            )
+            tree = pruned
+            verdict, failed = self._examine(tree, ROLLOUTS, seed=0)
+        if verdict.first:
+            raise Infeasible(
+                f"the funnel that was found fails `verify`: {verdict.first}. "
+                "Try a shorter step, a softer contact, or larger margins."
+            )
+        return tree
+
+    def _examine(self, tree: Tree, rollouts: int, seed: int) -> tuple[Verdict, set[int]]:
+        """Return the verdict, and the nodes whose laws failed."""
+        rng = np.random.default_rng(seed)
+        faults = [*self._trunk_faults(tree), *self._goal_faults(tree, rng), *self._bound_faults(tree)]
+        failures = self._roll_out(tree, rollouts, rng)
+        if failures.first:
+            faults.append(failures.first)
+        return Verdict(rollouts, failures.escapes, failures.violations, faults), failures.nodes
+
+    def _step_and_inputs(self, z: jax.Array, command: jax.Array) -> tuple[jax.Array, jax.Array]:
+        plant = self.plant
+        after, _ = plant.advance(z, command)
+        return after[: plant.n], plant.inputs(z[: plant.n], plant.applied(z, command))
+
+    def _trunk_faults(self, tree: Tree) -> Iterator[str]:
+        steps = min(self.task.horizon[0], len(tree.z) - 1)
+        z = tree.z[steps::-1]
+        x = z[:, : self.plant.n]
+        after, inputs = map(np.asarray, self._nominal_step(z[:-1], tree.u[steps:0:-1]))
+        yield from nominal_faults(self.task, x, after, map(self.task.input_limits, x, inputs))
+
+    def _goal_faults(self, tree: Tree, rng: np.random.Generator) -> Iterator[str]:
+        points, _ = corners(tree.faces_of(GOAL), rng)
+        points = np.vstack([points, along_chords(points, BATCH, rng)])
+        is_met = (np.asarray(self._final_excess(tree.z[GOAL] + points)) <= 0).all(axis=0)
+        if not is_met.all():
+            yield f"the last polytope is not inside the goal: it breaks {self.plant.final_names[is_met.argmin()]!r}"
+
+    def _bound_faults(self, tree: Tree) -> Iterator[str]:
+        """Compare what the tree was built for with what the task now states."""
+        plant = self.plant
+        is_narrow = np.abs(tree.faces) @ plant.error > 1
+        if is_narrow.any():
+            face = is_narrow.argmax()
+            state = list(self.task.states)[(np.abs(tree.faces[face]) * plant.error).argmax()]
             node = np.searchsorted(tree.ends, face, side="right")
             yield f"polytope {node} is narrower than the error with which {state!r} is measured"
         if (plant.error > tree.error).any():
             yield "it tells which polytope holds a state by a smaller error of measurement than the task now states"
-        if ((tree.bounds[0] < plant.bounds[0]) | (tree.bounds[1] > plant.bounds[1])).any():
+        if (tree.bounds[0] < plant.bounds[0]).any() or (tree.bounds[1] > plant.bounds[1]).any():
             yield "it allows larger commands than the task now does"
-        within = task.starts.within if isinstance(task.starts, Starts) else inf
-        if (longest := tree.steps_left.max() * plant.dt) > within:
-            yield f"its longest way to the goal takes {longest:g} s, and the task allows {within:g} s"
+        allowed = self.task.starts.within if isinstance(self.task.starts, Starts) else inf
+        longest = tree.steps_left.max() * plant.dt
+        if longest > allowed:
+            yield f"its longest way to the goal takes {longest:g} s, and the task allows {allowed:g} s"
 
-    def roll_out(self, count: int, rng: np.random.Generator) -> tuple[int, int, list[str]]:
-        """From random polytopes to the goal, with errors and disturbances at their bounds, of random signs."""
-        tree, plant = self.tree, self.plant
+    def _roll_out(self, tree: Tree, count: int, rng: np.random.Generator) -> Failures:
+        """Go from random polytopes to the goal, with errors and disturbances at their bounds, of random signs."""
         nodes = np.sort(rng.integers(1, len(tree.z), size=count))
-        z = np.vstack([_starts(tree, *group, rng) for group in zip(*np.unique(nodes, return_counts=True), strict=True)])
-        names, escapes, violations, news = plant.followed_names, 0, 0, []
+        groups = zip(*np.unique(nodes, return_counts=True), strict=True)
+        z = np.vstack([_starts(tree, node, size, rng) for node, size in groups])
+        failures = Failures()
         while len(z):
-            law = Law(tree.z[nodes], tree.after[nodes], tree.u[nodes], tree.K[nodes])
-            # An error that keeps its sign through a step moves the state furthest.
-            errors = np.repeat(plant.error * rng.choice((-1, 1), (len(z), 1, plant.d)), plant.readings, axis=1)
-            z, excess = self._step(z, law, errors, plant.disturbance * rng.choice((-1, 1), (len(z), plant.n)))
-            broken, escaped = ~(excess <= 0), ~(_gauges(tree, tree.next[nodes], z) <= 1)
-            news += [f"{names[row]!r} is violated in polytope {nodes[k]}" for k, row in np.argwhere(broken)[:1]]
-            news += [f"a rollout from polytope {node} misses the next one" for node in nodes[escaped][:1]]
-            escapes, violations = escapes + int(escaped.sum()), violations + int(broken.any(axis=1).sum())
-            goes_on = ~escaped & ~broken.any(axis=1) & (tree.next[nodes] != GOAL)
-            z, nodes = z[goes_on], tree.next[nodes[goes_on]]
-        return escapes, violations, news
+            z, excess = self._step(tree, nodes, z, rng)
+            is_broken = ~(excess <= 0)
+            has_broken = is_broken.any(axis=1)
+            has_escaped = ~(_gauges(tree, tree.next[nodes], z) <= 1)
+            if has_broken.any() and not failures.first:
+                rollout, row = np.argwhere(is_broken)[0]
+                failures.first = f"{self.plant.followed_names[row]!r} is violated in polytope {nodes[rollout]}"
+            if has_escaped.any() and not failures.first:
+                failures.first = f"a rollout from polytope {nodes[has_escaped.argmax()]} misses the next one"
+            failures.escapes += int(has_escaped.sum())
+            failures.violations += int(has_broken.sum())
+            failures.nodes.update(nodes[has_escaped | has_broken].tolist())
 
-    def _step(self, z: np.ndarray, law: Law, errors: np.ndarray, push: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The next states, and each limit's excess. In batches of one size, so that it is compiled once."""
-        batches = np.resize(np.arange(len(z)), (-(-len(z) // BATCH), BATCH))
-        steps = (self._follow(z[k], Law(*(part[k] for part in law)), errors[k], push[k]) for k in batches)
-        after, excess = zip(*steps, strict=True)
-        return np.concatenate(after)[: len(z)], np.concatenate(excess)[: len(z)]
+            goes_on = ~has_escaped & ~has_broken & (tree.next[nodes] != GOAL)
+            z = z[goes_on]
+            nodes = tree.next[nodes[goes_on]]
+        return failures
+
+    def _step(
+        self, tree: Tree, nodes: np.ndarray, z: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return where each node's law takes its state, and each limit's excess on the way."""
+        plant = self.plant
+        count = len(z)
+        # An error that keeps its sign through a step moves the state furthest.
+        errors = np.repeat(plant.error * rng.choice((-1, 1), (count, 1, plant.d)), plant.readings, axis=1)
+        pushes = plant.disturbance * rng.choice((-1, 1), (count, plant.n))
+        results = []
+        for first in range(0, count, BATCH):
+            batch = np.arange(first, first + BATCH) % count
+            at = nodes[batch]
+            law = Law(tree.z[at], tree.after[at], tree.u[at], tree.K[at])
+            results.append(self._follow(z[batch], law, errors[batch], pushes[batch]))
+        after, excess = zip(*results, strict=True)
+        return np.concatenate(after)[:count], np.concatenate(excess)[:count]
 
 
 def _starts(tree: Tree, node: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Half are corners, and the rest lie between two corners."""
-    points = corners(tree.faces_of(node), rng)[0]
+    """Return states of one polytope. Half are corners, and the rest lie between two corners."""
+    points, _ = corners(tree.faces_of(node), rng)
     first, second = rng.choice(points, (2, count))
-    return tree.z[node] + first + rng.uniform(-1, 1, (count, 1)).clip(0) * (second - first)
+    shares = np.maximum(rng.uniform(-1, 1, (count, 1)), 0)
+    return tree.z[node] + first + shares * (second - first)
 
 
 def _gauges(tree: Tree, nodes: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Of each state in its own polytope."""
-    gauges, order = np.empty(len(z)), np.argsort(nodes)
+    """Return the gauge of each state in its own node's polytope."""
+    gauges = np.empty(len(z))
+    order = np.argsort(nodes)
     for group in np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1):
         node = nodes.item(group[0])
         gauges[group] = ((z[group] - tree.z[node]) @ tree.faces_of(node).T).max(axis=1)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..limits import Limit
-from ..plans.plan import Plan
+from ..task import Task
 
-DEFECT, ROUND_OFF = 1e-3, 1e-4  # in the task's scales, and in a limit's own unit or size
+ROLLOUTS = 10_000  # that `verify` makes by default, and that a certificate must pass before it is stored
+DEFECT = 1e-3  # by which a trajectory may miss its own dynamics, in the task's scales
+ROUND_OFF = 1e-4  # by which it may pass a limit, as a share of the limit's value,
+SMALL_VALUE = 0.01  # or of this if that is less
 
 
 @dataclass(frozen=True)
@@ -23,22 +26,32 @@ class Verdict:
         return self.faults[0] if self.faults else None
 
     def __add__(self, other: "Verdict") -> "Verdict":
-        counts = self.rollouts + other.rollouts, self.escapes + other.escapes, self.violations + other.violations
-        return Verdict(*counts, list(dict.fromkeys([*self.faults, *other.faults])))
+        return Verdict(
+            rollouts=self.rollouts + other.rollouts,
+            escapes=self.escapes + other.escapes,
+            violations=self.violations + other.violations,
+            faults=list(dict.fromkeys([*self.faults, *other.faults])),
+        )
 
 
-def nominal_faults(plan: Plan, after: np.ndarray, inputs: Iterable[list[Limit]]) -> Iterator[str]:
-    """How the trajectory fails the task as it is now. `after` is where each step leads, `inputs` its limits."""
-    task = plan.task
-    defects = np.abs(after - plan.x[1:]) / task.scales[0]
-    for node, state in np.argwhere(~(defects <= DEFECT))[:1]:
+def nominal_faults(task: Task, x: np.ndarray, after: np.ndarray, inputs: Iterable[list[Limit]]) -> Iterator[str]:
+    """Yield each way in which the trajectory `x` fails the task as it is now.
+
+    `after` is where each of its steps leads, and `inputs` are the limits on each step's input.
+    """
+    defects = np.argwhere(~(np.abs(after - x[1:]) / task.scales[0] <= DEFECT))
+    if len(defects):
+        node, state = defects[0]
         yield f"the plan does not follow the dynamics of {list(task.states)[state]!r} at node {node}"
-    start = task.start(plan.x[0]) if len(plan.u) == task.horizon[0] else []  # a funnel may reach only part way back
-    groups = [(0, start), *enumerate(inputs), *enumerate(map(task.state_limits, plan.x))]
+
+    steps = len(after)
+    start = task.start(x[0]) if steps == task.horizon[0] else []  # a funnel may reach only part of the way back
+    groups = [(0, start), *enumerate(inputs), *enumerate(map(task.state_limits, x)), (steps, task.goal(x[-1]))]
     named = set()
-    for node, limits in [*groups, (len(plan.u), task.goal(plan.x[-1]))]:
+    for node, limits in groups:
         for limit in limits:
-            value, give = float(limit.value), limit.tolerance + ROUND_OFF * max(abs(float(limit.value)), 0.01)
+            value = float(limit.value)
+            give = limit.tolerance + ROUND_OFF * max(abs(value), SMALL_VALUE)
             if limit.name not in named and not limit.low - give <= value <= limit.high + give:
                 named.add(limit.name)
                 allowed = f"{limit.low:g}" if limit.low == limit.high else f"{limit.low:g} to {limit.high:g}"

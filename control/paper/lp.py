@@ -1,24 +1,10 @@
 """LP (4) and LP (5): the input that brings the next state closest to a polytope, or to a node."""
 
-from dataclasses import dataclass
-
-import daqp
 import numpy as np
 
-from ..plans.plan import PathPlan
+from ..funnel.linear_program import FAR, LinearProgram
 from ..task import Task
-
-FAR = 1e30  # DAQP's infinity
-
-
-@dataclass(frozen=True)
-class LinearProgram:
-    """Minimise `cost @ z` subject to `low <= A @ z <= high`."""
-
-    cost: np.ndarray
-    A: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+from .path import PathFunnel
 
 
 class TrackingLp:
@@ -27,7 +13,7 @@ class TrackingLp:
     The unknowns are (u − ū_i) in the task's scale, then γ, then p if the target is a polytope.
     """
 
-    def __init__(self, plan: PathPlan, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool) -> None:
+    def __init__(self, plan: PathFunnel, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool) -> None:
         model, u_scale = plan.model, plan.task.scales[1]
         A, B = model.A[mode, node], model.B[mode, node] * u_scale
         drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]
@@ -79,9 +65,3 @@ def _weigh(task: Task, B: np.ndarray, cost_to_go: np.ndarray | None) -> tuple[np
     root = np.linalg.cholesky(cost_to_go).T
     turn, steering = np.linalg.qr(np.vstack([root @ B, np.sqrt(task.effort) * np.eye(B.shape[1])]))
     return turn[: len(root)].T @ root, steering
-
-
-def solve(lp: LinearProgram) -> np.ndarray | None:
-    """The optimum, or None. Every solve starts cold, so the answer depends on the LP alone."""
-    z, _, status, _ = daqp.solve(None, lp.cost, lp.A, lp.high, lp.low)  # pyright: ignore
-    return z if status > 0 and np.isfinite(z.sum()) else None

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..plans.plan import PathPlan
-from .lp import LinearProgram
+from ..funnel.linear_program import LinearProgram
+from .path import PathFunnel
 
 HORIZON = 4
 SLACK_PRICE = 10.0  # on the states' limits, which a measured state may have broken already
 
 
-def sequence_lp(plan: PathPlan, x: np.ndarray, node: int, modes: np.ndarray, advance: int) -> LinearProgram:
+def sequence_lp(plan: PathFunnel, x: np.ndarray, node: int, modes: np.ndarray, advance: int) -> LinearProgram:
     """The unknowns are each step's (u − ū) in the task's scale, then each step's γ, then one slack."""
     model, weights, u_scale, last = plan.model, plan.task.weights, plan.task.scales[1], len(plan.u) - 1
     n, m, steps = len(x), len(u_scale), len(modes)

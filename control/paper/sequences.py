@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from ..plans.plan import Sequences
 from ..task import Task
 from .mpc import HORIZON, SLACK_PRICE
+from .path import Sequences
 from .pwa import PiecewiseAffine
 
 NODES, SIZES = 6, (4, 9)  # where states are sampled, and how many funnel widths off the plan

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..errors import BadTask
 from ..task import Task
-from ..tasks import TASKS
+
+TASKS: dict[str, type[Task]] = {}  # the shipped ones, by name. The package `tasks` fills it in.
 
 
 def find_task(task: str | Task | type[Task], params: dict[str, Any]) -> Task:

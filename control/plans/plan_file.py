@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import BadPlan
 from ..funnel.actuation import Actuation
+from ..funnel.servoed import servo_model_of
 from ..loop import Loop
 from ..task import Task
 from .archive import Arrays
@@ -20,7 +21,7 @@ def check_path(file: Arrays, task: Task) -> None:
         shapes |= {f"{group}_C": (*rows, width), f"{group}_low": rows, f"{group}_high": rows}
     _check_shapes(file, shapes, task)
     if file["version"] > 1:
-        if (servoed := task.servoed) is None:
+        if (servoed := servo_model_of(task)) is None:
             raise BadPlan(f"the task {task.name!r} no longer has the `servoed` model that was certified. Plan again.")
         _check_nodes(file, servoed, least=2)
         if not np.array_equal(file["tree_next"][1:], np.arange(len(file["tree_next"]) - 1)):

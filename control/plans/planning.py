@@ -1,36 +1,25 @@
 """Getting a task's plan: from the cache, or else from the offline half."""
 
-import logging
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..errors import BadTask, Infeasible
+from ..funnel.servoed import servo_model_of
 from ..loop import Loop, Starts
+from ..paper.path import Sequences
 from ..task import Task
 from .cache import cached
 from .fingerprint import cache_path
 from .inspection import inspect_task
-from .loading import find_task, source_of
-from .plan import PathPlan, Plan, Sequences, TreePlan
-
-
-def make_plan(task: str | Task | type[Task], /, **params: Any) -> Plan:
-    """The plan of a shipped task by its name, of "FILE.py:Class", or of a Task. It is cached as the command's are.
-
-    Raises BadTask, which is a ValueError, or Infeasible if no plan was found.
-    """
-    chosen = find_task(task, params)
-    return replace(get_plan(chosen, logging.getLogger("funnelflow").info), source=source_of(type(chosen)))
+from .plan import PathPlan, Plan, TreePlan
 
 
 def get_plan(task: Task, progress: Callable[[str], None]) -> Plan:
-    """Raises BadTask or Infeasible. A cache that is damaged or cannot be written only costs time."""
+    """Return the task's plan. Any certificate in it has passed `verify`. Raises BadTask or Infeasible."""
     inspect_task(task)
     return cached(
         cache_path(task),
@@ -63,41 +52,49 @@ def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
 
     progress("optimising the trajectory (IPOPT)")
     trajectory = optimise(task)
-    x, u = trajectory.x, trajectory.u
+    x = trajectory.x
+    u = trajectory.u
     progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
     model = linearise(task, x, u)
-    servoed, remarks = task.servoed, []
-    progress("building the funnel (ECOS)" + (", and certifying it for position servos (jaxopt)" if servoed else ""))
+    servo_model = servo_model_of(task)
+    progress("building the funnel (ECOS)" + (", and certifying it for position servos (jaxopt)" if servo_model else ""))
+    remarks = []
     with ThreadPoolExecutor(1) as pool:  # ECOS lets other threads run
-        certified = pool.submit(certify, servoed, x, u, remarks.append) if servoed else None
+        certifying = pool.submit(certify, servo_model, x, u, remarks.append) if servo_model else None
         G, theta = build_funnel(task, x, u, model)
-        tree = certified.result() if certified else None
+        tree = certifying.result() if certifying else None
     for remark in remarks:
         progress(remark)
-    return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, Sequences.none(x.shape[1]), tree)
+    sequences = Sequences.none(len(task.states))
+    return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, sequences, tree)
 
 
 def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:
     from ..funnel.cutting import Cutter, NoRoom
     from ..funnel.growth import FINER, Grower
     from ..funnel.plant import Plant
-    from ..optimise.trunk import plan_trunk
+    from ..funnel.tree_check import Verifier
+    from ..funnel.trunk import plan_trunk
 
     progress("optimising the trajectory (IPOPT)")
-    trunk = plan_trunk(plant := Plant(task))
+    plant = Plant(task)
+    trunk = plan_trunk(plant)
     progress(f"cost {trunk.cost:.2f}; certifying its funnel on the closed loop (jaxopt)")
     grower = Grower(plant, Cutter(Plant(task, FINER)))
     try:
         grower.build_trunk(trunk.x, trunk.u)
     except NoRoom as error:
         raise Infeasible(f"a funnel: none found. At node {len(trunk.u) - len(grower.nodes)}, {error}") from None
-    if isinstance(starts := task.starts, Starts) and starts.samples:
+    starts = task.starts
+    if isinstance(starts, Starts) and starts.samples:
         _show("growing the tree", grower.cover(starts), starts.samples, progress)
-    return TreePlan(task, trunk.x[:, : plant.n], trunk.u, trunk.cost, grower.tree())
+    progress("verifying the certificate")
+    tree = Verifier(task).passing_part(grower.tree(), len(trunk.x), progress)
+    return TreePlan(task, trunk.x[:, : plant.n], trunk.u, trunk.cost, tree)
 
 
 def _show(what: str, counts: Iterator[int], total: int, progress: Callable[[str], None]) -> None:
-    """A bar on a terminal, and elsewhere a line for each tenth."""
+    """Show a bar on a terminal, and elsewhere a line for each tenth."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 

@@ -4,31 +4,44 @@ from collections.abc import Iterable
 
 from ..funnel.actuation import Actuation
 from ..funnel.servoed import Servoed
+from ..funnel.tree import Tree
 from ..task import Task
-from .plan import PathPlan, Plan, TreePlan
 
 
-def promise(plan: Plan) -> str:
-    certified = plan.servoed if isinstance(plan, PathPlan) else plan
-    if not isinstance(certified, TreePlan):
-        return (
-            "It promises nothing of a robot. The task has no `loop`, so the funnel's laws choose every input "
-            f"({', '.join(plan.task.inputs)}), and know the state exactly and at once."
-        )
-    task, actuation = certified.task, Actuation(certified.task)
-    errors, pushes = _listed(task, actuation.error), _listed(task, actuation.disturbance, " a second")
+def no_promise(task: Task) -> str:
+    return (
+        "It promises nothing of a robot. The task has no `loop`, so the funnel's laws choose every input "
+        f"({', '.join(task.inputs)}), and know the state exactly and at once."
+    )
+
+
+def promise(task: Task, tree: Tree) -> str:
+    """Return what the tree promises. `task` is the model that it was certified on."""
+    actuation = Actuation(task)
+    seconds = tree.steps_left.max() * actuation.dt
+    errors = _listed(task, actuation.error)
+    disturbances = _listed(task, actuation.disturbance, " a second")
+    is_servoed = isinstance(task, Servoed)
+    kept = f"keeps the limits on {_limit_names(task, tree)}" if is_servoed else "breaks no limit"
     lines = [
-        f"From any state that it covers, the policy `funnel` reaches the goal within "
-        f"{certified.tree.steps_left.max() * actuation.dt:g} s and breaks no limit, provided that:",
-        *(_servos(task) if isinstance(task, Servoed) else _commands(actuation)),
+        f"From any state that it covers, the policy `funnel` reaches the goal within {seconds:g} s and {kept}, "
+        "provided that:",
+        *(_servos(task) if is_servoed else _commands(actuation)),
         f"a measurement is wrong at most in {errors}" if errors else "measurements are exact",
-        f"a disturbance changes at most {pushes}" if pushes else "nothing disturbs it",
+        f"a disturbance changes at most {disturbances}" if disturbances else "nothing disturbs it",
     ]
     return "\n  - ".join(lines)
 
 
+def _limit_names(task: Task, tree: Tree) -> str:
+    """A smaller model cannot tell all of its task's limits, so those that it does are named."""
+    limits = [*task.state_limits(tree.z[-1]), *task.input_limits(tree.z[-1], tree.u[-1])]
+    return ", ".join(dict.fromkeys(repr(limit.name.partition(",")[0]) for limit in limits))
+
+
 def _commands(actuation: Actuation) -> list[str]:
-    loop, commands = actuation.loop, " and ".join(actuation.loop.commands)
+    loop = actuation.loop
+    commands = " and ".join(loop.commands)
     return [
         f"the task's dynamics are the robot's, and nothing but {commands} is commanded, every {actuation.dt:g} s",
         f"a command takes effect after {loop.delay:g} s, with a lag of {loop.lag:g} s",

@@ -1,6 +1,6 @@
 """The tasks that ship with the package, by name."""
 
-from ..task import Task
+from ..plans.loading import TASKS
 from .carrot import Carrot
 from .carrot_sliding import SlidingCarrot
 from .cart_pole import CartPole
@@ -8,4 +8,6 @@ from .flip_shape import FlipShape
 from .pivot import Pivot
 from .push import Push
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (Carrot, SlidingCarrot, FlipShape, Pivot, Push, CartPole)}
+TASKS.update({task.name: task for task in (Carrot, SlidingCarrot, FlipShape, Pivot, Push, CartPole)})
+
+__all__ = ["TASKS"]

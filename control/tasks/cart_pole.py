@@ -5,7 +5,9 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge
 
-from .. import Array, Limit, Loop, Starts, Task, equals, vector
+from ..limits import Array, Limit, equals, vector
+from ..loop import Loop, Starts
+from ..task import Task
 
 GRAVITY, WALL = 10.0, 0.5
 

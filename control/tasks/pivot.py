@@ -3,19 +3,21 @@
 x points right and y up. The finger first lifts the box, and past the point of balance holds it back.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import atan2, inf, pi, radians
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt
 
-from ..funnel.servoed import keeps_model_of
+from ..funnel.servoed import Servoed, keeps_model_of
 from ..limits import Array, Limit, equals, friction_cone, rotate, vector
 from ..task import Leg, Task
-from .pivot_servoed import GRAVITY, TIP, ServoedPivot
 
 Positive = Annotated[float, Gt(0)]
+
+GRAVITY = 9.8
+TIP = 0.004  # the radius of the fingertip
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Pivot(Task):
     touch: Positive = 0.8  # where the finger meets the face, as a share of the height
 
     @property
-    def servoed(self) -> ServoedPivot | None:
+    def servoed(self) -> "ServoedPivot | None":
         return ServoedPivot(self) if keeps_model_of(self, Pivot) else None
 
     @property
@@ -127,3 +129,54 @@ class Pivot(Task):
         outside, near = (self.grip(node * [1, 1, 0, 0], np.zeros(3), -gap) for gap in (0.03, 0.002))
         clear = origin[1] if origin[0] > x[0] + self.width else self.width + self.height
         return [(np.array(grip), 0) for grip in ([origin[0], clear], [outside[0], clear], outside, near)]
+
+
+class ServoedPivot(Servoed[Pivot]):
+    """The pivot under a soft position servo. The finger sticks, and its force is what is left of its lead."""
+
+    name = "pivot"
+    states = {"theta": "rad", "finger_height": "m"}  # up the face
+    inputs = {"lead_x": "m", "lead_y": "m"}
+    step_length, touching = 0.05, 0.0005
+    error = (0.012, 0.0006)
+    disturbance = (0.06, 0.001)
+    settling = (0.025, 0.0009)
+    effort = 3.0
+
+    @property
+    def scales(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([0.15, 0.25 * self.whole.height]), np.full(2, 0.005)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.array([20.0, 0])
+
+    def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
+        turning = self._contact(x, u)[0]
+        return vector(turning, -TIP * turning)  # the round fingertip rolls down the face
+
+    def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
+        return [Limit("finger on the face", x[1], 0.3 * self.whole.height, self.whole.height - TIP / 2)]
+
+    def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
+        turning, normal, tangent = self._contact(x, u)
+        state, there = vector(0.0, x[0], turning, 0.0), replace(self.whole, touch=x[1] / self.whole.height)
+        speeds = [limit for limit in there.state_limits(state) if limit.name == "turning speed"]
+        return [*there.input_limits(state, vector(normal, tangent, 0.0)), *speeds]
+
+    def goal(self, x: Array) -> list[Limit]:
+        return [Limit("box upright", x[0], pi / 2 - radians(3), pi / 2 + radians(3))]
+
+    def reduce(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        return np.array([x[1], (grip - [x[0], 0]) @ rotate(x[1], 0, 1)])
+
+    def expand(self, z: Array) -> Array:
+        return vector(0.0, z[0], 0.0, 0.0)
+
+    def _contact(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
+        """The rate of turn at which the torques about the edge balance, then the finger's normal and tangent force."""
+        box, lead, arm = self.whole, rotate(-x[0], u[0], u[1]), vector(-x[1], self.whole.width)
+        weight = box.mass * GRAVITY * rotate(x[0], box.width / 2, box.height / 2)[0]
+        turning = (arm @ lead - weight / box.stiffness) / (self.response * arm @ arm)
+        force = box.stiffness * (lead - self.response * turning * arm)
+        return turning, -force[0], force[1]

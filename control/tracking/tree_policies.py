@@ -7,11 +7,12 @@ import numpy as np
 
 from ..funnel.actuation import Actuation
 from ..funnel.steering import steer
-from ..funnel.tree import GOAL
-from ..plans.plan import TreePlan
+from ..funnel.tree import GOAL, Tree
+from ..task import Task
 from .policy import Policy, Step, check_name
 
 LOOKS_AHEAD = {"funnel": 16, "mpc": 40}  # the steps of the LP
+TIE = 1 + 1e-6  # the ratio within which two distances count as the same
 
 
 @dataclass
@@ -23,18 +24,21 @@ class Memory:
 class TreePolicy(Policy):
     """Inside a polytope, its law. Outside the tree, an LP that steers into it."""
 
-    def __init__(self, plan: TreePlan, name: str, memory: Memory | None = None) -> None:
+    def __init__(self, task: Task, tree: Tree, name: str, memory: Memory | None = None) -> None:
         check_name(name)
-        self.plan, self.name, self.memory = plan, name, memory or Memory()
-        self._tree, self._actuation = plan.tree, Actuation(plan.task)
+        self.task = task
+        self.tree = tree
+        self.name = name
+        self.memory = memory or Memory()
+        self._actuation = Actuation(task)
 
     def step(self, x: Any) -> Step:
-        """`x` is the measured state. The step's `u` holds the commands, in the order of the task's `loop`."""
-        x, memory = self.plan.task.as_state(x), self.memory
-        is_first = memory.actuators is None
+        """The step's `u` holds the commands, in the order of the task's `loop`."""
+        memory = self.memory
+        x = self.task.as_state(x)
         z = self._actuation.begin(x) if memory.actuators is None else np.concatenate([x, memory.actuators])
         if self.name == "open_loop":
-            step = self._by_the_clock(self._tree.locate(z)[0] if is_first else memory.node)
+            step = self._by_the_clock(z)
         elif self.name in ("nearest", "tvlqr"):
             step = self._by_the_nearest_node(x, z)
         else:
@@ -44,26 +48,35 @@ class TreePolicy(Policy):
 
     def _by_the_polytopes(self, z: np.ndarray) -> Step:
         """A certified step puts the true state in the next polytope, so the measurement need only agree with that."""
-        tree, node = self._tree, self.memory.node
-        node, is_inside = (node, True) if node != GOAL and tree.may_hold(node, z) else tree.locate(z)
+        tree = self.tree
+        node = self.memory.node
+        is_inside = node != GOAL and tree.may_hold(node, z)
+        if not is_inside:
+            node, is_inside = tree.locate(z)
         self.memory.node = int(tree.next[node]) if is_inside else GOAL
+
         if self.name == "feedforward":
             return Step("feedforward", node, tree.u[node].copy())
         if is_inside:
             return Step("funnel", node, tree.law(node, z), certified=True)
-        if (u := steer(tree, node, z, LOOKS_AHEAD[self.name], tree.bounds)) is None:
+        u = steer(tree, node, z, LOOKS_AHEAD[self.name], tree.bounds)
+        if u is None:
             return Step("failed", node, tree.law(node, z))  # a force cannot hold still, so it needs some command
         return Step("lp" if self.name == "funnel" else "mpc", node, u)
 
-    def _by_the_clock(self, node: int) -> Step:
-        self.memory.node = int(self._tree.next[node])
-        return Step("open_loop", node, self._tree.u[node].copy())
+    def _by_the_clock(self, z: np.ndarray) -> Step:
+        node = self.memory.node
+        if self.memory.actuators is None:  # only the first step looks at the state
+            node, _ = self.tree.locate(z)
+        self.memory.node = int(self.tree.next[node])
+        return Step("open_loop", node, self.tree.u[node].copy())
 
     def _by_the_nearest_node(self, x: np.ndarray, z: np.ndarray) -> Step:
         """`tvlqr` has only the trajectory and its gains. `nearest` has every branch, and no gains."""
-        tree = self._tree
-        nodes = tree.z[1 : len(self.plan.x) if self.name == "tvlqr" else None, : len(x)]
-        distances = np.square((nodes - x) * self.plan.task.weights).sum(axis=1)
+        tree = self.tree
+        steps, _ = self.task.horizon
+        centres = tree.z[1 : steps + 1] if self.name == "tvlqr" else tree.z[1:]
+        distances = np.square((centres[:, : len(x)] - x) * self.task.weights).sum(axis=1)
         # Where the trajectory rests, the nodes tie. The one that is furthest from the end has the steady gain.
-        node = 1 + int(np.flatnonzero(distances <= distances.min() * (1 + 1e-6))[-1])
+        node = 1 + int(np.flatnonzero(distances <= TIE * distances.min())[-1])
         return Step(self.name, node, tree.law(node, z) if self.name == "tvlqr" else tree.u[node].copy())

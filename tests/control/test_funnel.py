@@ -4,12 +4,13 @@ from typing import get_args
 import numpy as np
 import pytest
 from funnelflow.control.errors import BadPlan
-from funnelflow.control.paper.lp import solve
+from funnelflow.control.funnel.linear_program import solve
 from funnelflow.control.paper.mpc import sequence_lp
 from funnelflow.control.paper.path_check import verify_path
-from funnelflow.control.paper.policies import FunnelPolicy, MpcPolicy, Name
+from funnelflow.control.paper.policies import FunnelPolicy, MpcPolicy
 from funnelflow.control.plans.plan import Plan
 from funnelflow.control.tracking.modes import next_mode
+from funnelflow.control.tracking.policy import Name
 from funnelflow.tools.bench.carrot import ecos_optimum
 from hypothesis import given
 from hypothesis import strategies as st

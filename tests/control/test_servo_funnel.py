@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from funnelflow.control import Plan, make_plan
 from funnelflow.control.errors import BadPlan
-from funnelflow.control.funnel.tree_check import verify_tree
-from funnelflow.control.tasks.pivot import Pivot
-from funnelflow.control.tasks.pivot_servoed import ServoedPivot
+from funnelflow.control.tasks.pivot import Pivot, ServoedPivot
 from funnelflow.control.tracking.servo_law import Place, ServoLaw
 from funnelflow.tools.trials.promise import build_physics, count_certified, try_out
 
@@ -21,7 +19,7 @@ def pivot(samples):
 @pytest.mark.parametrize("name", ["carrot", "pivot", "push"])
 def test_the_promise_holds_on_the_model_and_in_mujoco_and_covers_most_of_a_run(name):
     plan = make_plan(name)
-    assert verify_tree(plan.servoed, 3000, seed=0).first is None
+    assert plan.servoed.verify(3000, seed=1).first is None
     episodes = try_out(ServoLaw(plan.task.servoed, plan.tree), build_physics(name), 12, seed=5)
     assert all(it.has_stayed and it.has_arrived for it in episodes)
     certified, tracking, _ = count_certified(name, seed=5)
@@ -64,7 +62,7 @@ class Blurred(ServoedPivot):
     ],
 )
 def test_verify_refuses_a_certificate_that_no_longer_holds(pivot, task, words):
-    assert any(words in fault for fault in verify_tree(replace(pivot.servoed, task=task), 200, seed=0).faults)
+    assert any(words in fault for fault in replace(pivot.servoed, task=task).verify(200).faults)
 
 
 def test_a_subclass_with_other_dynamics_inherits_no_certificate(samples):

@@ -9,11 +9,10 @@ from funnelflow.actors.sim.cart_pole import advance
 from funnelflow.control import BadPlan, BadTask, Complement, Limit, Loop, Plan, Task, equals, make_plan, vector
 from funnelflow.control.funnel.actuation import Actuation
 from funnelflow.control.funnel.polytope import corners
-from funnelflow.control.funnel.verification import verify_plan
-from funnelflow.control.paper.policies import Name
 from funnelflow.control.plans.inspection import inspect_task
 from funnelflow.control.plans.loading import find_task
 from funnelflow.control.tasks import CartPole
+from funnelflow.control.tracking.policy import Name
 from funnelflow.tools.trials.cart_pole import Episodes, run
 from funnelflow.tools.trials.paired import paired_test
 from scipy.integrate import solve_ivp
@@ -144,7 +143,7 @@ def test_verify_refuses_all_that_an_edit_to_the_task_has_made_untrue(stored):
         def goal(self, x):
             return [equals("centred", x[0], tolerance=0.05)]
 
-    verdict, _ = verify_plan(replace(stored, task=Edited()), 100, seed=0)
+    verdict = replace(stored, task=Edited()).verify(100)
     assert verdict.escapes > 0
     faults = "\n".join(verdict.faults)
     for words in ("dynamics of", "breaks 'force'", "not inside the goal", "narrower than the error", "larger commands"):
@@ -205,8 +204,9 @@ def test_a_tree_that_leads_in_a_circle_is_refused(stored):
 
 
 def test_the_guides_example_is_the_shipped_task_and_works_as_a_users_file(tmp_path):
-    source = (ROOT / "control/tasks/cart_pole.py").read_text().replace("from .. ", "from funnelflow.control ")
-    assert source in (ROOT / "docs/tasks.md").read_text()
+    source = (ROOT / "docs/tasks.md").read_text().split("```python\n")[1].partition("```")[0]
+    shipped = (ROOT / "control/tasks/cart_pole.py").read_text()
+    assert source.partition("\nGRAVITY")[2] == shipped.partition("\nGRAVITY")[2] != ""
     (tmp_path / "pole.py").write_text(source)
     inspect_task(task := find_task(f"{tmp_path}/pole.py:CartPole", {"stiffness": 50}))
     assert repr(task.stiffness) == "50.0"

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ...actors.vision.tags import find_near, find_tags
-from ...control.paper.lp import FAR, LinearProgram, solve
+from ...control.funnel.linear_program import FAR, LinearProgram, solve
 from ...control.paper.policies import FunnelPolicy
 from ...control.plans.plan import PathPlan, Plan
 from ...control.shapes import read_outline

@@ -68,49 +68,50 @@ def verify(
 
     from ...actors.tasks import read_plan
     from ...control.errors import BadTask
-    from ...control.funnel.verification import half_widths, verify_plan
     from ...control.plans.plan import PathPlan
-    from ...control.plans.promise import promise
 
     stored = read_plan(path, task)
     try:
-        verdict, reach = verify_plan(stored, rollouts, seed, inflate)
+        verdict = stored.verify(rollouts, seed, inflate)
+        funnels = {title: _summarise(widths, inflate) for title, widths in stored.half_widths().items()}
     except (np.linalg.LinAlgError, QhullError):
         raise Refused(f"{path}: one of its polytopes is flat, so it is no funnel. Plan again.") from None
     except BadTask as error:
         raise BadInput(stored.source or stored.task.name, str(error)) from None
-    widths, servoed = _widths(stored.task.states, reach), stored.servoed if isinstance(stored, PathPlan) else None
-    tables = [_widths_table("half-width", widths)]
-    if servoed:
-        tables.append(_widths_table("certified", _widths(servoed.task.states, half_widths(servoed, inflate))))
-    lines = [
-        *tables,
+
+    passes = not verdict.faults
+    lines = [_widths_table(title, widths) for title, widths in funnels.items()]
+    lines.append(
         f"{verdict.rollouts} rollouts from inside the funnel: "
-        f"{verdict.escapes} escaped, and {verdict.violations} violated a constraint.",
-        "\n  - ".join(["It fails, and must be planned again:", *verdict.faults])
-        if verdict.first
-        else f"It passes. This is numerical evidence, not a proof.\n{promise(stored)}",
-    ]
+        f"{verdict.escapes} escaped, and {verdict.violations} violated a constraint."
+    )
+    if passes:
+        lines.append(f"It passes. This is numerical evidence, not a proof.\n{stored.promise()}")
+    else:
+        lines.append("\n  - ".join(["It fails, and must be planned again:", *verdict.faults]))
     answer = asdict(verdict) | {
         "first": verdict.first,
-        "half_widths": widths,
-        "promise": None if verdict.first else promise(stored),
+        "half_widths": next(iter(funnels.values()), {}),
+        "promise": stored.promise() if passes else None,
+        "certified": passes and stored.is_certified,
     }
-    answer["certified"] = not verdict.first and (servoed is not None or not isinstance(stored, PathPlan))
     if isinstance(stored, PathPlan):
         answer["a"] = stored.a * inflate
-    conclude(as_json, answer, "\n".join(lines), not verdict.first)
+    conclude(as_json, answer, "\n".join(lines), passes)
 
 
-def _widths(states: Mapping[str, str], reach: Any) -> dict[str, dict[str, Any]]:
-    return {
-        name: {"unit": unit, "first": column[0], "median": median(column), "last": column[-1]}
-        for (name, unit), column in zip(states.items(), reach.T.tolist(), strict=True)
-    }
+def _summarise(widths: Mapping[str, tuple[str, Any]], inflate: float) -> dict[str, dict[str, Any]]:
+    """Return each state's unit, and its half-width at the first node, at the median and at the last."""
+    summary = {}
+    for name, (unit, at_nodes) in widths.items():
+        column = (inflate * at_nodes).tolist()
+        summary[name] = {"unit": unit, "first": column[0], "median": median(column), "last": column[-1]}
+    return summary
 
 
 def _widths_table(title: str, widths: dict[str, dict[str, Any]]) -> str:
-    rows = [
-        (name, *(f"±{w[key]:.2g} {w['unit']}" for key in ("first", "median", "last"))) for name, w in widths.items()
-    ]
+    rows = []
+    for name, width in widths.items():
+        cells = [f"±{width[key]:.2g} {width['unit']}" for key in ("first", "median", "last")]
+        rows.append((name, *cells))
     return table((title, "first node", "median", "last node"), rows)

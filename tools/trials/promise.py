@@ -77,9 +77,7 @@ def run(law: ServoLaw, physics: Physics, first_error: np.ndarray, rng: np.random
             has_reached |= node == GOAL
         if has_reached:
             is_touching = whole.gaps(x, grip).max() < 0.003
-            episode.has_arrived = is_touching and all(
-                it.low - it.tolerance <= it.value <= it.high + it.tolerance for it in task.goal(z)
-            )
+            episode.has_arrived = is_touching and all(limit.holds() for limit in task.goal(z))
             break
         if (lead := law.lead(place, count * task.period, z + error)) is None:
             break
@@ -128,7 +126,7 @@ def count_certified(name: str, seed: int) -> np.ndarray:
 def main(task: str, starts: int = 1000, seed: int = 1, gains: bool = True, runs: int = 20) -> None:
     """The bounds were chosen on seed 0."""
     plan = make_plan(task)
-    if not isinstance(plan, PathPlan) or not (servoed := plan.task.servoed) or not plan.tree:
+    if not isinstance(plan, PathPlan) or not (servoed := plan.servo_model) or not plan.tree:
         raise typer.BadParameter("this plan has no certificate for position servos")
     episodes = try_out(ServoLaw(servoed, plan.tree, gains), build_physics(task), starts, seed)
     stayed, arrived = sum(it.has_stayed for it in episodes), sum(it.has_arrived for it in episodes)

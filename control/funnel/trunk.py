@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..funnel.plant import Plant
 from ..limits import Array, Limit, equals
+from ..optimise.trajectory import Trajectory, optimise
 from ..task import Task
+from .lqr import riccati_step
+from .plant import Plant
 from .shooting import Shooter
-from .trajectory import Trajectory, optimise
 
 
 def plan_trunk(plant: Plant, searches: bool = True) -> Trajectory:
@@ -74,10 +75,10 @@ def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     start, goal = plant.begin(_meeting(task.start, xs[0])), plant.begin(_meeting(task.goal, xs[-1]))
     usual = np.clip(np.asarray(task.idle(goal[: plant.n]), float)[plant.commanded], *plant.planned_bounds)
     A, B, _ = plant.linearised(goal, usual)
-    prices = plant.prices(goal, usual)
-    S = prices[: plant.d, : plant.d]
+    cost = plant.step_cost(goal, usual)
+    S = cost[: plant.d, : plant.d]
     for _ in range(steps):
-        S = plant.riccati(A, B, prices, S)[1]
+        _, S = riccati_step(A, B, cost, S)
 
     def gauge(z: np.ndarray) -> np.ndarray:
         """It is 5 at the start."""
@@ -87,7 +88,7 @@ def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for motion in sorted(motions, key=lambda motion: motion.miss):
         z = [start]
         for command in motion.u:
-            z.append(plant.linearised(z[-1], command)[2])
+            z.append(plant.linearised(z[-1], command).after)
         rest = steps - len(motion.u)
         yield np.vstack([z, np.tile(goal, (rest, 1))]), np.vstack([motion.u, np.tile(usual, (rest, 1))])
 

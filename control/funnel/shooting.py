@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..funnel.plant import Plant
 from ..limits import Array
+from .plant import Plant
 
 KNOTS, TRIES, BEST = 6, 128, 12
 GENERATIONS, HOPELESS_AFTER = 14, 3
