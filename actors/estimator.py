@@ -6,8 +6,9 @@ from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt
-from funnelflow.actors.messages import Calibration, Estimate, Grip, Pose
+from funnelflow.actors.messages import Calibration, Estimate, Fit, Grip, Pose
 from funnelflow.actors.tasks import PlanUser
+from funnelflow.control import Task
 from funnelflow.control.skills.flip.calibrator import Calibrator
 from funnelflow.control.skills.flip.diagnosis import MEANINGS, plain_errors
 from funnelflow.control.skills.flip.estimator import calibrated_state
@@ -70,16 +71,17 @@ class Estimator(PlanUser):
             return
         if not self.calibrator:  # the pose may have come before the plan and the readings
             await self._calibrate(self.belief.time, self.belief.pose)
-        task = plan.task
         grip = self.readings[-1]
-        if self.calibrator and isinstance(task, Flip):
-            x, fit = calibrated_state(task, self._estimator(), self.calibrator)
-        else:
-            pose, rates = self._estimator().estimate(task.carry)
-            x = task.observe(pose, rates, grip.position)
-            fit = None
+        x, fit = self.state(plan.task, self._estimator())
         self.sent_at = self.now()
         await self.estimate.send(Estimate(grip.time, self.belief.time, x, grip.position, fit))
+
+    def state(self, task: Task, estimator: PoseEstimator) -> tuple[np.ndarray, Fit | None]:
+        """Return the task's state at the newest reading, and what the calibration has found, if there is one."""
+        if self.calibrator and isinstance(task, Flip):
+            return calibrated_state(task, estimator, self.calibrator)
+        pose, rates = estimator.estimate(task.carry)
+        return task.observe(pose, rates, self.readings[-1].position), None
 
     async def _calibrate(self, time: float, seen: np.ndarray) -> None:
         plan = self.current_plan

@@ -1,6 +1,5 @@
 """Growing a tree of funnels: draw a start that is not covered, plan from it into the tree, and build its funnel."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...documents.cores import usable_cores
 from ..loop import Starts
 from .cutting import Cutter, NoRoom
 from .lqr import riccati_step
@@ -91,7 +91,7 @@ class Grower:
         shooter = Shooter(plant, tree.z[GOAL], tree.u[GOAL])
         waiting = []
         # Threads suffice, since JAX and Qhull let go of the interpreter, and they need no task to be pickled.
-        pool = ThreadPoolExecutor(min(len(os.sched_getaffinity(0)), AT_ONCE))
+        pool = ThreadPoolExecutor(min(usable_cores(), AT_ONCE))
         try:
             for number, x in enumerate(drawn, 1):
                 z = plant.begin(x)

@@ -60,9 +60,7 @@ class Verifier:
             if not failed or min(failed) < least_nodes:
                 break
             pruned = tree.without(failed)
-            progress(
-                f"leaving out {len(tree.z) - len(pruned.z)} of {len(tree.z)} polytopes, since {verdict.faults[-1]}"
-            )
+            progress(f"keeping {len(pruned.z)} of {len(tree.z)} polytopes, since {verdict.faults[-1]}")
             tree = pruned
             verdict, failed = self._examine(tree, ROLLOUTS, seed=0)
         if verdict.first:

@@ -78,7 +78,7 @@ class Plan(ABC):
     def verify(self, rollouts: int = ROLLOUTS, seed: int = 0, inflate: float = 1.0) -> Verdict:
         """Test the plan against its task as it is now, with each polytope grown by the factor `inflate`.
 
-        Raises BadTask. A flat polytope raises LinAlgError or QhullError.
+        Raises BadTask. A polytope that is flat or unbounded raises Infeasible, LinAlgError or QhullError.
         """
 
     @abstractmethod

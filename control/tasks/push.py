@@ -138,7 +138,7 @@ class Push(Task):
 
 
 class ServoedPush(Servoed[Push]):
-    """The push under a stiff position servo. The box moves as the finger does, which creeps or slides along its face."""
+    """The push under a stiff position servo. The box moves with the finger, which creeps or slides on its face."""
 
     name = "push"
     states = {"x": "m", "y": "m", "theta": "rad", "offset": "m"}

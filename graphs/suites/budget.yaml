@@ -1,4 +1,4 @@
-# The error budget of docs/lab.md: each flaw alone, at its limit and one step past it. So about half are meant to fail.
+# The error budget of docs/budget.md: each flaw alone, at its limit and one step past it. So about half are meant to fail.
 graph: carrot
 trials: 20
 seed: 0

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from ...runtime import Recording
-from ..report.story import Story
 from .common import FUNNELFLOW, PROBES, Row, Scale, running, write_graph
 
 PUSHED = "world.disturbances=[{kind: push, at_degrees: 40, degrees: 30, hold: 4.0}]"
@@ -53,7 +52,9 @@ def latency(scale: Scale) -> Iterator[Row]:
             seconds = run.result(stop=False)["seconds"] - began
             bare = np.array(json.loads(loop.communicate()[0]))
         recording = Recording(run.folder / "run.mcap")
-        delays = np.array(Story.read(recording).latencies)[:, 1]
+        commands = recording.arrays("finisher/command")
+        seen, first = np.unique(commands["seen"], return_index=True)
+        delays = commands["log_time"][first] - seen
         ticks = recording.arrays("metronome/out")["sent_at"]
     yield "frame to command", {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)}
     ours, theirs = _timing(ticks[ticks > began]), _timing(bare[bare < bare[0] + seconds])

@@ -67,15 +67,15 @@ def verify(
     from scipy.spatial import QhullError
 
     from ...actors.tasks import read_plan
-    from ...control.errors import BadTask
+    from ...control.errors import BadTask, Infeasible
     from ...control.plans.plan import PathPlan
 
     stored = read_plan(path, task)
     try:
         verdict = stored.verify(rollouts, seed, inflate)
         funnels = {title: _summarise(widths, inflate) for title, widths in stored.half_widths().items()}
-    except (np.linalg.LinAlgError, QhullError):
-        raise Refused(f"{path}: one of its polytopes is flat, so it is no funnel. Plan again.") from None
+    except (np.linalg.LinAlgError, QhullError, Infeasible):
+        raise Refused(f"{path}: one of its polytopes is flat or unbounded, so it is no funnel. Plan again.") from None
     except BadTask as error:
         raise BadInput(stored.source or stored.task.name, str(error)) from None
 
