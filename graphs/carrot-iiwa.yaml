@@ -1,4 +1,4 @@
-# Flip the half-cylinder with a KUKA iiwa, a Schunk WSG 50 and a real camera. See docs/lab.md.
+# Flip the half-cylinder with a KUKA iiwa, a Schunk WSG 50 and a real camera. See docs/iiwa.md.
 # It does not run as it is: extend it, and give what `funnelflow check carrot-iiwa` asks for.
 extends: carrot
 actors:

@@ -83,11 +83,11 @@ class Workcell:
     def unreachable_sides(self) -> list[str]:
         """Where round the object the finger could not go, if it should have to push from there."""
         found = []
-        turns = np.exp(2j * pi * np.arange(RIM_POINTS) / RIM_POINTS)
+        angles = 2 * pi * np.arange(RIM_POINTS) / RIM_POINTS
         for words, centre in self._places[1:]:
             middle = self._walk(self.start, centre)
             try:
-                for offset in self._rim * np.column_stack([turns.real, turns.imag]):
+                for offset in self._rim * np.column_stack([np.cos(angles), np.sin(angles)]):
                     self._visit(middle, (f"one side of {words}", centre + offset))
             except Fault as fault:
                 found.append(str(fault))

@@ -10,6 +10,7 @@ from time import monotonic
 from typing import Any, Final
 
 from ..classes.interface import ComputedPorts, Port
+from ..messages.schema import describe
 from ..problems import BadInput
 from .messages import message_class, schema_of
 from .settings import Topic, by_port
@@ -60,7 +61,10 @@ class Ros(ComputedPorts):
         for port, topic in by_port(self.publish).items():
             if port in outputs or hasattr(Ros, port):
                 raise ValueError(f"the name {port!r} is taken. Give {topic.topic} another key, and a `topic`.")
-            inputs[port] = Port(anything, schema_of(message_class(topic.type), may_lack_fields=True), optional=True)
+            schema = schema_of(message_class(topic.type), may_lack_fields=True)
+            schema["properties"].setdefault(EXPIRES, describe(float))
+            schema["defaulted"] = list(schema["properties"])
+            inputs[port] = Port(anything, schema, optional=True)
             setattr(self, port, partial(self._publish, port))
         return inputs, outputs
 

@@ -62,7 +62,7 @@ class Subscription:
         if monotonic() < (self._last_heard or self._opened) + patience:
             return ""
         if not self._publishers:
-            return f"nobody publishes it. {_advice(self._node, self.name)}"
+            return f"nobody publishes it. {_advice(self._node, self.name, self._node.count_publishers)}"
         return f"it is silent: {_node_name(self._publishers[0])} has sent nothing for {patience:g} s"
 
     def _is_latched(self) -> bool:
@@ -111,7 +111,7 @@ class Publication:
                 return mismatch
         if subscribers or monotonic() < self._opened + patience:
             return ""
-        return f"nobody subscribes to it. {_advice(self._node, self.name)}"
+        return f"nobody subscribes to it. {_advice(self._node, self.name, self._node.count_subscribers)}"
 
 
 def _profile(topic: Topic, is_reliable: bool, is_latched: bool) -> Any:
@@ -146,12 +146,14 @@ def _qos_mismatch(other: Any, offered: Any, requested: Any) -> str:
     )
 
 
-def _advice(node: Any, name: str) -> str:
-    others = [other for other, _ in node.get_topic_names_and_types() if other != name]
+def _advice(node: Any, name: str, count_partners: Callable[[str], int]) -> str:
+    others = [other for other, _ in node.get_topic_names_and_types() if count_partners(other)]
     if near := get_close_matches(name, others, n=1):
         return f"Did you mean {near[0]}?"
     return "Check its name, that its node runs, and ROS_DOMAIN_ID."
 
 
 def _node_name(endpoint: Any) -> str:
+    if endpoint.node_name == "_NODE_NAME_UNKNOWN_":  # ROS learns it a moment after it has found the endpoint
+        return "a node"
     return f"{endpoint.node_namespace.rstrip('/')}/{endpoint.node_name}"
