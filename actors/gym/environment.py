@@ -1,17 +1,17 @@
 """The actor round an environment."""
 
+import math
 import weakref
 from typing import Annotated, Any, Final, Literal
 
 from annotated_types import Gt
-
-from ...runtime import Actor, Output, State, every, on
-from ...runtime.problems import Refused
-from ..messages import Frame
-from .episode import Episode, Outcome, Runner
-from .messages import Action, Observation, Step
-from .registry import check_id, import_gymnasium
-from .spaces import to_action, to_plain
+from funnelflow.actors.gym.episode import Episode, Outcome, Runner
+from funnelflow.actors.gym.messages import Action, Observation, Step
+from funnelflow.actors.gym.registry import check_id, import_gymnasium
+from funnelflow.actors.gym.spaces import to_action, to_number, to_plain
+from funnelflow.actors.messages import Frame
+from funnelflow.documents import shown
+from funnelflow.runtime import Actor, Output, Refused, State, every, on
 
 
 class Environment(Actor):
@@ -104,8 +104,10 @@ class Environment(Actor):
     async def _step(self, episode: Episode, action: Any) -> None:
         outcome = self._runner.step(episode, action)
         self.pending = None if self.wait else self.pending
-        number, seen = len(self.verdicts), self._observe(outcome, len(episode.actions))
-        self.steps, self.reward = self.steps + 1, self.reward + seen.reward
+        number = len(self.verdicts)
+        seen = self._observe(outcome, len(episode.actions))
+        self.steps += 1
+        self.reward += seen.reward
         ends = outcome.terminated, outcome.truncated
         if any(ends):
             self.episode = None
@@ -139,21 +141,29 @@ class Environment(Actor):
 
     async def _show(self, seen: Observation) -> None:
         if self.render:
-            image = to_plain(self._runner.env.render())
-            if getattr(image, "ndim", 0) != 3:
-                raise Refused("the environment does not render an image. Make it with render_mode='rgb_array'.")
+            image = self._runner.render()
             await self.frame.send(Frame(self.now(), image[..., 2::-1].copy()))
 
     def _judge(self, outcome: Outcome) -> bool | None:
         if self.success != "info":
             return outcome.terminated == (self.success == "terminated")
-        return next((bool(outcome.info[key]) for key in ("is_success", "success") if key in outcome.info), None)
+        key = next((key for key in ("is_success", "success") if key in outcome.info), None)
+        if key is None:
+            return None
+        number = to_number(outcome.info[key])
+        if number is None:
+            cause = f"info[{key!r}] is {shown(outcome.info[key])}, which is no boolean or number"
+            self.log.warning("%s, so the episode counts as failed. Convert it in a wrapper.", cause)
+        return bool(number) and not math.isnan(number)
 
     def _conclude(self, outcome: Outcome) -> None:
-        success, failure = None if None in self.verdicts else all(self.verdicts), None
-        if success is False and len(self.verdicts) > 1:
-            failure = f"{self.verdicts.count(False)} of {len(self.verdicts)} episodes had no success"
-        elif success is False:
-            failure = f"{'terminated' if outcome.terminated else 'truncated'} after {self.steps} steps, with no success"
+        failures = self.verdicts.count(False)
+        success = None if None in self.verdicts and not failures else not failures
+        failure = None
+        if failures and len(self.verdicts) > 1:
+            failure = f"{failures} of {len(self.verdicts)} episodes had no success"
+        elif failures:
+            ending = "terminated" if outcome.terminated else "truncated"
+            failure = f"{ending} after {self.steps} steps, with no success"
         self._close()
         self.finish(not failure, success=success, steps=self.steps, reward=self.reward, failure=failure)

@@ -1,4 +1,4 @@
-"""What an environment and its policy say to each other. A `Dict` space's value is a dict, and a `Tuple`'s a list."""
+"""What an environment and its policy say to each other. A `Dict` space's value is a dict, and any tuple a list."""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -3,14 +3,14 @@
 import importlib
 from typing import Any
 
-from ...runtime.problems import unknown
+from funnelflow.documents import unknown
 
 
 def import_gymnasium() -> Any:
     try:
         return importlib.import_module("gymnasium")
     except ImportError:
-        raise ValueError("Gymnasium is not installed. Install it with: pip install 'funnelflow[gym]'") from None
+        raise ValueError("Gymnasium is not installed. Install it with: pip install gymnasium") from None
 
 
 def check_id(id: str) -> None:

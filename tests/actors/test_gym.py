@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from funnelflow.actors.gym import Action, Environment
 from funnelflow.actors.gym.spaces import to_action
-from funnelflow.runtime import Recording
+from funnelflow.runtime import Recording, decode_message, encode_message
 from funnelflow.runtime.problems import BadInput, Refused
 from funnelflow.runtime.testing import Harness
 
-gymnasium = pytest.importorskip("gymnasium", reason="install funnelflow[gym]")
+gymnasium = pytest.importorskip("gymnasium", reason="install gymnasium")
 spaces, DOCS = gymnasium.spaces, Path(__file__).parents[2] / "docs"
 NESTED = spaces.Dict(move=spaces.Box(-1, 1, (2,)), keys=spaces.Tuple([spaces.Discrete(3), spaces.MultiBinary(2)]))
 
@@ -81,6 +81,107 @@ def test_a_wrong_action_is_refused(space, value, words):
         to_action(space, value, clip=False)
 
 
+PLANE = spaces.Box(-1, 1, (2,))
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        NESTED,
+        spaces.Text(5),
+        spaces.Box(-np.inf, np.inf, ()),
+        spaces.Discrete(3, start=-1),
+        spaces.MultiDiscrete([[2, 3]]),
+        spaces.Sequence(NESTED),
+        spaces.Sequence(NESTED, stack=True),
+        spaces.Sequence(spaces.Discrete(2), stack=True),
+        spaces.OneOf([PLANE, NESTED, spaces.Sequence(PLANE)]),
+        spaces.Graph(PLANE, spaces.Discrete(2)),
+        spaces.Graph(spaces.Discrete(2), None),
+    ],
+    ids=lambda space: type(space).__name__,
+)
+def test_any_action_in_its_space_is_taken_as_it_was_sent(space):
+    space.seed(0)
+    for _ in range(10):
+        sent = encode_message(space.sample())
+        action = to_action(space, decode_message(sent), clip=False)
+        assert space.contains(action)
+        np.testing.assert_equal(decode_message(encode_message(action)), decode_message(sent))
+
+
+@pytest.mark.parametrize(
+    ("space", "value"),
+    [
+        (spaces.Box(-np.inf, np.inf, (1,)), [np.inf]),
+        (spaces.Sequence(PLANE), []),
+        (spaces.Sequence(PLANE, stack=True), []),
+        (spaces.Sequence(spaces.Discrete(2), stack=True), []),
+        (spaces.Graph(PLANE, PLANE), [[[0, 1]], [], []]),
+    ],
+)
+def test_an_action_at_the_edge_of_its_space_is_taken(space, value):
+    assert space.contains(to_action(space, value, clip=False))
+
+
+async def play_one_step(*result):
+    class OneStep(Echo):
+        action_space = spaces.Discrete(1)
+
+        def step(self, action):
+            return result
+
+    class World(Environment):
+        def make(self):
+            return OneStep()
+
+    async with Harness(World) as world:
+        await world.send("action", Action(0))
+        await world.advance(0.1)
+    return world.result
+
+
+@pytest.mark.parametrize(
+    ("value", "is_success"),
+    [
+        *((value, True) for value in (True, np.True_, 1.0, np.array([1]))),
+        *((value, False) for value in (0, np.nan, None, "False", {"task": False}, [False, False], np.ones(2))),
+    ],
+    ids=repr,
+)
+async def test_only_a_true_boolean_or_number_is_a_success(value, is_success):
+    result = await play_one_step(0, np.array([0.5]), np.array([True]), False, {"is_success": value})
+    assert (result["ok"], result["success"], result["reward"]) == (is_success, is_success, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("result", "words"),
+    [
+        ((0, np.ones(2), False, False, {}), "`reward` must be one number"),
+        ((0, 1, {"agent": False}, False, {}), "`terminated` must be one number or boolean"),
+        ((0, 1, False, {}), "old Gym"),
+    ],
+)
+async def test_a_step_that_is_not_gymnasiums_is_refused(result, words):
+    with pytest.raises(Refused, match=words):
+        await play_one_step(*result)
+
+
+async def test_a_vector_environment_is_refused():
+    class Many(Environment):
+        def make(self):
+            return gymnasium.make_vec("CartPole-v1", 2)
+
+    with pytest.raises(Refused, match="is a vector environment"):
+        await Harness(Many).__aenter__()
+
+
+async def test_rendering_without_pygame_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pygame", None)
+    with pytest.raises(Refused, match="cannot render: it needs the package pygame"):
+        await Harness(Environment, id="CartPole-v1", render=True).__aenter__()
+
+
 async def test_it_waits_for_an_answer_to_the_latest_observation_and_asks_again():
     async with Harness(Environment, id="Pendulum-v1", clip=True) as world:
         for answers in (0, 0):
@@ -116,7 +217,7 @@ def test_a_wrong_id_is_found_by_the_check(id, words):
 
 def test_without_gymnasium_the_check_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
-    with pytest.raises(BadInput, match=r"pip install 'funnelflow\[gym\]'"):
+    with pytest.raises(BadInput, match="pip install gymnasium"):
         Harness(Environment, id="CartPole-v1")
 
 
