@@ -7,6 +7,7 @@ from typing import IO, Any
 from ..messages.arrays import is_array
 from ..messages.plain import to_list
 from .columns import TIME, Place, fields_of, name_columns
+from .parts import ImageFile, Pixels, with_ros_images
 from .reader import Recording
 
 MOST_COLUMNS = 256  # for one array. A larger one is named, not spelt out.
@@ -28,7 +29,7 @@ def export_csv(recording: Recording, topic: str, file: IO[str]) -> tuple[int, li
     is_filled: dict[Place, bool] = {}
     named: set[Place] = set()
     for message in recording.messages(topic):
-        for place, cell in _cells(message.value):
+        for place, cell in _cells(with_ros_images(message.value)):
             is_filled[place] = is_filled.get(place) or not (cell is None or isinstance(cell, _Empty))
             if isinstance(cell, _Named):
                 named.add(place)
@@ -38,14 +39,18 @@ def export_csv(recording: Recording, topic: str, file: IO[str]) -> tuple[int, li
     writer, count = csv.writer(file), 0
     writer.writerow(map(_as_text, [TIME, *names.values()]))
     for count, message in enumerate(recording.messages(topic), 1):  # noqa: B007
-        row = dict(_cells(message.value))
+        row = dict(_cells(with_ros_images(message.value)))
         writer.writerow([message.time, *(_as_text(row.get(place)) for place in names)])
     return count, [name for place, name in names.items() if place in named]
 
 
 def _cells(value: Any, within: Place = ()) -> Iterator[tuple[Place, Any]]:
     for place, item in fields_of(value, within):
-        if is_array(item) and item.size > MOST_COLUMNS:
+        if isinstance(item, Pixels):
+            item = _Named(f"({item.array.dtype} image of shape {item.array.shape})")
+        elif isinstance(item, ImageFile):
+            item = _Named(f"({item.media_type} of {len(item.data)} bytes)")
+        elif is_array(item) and item.size > MOST_COLUMNS:
             item = _Named(f"({item.dtype} array of shape {item.shape})")
         elif is_array(item):
             item = to_list(item) if item.size else []

@@ -3,7 +3,7 @@ import threading
 
 import numpy as np
 import pytest
-from funnelflow.actors import rerun as actor
+from funnelflow.runtime.recording import rerun_actor as actor
 from funnelflow.runtime.problems import BadInput
 from funnelflow.runtime.recording.rrd import RerunStream, check_installed
 from funnelflow.runtime.testing import Harness
@@ -79,5 +79,5 @@ def test_check_names_a_wrong_topic_and_the_missing_extra(lab, monkeypatch):
     with pytest.raises(BadInput, match="Did you mean 'source/number'"):
         launch.resolve(launch.read(str(graph)))
     monkeypatch.setitem(sys.modules, "rerun_bindings", None)
-    with pytest.raises(BadInput, match=r"funnelflow\[rerun\]"):
+    with pytest.raises(BadInput, match="pip install 'rerun-sdk"):
         check_installed("out.rrd")
