@@ -4,6 +4,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
+from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -101,8 +102,9 @@ class Bag(Recording):
         ]
 
     def losses(self, topics: Collection[str] = ()) -> list[str]:
-        """The `damage`, and what cannot be decoded at all of these topics, or of any. It counts those messages."""
-        skipped = {channel for channel in self._skipped if not topics or channel.topic in topics}
+        """The `damage`, and a count of each skipped topic that matches one of these patterns, or of every one."""
+        patterns = topics or ["*"]
+        skipped = {it for it in self._skipped if any(fnmatchcase(it.topic, pattern) for pattern in patterns)}
         counts = Counter(
             f"{row.channel.topic} ({row.channel.type_name}), since {self._skipped[row.channel]}"
             for row in (self._rows(skipped, ALL_TIME) if skipped else ())

@@ -1,6 +1,8 @@
 import asyncio
 import csv
 import json
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -21,6 +23,21 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 PLAYER = "funnelflow.runtime:Player"
 DATE_NS = 1_700_000_000_123_456_789
+PLANNER = """
+from funnelflow.runtime import Actor, Output, State, every
+
+class Planner(Actor):
+    plan = Output(int, retain=True)
+    step = Output(int)
+    count = State(0)
+
+    @every(0.1)
+    async def tick(self):
+        self.count += 1
+        if self.count <= 3:
+            await self.plan.send(self.count)
+        await self.step.send(self.count)
+"""
 JOINTS = """
 from dataclasses import dataclass
 import numpy as np
@@ -97,6 +114,20 @@ def test_a_stretch_is_played_at_another_rate_and_in_a_loop(lab, first):
     assert second.topics == ["bag/source_number"]
     heard = [(round(m.time, 6), m.value["n"]) for m in second.messages()]
     assert heard == [(0, 200), (0.014, 201), (0.028, 202), (0.128, 200), (0.142, 201), (0.156, 202)]
+
+
+def test_a_late_start_first_sends_what_was_retained(lab):
+    lab.write("planner.py", PLANNER)
+    simulate(lab, lab.graph(planner={"use": "planner.py:Planner"}), "first.mcap", duration=1.05)
+    _, second = simulate(lab, play(lab, since=0.85), "second.mcap")
+    heard = [(round(m.time, 6), m.topic, m.value) for m in second.causes_first([])]
+    assert heard == [(0, "bag/planner_plan", 3), (0.05, "bag/planner_step", 9), (0.15, "bag/planner_step", 10)]
+    assert second.graph.retained == ["bag/planner_plan"]
+    assert replays(second)
+
+    _, third = simulate(lab, play(lab, since=0.95, retain=["*/step"]), "third.mcap")
+    assert [m.value for m in third.causes_first([])] == [3, 9, 10]
+    assert not simulate(lab, play(lab, since=100), "fourth.mcap")[0].ok
 
 
 def test_nothing_to_play_is_no_success(lab, first):
@@ -205,3 +236,28 @@ def test_a_ros_2_bag_is_read_and_played(lab, storage):
     outcome, second = simulate(lab, graph, "second.mcap")
     assert outcome.result == {"time": 0.4, "name": "elbow", "position": 1.0}
     assert replays(second)
+
+
+def test_a_bag_that_is_not_played_whole_is_no_success(lab):
+    with closing(sqlite3.connect(write_bag(lab.folder / "bag", StoragePlugin.SQLITE3))) as database:
+        database.executescript("DROP TABLE message_definitions")  # which leaves /grip unknown
+    outcome, _ = simulate(lab, play(lab, "bag"), "all.mcap")
+    assert (outcome.ok, outcome.result) == (False, {"played": 5})
+    assert simulate(lab, play(lab, "bag", topics=["/arm/*"]), "some.mcap")[0].ok
+
+
+def test_a_late_start_gets_the_static_transforms_of_every_sender(lab):
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    kinds = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}
+    pose = kinds["Transform"](kinds["Vector3"](0, 0, 0), kinds["Quaternion"](0, 0, 0, 1))
+    header = kinds["Header"](kinds["Time"](0, 0), "base")
+    with Writer(lab.folder / "bag", version=8) as bag:
+        static = bag.add_connection("/tf_static", "tf2_msgs/msg/TFMessage", typestore=store)
+        for second, link in enumerate(["camera", "wrist", "camera", "late"]):
+            message = kinds["TFMessage"]([kinds["TransformStamped"](header, link, pose)])
+            bag.write(static, DATE_NS + second * 10**9, store.serialize_cdr(message, static.msgtype))
+    with closing(sqlite3.connect(lab.folder / "bag/bag.db3")) as database:
+        database.executescript("UPDATE topics SET offered_qos_profiles = '- durability: transient_local'")
+    _, second = simulate(lab, play(lab, "bag", since=2.5), "second.mcap")
+    heard = [(m.time, m.value["transforms"][0]["child_frame_id"]) for m in second.messages()]
+    assert heard == [(0, "wrist"), (0, "camera"), (0.5, "late")]

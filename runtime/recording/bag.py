@@ -1,3 +1,0 @@
-from .bags.bag import Bag
-
-__all__ = ["Bag"]
