@@ -3,8 +3,8 @@ import threading
 
 import numpy as np
 import pytest
-from funnelflow.runtime.recording import rerun_actor as actor
 from funnelflow.runtime.problems import BadInput
+from funnelflow.runtime.recording import rerun_actor as actor
 from funnelflow.runtime.recording.rrd import RerunStream, check_installed
 from funnelflow.runtime.testing import Harness
 from funnelflow.tools import launch
