@@ -16,6 +16,10 @@ class Alarm:
     due_ns: int | None = None  # None once a deadline has passed, until its input is heard again
     when: When | None = None  # for one that chooses its own times
 
+    @property
+    def is_timer(self) -> bool:
+        return not (self.input or self.when)
+
 
 class Alarms:
     """Timers tick on whole multiples of their period, and skip those that are already past."""
@@ -63,8 +67,13 @@ class Alarms:
             return False
         return True
 
-    def done(self, alarm: Alarm) -> None:
+    def done(self, alarm: Alarm) -> int:
+        """Set the alarm's next time. Returns the number of a timer's ticks that are skipped on the way there."""
+        was_due_ns = alarm.due_ns
         self._set(alarm, None if alarm.input else self._next(alarm))
+        if not alarm.is_timer or alarm.due_ns is None or was_due_ns is None:
+            return 0
+        return max(round((alarm.due_ns - was_due_ns) / alarm.period_ns) - 1, 0)
 
     def _next(self, alarm: Alarm) -> int | None:
         if alarm.when:

@@ -49,7 +49,7 @@ class StatusBoard:
         actors: dict[str, Plain] = {}
         for name, actor in self._table.actors.items():
             gauges = self._table.layout.gauges[name]
-            calls = gauges.values[CALLS]
+            timed_calls = sum(timing.calls for timing in gauges.timings.values())
             total_ns = sum(timing.total_ns for timing in gauges.timings.values())
             longest_ns = max((timing.longest_ns for timing in gauges.timings.values()), default=0)
             shadow = _shadow(actor)
@@ -62,8 +62,8 @@ class StatusBoard:
                 "swaps": actor.swaps,
                 "shadowed": shadow is not None,
                 "shadow": shadow,
-                "calls": calls,
-                "handler_ms": {"mean": total_ns / max(calls, 1) / 1e6, "max": longest_ns / 1e6},
+                "calls": gauges.values[CALLS],
+                "handler_ms": {"mean": total_ns / max(timed_calls, 1) / 1e6, "max": longest_ns / 1e6},
                 "handlers": self._handlers(name),
                 "unrecorded": gauges.values[UNRECORDED],
                 "inputs": self._inputs(name, counts),

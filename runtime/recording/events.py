@@ -82,9 +82,8 @@ class RunEvents:
 
     def _read_wiring(self, actor: str, wiring: e.Rewired, is_restated: bool) -> None:
         """An actor notes its wiring whenever it moves or its listeners change. Only other inputs are an event."""
-        new = [
-            f"{topic} -> {port}" for port, topic, _ in wiring.inputs if (actor, port, topic) not in self._first_edges
-        ]
+        inputs = [(port, topic) for port, topic, _ in wiring.inputs if not topic.startswith("@")]  # not from `send`
+        new = [f"{topic} -> {port}" for port, topic in inputs if (actor, port, topic) not in self._first_edges]
         if new != self._new_inputs[actor] and not is_restated:
             self._add(wiring.time_ns, actor, "apply", params={"inputs": new})
         self._new_inputs[actor] = new
@@ -124,17 +123,19 @@ def read_events(recording: Recording) -> RunEvents:
 
 def _one_event_for_each_apply(events: list[Event], applied: list[e.Applied]) -> list[Event]:
     """Where the coordinator has noted an `apply`, its account replaces what the actors noted of their wiring."""
-    for note in applied:
-        parts = [event for event in events if event["kind"] == "apply" and event["time"] <= note.time_ns / 1e9]
-        parts = [event for event in parts if "changes" not in event]
+    wholes = []
+    for note in sorted(applied, key=lambda note: note.time_ns, reverse=True):  # each has the time at which it began
+        parts = [event for event in events if event["kind"] == "apply" and event["time"] >= note.time_ns / 1e9]
+        rewired = [event for event in parts if "use" not in event]
         whole = {
             "time": parts[0]["time"] if parts else note.time_ns / 1e9,
             "actor": ", ".join(dict.fromkeys(event["actor"] for event in parts)),
             "kind": "apply" if note.refusal is None else "failed apply",
-            "params": {"inputs": [line for event in parts for line in event["params"].get("inputs", ())]},
+            "params": {"inputs": [line for event in rewired for line in event["params"]["inputs"]]},
             "changes": note.changes,
         }
         if note.refusal is not None:
             whole["cause"] = note.refusal
-        events = [event for event in events if event not in parts] + [whole]
-    return sorted(events, key=lambda event: event["time"])
+        wholes.append(whole)
+        events = [event for event in events if event not in parts]
+    return sorted(wholes + events, key=lambda event: event["time"])
