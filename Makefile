@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo runtime test quick lint
+.PHONY: demo runtime test quick lint types
 
 demo: .venv/.demo
 	$(BIN)/funnelflow run carrot-flawed
@@ -12,9 +12,14 @@ runtime: .venv-runtime/.installed
 test: .venv/.dev .venv/push-t
 	$(BIN)/pytest -n 3 --dist worksteal
 
-lint: .venv/.dev
+lint: types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+types: .venv/.dev
+	rm -rf build/types
+	mkdir -p build/types/funnelflow
+	cp -r documents runtime control actors graphs tools build/types/funnelflow
 	$(BIN)/basedpyright
 
 $(BIN)/pip:
