@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .recording.rerun_actor import Rerun
     from .recording.ros_images import ros_image
     from .ros.node import Ros
+    from .run import Run
 
 __all__ = [
     "Actor",
@@ -34,6 +35,7 @@ __all__ = [
     "Request",
     "Rerun",
     "Ros",
+    "Run",
     "State",
     "deadline",
     "decode_message",
@@ -54,6 +56,7 @@ _LAZY = {
     "Recording": ".recording.reader",
     "Rerun": ".recording.rerun_actor",
     "Ros": ".ros.node",
+    "Run": ".run",
     "load_class": ".loading.actors",
     "ros_image": ".recording.ros_images",
 }

@@ -14,6 +14,8 @@ EdgeKind = Literal["stream", "request", "answer"]
 DEFAULT_QUEUE = 256
 SHIPPED = "funnelflow.actors."  # the start of a shipped actor's `use`
 RECORDER = "funnelflow.runtime:Recorder"
+OUTSIDE = "@outside"  # the actor that seems to send what comes from a script or a shell
+LISTENER = "@listener"  # and the one that hears for them
 JOURNAL = "~journal"  # the output on which each actor's process tells the logger what it did
 
 

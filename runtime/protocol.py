@@ -81,7 +81,8 @@ class EdgeEnd(NamedTuple):
     kind: EdgeKind = "stream"
     # At the consumer:
     gauge: int = 0
-    topic: str = ""  # if the journal must name it, since the port alone does not tell
+    # There, if the journal must name it, since the port alone does not tell. At the producer of answers, the asker's.
+    topic: str = ""
 
 
 class Wiring(NamedTuple):
@@ -274,6 +275,12 @@ class Proved(NamedTuple):
     """A candidate has finished a call."""
 
 
+class ReadAtStart(NamedTuple):
+    """The parameters that setup() and start() have read, and so may have kept."""
+
+    params: list[str]
+
+
 class Compared(NamedTuple):
     findings: dict[str, Plain]
 
@@ -303,7 +310,7 @@ class Prompt(NamedTuple):
 
 
 Response = Loaded | Declined | Configured | StateCopy | Prepared | Paused | Compared
-News = Response | Started | Proved | Finished | Crashed | Stopped | Stack | Prompt
+News = Response | Started | Proved | ReadAtStart | Finished | Crashed | Stopped | Stack | Prompt
 
 
 class Report(NamedTuple):
@@ -423,7 +430,47 @@ class Status(NamedTuple):
 
 
 class Stop(NamedTuple):
-    pass
+    when_idle: bool = False  # only lift `Options.is_attended`
+
+
+class Wait(NamedTuple):
+    """Send the run's outcome to the watcher, when there is one."""
+
+    watcher: Address
+    pid: int
+
+
+class Send(NamedTuple):
+    port: str  # ACTOR/INPUT
+    payload: bytes
+    class_name: str  # of the message, if it was a dataclass
+
+
+class Ask(NamedTuple):
+    port: str
+    payload: bytes
+    class_name: str
+    until: float  # the monotonic time after which nobody waits for the answer
+
+
+class Listen(NamedTuple):
+    """Send a topic's messages to the watcher, by way of an edge. Then Done, or Declined, says that they have ended."""
+
+    topic: str
+    watcher: Address
+    pid: int
+    is_latest: bool
+
+
+class Heard(NamedTuple):
+    """A listener has read so many more bytes. One that wants the latest gets that, and then this packet back."""
+
+    watcher: Address
+    size: int
+
+
+class FindLogger(NamedTuple):
+    may_add: bool
 
 
 class Echo(NamedTuple):
@@ -487,7 +534,7 @@ class Apply(NamedTuple):
 
 
 ActorCommand = SetParams | Swap | Standby | Findings | Promote | Discard
-Command = Status | Stop | Echo | Apply | ActorCommand
+Command = Status | Stop | Wait | Send | Ask | Listen | Heard | FindLogger | Echo | Apply | ActorCommand
 
 
 class Request(NamedTuple):
@@ -504,9 +551,14 @@ class Echoed(NamedTuple):
     time_ns: int
     payload: bytes
 
+    @property
+    def size(self) -> int:
+        """The bytes of memory that it takes while it waits to be read."""
+        return len(self.payload) + 200
+
 
 Reply = Done | Declined
-Packet = ToActor | Epoch | Exit | Round | Report | Idle | Request | Reply | Echoed
+Packet = ToActor | Epoch | Exit | Round | Report | Idle | Request | Reply | Echoed | Heard
 
 
 # Between hosts. Letters are cut into pieces, and each piece or beat travels in a frame.
@@ -522,7 +574,7 @@ class Ended(NamedTuple):
     dead: list[str]
 
 
-Letter = Data | Ack | End | Moved | Ready | Epoch | Ended  # nothing that loads code ever crosses
+Letter = Data | Ack | End | Moved | Mark | Ready | Epoch | Ended  # nothing that loads code ever crosses
 
 
 class Piece(NamedTuple):

@@ -36,6 +36,7 @@ LAYERS = [
     ["clock"],
     ["worker", "coordinator"],
     ["client", "replay", "launch", "testing"],
+    ["run"],
     ["pytest_plugin", "__init__"],
 ]
 

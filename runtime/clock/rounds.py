@@ -8,7 +8,7 @@ through here. A process that is the only one with work goes through its rounds b
 import asyncio
 from collections.abc import Callable
 
-from ..protocol import Address, Envelope, Idle, Report, Round, ToActor
+from ..protocol import LAUNCHER, Address, Envelope, Idle, Report, Round, ToActor
 from ..transport.endpoint import Endpoint
 from ..transport.gauges import SIM_NS
 
@@ -40,6 +40,9 @@ class Rounds:
     def send(self, address: Address, packet: ToActor) -> None:
         """Goes out with the next round."""
         self._next.append((address, packet))
+        self.look_again()
+
+    def look_again(self) -> None:
         asyncio.get_running_loop().call_soon(self._advance)
 
     def idle(self, report: Idle) -> None:
@@ -60,9 +63,9 @@ class Rounds:
         if self._working:
             return
         sent, self._sent = sorted(self._sent, key=lambda envelope: envelope.rank), []
-        self._next += [(address, packet) for _, address, packet in sent if not isinstance(packet, Report)]
-        for _, _, packet in sent:
-            if isinstance(packet, Report):
+        self._next += [(to, packet) for _, to, packet in sent if to != LAUNCHER and not isinstance(packet, Report)]
+        for _, address, packet in sent:
+            if address == LAUNCHER:  # a report, or a message for a script outside
                 self._endpoint.receive(packet)
         self._next = [(address, packet) for address, packet in self._next if address not in self._dead]
         if not self._next and not self._is_held() and not self._jump():

@@ -7,7 +7,7 @@ from ...documents import Node
 from ..classes.interface import Interface
 from ..graph import DEFAULT_QUEUE, Edge
 from ..messages.params import convert
-from ..messages.schema import Schema, difference, possible_rename
+from ..messages.schema import Schema, answer_schema, difference, possible_rename
 from ..problems import BadInput, unknown
 from .entries import Entry
 
@@ -70,8 +70,7 @@ class Connector:
         answer, question = server.answers[edge.output].schema, asker.outputs[edge.port].schema
         _check_fit(question, server.inputs[edge.output].schema, f"{edge.topic} cannot take the request", edge, source)
         _check_fit(answer, asker.requests[edge.port].schema, f"the answer of {edge.topic} does not fit", edge, source)
-        fields = {"to": {"title": "str", "type": "string"}, "number": {"title": "int", "type": "integer"}}
-        self.answer_topics[edge.topic] = {"title": "Answer", "type": "object", "properties": fields | {"value": answer}}
+        self.answer_topics[edge.topic] = answer_schema(answer)
         request = Edge(f"{edge.consumer}/{edge.port}", edge.producer, edge.output, edge.queue, "request")
         return [request, Edge(edge.topic, edge.consumer, edge.port, DEFAULT_QUEUE, "answer")]
 

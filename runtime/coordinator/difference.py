@@ -6,6 +6,7 @@ from ..graph import JOURNAL, ActorSpec, Edge, Graph, Plain
 from ..messages.schema import difference
 from ..problems import BadInput
 from ..protocol import Declared
+from .outside.stand_in import keep_outside, without_outside
 from .table import ActorTable
 
 NEEDS_NEW_PROCESS = ("use", "folder", "on_failure", "python", "env")
@@ -25,7 +26,7 @@ class Difference:
 
 def find_difference(table: ActorTable, wanted: Graph, declared: dict[str, Declared]) -> Difference:
     """Raises BadInput for a change that needs a new run. The loggers stay as they are."""
-    running = table.layout.graph
+    running = without_outside(table.layout.graph)
     loggers, unwanted = running.loggers(), wanted.loggers()
     specs = {name: spec for name, spec in wanted.actors.items() if name not in unwanted}
     if clash := sorted(loggers & specs.keys()):
@@ -47,6 +48,7 @@ def find_difference(table: ActorTable, wanted: Graph, declared: dict[str, Declar
     found.lines += [f"- {line}" for line in _edges_only_in(running, found.graph)]
     found.lines += [f"+ {line}" for line in _edges_only_in(found.graph, running)]
     _check_possible(found, table)
+    found.graph = keep_outside(table.layout.graph, found.graph, declared)
     return found
 
 

@@ -103,7 +103,7 @@ class Gateway:
 
     # Outwards.
 
-    def _forward(self, packet: p.EdgePacket) -> None:
+    def _forward(self, packet: p.EdgePacket | p.Mark) -> None:
         channel = self._channels[self._homes[packet.actor]]
         match packet:
             case p.SharedData():
@@ -112,7 +112,7 @@ class Gateway:
                 channel.send(packet.edge, self._pack(packet), self._table.layout.edges[packet.edge].queue is None)
             case p.Ack() | p.End():
                 channel.send(packet.edge, self._pack(packet))
-            case p.Moved():
+            case p.Moved() | p.Mark():
                 channel.send(CONTROL, self._pack(packet))
 
     def _forward_shared(self, data: p.SharedData) -> None:
@@ -160,7 +160,7 @@ class Gateway:
                 self._run.ended_elsewhere(host, letter)
             case p.Moved(actor) if actor in self._table.actors:
                 self._run.send(self._table.routes[actor], letter._replace(address=GATEWAY))
-            case p.Data(actor) | p.Ack(actor) | p.End(actor) if actor in self._table.actors:
+            case p.Data(actor) | p.Ack(actor) | p.End(actor) | p.Mark(actor) if actor in self._table.actors:
                 self._run.send(self._table.routes[actor], letter)
 
     # Ten times a second.

@@ -55,7 +55,7 @@ class Launcher:
         self._board = StatusBoard(self._table)
         self._supervisor = Supervisor(self._table, self, self._ask_for_stacks, options.duration)
         self.pauses = Pauses(self._table, self._supervisor, processes, self.endpoint, holds_clock=not options.share)
-        self._commands = Commands(self._table, self._status, self.stop)
+        self._commands = Commands(self._table, self, self._status, options.is_attended)
         self.name, self._outcome = "", Outcome()
         self._bad_input: str | None = None
         self._finisher: str | None = None
@@ -70,7 +70,9 @@ class Launcher:
 
     async def run(self, abort_own_actors: Callable[[], Coroutine[Any, Any, None]] | None = None) -> Outcome:
         """Raises BadInput if the name is taken, or an actor's setup() does."""
-        options, lock = self._options, None
+        options = self._options
+        lock = None
+        outcome = None
         try:
             if options.name:
                 self.name, lock = registry.claim(self.processes.folder, options.name, options.exact_name)
@@ -81,8 +83,10 @@ class Launcher:
             if self._bad_input:
                 raise BadInput(None, self._bad_input)
             self._judge_recording()
-            return replace(self._outcome, errors=list(self._outcome.errors), dropped=self._board.dropped())
+            outcome = replace(self._outcome, errors=list(self._outcome.errors), dropped=self._board.dropped())
+            return outcome
         finally:
+            self._commands.close(vars(outcome) if outcome else None)
             await self._clean_up(abort_own_actors)
             if lock:
                 lock.close()
@@ -92,6 +96,10 @@ class Launcher:
         self._is_impatient = self._give_up_at is not None
         self._give_up_at = time.monotonic() + (0 if self._is_impatient else STOP_WITHIN)
         self._end("stopped")
+
+    def look_again(self) -> None:
+        if self._rounds:
+            self._rounds.look_again()
 
     @property
     def epoch_ns(self) -> int | None:
@@ -130,9 +138,7 @@ class Launcher:
             return
         if table.layout.graph.clock == "sim":
             until_ns = None if duration is None else round(duration * 1e9)
-            self._rounds = Rounds(
-                self.endpoint, table.layout.mapped, until_ns, lambda: bool(table.holding_time), self._at_rest
-            )
+            self._rounds = Rounds(self.endpoint, table.layout.mapped, until_ns, self._is_time_held, self._at_rest)
         elif duration is not None:
             self._loop.call_soon(self._end_at, duration)
         table.begin(epoch_ns)
@@ -142,7 +148,7 @@ class Launcher:
             self._board.sample(self.now() or 0.0)
             if not self.pauses.is_at_prompt:
                 self._supervisor.inspect()
-            self._commands.forget_dead_watchers(self.processes.folder)
+            self._commands.forget_clients_that_have_gone()
             await asyncio.sleep(INSPECT_EVERY)
 
     async def _wait_for_actors_to_stop(self) -> None:
@@ -218,6 +224,7 @@ class Launcher:
         if not self._outcome.reason:
             self._outcome.reason, self._supervisor.ending_since = reason, time.monotonic()
             self._table.wind_down(self._finisher)
+            self._commands.wind_down()
             if self._gateway:
                 self._gateway.tell_all(p.Ended(codec.encode(self._outcome), self._finisher, sorted(self._table.gone)))
         self._changed.set()
@@ -243,18 +250,23 @@ class Launcher:
             self._finisher = "" if outcome.reason else name
             self._end("finished")
 
+    def _is_time_held(self) -> bool:
+        return bool(self._table.holding_time) or self._commands.listeners.is_behind
+
     def _at_rest(self) -> None:
         assert self._rounds
         if self._outcome.reason:
             return
         if cycle := self._supervisor.full_cycle():
             self.fail(Fail(describe_deadlock(cycle)))
-        else:
-            self._end("duration" if self._rounds.time_ns == self._rounds.until_ns else "idle")
+        elif self._rounds.time_ns == self._rounds.until_ns:
+            self._end("duration")
+        elif not self._commands.is_attended:
+            self._end("idle")
 
     # What reaches the launcher.
 
-    def _receive(self, packet: p.Idle | p.Report | p.Request) -> None:
+    def _receive(self, packet: p.Idle | p.Report | p.Request | p.EdgePacket) -> None:
         match packet:
             case _ if self._is_closed and not isinstance(packet, p.Request):
                 pass
@@ -269,12 +281,8 @@ class Launcher:
                 self.pauses.relay_line(process)
             case p.Report():
                 self._table.tell(packet.actor, packet)
-            case p.Request(client, command):
-                self._commands.obey(command, lambda reply: self._answer(client, reply))
-
-    def _answer(self, client: p.Address, reply: p.Reply) -> None:
-        self.endpoint.send(client, reply)
-        self.endpoint.forget(client, linger=2.0)
+            case _:
+                self._commands.receive(packet)
 
     def _status(self) -> dict[str, p.Plain]:
         now = self.now() or 0.0
@@ -332,7 +340,13 @@ class Launcher:
             self.endpoint.send(process, packet)
 
     def send_in_step(self, process: p.Address, packet: p.ToActor) -> None:
-        self._rounds.send(process, packet) if self._rounds else self.send(process, packet)
+        if process == p.LAUNCHER:  # for an actor that stands in for the outside
+            assert isinstance(packet, p.Moved)
+            self._commands.receive(packet)
+        elif self._rounds:
+            self._rounds.send(process, packet)
+        else:
+            self.send(process, packet)
 
     def fail(self, failure: Fail) -> None:
         if failure.is_bad_input:

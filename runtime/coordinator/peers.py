@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from ..graph import Graph
+from ..graph import LISTENER, Graph
 from ..messages.schema import Schema
 from .record import ActorRecord
 from .steps import Peers
@@ -12,7 +12,7 @@ from .steps import Peers
 def find_peers(name: str, graph: Graph, actors: Mapping[str, ActorRecord]) -> Peers:
     """`actors` are those of this host. An input must also fit what was launched, which a queue or a recording holds."""
     peers: Peers = defaultdict(list)
-    for edge in (edge for edge in graph.edges if edge.topic in graph.topics):
+    for edge in (edge for edge in graph.edges if edge.topic in graph.topics and edge.consumer != LISTENER):
         output, input = f"{'answer' if edge.kind == 'answer' else 'output'} {edge.output!r}", f"input {edge.port!r}"
         launched = (
             graph.topics[edge.topic]["properties"]["value"] if edge.kind == "answer" else graph.topics[edge.topic]

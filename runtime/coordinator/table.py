@@ -122,7 +122,7 @@ class ActorTable:
 
     def rewire(self, graph: Graph, later: Iterable[str] = ()) -> None:
         """New code gets its edges when it takes over, as does old code when it is rolled back."""
-        for name in self.layout.change(graph):
+        for name in filter(self.actors.__contains__, self.layout.change(graph)):
             actor = self.actors[name]
             if name not in later and actor.step not in (*STARTING, *ON_PROBATION, Step.RESTARTING) and actor.process:
                 self._system.send_in_step(

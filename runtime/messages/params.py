@@ -13,7 +13,7 @@ from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin, 
 from ...documents import Node, user_path
 from ...documents.scalars import is_number, read_scalar
 from ..problems import BadInput, Problems, Where, shown, unknown
-from .arrays import is_array, is_array_type, numpy
+from .arrays import is_array, is_array_scalar, is_array_type, numpy
 
 INTEGERS = range(-(2**63), 2**64)  # those that a message can hold
 
@@ -234,7 +234,7 @@ def to_plain(value: Any) -> Any:
         return {to_plain(key): to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
-    if is_array(value):
+    if is_array(value) or is_array_scalar(value):
         return value.tolist()
     if isinstance(value, Enum):
         return value.name

@@ -62,6 +62,12 @@ def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
     )
 
 
+def answer_schema(value: Schema) -> Schema:
+    """That of the topic on which an input answers. Each message says whose request it is for."""
+    fields = {"to": _SCALARS[str], "number": _SCALARS[int], "value": value}
+    return {"title": "Answer", "type": "object", "properties": fields}
+
+
 def difference(
     sent: Schema, expected: Schema, may_lack: Literal["defaulted", "any", "none"] = "defaulted"
 ) -> str | None:

@@ -7,11 +7,20 @@ import typer
 
 PANELS = {  # each command as MODULE.FUNCTION. Its name is the function's, up to an underscore.
     "Graphs": ["new.new", "running.run", "graphs.check", "graphs.graph", "graphs.keygen"],
-    "A running graph": ["live.status", "live.echo", "live.swap", "live.set_params", "live.apply", "live.stop"],
-    "Recordings": ["logs.replay", "logs.log"],
+    "A running graph": [
+        "live.status",
+        "live.echo",
+        "live.send",
+        "live.ask",
+        "live.swap",
+        "live.set_params",
+        "live.apply",
+        "live.stop",
+    ],
+    "Recordings": ["record.record", "logs.replay", "logs.log"],
     "Studies": ["studies.trials", "studies.report", "bench.bench"],
     "Plans": ["plans.plan", "plans.verify"],
-    "The lab": ["vision.tag", "vision.track", "vision.calibrate", "lab.arm"],
+    "The lab": ["vision.tag", "vision.track", "vision.calibrate", "lab.arm", "servo.servo"],
 }
 
 

@@ -1,4 +1,4 @@
-"""status, echo, swap, set and stop: the commands that talk to a running graph."""
+"""The commands that talk to a running graph."""
 
 import time
 from contextlib import suppress
@@ -7,12 +7,18 @@ from typing import Annotated, Any
 
 import typer
 
+from ...documents import parse_yaml
 from ...runtime.coordinator.options import PROBATION, TIMEOUT
 from ...runtime.messages import codec
 from ...runtime.messages.compare import describe
 from ...runtime.problems import BadInput, Refused
 from .. import launch
 from .output import GraphName, Json, Name, Settings, brief, by_actor, conclude, emit, say, table
+
+Port = Annotated[str, typer.Argument(metavar="ACTOR/INPUT")]
+MessageText = Annotated[
+    str, typer.Argument(metavar="YAML", help="Such as '{newtons: 2.0}'. Put -- before one like -1.")
+]
 
 
 def _client(name: str | None) -> Any:
@@ -86,6 +92,27 @@ def echo(
             print(f"{sent_at:9.3f}  {brief(codec.decode(payload))}", flush=True)
 
 
+def send(port: Port, message: MessageText, name: Name = None, as_json: Json = False) -> None:
+    """Send one message to an input. It is checked against the input's type, and recorded."""
+    _client(name).send(port, parse_yaml(message, "the message").plain())
+    conclude(as_json, {}, "")
+
+
+def ask(
+    port: Port,
+    question: MessageText,
+    timeout: Annotated[float, typer.Option(help="Seconds to wait for the answer.")] = 5.0,
+    name: Name = None,
+    as_json: Json = False,
+) -> None:
+    """Send a request to an input, and print what its handler returns."""
+    try:
+        answer = _client(name).ask(port, parse_yaml(question, "the request").plain(), timeout)
+    except TimeoutError as error:
+        raise Refused(f"{error}. If it is only slow, raise --timeout.") from None
+    conclude(as_json, {"value": answer}, brief(answer))
+
+
 def swap(
     actor: str,
     use: Annotated[str | None, typer.Argument(help="file.py:Class. With none, the actor's file is reloaded.")] = None,
@@ -106,19 +133,15 @@ def swap(
         raise BadInput("swap", "--promote and --discard act on a running shadow, and take no USE, --set or --shadow")
     client = _client(name)
     params = by_actor(settings, actor).get(actor, {})
-    try:
-        if shadow:
-            answer = client.shadow(actor, use, params, duration, timeout)
-            ending = f"The shadow runs on. End it with `funnelflow swap {actor} --promote` or `--discard`."
-        elif discard:
-            answer, ending = client.discard(actor), "the shadow is discarded"
-        else:
-            answer = (
-                client.promote(actor, probation) if promote else client.swap(actor, use, params, probation, timeout)
-            )
-            ending = f"{actor} is swapped, with a pause of {answer['pause_ms']:.1f} ms"
-    except Refused as refusal:
-        raise Refused(f"the swap of {actor} is refused, and its old code stays: {refusal}") from None
+    if shadow:
+        answer = client.shadow(actor, use, params, duration, timeout)
+        ending = f"The shadow runs on. End it with `funnelflow swap {actor} --promote` or `--discard`."
+    elif discard:
+        answer = client.discard(actor)
+        ending = "the shadow is discarded"
+    else:
+        answer = client.promote(actor, probation) if promote else client.swap(actor, use, params, probation, timeout)
+        ending = f"{actor} is swapped, with a pause of {answer['pause_ms']:.1f} ms"
     findings = [describe(answer, "incumbent", "shadow")] if "identical" in answer else []
     conclude(as_json, answer, "\n".join([*findings, ending]))
 
@@ -130,9 +153,12 @@ def set_params(
 ) -> None:
     """Change parameters of running actors, between two messages."""
     client = _client(name)
+    warnings = []
     for actor, params in by_actor(settings).items():
-        client.set(actor, params, " ".join(["set", *settings]))
-    conclude(as_json, {}, "")
+        warnings += client.set(actor, params, " ".join(["set", *settings]))
+    for warning in warnings:
+        say(warning)
+    conclude(as_json, {"warnings": warnings} if warnings else {}, "")
 
 
 def apply(
@@ -160,10 +186,22 @@ def apply(
 
 
 def stop(name: Name = None, as_json: Json = False) -> None:
-    """End a running graph in good order, and wait until it is gone."""
+    """End a running graph in good order, and wait until it is gone and its recording is on the disk."""
+    from ...runtime.client import describe_failure
+
     client = _client(name)
     with suppress(Refused):
+        client.await_outcome()
         client.stop()
-    while client.is_alive:
-        time.sleep(0.02)
+    if failure := describe_failure(_wait_with_progress(client) or {}):
+        raise Refused(f"the graph has stopped, but {failure}")
     conclude(as_json, {}, "stopped")
+
+
+def _wait_with_progress(client: Any) -> dict[str, Any] | None:
+    while True:
+        with suppress(TimeoutError):
+            return client.wait(timeout=5)
+        with suppress(Refused):
+            busy = [name for name, actor in client.status()["actors"].items() if actor["state"] == "stopping"]
+            say(f"waiting for {', '.join(busy) or 'the processes'} to end")

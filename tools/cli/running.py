@@ -6,6 +6,7 @@ import os
 import signal
 import stat
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -46,10 +47,13 @@ def run(
     ] = False,
     single_process: Annotated[bool, typer.Option("--single-process", help="For a debugger.")] = False,
     view: Annotated[bool, typer.Option("--view", help="Show the graph, live, in a browser.")] = False,
-    view_port: Annotated[int, typer.Option(min=0, max=65535, help="By default, a free one.")] = 0,
+    view_port: Annotated[
+        int, typer.Option(min=0, max=65535, help="Of the view, which it implies. By default, a free one.")
+    ] = 0,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the plan against the arm's limits.")] = False,
     host: Annotated[str | None, typer.Option(help="Run only this host's share of the graph.")] = None,
     secret: Annotated[Path | None, typer.Option(help="By default, beside the host's public key.")] = None,
+    attended: Annotated[bool, typer.Option("--attended", hidden=True, help="For Run.start.")] = False,
     as_json: Json = False,
 ) -> None:
     """Check a graph, then run it."""
@@ -75,7 +79,7 @@ def run(
         for path, overwrite in launch.name_recordings(checked, stem, force, share):
             check_writable(path, overwrite)
             files.append(path)
-        if view:
+        if view or view_port:
             views.append(_open_view(checked, stem, view_port))
         return checked
 
@@ -86,10 +90,12 @@ def run(
         stop_on_signals(launcher, signals)
         if watch and not share:
             watchers.append(asyncio.create_task(launch.apply_on_save(graph, settings or (), launcher)))
+        if attended:
+            watchers.append(asyncio.create_task(_announce(launcher)))
         for opened in views:
             opened.follow(launcher.processes.folder)
 
-    options = Options(name or stem, bool(name), duration, watch, single_process, share)
+    options = Options(name or stem, bool(name), duration, watch, single_process, share, attended)
     homes = [] if single_process or share else _guess_homes(entries, clock)
     try:
         outcome = asyncio.run(launch.launch(make_graph, options, homes, attend))
@@ -98,6 +104,14 @@ def run(
             if path.is_file() and not path.stat().st_size:
                 path.unlink()
     _tell(outcome, stem, next((path for path in files if path.exists()), None), as_json, signals)
+
+
+async def _announce(launcher: Any) -> None:
+    """Tell the script that has started this run where to find it, once it has begun."""
+    while launcher.epoch_ns is None:
+        await asyncio.sleep(0.005)
+    with suppress(BrokenPipeError):
+        emit({"folder": launcher.processes.folder, "name": launcher.name})
 
 
 def _guess_homes(entries: dict[str, Entry], clock: str) -> list[list[str]]:
