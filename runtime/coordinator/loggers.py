@@ -3,13 +3,11 @@
 from dataclasses import replace
 from itertools import chain, count
 
-from ..graph import DEFAULT_QUEUE, JOURNAL, ActorSpec, Edge
+from ..graph import DEFAULT_QUEUE, JOURNAL, LISTENER, RECORDER, ActorSpec, Edge
 from .apply import Change
 from .difference import Difference
 from .options import TIMEOUT
 from .table import ActorTable
-
-RECORDER = "funnelflow.runtime:Recorder"
 
 
 async def add_logger(table: ActorTable) -> str:
@@ -18,7 +16,7 @@ async def add_logger(table: ActorTable) -> str:
     names = chain(["logger", "recorder"], (f"logger_{number}" for number in count(2)))
     name = next(name for name in names if name not in running.actors)
     actors = running.actors | {name: ActorSpec(RECORDER, "", {"at_start": False})}
-    heard = [actor for actor in running.actors if actor != "@listener"]
+    heard = [actor for actor in running.actors if actor != LISTENER]
     journals = [Edge(f"{actor}/{JOURNAL}", name, "journal", DEFAULT_QUEUE) for actor in heard]
     found = Difference(replace(running, actors=actors, edges=running.edges + journals), added=[name])
     await Change(table, found, probation=0, timeout=TIMEOUT).make()

@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
 from itertools import zip_longest
 from typing import IO, Any
 
 from ..messages import codec
 from ..messages.compare import Comparison
-from ..problems import BadInput
 from .entries import LeftOut
+from .events import read_events
 from .reader import Journals, Message, Recording
 from .writer import RecordingWriter, Totals
 
@@ -18,20 +17,7 @@ def summarise(recording: Recording, verify: bool = True) -> dict[str, Any]:
     """What `log info` shows. Without `verify`, a file that has its totals is not searched for damage."""
     totals, end_ns = _count(recording, verify)
     graph = recording.graph
-    events = []
-    result = None
-    gaps = 0
-    for journals in recording.events():
-        for actor, rows in journals.rows.items():
-            try:
-                for kind, *parts in rows:
-                    gaps += kind == "gap"
-                    if kind == "finish" and result is None:
-                        result = {"ok": parts[0], "result": codec.decode(parts[1])}
-                    elif event := _event(kind, parts):
-                        events.append({"time": parts[0] / 1e9, "actor": actor, **event})
-            except (LookupError, TypeError, ValueError):
-                raise BadInput(recording.path, f"the journal of {actor!r} is damaged. Use another copy.") from None
+    events = read_events(recording)
     topics = {
         topic: {"type": recording.type_name(topic), "count": totals.counts[topic], "bytes": totals.sizes[topic]}
         for topic in recording.topics
@@ -43,13 +29,13 @@ def summarise(recording: Recording, verify: bool = True) -> dict[str, Any]:
         "begins": (recording.begin_ns - recording.start_ns) / 1e9,
         "seconds": max(end_ns - recording.begin_ns, 0) / 1e9,
         "cut_short": recording.is_cut_short,
-        "gaps": gaps,
+        "gaps": events.gaps,
         "left_out": dict(totals.left_out),
         "topics": topics,
         "excluded": recording.excluded,
-        "events": sorted(events, key=lambda event: event["time"]),
-        "finish": result,
-        "actors": {name: asdict(spec) for name, spec in graph.actors.items()},
+        "events": events.changes(),
+        "finish": events.finish,
+        "actors": events.actors,
         "versions": json.loads(recording.header["versions"]),
     }
 
@@ -78,16 +64,6 @@ def _left_out(journals: Journals) -> Iterator[str]:
         for entry in journals.entries_of(actor, LeftOut):
             assert isinstance(entry, LeftOut)
             yield f"{actor}/{entry.port}"
-
-
-def _event(kind: str, parts: list[Any]) -> dict[str, Any] | None:
-    if kind == "code" and parts[1] != "launch":
-        return {"kind": parts[1], "use": parts[2]["use"], "params": parts[2]["params"]}
-    if kind == "wiring":
-        return {"kind": "apply", "params": {"inputs": [f"{topic} -> {port}" for port, topic, _ in parts[1]]}}
-    if kind == "set":
-        return {"kind": "set", "params": parts[1]}
-    return {"kind": "rollback"} if kind == "back" else None
 
 
 def diff(first: Recording, second: Recording, topics: list[str], comparison: Comparison) -> None:

@@ -205,7 +205,7 @@ class Failed(NamedTuple):
 
 
 class Applied(NamedTuple):
-    """`apply` has made these changes, or has refused them."""
+    """`apply` has made these changes, or has refused them. The time is that at which it began."""
 
     time_ns: int
     changes: list[str]
@@ -221,8 +221,9 @@ class Ended(NamedTuple):
     errors: list[str]
 
 
-Event = Code | Mark | Resumed | RolledBack | ParamsSet | Rewired | Finished | Failed | Applied | Ended  # never left out
-InCall = Source | Called | Now | Sent | Asked | Cancelled | Done | Crashed
+# Events are never left out, and a reader can find them without reading the rest.
+Event = Code | Mark | Resumed | RolledBack | ParamsSet | Rewired | Finished | Crashed | Failed | Applied | Ended
+InCall = Source | Called | Now | Sent | Asked | Cancelled | Done
 Entry = Event | InCall | Returned | Snapshot | Aside | Changed | Gap | LeftOut | Held | Carried
 
 _CLASSES: dict[str, Any] = {
@@ -261,9 +262,7 @@ def to_rows(entries: Iterable[Entry]) -> list[tuple[Any, ...]]:
     """The entries as they are sent and stored: a name, and then the fields that are in use."""
     rows = []
     for entry in entries:
-        if type(entry) is tuple:
-            rows.append(entry)
-        elif type(entry) is Sent and entry.payload is None:
+        if type(entry) is Sent and entry.payload is None:
             rows.append(("sent", entry.port, entry.sequence))
         else:
             rows.append((_NAMES[type(entry)], *entry))

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Final, Protocol, cast
 
 from ..actor import Actor, State, on
-from ..graph import Graph
+from ..graph import OUTSIDE, Graph
 from ..messages import codec
 from ..problems import BadInput, Refused
 from .cutting import Cut, Cutter
 from .disk import BACKLOG, Disk, File, draft_of
-from .entries import Code, Entry, Resumed, RolledBack, from_rows
+from .entries import RUN, Code, Entry, Resumed, RolledBack, from_rows
 from .episode import Episode, EpisodeStatus
 from .writer import BEGINS_LATE, library_versions, make_header
 
@@ -48,6 +48,7 @@ class LoggerContext(Protocol):
     graph: bytes
 
     def count_unrecorded(self, messages: int) -> None: ...
+    def note_progress(self) -> None: ...
     def journal_peers(self) -> set[str]: ...
     def send_mark(self, actor: str, number: int) -> None: ...
 
@@ -99,7 +100,7 @@ class Recorder(Actor):
     @on
     async def journal(self, batch: Batch) -> None:
         while self._can_wait and self._disk.waiting > BACKLOG:
-            await asyncio.sleep(LOOK_EVERY)
+            await self._pause()
         entries = from_rows(batch.entries)
         self._cutter.route(batch.actor, entries)
         if not self._cutter.is_settled:
@@ -216,7 +217,7 @@ class Recorder(Actor):
 
     def _actors(self) -> list[str]:
         """Those whose journals go on. Those that the coordinator keeps have no State to mark."""
-        return sorted(name for name in self._context.journal_peers() if name and not name.startswith("@"))
+        return sorted(name for name in self._context.journal_peers() if name not in (RUN, OUTSIDE))
 
     # Files.
 
@@ -276,7 +277,7 @@ class Recorder(Actor):
         told_at = moved_at = clock()
         progress = disk.progress
         while not all(file.is_closed for file in disk.files):
-            await asyncio.sleep(LOOK_EVERY)
+            await self._pause()
             if disk.progress != progress or disk.is_syncing:
                 progress = disk.progress
                 moved_at = clock()
@@ -285,6 +286,11 @@ class Recorder(Actor):
             if clock() > told_at + TELL_PROGRESS_EVERY:
                 told_at = clock()
                 self.log.info("waiting for the disk: %.0f MB to go", disk.waiting / 1e6)
+
+    async def _pause(self) -> None:
+        """Waiting for the disk is no hang."""
+        self._context.note_progress()
+        await asyncio.sleep(LOOK_EVERY)
 
     def _is_excluded(self, topic: str) -> bool:
         return any(fnmatchcase(topic, pattern) for pattern in self.exclude)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -113,7 +113,7 @@ class ActorReplay(SingleCall):
         if not self._is_aside():
             self._compare("(finish)", self._recorded.take_finish(), codec.encode({"ok": ok, "result": result}))
 
-    def publish(self, port: str, message: Any) -> Awaitable[None]:
+    def publish(self, port: str, message: Any) -> Coroutine[Any, Any, None]:
         return self._send(port, codec.encode(message))
 
     def ask(self, port: str, message: Any, timeout: float) -> Awaitable[bytes | None]:

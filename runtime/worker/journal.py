@@ -72,9 +72,6 @@ class Journal:
         if not self._is_armed:
             self._arm()
 
-    def event(self, kind: str, *parts: Any) -> None:
-        self.note_event(entries.from_rows([(kind, self._clock.now_ns(), *parts)])[0])  # pyright: ignore
-
     def mark(self, cut: int, version: Version, save: Save | None, outputs: dict[str, tuple[int, Payload]]) -> None:
         """Note all that a file needs in order to begin here.
 

@@ -105,7 +105,8 @@ def info(
     """Show a recording's topics, events and result."""
     recording = Recording(path)
     verify = verify or not recording.totals or recording.unpacked_size <= ALWAYS_VERIFIED
-    about = analysis.summarise(recording, verify) | {"verified": verify}
+    about = analysis.summarise(recording, verify)
+    about["verified"] = verify
     rows = [(name, t["type"], t["count"], f"{t['bytes'] / 1e3:.1f}") for name, t in about["topics"].items()]
     run = f"{about['clock']} clock, seed {about['seed']}" if about["clock"] else "clock and seed unknown"
     kind = "a ROS bag" if recording.is_bag else f"{run}, format {about['version']}"
@@ -120,7 +121,8 @@ def info(
         lines.append("These figures are from the file's index. --verify searches all of it for damage.")
     for event in about["events"]:
         change = f"{event.get('use', '')} {brief(event.get('params', {}))}"
-        lines.append(one_line(f"{event['time']:9.3f}  {event['kind']} of {event['actor']}  {change}"))
+        subject = f"{event['kind']} of {event['actor']}" if event["actor"] else event["kind"]
+        lines.append(one_line(f"{event['time']:9.3f}  {subject}  {'; '.join(event.get('changes', [change]))}"))
     lines += [f"finish: {brief(about['finish'])}"] if about["finish"] else []
     answer = about | was_cut(recording)
     conclude(as_json, answer, "\n".join(lines), ok=not answer["lost"])

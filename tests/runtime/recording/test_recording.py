@@ -92,7 +92,7 @@ def test_a_killed_logger_leaves_a_readable_file(lab):
 
 def test_a_full_disk_is_reported_and_counted_and_the_run_goes_on(lab):
     graph = lab.chain({"params": {"limit": 500}})
-    done = lab.cli("run", graph, "--record", "/dev/full", "--json")
+    done = lab.cli("run", graph, "--record", "/dev/full", "--json", code=1)
     assert "No space left" in done.stderr
     assert json.loads(done.stdout)["unrecorded"] == 1000
 
@@ -114,7 +114,8 @@ class Noise(Counter):
     run.let_pass()
     assert "cannot keep up" in run.log
     os.close(never_read)
-    assert run.stop()["unrecorded"] > 0
+    run.client.stop()
+    assert run.end(code=1)["unrecorded"] > 0
 
 
 def test_a_recording_is_not_overwritten_unasked(lab):
