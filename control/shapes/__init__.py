@@ -1,7 +1,7 @@
 """Shape files, as users save them. docs/shapes.md gives the rules. The libraries load only when a file is read."""
 
-from .files import BadShape, Unit
+from .files import Axis, BadShape, Unit
 from .reading import read_outline
 from .shape_file import ShapeFile
 
-__all__ = ["BadShape", "ShapeFile", "Unit", "read_outline"]
+__all__ = ["Axis", "BadShape", "ShapeFile", "Unit", "read_outline"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .files import METRES, BadShape, Drawing, decode
+from .files import METRES, BadShape, Drawing, Options, decode
 
 _UNITS = {
     "mm": "mm|millimet(?:er|re)s?",
@@ -28,7 +28,7 @@ class Row(NamedTuple):
     cells: list[str]  # in lower case
 
 
-def read_csv(data: bytes, unit: str | None) -> Drawing:
+def read_csv(data: bytes, options: Options) -> Drawing:
     text = decode(data).lower().replace("−", "-").replace("\xa0", " ").replace("\u200b", "")
     lines = [[*_COMMENT.split(line, maxsplit=1), ""][:2] for line in text.split("\n")]
     delimiter = _delimiter([content for content, _ in lines])
@@ -56,7 +56,7 @@ def read_csv(data: bytes, unit: str | None) -> Drawing:
         found = [_number(row, k) for k in columns]
         points.append([value for value, _ in found])
         named |= {name for _, name in found}
-    return Drawing([np.array(points)], _metres({name for name in named if name}, unit))
+    return Drawing([np.array(points)], _metres({name for name in named if name}, options))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -148,11 +148,12 @@ def _header_unit(cell: str) -> str | None:
     return unit
 
 
-def _metres(named: set[str], unit: str | None) -> float:
+def _metres(named: set[str], options: Options) -> float:
+    unit = options.unit
     if len(named) > 1:
         raise BadShape(f"it names the units {' and '.join(sorted(named))}. Give x and y in one.")
-    if named == {"px"} and unit is None:
-        raise BadShape("it is in pixels, whose size it does not give. Convert them to m, cm, mm or in.")
+    if named == {"px"} and not (unit or options.size):
+        raise BadShape("it is in pixels, whose size it does not give. Set `size`, or convert them to m, cm, mm or in.")
     if named and unit and {unit} != named:
         raise BadShape(
             f"it says that it is in {named.pop()}, but `unit` is {unit}. Leave `unit` out, or mend the file."

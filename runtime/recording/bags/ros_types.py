@@ -23,7 +23,7 @@ CDR_START = 4
 CDR_PADDING = 3  # bytes that may follow a message
 EMPTY_ARRAY_PADDING = 8  # more for each empty array, since Fast DDS reserves room to align its numbers
 
-Field = tuple[Nodetype, Any]  # as the library describes one
+Field = Any  # as the library describes one: its Nodetype, and a detail that depends on that
 Definitions = dict[str, list[tuple[str, Field]]]  # the fields of each type
 
 

@@ -1,0 +1,1 @@
+"""An outline in SVG: that of what a viewer shows."""
