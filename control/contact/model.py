@@ -118,10 +118,10 @@ def coordinates(points: np.ndarray) -> np.ndarray:
 
 def _ranges(scene: Scene) -> list[Range]:
     frictions = [body.friction for body in (*scene.fixed, *scene.fingers)]
-    return [scene.object.mass, scene.object.friction, _table_radii(scene), *frictions]
+    return [scene.object.mass, scene.object.friction, table_radii(scene), *frictions]
 
 
-def _table_radii(scene: Scene) -> Range:
+def table_radii(scene: Scene) -> Range:
     """Nobody knows where an object presses on a table. It may do so evenly, or only with its outermost corners."""
     outline = shapely.Polygon(scene.object.outline)
     corners = shapely.get_coordinates(outline.convex_hull)[:-1] - shapely.get_coordinates(outline.centroid)

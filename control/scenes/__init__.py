@@ -1,0 +1,1 @@
+"""One controller for any planar scene. docs/method.md follows it from the scene to a command."""

@@ -1,0 +1,163 @@
+"""From a scene and a state to strokes. The search proposes moves, and rollouts over the ranges judge each of them."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..contact.geometry import as_points
+from ..contact.scene import Scene
+from ..errors import Infeasible
+from .funnels import enclose
+from .gains import gains
+from .moves import Move, Search
+from .reference import reference
+from .rests import seated
+from .rim import Rim
+from .rollouts import Law, Rollouts, linearise, roll_out
+from .routing import route
+from .side_search import SideSearch
+from .stroke import Stroke
+from .top_search import TopSearch
+from .workspace import NODE, Workspace
+
+WORLDS = 128  # in which a chosen stroke is rolled out, for its funnel
+MOST_TRIALS = 40  # moves that are rolled out before the planner gives up
+ENOUGH_TRIALS = 3  # for each stroke, after which it settles for a plan that fails in a few worlds
+SQUEEZES = (1.0, 2.0)  # the margins of force that are tried, from the gentlest
+FAILURE_COST = 40.0  # seconds, for a move that fails in every world
+UNCERTIFIED_COST = 2.0  # for one that fails in any
+MOST_FAILURES = 0.5  # the share of worlds above which a move is of no use
+MISS_COST = 3.0  # for a last move that ends outside the goal in every world
+
+Progress = Callable[[str], None]
+
+
+@dataclass
+class _Trial:
+    """A move that has been timed, given its gains and rolled out."""
+
+    move: Move
+    law: Law
+    linear: tuple[np.ndarray, ...]
+    lets_go: int
+    rollouts: Rollouts
+
+    @property
+    def failure_share(self) -> float:
+        return float(np.mean(self.rollouts.faults != ""))
+
+
+def plan_strokes(
+    scene: Scene, x: np.ndarray, progress: Progress = lambda _: None, most: int | None = None
+) -> list[Stroke]:
+    """Return strokes from the measured state `x` to the goal. Raises Infeasible. The same arguments give the same plan.
+
+    With `most`, only so many of the first strokes are rolled out and returned, which is quicker.
+    """
+    return _Planner(Workspace(scene), x, progress, most).plan()
+
+
+def warm_up(scene: Scene) -> None:
+    """Compile what planning this scene needs, which takes a few seconds once in each process."""
+    space = Workspace(scene)
+    x = space.centred(scene.first_state)
+    z = np.tile(np.r_[x, x[3:]], (2, 1))
+    u = np.zeros((1, len(x) - 3))
+    linearise(space, z, u)
+    roll_out(space, Law(z, u, np.zeros((*u.shape, z.shape[1]))), 1, x[:3], np.random.default_rng(0))
+
+
+class _Planner:
+    def __init__(self, space: Workspace, x: np.ndarray, progress: Progress, most: int | None) -> None:
+        self._space = space
+        self._progress = progress
+        self._most = most
+        self._x = space.centred(x)
+        self._x[:3] = seated(space, self._x[:3])
+        self._rims = [Rim(space, finger) for finger in range(len(space.scene.fingers))]
+        self._rng = np.random.default_rng(0)
+        self._trials: dict[Move, _Trial] = {}
+        self._faults: Counter[str] = Counter()
+        self._count = 0
+
+    def plan(self) -> list[Stroke]:
+        self._progress("searching for contacts")
+        search: Search = (TopSearch if self._space.scene.view == "top" else SideSearch)(
+            self._space, self._rims, self._x
+        )
+        usable: list[list[Move]] = []
+        while self._count < MOST_TRIALS and (moves := search.best()):
+            cost = _cost(moves)
+            if self._try(moves):
+                usable.append(moves)
+            if usable and (
+                _cost(moves) <= cost + UNCERTIFIED_COST / 2 or self._count >= ENOUGH_TRIALS * len(moves[: self._most])
+            ):
+                break
+        if not usable:
+            refusals = "".join(
+                f" In {count} that it rolled out, {fault}." for fault, count in self._faults.most_common(3)
+            )
+            raise Infeasible(f"a plan: none found. It tried {search.tried}.{refusals}")
+        self._progress("enclosing the funnels")
+        best = [self._trials[move] for move in min(usable, key=_cost)[: self._most]]
+        return [
+            enclose(self._space, each.law, each.linear, each.rollouts, each.lets_go, each.move.end) for each in best
+        ]
+
+    def _try(self, moves: list[Move]) -> bool:
+        """Roll out the moves that are new, and raise their costs by what that shows. Say whether all are of use."""
+        fingers = self._x[3:]
+        for index, move in enumerate(moves[: self._most]):
+            if move not in self._trials:
+                self._count += 1
+                self._progress(f"rolling out stroke {index + 1} of {len(moves)}")
+                trial = self._best_trial(move, fingers)
+                if trial is None:
+                    move.cost = np.inf
+                    return False
+                self._trials[move] = trial
+                move.cost += FAILURE_COST * trial.failure_share + UNCERTIFIED_COST * (trial.failure_share > 0)
+                if move is moves[-1]:
+                    move.cost += MISS_COST * np.mean(self._space.goal_share(trial.rollouts.ends) > 1)
+            fingers = self._trials[move].law.z[-1, 3 : len(self._x)]
+        return True
+
+    def _best_trial(self, move: Move, fingers: np.ndarray) -> _Trial | None:
+        trials = []
+        for squeeze in SQUEEZES if self._space.scene.view == "side" else SQUEEZES[:1]:
+            trial = self._trial(move, fingers, squeeze)
+            if trial is None:
+                self._faults["a finger has no room or no way there"] += 1
+                return None
+            trials.append(trial)
+            if not trial.failure_share:
+                break
+        best = min(trials, key=lambda trial: trial.failure_share)
+        if best.failure_share <= MOST_FAILURES:
+            return best
+        self._faults[Counter(filter(None, best.rollouts.faults.tolist())).most_common(1)[0][0]] += 1
+        return None
+
+    def _trial(self, move: Move, fingers: np.ndarray, squeeze: float) -> _Trial | None:
+        space = self._space
+        planned = reference(space, self._rims, move, fingers, squeeze)
+        if (
+            planned is None
+            or route(space, np.r_[move.start, fingers], as_points(planned.z[0, 3 : len(self._x)])) is None
+        ):
+            return None
+        u = np.diff(planned.z[:, len(self._x) :], axis=0) / NODE
+        linear = linearise(space, planned.z, u)
+        law = Law(planned.z, u, gains(space, planned, *linear[:2]))
+        lets_go = planned.touching.stop
+        rollouts = roll_out(space, law, lets_go, move.end, self._rng)
+        while len(rollouts.z) < WORLDS and not np.any(rollouts.faults != ""):
+            rollouts |= roll_out(space, law, lets_go, move.end, self._rng)
+        return _Trial(move, law, linear, lets_go, rollouts)
+
+
+def _cost(moves: list[Move]) -> float:
+    return sum(move.cost for move in moves)

@@ -1,0 +1,77 @@
+"""The places at which a round finger can touch the object."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..contact.geometry import position, rotation
+from .workspace import Workspace
+
+SAMPLES = 2048
+SLIP = 0.002  # metres from its planned place at which a finger may come to touch
+CLEARANCE = 0.001  # the least between a finger and a fixed body
+
+
+class Touch(NamedTuple):
+    """A finger on the object. Each field may be an array."""
+
+    centre: np.ndarray  # of the finger
+    point: np.ndarray
+    normal: np.ndarray  # into the object
+    bend: np.ndarray  # the most by which the normal turns within SLIP of here
+    is_open: np.ndarray  # whether the finger can come straight in, and touches nowhere else
+
+    def at(self, poses: np.ndarray) -> "Touch":
+        """Return this, moved from the object's frame to the scene's."""
+        turn = rotation(poses[..., 2])
+        return self._replace(
+            centre=position(poses) + turn * self.centre,
+            point=position(poses) + turn * self.point,
+            normal=turn * self.normal,
+        )
+
+
+class Rim:
+    """The loop of a finger's centre as it goes round the object. A place is a length along it, anticlockwise."""
+
+    def __init__(self, space: Workspace, finger: int) -> None:
+        self.radius = space.scene.fingers[finger].radius
+        self.friction = space.scene.fingers[finger].friction.low
+        self._standoff = space.standoff
+        self._barred = space.fixed.buffer(self.radius + CLEARANCE)
+        shapely.prepare(self._barred)
+
+        loop = shapely.get_exterior_ring(shapely.orient_polygons(space.outline.buffer(self.radius, quad_segs=32)))
+        self.length = float(shapely.length(loop))
+        self.spacing = self.length / SAMPLES
+        centres = shapely.line_interpolate_point(loop, np.arange(SAMPLES) * self.spacing)
+        centre, point = (
+            (shapely.get_coordinates(shapely.shortest_line(centres, space.outline)) @ [1, 1j]).reshape(-1, 2).T
+        )
+        normal = (point - centre) / np.abs(point - centre)
+
+        reach = max(round(SLIP / self.spacing), 1)
+        bend = np.max([np.abs(np.angle(np.roll(normal, shift) / normal)) for shift in (-reach, reach)], axis=0)
+        waiting = centre - space.standoff * normal
+        room = shapely.distance(shapely.points(waiting.real, waiting.imag), space.outline) - self.radius
+        self.samples = Touch(point - self.radius * normal, point, normal, bend, room > space.standoff / 2)
+
+    def touch(self, places: np.ndarray) -> Touch:
+        """Return the touch at each place, in the object's frame."""
+        nearest = np.rint(places / self.spacing).astype(int)
+        touch = Touch(*(field[nearest % SAMPLES] for field in self.samples))
+        centre = touch.centre - 1j * touch.normal * (places - nearest * self.spacing)
+        return touch._replace(centre=centre, point=centre + self.radius * touch.normal)
+
+    def rolled(self, places: np.ndarray, turn: np.ndarray | float) -> np.ndarray:
+        """Return where a finger that sticks has rolled to, once the object has turned. A finger itself never turns."""
+        return places - self.radius * turn
+
+    def is_clear(self, centres: np.ndarray) -> np.ndarray:
+        """Say of each centre whether the finger is clear of the fixed bodies there."""
+        return ~shapely.contains_xy(self._barred, centres.real, centres.imag)
+
+    def can_stand_off(self, touch: Touch) -> np.ndarray:
+        """Say whether the finger has room to come in to a touch in the scene's frame, or to go out from it."""
+        return touch.is_open & self.is_clear(touch.centre) & self.is_clear(touch.centre - self._standoff * touch.normal)

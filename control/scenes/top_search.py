@@ -1,0 +1,227 @@
+"""The search of a top view: the shortest path on a roadmap of poses, each two of which one arc joins.
+
+An arc's cost is first guessed from tables. Only those on the best path are optimised into true pushes.
+"""
+
+from itertools import pairwise
+from math import pi
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from ..contact.geometry import position, rotation
+from ..contact.scene import wrap
+from .clearance import WANTED, Clearance
+from .modes import screw
+from .moves import STROKE_COST, UNSUPPORTED, Leg, Move
+from .pushes import Arcs, Pusher
+from .rim import Rim
+from .workspace import Workspace
+
+ROUNDS = 5  # in each of which the roadmap grows
+GOALS = 8  # poses within the goal
+GROWN = 150  # poses that are tried in each round: from the start, from the goal, and anywhere
+MOST_PUSHES = 50  # that are optimised in each round
+WELL_INSIDE = 0.25  # the share of the goal's tolerance over which its poses are spread
+CHECKS = 7  # poses of an arc at which its clearance is guessed
+BENDABLE = 0.004  # metres by which an arc may enter a fixed body, since a push can bend round that much
+SHORTEST = 0.003  # metres
+
+NEARNESS_COST = 3.0  # seconds, for an arc that touches a fixed body all the way
+ENTERING_COST = 4.0  # for one that enters by BENDABLE
+LAST_TURN_COST = 2.0  # for each radian of the last push, which is the less exact the more it turns
+TURN_COST = 0.5  # for each radian of any push
+
+
+class TopSearch:
+    def __init__(self, space: Workspace, rims: list[Rim], x: np.ndarray) -> None:
+        self._space = space
+        self._finger = int(np.argmax([rim.friction for rim in rims]))
+        self._clearance = Clearance(space)
+        self._pusher = Pusher(space, rims[self._finger], self._clearance)
+        self._rng = np.random.default_rng(0)
+
+        goals = self._goals(x[:3])
+        self._poses = np.vstack([x[:3], goals])
+        self._goal_count = len(goals)
+        self._guesses = np.zeros((0, 0))
+        self._moves: dict[tuple[int, int], Move | None] = {}
+        self._rounds = 0
+        self._pushes_left = 0
+
+    @property
+    def tried(self) -> str:
+        arcs = np.isfinite(self._guesses).sum()
+        return f"{arcs} pushes of one finger among {len(self._poses)} poses, of which it optimised {len(self._moves)}"
+
+    def best(self) -> list[Move] | None:
+        while True:
+            path = self._shortest_path()
+            unknown = [edge for edge in pairwise(path) if edge not in self._moves]
+            if path and not unknown:
+                return self._joined(path)
+            if path and self._pushes_left > 0:
+                self._optimise_until_one_fails(unknown)
+            elif known := self._shortest_path(known_only=True):
+                return self._joined(known)
+            elif self._rounds < ROUNDS and self._goal_count:
+                self._grow()
+            else:
+                return None
+
+    def _goals(self, start: np.ndarray) -> np.ndarray:
+        """Return poses in the goal. A free coordinate stays near the start's, or varies more if that is blocked."""
+        space = self._space
+        scene = space.scene
+        count = 40 * GOALS
+        wanted = np.array([scene.goal.x, scene.goal.y, scene.goal.theta], float)
+        spread = np.linspace(0, 1, count)[:, None] * self._rng.uniform(-1, 1, (count, 3))
+        tolerance = np.array(
+            [scene.tolerance.position * 0.6, scene.tolerance.position * 0.6, scene.tolerance.angle * 0.9]
+        )
+        free = space.own(start) + np.sign(spread) * np.sqrt(np.abs(spread)) * [4 * space.size, 4 * space.size, pi]
+        poses = space.centred(np.where(np.isnan(wanted), free, wanted + spread * tolerance))
+        poses = poses[~space.overlaps(poses)]
+        nearness = np.maximum(1 - self._clearance.of_poses(poses) / WANTED, 0)
+        ranks = np.maximum(space.goal_share(poses), WELL_INSIDE) + 2 * nearness
+        return poses[np.argsort(ranks, kind="stable")[: GOALS * (1 + 2 * np.isnan(wanted).any())]]
+
+    def _grow(self) -> None:
+        """Add poses that one push joins to what the start or the goal has reached, and some anywhere."""
+        space = self._space
+        goals = np.arange(1, 1 + self._goal_count)
+        from_start = np.array([0])
+        to_goal = goals
+        if self._rounds:
+            graph = self._graph(self._costs())
+            from_start = np.flatnonzero(np.isfinite(dijkstra(graph, indices=0)))
+            to_goal = np.flatnonzero(np.isfinite(dijkstra(graph.T, indices=goals, min_only=True)))
+        span = space.distance(space.goal_miss(self._poses[0]), np.zeros(3)) + 2 * space.size * (1 + self._rounds)
+
+        added = [self._pushed(from_start, span, 1), self._pushed(to_goal, span, -1), self._anywhere(span)]
+        new = np.vstack([poses[~space.overlaps(poses)][: GROWN * 2 // 3] for poses in added])
+        self._poses = np.vstack([self._poses, new])
+        self._guess_new_arcs(len(self._guesses))
+        self._rounds += 1
+        self._pushes_left = MOST_PUSHES
+
+    def _pushed(self, among: np.ndarray, span: float, sense: int) -> np.ndarray:
+        """Return where easy pushes lead from these poses, or with a `sense` of −1, where they come from."""
+        starts = self._poses[self._rng.choice(among, 8 * GROWN)]
+        arcs = self._pusher.random_arcs(span * self._rng.uniform(0.1, 1, len(starts)) ** 2, self._rng)
+        path = screw(starts, sense * np.linspace(0, 1, CHECKS)[1:, None, None] * arcs.twists(starts))
+        return path[-1, self._clearance.of_poses(path).min(axis=0) > -BENDABLE / 4]
+
+    def _anywhere(self, span: float) -> np.ndarray:
+        """Half of them lie square to the start or to the goal, as a passage often needs."""
+        ends = self._poses[: 1 + self._goal_count]
+        margin = min(span / 2, 3 * self._space.size * (1 + self._rounds))
+        places = self._rng.uniform(ends[:, :2].min(axis=0) - margin, ends[:, :2].max(axis=0) + margin, (GROWN, 2))
+        square = ends[self._rng.integers(2, size=GROWN), 2] + self._rng.integers(4, size=GROWN) * pi / 2
+        return np.column_stack([places, np.where(np.arange(GROWN) % 2, square, self._rng.uniform(-pi, pi, GROWN))])
+
+    def _guess_new_arcs(self, old: int) -> None:
+        total = len(self._poses)
+        guesses = np.full((total, total), np.inf)
+        guesses[:old, :old] = self._guesses
+        first, second = np.divmod(np.arange(total * total), total)
+        is_new = ((first >= old) | (second >= old)) & (second > 0) & ((first == 0) | (first > self._goal_count))
+        first, second = first[is_new], second[is_new]
+
+        starts = self._poses[first]
+        arcs = Arcs.between(starts, self._poses[second], wrap(self._poses[second, 2] - starts[:, 2]))
+        costs = self._plain_costs(arcs, second) + self._pusher.arc_costs(arcs)
+        possible = np.flatnonzero(np.isfinite(costs) & (arcs.length > SHORTEST))
+        arcs = Arcs(*(field[possible] for field in arcs))
+        guesses[first[possible], second[possible]] = costs[possible] + self._obstacle_costs(starts[possible], arcs)
+        self._guesses = guesses
+
+    def _plain_costs(self, arcs: Arcs, ends: np.ndarray | int) -> np.ndarray:
+        per_radian = TURN_COST + LAST_TURN_COST * (ends <= self._goal_count)
+        return STROKE_COST + arcs.length / self._space.speed + per_radian * np.abs(arcs.turn)
+
+    def _obstacle_costs(self, starts: np.ndarray, arcs: Arcs) -> np.ndarray:
+        """Arcs drop out as soon as one pose is blocked, and the middle one is tried first."""
+        costs = np.zeros(len(starts))
+        if self._space.fixed.is_empty:
+            return costs
+        rim = self._pusher.rim
+        twists = arcs.twists(starts)
+        touches = rim.touch(self._pusher.arc_places(arcs))
+        waiting = touches.centre - self._space.standoff * touches.normal
+        deepest = np.zeros(len(starts))
+        alive = np.flatnonzero(rim.is_clear(position(starts) + rotation(starts[:, 2]) * waiting))
+        for share in sorted((np.arange(CHECKS) + 0.5) / CHECKS, key=lambda share: abs(share - 0.5)):
+            poses = screw(starts[alive], share * twists[alive])
+            fingers = position(poses) + rotation(poses[:, 2]) * touches.centre[alive]
+            clearance = self._clearance.of_poses(poses, every=3)
+            clearance = np.minimum(clearance, self._clearance.of_points(fingers) - rim.radius + WANTED / 3)
+            costs[alive] += NEARNESS_COST / CHECKS * _nearness(clearance)
+            deepest[alive] = np.maximum(deepest[alive], -clearance)
+            alive = alive[clearance > -BENDABLE]
+        is_alive = np.isin(np.arange(len(starts)), alive)
+        return np.where(is_alive, costs + ENTERING_COST * deepest / BENDABLE, np.inf)
+
+    def _costs(self, known_only: bool = False) -> np.ndarray:
+        costs = np.full_like(self._guesses, np.inf) if known_only else self._guesses.copy()
+        for edge, move in self._moves.items():
+            costs[edge] = move.cost if move else np.inf
+        return costs
+
+    def _graph(self, costs: np.ndarray) -> csr_array:
+        edges = np.nonzero(np.isfinite(costs))
+        return csr_array((costs[edges], edges), shape=costs.shape)
+
+    def _shortest_path(self, known_only: bool = False) -> list[int]:
+        if not self._rounds:
+            return []
+        totals, previous = dijkstra(self._graph(self._costs(known_only)), indices=0, return_predecessors=True)
+        path = [1 + int(totals[1 : 1 + self._goal_count].argmin())]
+        if not np.isfinite(totals[path[0]]):
+            return []
+        while path[-1]:
+            path.append(int(previous[path[-1]]))
+        return path[::-1]
+
+    def _optimise_until_one_fails(self, edges: list[tuple[int, int]]) -> None:
+        for edge in edges:
+            self._pushes_left -= 1
+            self._moves[edge] = self._move(*edge, self._arc_place(*edge))
+            if not self._moves[edge]:
+                return
+
+    def _joined(self, path: list[int]) -> list[Move]:
+        """Return a path's moves. Two that push on the same face become one, if that is cheaper."""
+        for first, middle, last in zip(path, path[1:], path[2:], strict=False):
+            earlier, later = self._moves[first, middle], self._moves[middle, last]
+            assert earlier and later
+            rim = self._pusher.rim
+            normals = rim.touch(np.array([earlier.places[self._finger], later.places[self._finger]])).normal
+            if (first, last) not in self._moves and abs(normals[0] - normals[1]) < 0.5:
+                self._moves[first, last] = self._move(first, last, later.places[self._finger])
+                return self._joined(self._shortest_path(known_only=True))
+        return [move for edge in pairwise(path) if (move := self._moves[edge])]
+
+    def _arc(self, first: int, second: int) -> Arcs:
+        start, end = self._poses[[first, second]]
+        return Arcs.between(start, end, wrap(end[2] - start[2]))
+
+    def _arc_place(self, first: int, second: int) -> float:
+        return float(self._pusher.arc_places(self._arc(first, second)))
+
+    def _move(self, first: int, second: int, place: float) -> Move | None:
+        start, end = self._poses[[first, second]]
+        arc = self._arc(first, second)
+        push = self._pusher.push(start, np.array([*end[:2], start[2] + arc.turn]), place)
+        if push is None:
+            return None
+        nearness = _nearness(self._clearance.of_poses(push.poses)).mean()
+        cost = float(self._plain_costs(arc, second) + push.strain + NEARNESS_COST * nearness)
+        if np.isfinite(guess := self._guesses[first, second]):
+            cost = max(cost, guess - self._obstacle_costs(start[None], Arcs(*np.atleast_1d(*arc)))[0] / 2)
+        return Move([Leg(push.poses, [UNSUPPORTED] * (len(push.poses) - 1))], {self._finger: push.place}, cost)
+
+
+def _nearness(clearance: np.ndarray) -> np.ndarray:
+    return np.square(np.clip(1 - clearance / WANTED, 0, 1))
