@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := tests/documents tests/runtime tests/docs tests/actors/vision tests/actors/test_copies.py tests/test_imports.py
 
 .PHONY: demo runtime test quick lint types
 
@@ -11,6 +12,10 @@ runtime: .venv-runtime/.installed
 
 test: .venv/.dev .venv/push-t
 	$(BIN)/pytest -n 3 --dist worksteal
+
+# Under a minute: of the runtime and the cameras, the tests that start no process, and a few that go from end to end.
+quick: .venv/.dev
+	FUNNELFLOW_MODEL_EXAMPLES=15 $(BIN)/pytest -n 2 --dist worksteal -m 'not slow' $(QUICK)
 
 lint: types
 	$(BIN)/ruff check .

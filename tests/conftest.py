@@ -24,6 +24,14 @@ pytest_plugins = ["pytester"]
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
+# `make quick` leaves out the tests that start processes, plan or read outside data, and those that are marked slow.
+SLOW_FIXTURES = {"lab", "fly", "plan", "data", "pytester"}
+
+
+def pytest_itemcollected(item):
+    if SLOW_FIXTURES.intersection(item.fixturenames) and not item.get_closest_marker("quick"):
+        item.add_marker("slow")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def plan_cache(pytestconfig):
@@ -33,7 +41,8 @@ def plan_cache(pytestconfig):
 
 @pytest.fixture(scope="session")
 def plan(plan_cache):
-    from funnelflow.control.plans.planning import get_plan  # only now, since the light install cannot plan
+    pytest.importorskip("jax", reason="the light install cannot plan")
+    from funnelflow.control.plans.planning import get_plan
     from funnelflow.control.tasks import TASKS
 
     return get_plan(TASKS["carrot"](), print)

@@ -1,9 +1,11 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,32 @@ def call(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def test_the_light_install_is_the_same_package_with_fewer_dependencies():
+    full, light = (tomllib.loads((folder / "pyproject.toml").read_text()) for folder in (ROOT, ROOT / "light"))
+    for key in ("name", "version", "requires-python", "scripts", "entry-points"):
+        assert light["project"][key] == full["project"][key]
+    assert set(light["project"]["dependencies"]) < set(full["project"]["dependencies"])
+    folders = {package: f"../{folder}" for package, folder in full["tool"]["setuptools"]["package-dir"].items()}
+    assert light["tool"]["setuptools"] == full["tool"]["setuptools"] | {"package-dir": folders}
+
+
+def test_no_two_extras_ask_for_different_versions_of_a_library():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    wanted = {requirement for requirements in extras.values() for requirement in requirements}
+    assert len({re.split("[<>=]", requirement)[0] for requirement in wanted}) == len(wanted)
+
+
+@pytest.mark.parametrize("command", ["tag", "check carrot"])
+def test_a_command_that_needs_more_than_the_light_install_says_what_to_install(lab, command):
+    without = "import sys; sys.modules['cv2'] = None; from funnelflow.tools.cli import main; main()"
+    done = subprocess.run(
+        [sys.executable, "-c", without, *command.split()], cwd=lab.folder, capture_output=True, text=True
+    )
+    assert done.returncode in (2, 3)
+    assert "needs the full install" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])

@@ -74,6 +74,7 @@ def until(condition):
         time.sleep(0.01)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("clock", ["real", "sim"])
 def test_what_is_sent_through_a_set_a_swap_and_an_apply_is_heard_in_order_and_replays(lab, graph, clock):
     picture = np.arange(300 * 300, dtype=np.uint16).reshape(300, 300)

@@ -1,9 +1,12 @@
 import re
 from pathlib import Path
 
-README = (Path(__file__).parents[1] / "README.md").read_text()
+import pytest
+
+README = (Path(__file__).parents[2] / "README.md").read_text()
 
 
+@pytest.mark.quick
 def test_the_example_runs_swaps_and_replays(lab):
     for language, name in (("python", "filter.py"), ("yaml", "graph.yaml")):
         lab.write(name, re.search(rf"```{language}\n(.*?)```", README, re.DOTALL)[1])
