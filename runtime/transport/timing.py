@@ -64,7 +64,7 @@ class Timing:
     def describe(self) -> dict[str, Plain]:
         """The figures that `status` and a run's result give. A timer's wait is called its lateness."""
         head = self._head
-        common = {"calls": self.calls, "time_ms": _percentiles(self._times, head[LONGEST_NS])}
+        common: dict[str, Plain] = {"calls": self.calls, "time_ms": _percentiles(self._times, head[LONGEST_NS])}
         waits = _percentiles(self._waits, head[LONGEST_WAIT_NS])
         if head[PERIOD_NS]:
             return common | {"late_ms": waits, "period_ms": head[PERIOD_NS] / 1e6, "skipped": head[SKIPPED]}

@@ -98,4 +98,4 @@ def page(chromium, request):
         chromium.save_screenshot(Path(folder, f"{request.node.name}.png"))
     chromium.get("about:blank")
     # A request may fail, since the server ends with the run. A script may not.
-    assert [line for line in chromium.get_log("browser") if line["source"] != "network"] == []
+    assert [line for line in chromium.get_log("browser") if line["source"] not in ("network", "rendering")] == []

@@ -129,7 +129,7 @@ def test_the_page_shows_timing_parameters_a_shadow_and_a_quiet_topic_and_remembe
 def test_a_timer_that_cannot_keep_up_is_marked(lab, page):
     run = lab.start(write_rig(lab, sensor={"params": {"period": 1e-6}}), "--view")
     page.open(address_of(run))
-    page.wait_for(".row.head .bad", "skips ticks")
+    page.wait_for(".row.head .bad", "skipped ticks")
     page.wait_for("#timing .bad", "%")
 
 

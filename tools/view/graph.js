@@ -31,7 +31,7 @@ export function showGraph(actors, { hasEnded, isShown, toggle, select }) {
 function describeActor(actor) {
   const skipsMany = Object.values(actor.handlers ?? {}).some((handler) => handler.skips_many);
   const counts = ["restarts", "swaps", "unrecorded"].filter((key) => actor[key]).map((key) => `${key} ${actor[key]}`);
-  const words = [actor.state, actor.shadow && "shadowed", skipsMany && "skips ticks", ...counts].filter(Boolean);
+  const words = [actor.state, actor.shadow && "shadowed", skipsMany && "skipped ticks", ...counts].filter(Boolean);
   return [words.join(" · "), ["dead", "blocked", "restarting"].includes(actor.state) || actor.unrecorded || skipsMany];
 }
 

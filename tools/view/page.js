@@ -73,7 +73,7 @@ function show(state) {
 function describeRun({ time, clock, links, ending }) {
   if (time === null) return ending ? "" : "waiting for the run to begin";
   const linkStates = ending ? [] : Object.entries(links).map(([host, { up }]) => `link to ${host} ${up ? "up" : "cut"}`);
-  return [`${ending ? "ended at " : ""}${time.toFixed(1)} s, ${clock} clock`, ...linkStates].join(" · ");
+  return [`${ending ? "last counted at " : ""}${time.toFixed(1)} s, ${clock} clock`, ...linkStates].join(" · ");
 }
 
 function showEnding(ending) {
