@@ -2,22 +2,21 @@
 
 from bisect import bisect_left
 from itertools import accumulate
+from math import floor, log2
 
 from ..graph import Plain
 
-# The upper bound of each bucket, from 1 µs to 18 minutes. Each is 9% above the one before, so the middle of a
-# bucket is within 5% of all that it holds. One more bucket takes what is longer still.
-BUCKETS_PER_OCTAVE = 8
-BOUNDS_NS = [round(1000 * 2 ** (k / BUCKETS_PER_OCTAVE)) for k in range(30 * BUCKETS_PER_OCTAVE)]
-BUCKETS = len(BOUNDS_NS) + 1
+# Bucket k holds the times from 2 ** (k / 8) nanoseconds up to the next bucket's. So each is 9% wider than the one
+# before, and its middle is within 5% of all that it holds. There is one for any 64-bit time.
+BUCKETS_PER_OCTAVE = 8.0
+BUCKETS = 512
 PERCENTILES = (50, 90, 99)
 
-TOTAL_NS = 0
-LONGEST_NS = 1
-LONGEST_WAIT_NS = 2
-PERIOD_NS = 3  # of a timer, and otherwise 0
-SKIPPED = 4  # ticks
-HEAD = 5
+LONGEST_NS = 0
+LONGEST_WAIT_NS = 1
+PERIOD_NS = 2  # of a timer, and otherwise 0
+SKIPPED = 3  # ticks
+HEAD = 4
 SIZE = HEAD + 2 * BUCKETS  # gauges
 
 
@@ -28,17 +27,20 @@ class Timing:
         self._head = gauges[:HEAD]
         self._times = gauges[HEAD : HEAD + BUCKETS]
         self._waits = gauges[HEAD + BUCKETS : SIZE]
+        self._longest_ns = 0  # of the calls that this object has counted, which is quicker to ask than a gauge
+        self._longest_wait_ns = 0
 
     def add_call(self, waited_ns: int, took_ns: int) -> None:
-        """Count a call that began `waited_ns` after its message was sent, or after its timer was due."""
-        head = self._head
-        self._waits[bisect_left(BOUNDS_NS, waited_ns)] += 1
-        self._times[bisect_left(BOUNDS_NS, took_ns)] += 1
-        head[TOTAL_NS] += took_ns
-        if took_ns > head[LONGEST_NS]:
-            head[LONGEST_NS] = took_ns
-        if waited_ns > head[LONGEST_WAIT_NS]:
-            head[LONGEST_WAIT_NS] = waited_ns
+        """Count a call that began `waited_ns` after its message was sent, or after its timer was due.
+
+        This runs for every message, so each step in it counts.
+        """
+        self._waits[floor(log2(waited_ns) * BUCKETS_PER_OCTAVE) if waited_ns > 0 else 0] += 1
+        self._times[floor(log2(took_ns) * BUCKETS_PER_OCTAVE) if took_ns > 0 else 0] += 1
+        if took_ns > self._longest_ns:
+            self._longest_ns = self._head[LONGEST_NS] = max(took_ns, self._head[LONGEST_NS])
+        if waited_ns > self._longest_wait_ns:
+            self._longest_wait_ns = self._head[LONGEST_WAIT_NS] = max(waited_ns, self._head[LONGEST_WAIT_NS])
 
     def add_tick(self, period_ns: float, skipped: int) -> None:
         """Note that the call was a timer's, and that so many later ticks were past when it ended."""
@@ -54,8 +56,10 @@ class Timing:
         return self._head[SKIPPED]
 
     @property
-    def total_ns(self) -> int:
-        return self._head[TOTAL_NS]
+    def total_ns(self) -> float:
+        """The time that all calls have taken, to within 5%."""
+        longest_ns = self.longest_ns
+        return sum(count * min(_middle_ns(bucket), longest_ns) for bucket, count in enumerate(self._times) if count)
 
     @property
     def longest_ns(self) -> int:
@@ -77,7 +81,10 @@ def _percentiles(histogram: memoryview, longest_ns: int) -> dict[str, Plain]:
     found: dict[str, Plain] = {}
     for percent in PERCENTILES:
         bucket = bisect_left(counts_up_to, counts_up_to[-1] * percent / 100)
-        middle_ns = 1000 * 2 ** ((bucket - 0.5) / BUCKETS_PER_OCTAVE) if bucket else 0
-        found[f"p{percent}"] = round(min(middle_ns, longest_ns) / 1e6, 4)
+        found[f"p{percent}"] = round(min(_middle_ns(bucket), longest_ns) / 1e6, 4)
     found["max"] = round(longest_ns / 1e6, 4)
     return found
+
+
+def _middle_ns(bucket: int) -> float:
+    return 2 ** ((bucket + 0.5) / BUCKETS_PER_OCTAVE)

@@ -11,6 +11,7 @@ from ...runtime.recording.parts import ImageFile, Pixels
 LONGEST_SIDE = 1280  # pixels, in the live view
 THUMBNAIL_SIDE = 400  # pixels, in a report
 JPEG_QUALITY = 70
+MOST_EXACT_PIXELS = 10_000  # a smaller image is shown enlarged, where JPEG's blur would mislead
 
 
 def describe_image(image: Pixels | ImageFile) -> str:
@@ -36,7 +37,7 @@ def to_file(image: Pixels | ImageFile) -> ImageFile:
 
 
 def to_thumbnail(image: Pixels | ImageFile) -> ImageFile | None:
-    """A small JPEG, or None if the image is a file that cannot be decoded."""
+    """A small file, or None if the image is a file that cannot be decoded."""
     if isinstance(image, Pixels):
         picture = _to_pillow(image.array)
     else:
@@ -48,6 +49,9 @@ def to_thumbnail(image: Pixels | ImageFile) -> ImageFile | None:
             return None
     picture.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
     file = io.BytesIO()
+    if picture.width * picture.height <= MOST_EXACT_PIXELS:
+        picture.save(file, "png")
+        return ImageFile(file.getvalue(), "image/png")
     picture.convert("RGB").save(file, "jpeg", quality=JPEG_QUALITY)
     return ImageFile(file.getvalue(), "image/jpeg")
 
