@@ -16,7 +16,7 @@ from .table import ActorTable
 # A timer skips many ticks if it skips this share of them, and at least so many, over at least so long.
 MANY_SHARE = 0.2
 MANY_TICKS = 20
-MANY_SECONDS = 1.0
+MANY_SECONDS = 2.0
 log = logging.getLogger("actor.supervisor")
 
 
@@ -142,11 +142,12 @@ class StatusBoard:
 
 
 def _describe_skipping(timer: str, skipped: int, due: int, figures: dict[str, Any]) -> str:
-    took = figures["time_ms"]["p90"]
-    late = figures["late_ms"]["p90"]
+    took = figures["time_ms"]
+    late = figures["late_ms"]
     return (
         f"the timer {timer} has skipped {skipped} of its last {due} ticks. Its period is {figures['period_ms']:g} ms. "
-        f"One call in ten takes over {took:.3g} ms, and one in ten begins over {late:.3g} ms late. "
+        f"A call takes {took['p50']:.3g} ms (at worst {took['max']:.0f}), "
+        f"and begins {late['p50']:.3g} ms late (at worst {late['max']:.0f}). "
         "`funnelflow status` shows the timing of every handler."
     )
 

@@ -8,7 +8,7 @@ import typer
 PANELS = {  # each command as MODULE.FUNCTION. Its name is the function's, up to an underscore.
     "Graphs": ["new.new", "running.run", "graphs.check", "graphs.graph", "graphs.keygen"],
     "A running graph": [
-        "live.status",
+        "status.status",
         "live.echo",
         "live.send",
         "live.ask",
@@ -17,9 +17,9 @@ PANELS = {  # each command as MODULE.FUNCTION. Its name is the function's, up to
         "live.apply",
         "live.stop",
     ],
-    "Recordings": ["record.record", "logs.replay", "logs.log"],
+    "Recordings": ["record.record", "logs.replay", "timing.log"],  # which is `logs.log`, with two more commands
     "Studies": ["studies.trials", "studies.report", "bench.bench"],
-    "Plans": ["plans.plan", "plans.verify"],
+    "Plans": ["shapes.shape", "plans.plan", "plans.verify"],
     "The lab": ["vision.tag", "vision.track", "vision.calibrate", "lab.arm", "servo.servo"],
 }
 

@@ -1,6 +1,5 @@
 """The commands that talk to a running graph."""
 
-import time
 from contextlib import suppress
 from itertools import islice
 from typing import Annotated, Any
@@ -13,7 +12,7 @@ from ...runtime.messages import codec
 from ...runtime.messages.compare import describe
 from ...runtime.problems import BadInput, Refused
 from .. import launch
-from .output import GraphName, Json, Name, Settings, brief, by_actor, conclude, emit, say, table
+from .output import GraphName, Json, Name, Settings, brief, by_actor, conclude, emit, say
 
 Port = Annotated[str, typer.Argument(metavar="ACTOR/INPUT")]
 MessageText = Annotated[
@@ -25,53 +24,6 @@ def _client(name: str | None) -> Any:
     from ...runtime.client import Client
 
     return Client(name)
-
-
-def status(
-    name: Name = None,
-    watch: Annotated[bool, typer.Option("--watch", help="Keep it up to date.")] = False,
-    as_json: Json = False,
-) -> None:
-    """Show each actor's state, rates, queues, drops, handler times and restarts."""
-    client = _client(name)
-    if as_json or not watch:
-        answer = client.status()
-        return conclude(as_json, answer, _status_table(answer))
-    from rich.live import Live
-    from rich.text import Text
-
-    with Live(auto_refresh=False) as live, suppress(Refused):
-        while True:
-            text = _status_table(client.status())
-            live.update(Text(text), refresh=True) if live.console.is_terminal else print(text, flush=True)
-            time.sleep(0.5)
-
-
-def _status_table(answer: dict[str, Any]) -> str:
-    rows = [
-        (
-            name,
-            actor["state"] + (" (shadowed)" if actor["shadowed"] else ""),
-            actor["pid"],
-            sum(port["depth"] for port in actor["inputs"].values()),
-            sum(port["dropped"] for port in actor["inputs"].values()) + actor["unrecorded"],
-            "{mean:.2f} / {max:.1f}".format(**actor["handler_ms"]),
-            actor["restarts"],
-            actor["swaps"],
-            ", ".join(f"{port} {output['rate']:.0f}" for port, output in actor["outputs"].items()),
-        )
-        for name, actor in answer["actors"].items()
-    ]
-    head = ("actor", "state", "pid", "queued", "dropped", "handler ms (mean / max)", "restarts", "swaps", "rates (Hz)")
-    lines = [f"{answer['name']} at {answer['time']:.1f} s, {answer['clock']} clock"]
-    lines += [f"link to {host} {_describe_link(link)}" for host, link in answer.get("links", {}).items()]
-    return "\n".join([*lines, table(head, rows)])
-
-
-def _describe_link(link: dict[str, Any]) -> str:
-    if not link["up"] or link["delay_ms"] is None:
-        return "up" if link["up"] else "cut"
-    return f"up, with a delay of {link['delay_ms']:.1f} ms, and {link['dropped']} messages dropped at the sender"
 
 
 def echo(
