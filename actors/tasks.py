@@ -13,6 +13,7 @@ from funnelflow.control.plans.inspection import check_size
 from funnelflow.control.plans.loading import complete_class
 from funnelflow.control.plans.plan import Plan
 from funnelflow.control.plans.planning import get_plan
+from funnelflow.control.scenes.plan import ScenePlan
 from funnelflow.control.task import Task
 from funnelflow.control.tasks import TASKS
 from funnelflow.documents import Node, Where, read_bytes, unknown
@@ -67,6 +68,8 @@ def read_plan(path: Path, task: str | None = None) -> Plan:
         plan = Plan.from_bytes(read_bytes(path), make)
     except BadPlan as error:
         raise BadInput(path, str(error)) from None
+    if task and isinstance(plan, ScenePlan):
+        raise BadInput(path, f"it is a plan for a scene, not for the task {task!r}. Run it with the graph `scene`.")
     return dataclasses.replace(plan, source=task) if task and plan.source else plan
 
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from funnelflow.control.contact.scene import Scene
-from funnelflow.control.contact.scene_checks import placed
+from funnelflow.control.contact.scene import Scene, placed
 
 TAG_PLANE = 0.02  # the z of the face that bears the tag
 FIELD_OF_VIEW = np.array([640, 480]) / 600  # the simulated camera's width and height, at a distance of 1

@@ -5,7 +5,7 @@ from typing import Annotated, Final
 from annotated_types import Gt
 from funnelflow.actors.scenes.layout import Layout
 from funnelflow.actors.tags import Tags
-from funnelflow.control.contact.scene_file import SceneFile
+from funnelflow.control.scenes.file import SceneFile
 
 
 class SceneTags(Tags):

@@ -9,7 +9,7 @@ import shapely
 from funnelflow.actors.messages import Disturbed
 from funnelflow.actors.sim.disturbances import BANDWIDTH, SHOVING_SPEED, TURNING_SPEED, Episode, hand
 from funnelflow.actors.sim.scene_physics import ScenePhysics
-from funnelflow.control.contact.scene_checks import placed
+from funnelflow.control.contact.scene import placed
 
 DISTANCES = (0.015, 0.03)
 TURNS = (radians(15), radians(25))  # either way, in a `top` scene

@@ -12,8 +12,7 @@ from funnelflow.actors.messages import Prism, Truth
 from funnelflow.actors.scenes.layout import TAG_PLANE
 from funnelflow.actors.sim.physics import TIMESTEP, Physics, Solid, arc, mujoco
 from funnelflow.actors.sim.pieces import convex_pieces
-from funnelflow.control.contact.scene import Range, Scene
-from funnelflow.control.contact.scene_checks import placed
+from funnelflow.control.contact.scene import Range, Scene, placed
 
 HEIGHT = TAG_PLANE  # of the object and the fixed bodies of a `top` scene
 DEPTH = 2 * TAG_PLANE  # of the object of a `side` scene, along the line of sight

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Final
 
 import numpy as np
 from annotated_types import Gt
-from funnelflow.actors.messages import Disturbed, Grip, Scene, Truth
+from funnelflow.actors.messages import Disturbed, Ending, Grip, Scene, Truth
 from funnelflow.actors.scenes.layout import Layout
 from funnelflow.actors.sim.camera import Camera
 from funnelflow.actors.sim.judge import Judge, has_toppled
@@ -13,7 +13,7 @@ from funnelflow.actors.sim.physics import TIMESTEP
 from funnelflow.actors.sim.scene_hand import Hand
 from funnelflow.actors.sim.scene_physics import Drawn, ScenePhysics
 from funnelflow.control.contact.scene import Goal
-from funnelflow.control.contact.scene_file import SceneFile
+from funnelflow.control.scenes.file import SceneFile
 from funnelflow.runtime import Actor, Output, State, every, on
 
 Place = tuple[float, float, float]
@@ -107,6 +107,13 @@ class SceneReferee(Judge):
     timeout: Annotated[float, Gt(0)] = 90.0
 
     goal = State[Goal | None](None)
+    is_falsely_claimed = State(False)
+
+    @on(optional=True)
+    async def ending(self, ending: Ending) -> None:
+        if not ending.gave_up and self.latest and not self.is_at_goal(self.latest):
+            self.is_falsely_claimed = True
+        await super().ending(ending)
 
     @on
     async def scene(self, scene: Scene) -> None:
@@ -118,6 +125,8 @@ class SceneReferee(Judge):
 
     def mishap(self, truth: Truth) -> str | None:
         scene = self.scene_file.scene
+        if self.is_falsely_claimed:
+            return "the controller claimed the goal, and the object is not there"
         if has_toppled(truth):
             return "it toppled"
         heights = [y for body in scene.fixed for _, y in body.outline]

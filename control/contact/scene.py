@@ -122,3 +122,10 @@ class Scene:
 def wrap(angle: np.ndarray) -> np.ndarray:
     """Return the same angle between −π and π."""
     return (angle + pi) % (2 * pi) - pi
+
+
+def placed(outline: np.ndarray, pose: Pose | np.ndarray) -> np.ndarray:
+    """Return the points of an outline whose own frame is at `pose`."""
+    x, y, theta = pose
+    rotation = np.array([[np.cos(theta), -np.sin(theta)], [np.sin(theta), np.cos(theta)]])
+    return outline @ rotation.T + (x, y)

@@ -16,7 +16,7 @@ from .output import Json, check_writable, conclude, new_file, say, table
 
 
 def plan(
-    task: Annotated[str, typer.Argument(help="FILE.py:Class, or the name of a shipped task.")],
+    task: Annotated[str, typer.Argument(help="A scene file, FILE.py:Class, or a shipped task or scene.")],
     settings: Annotated[list[str] | None, typer.Option("--set", metavar="PARAM=YAML", help="Set a parameter.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="FILE.npz, or a folder for a range.")] = None,
     spread: Annotated[
@@ -25,11 +25,16 @@ def plan(
     jobs: Annotated[int | None, typer.Option(min=1, help="For a range. By default, one for each core.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Optimise a task's trajectory, and build its funnel or its tree of funnels."""
+    """Find a scene's strokes or optimise a task's trajectory, and build the funnels."""
     from ...actors.tasks import make_plan, make_task
     from ...control.plans.fingerprint import cache_path
+    from ...control.scenes.names import is_scene_name
     from .. import library
 
+    if is_scene_name(task):
+        if settings or spread:
+            raise BadInput("--set" if settings else "--range", "a scene has no parameters. Change its file.")
+        return _plan_scene(task, output, as_json)
     began = time.perf_counter()
     params = dict(parse_setting(setting, "PARAM=VALUE") for setting in settings or ())
     chosen = make_task(task, params, Where("TASK"))
@@ -54,10 +59,37 @@ def plan(
     conclude(as_json, answer, "cost {cost:.2f}, in {seconds:.1f} s\nplan: {path}".format(**answer))
 
 
+def _plan_scene(name: str, output: Path | None, as_json: bool) -> None:
+    from ...control.errors import Infeasible
+    from ...control.scenes.file import read_scene
+    from ...control.scenes.plan import get_scene_plan, scene_cache_path
+
+    began = time.perf_counter()
+    scene = read_scene(name)
+    if output:
+        check_writable(output, force=output.suffix == ".npz")
+    try:
+        made = get_scene_plan(scene, say)
+    except Infeasible as error:
+        raise Refused(str(error)) from None
+    if output:
+        with new_file(output, force=True) as file:
+            file.write(made.to_bytes())
+    answer = {
+        "cost": made.cost,
+        "strokes": len(made.strokes),
+        "seconds": time.perf_counter() - began,
+        "path": output or scene_cache_path(scene),
+    }
+    conclude(as_json, answer, f"{made.summary}, found in {answer['seconds']:.1f} s\nplan: {answer['path']}")
+
+
 def verify(
     path: Annotated[Path, typer.Argument(metavar="PLAN", help="A file that `plan` wrote.")],
     task: Annotated[str | None, typer.Option(help="The task that it must be for, or where its file now is.")] = None,
-    rollouts: Annotated[int, typer.Option(min=1, max=1_000_000)] = 10_000,
+    rollouts: Annotated[
+        int | None, typer.Option(min=1, max=1_000_000, help="By default 10,000, or 1,000 for each stroke of a scene.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     inflate: Annotated[float, typer.Option(min=1e-6, max=1e6, help="Widen the funnel by this factor first.")] = 1.0,
     as_json: Json = False,
@@ -72,7 +104,7 @@ def verify(
 
     stored = read_plan(path, task)
     try:
-        verdict = stored.verify(rollouts, seed, inflate)
+        verdict = stored.verify(rollouts, seed, inflate) if rollouts else stored.verify(seed=seed, inflate=inflate)
         funnels = {title: _summarise(widths, inflate) for title, widths in stored.half_widths().items()}
     except (np.linalg.LinAlgError, QhullError, Infeasible):
         raise Refused(f"{path}: one of its polytopes is flat or unbounded, so it is no funnel. Plan again.") from None

@@ -11,7 +11,8 @@ from funnelflow.actors.sim.scene_physics import Drawn
 from funnelflow.actors.sim.scene_simulation import Simulation
 from funnelflow.actors.sim.scene_world import SceneCamera, SceneReferee, SceneWorld
 from funnelflow.control.contact.scene import GRAVITY, Goal, wrap
-from funnelflow.control.contact.scene_file import SceneFile, read_scene, shipped_scenes
+from funnelflow.control.scenes.file import SceneFile, read_scene
+from funnelflow.control.scenes.names import shipped_scenes
 from funnelflow.control.tracking.carrying import Carrier
 from funnelflow.runtime.testing import Harness
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import shapely
 from funnelflow.control.contact.scene import Bound, Goal, Range, Servo
-from funnelflow.control.contact.scene_file import SceneFile, read_scene, shipped_scenes
+from funnelflow.control.scenes.file import SceneFile, read_scene
+from funnelflow.control.scenes.names import shipped_scenes
 from funnelflow.runtime import BadInput, from_plain, to_plain
 
 TEXT = """\

@@ -1,13 +1,14 @@
 """What makes a well-formed scene file impossible: bodies that start inside each other, or where they cannot rest."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import shapely
 
 from ...documents import Node, shown
 from ...documents.problems import BadInput, Problems
-from .scene import TOUCHING, Scene
+from ..contact.scene import TOUCHING, Scene, placed
 
 OVERLAP = 1.01 * TOUCHING  # with room for round-off, so that exactly 0.1 mm is still touching
 
@@ -26,6 +27,17 @@ def check_places(scene: Scene, nodes: dict[str, Node]) -> None:
             fix = f"Move its `at` to {finger.radius:g} m or more from there, which is its radius."
             problems.add(BadInput(where, f"the finger {shown(finger.name)} starts inside {other}. {fix}"))
     problems.raise_any()
+    for key, fault in _rest_faults(scene).items():
+        problems.add(BadInput(nodes[key].where, fault))
+    problems.raise_any()
+
+
+@lru_cache(maxsize=64)  # Several actors of one graph read the same file.
+def _rest_faults(scene: Scene) -> dict[str, str]:
+    from .rests import goal_fault, start_fault  # only now, since they load SciPy
+
+    faults = {"start": start_fault(scene), "goal": goal_fault(scene)}
+    return {key: fault for key, fault in faults.items() if fault}
 
 
 def _overlap(first: shapely.Polygon, second: shapely.Polygon) -> bool:
@@ -46,10 +58,3 @@ def _around_finger(scene: Scene, index: int, body: shapely.Polygon) -> Iterator[
     for other in scene.fingers[:index]:
         if shapely.Point(other.at).distance(centre) < least + other.radius:
             yield f"the finger {shown(other.name)}"
-
-
-def placed(outline: np.ndarray, pose: tuple[float, float, float] | np.ndarray) -> np.ndarray:
-    """Return the points of an outline whose own frame is at `pose`."""
-    x, y, theta = pose
-    rotation = np.array([[np.cos(theta), -np.sin(theta)], [np.sin(theta), np.cos(theta)]])
-    return outline @ rotation.T + (x, y)

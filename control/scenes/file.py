@@ -12,11 +12,11 @@ import shapely
 
 from ...documents import Node, Where, read_yaml, shown, unknown, user_path
 from ...documents.problems import BadInput, Problems
+from ..contact.scene import TOUCHING, Bound, Finger, Fixed, Goal, Object, Point, Range, Scene, Servo, placed
 from ..shapes import BadShape, read_outline
-from .scene import TOUCHING, Bound, Finger, Fixed, Goal, Object, Point, Range, Scene, Servo
-from .scene_checks import check_places, placed
+from .checks import check_places
+from .names import shipped_scenes
 
-SHIPPED = Path(__file__).parents[2] / "graphs" / "scenes"
 KEYS = ("view", "object", "fixed", "fingers", "servo", "error", "start", "goal", "tolerance")
 SHAPE_KINDS = ("box", "circle", "points", "file")
 CIRCLE_ERROR = 0.9 * TOUCHING  # so that a circle which touches something still does so as a polygon
@@ -98,11 +98,6 @@ class SceneFile:
     def scene(self) -> Scene:
         assert self.contents is not None
         return self.contents
-
-
-def shipped_scenes() -> dict[str, Path]:
-    """Return the file of each shipped scene, by its name."""
-    return {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"))}
 
 
 def _find(path: Path) -> Path:
