@@ -1,6 +1,7 @@
 """Reading a scene file. docs/scenes.md describes its keys."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import acos, ceil, isfinite, pi
@@ -18,6 +19,7 @@ from .checks import check_places
 from .names import shipped_scenes
 
 KEYS = ("view", "object", "fixed", "fingers", "servo", "error", "start", "goal", "tolerance")
+FILE_OPTIONS = ("unit", "axis", "size")
 SHAPE_KINDS = ("box", "circle", "points", "file")
 CIRCLE_ERROR = 0.9 * TOUCHING  # so that a circle which touches something still does so as a polygon
 
@@ -211,13 +213,14 @@ def _goal(node: Node) -> Goal:
 def _shape(node: Node, owner: str) -> np.ndarray:
     """Return the outline in the shape's own frame, anticlockwise."""
     if isinstance(node.value, str):
-        return _shape_file(node, None)
-    nodes = node.entries(f"the shape of {owner}", (*SHAPE_KINDS, "unit"))
+        return _shape_file(node, {})
+    nodes = node.entries(f"the shape of {owner}", (*SHAPE_KINDS, *FILE_OPTIONS))
     kinds = [kind for kind in SHAPE_KINDS if kind in nodes]
     if len(kinds) != 1:
         raise BadInput(node.where, f"the shape of {owner} must have exactly one of these: {', '.join(SHAPE_KINDS)}")
-    if "unit" in nodes and "file" not in nodes:
-        raise BadInput(nodes["unit"].where, "only a shape file has a `unit`. Give these numbers in metres.")
+    for key in FILE_OPTIONS:
+        if key in nodes and "file" not in nodes:
+            raise BadInput(nodes[key].where, f"only a shape file has a `{key}`. Give these numbers in metres.")
     given = nodes[kinds[0]]
     match kinds[0]:
         case "box":
@@ -228,7 +231,7 @@ def _shape(node: Node, owner: str) -> np.ndarray:
         case "points":
             return _polygon(given)
         case _:
-            return _shape_file(given, nodes["unit"].text("`unit`") if "unit" in nodes else None)
+            return _shape_file(given, nodes)
 
 
 def _circle(radius: float) -> np.ndarray:
@@ -250,12 +253,15 @@ def _polygon(node: Node) -> np.ndarray:
     return shapely.get_coordinates(shapely.orient_polygons(corners))[:-1]
 
 
-def _shape_file(node: Node, unit: str | None) -> np.ndarray:
+def _shape_file(node: Node, options: dict[str, Node]) -> np.ndarray:
+    unit = options["unit"].text("`unit`") if "unit" in options else None
+    axis = options["axis"].text("`axis`") if "axis" in options else None
+    size = _number(options["size"], "`size`", "size") if "size" in options else None
     path = node.where.folder / user_path(node.text("a shape's `file`"), node.where)
     try:
-        return read_outline(Path(os.path.normpath(path)), unit)
+        return read_outline(Path(os.path.normpath(path)), unit, axis=axis, size=size)
     except BadShape as error:
-        cause = str(error).replace("`--set unit=mm`", "`shape: {file: NAME, unit: mm}`")
+        cause = re.sub(r"`--set (\w+)=(\w+)`", r"`shape: {file: NAME, \1: \2}`", str(error))
         raise BadInput(node.where, cause) from None
 
 
