@@ -7,11 +7,17 @@ import io
 import json
 import os
 import random
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import numpy as np
 import pytest
+import shapely
+import zstandard
 from funnelflow.actors.tasks import read_plan
+from funnelflow.control.contact.scene_file import read_scene
+from funnelflow.control.shapes import BadShape, read_outline
 from funnelflow.runtime import Recording
 from funnelflow.runtime.messages import codec
 from funnelflow.runtime.messages.plain import jsonable
@@ -24,6 +30,8 @@ from funnelflow.tools.cli.output import brief
 from funnelflow.tools.trials.suite import Suite
 from mcap.reader import make_reader
 from mcap.writer import CompressionType, Writer
+from rosbags import rosbag1
+from rosbags.typesys import Stores, get_typestore
 
 pytestmark = pytest.mark.filterwarnings("ignore::funnelflow.runtime.recording.reader.DamageWarning")
 
@@ -117,7 +125,7 @@ def fuzz(read, path, inputs):
         try:
             read(path)
             outcomes.add("read")
-        except BadInput as error:
+        except (BadInput, BadShape) as error:
             assert str(error)
             outcomes.add("refused")
     assert outcomes == {"read", "refused"}
@@ -192,3 +200,106 @@ def test_plans(tmp_path, samples):
                 yield file.getvalue()
 
     fuzz(read_plan, tmp_path / "fuzzed.npz", plans())
+
+
+SCENE = """\
+view: side
+object: {shape: {points: [[ 0 , 0 ], [ 0.1 , 0 ], [ 0 , 0.05 ]]}, mass: [ 0.1 , 0.2 ], centre_of_mass: {within: 0.002 }}
+fixed:
+  floor: {shape: {box: [ 1.2 , 0.1 ]}, at: [ 0 , -0.05 , 0 ], friction: 0.2 }
+  post: {shape: {circle: 0.02 }, at: [ 0.3 , 0.02 , 0 ], friction: [ 0.1 , 0.3 ]}
+fingers:
+  tip: {radius: 0.008 , at: [ -0.12 , 0.12 ], friction: 1 }
+servo: {stiffness: 800 , lag: 0.035 , delay: 0.005 , speed: 0.2 , force: 10 }
+error: {position: 0.0005 , angle: 0.01 }
+start: [ 0 , 0 , 0 ]
+goal: {x: 0.1 , theta: -1.571 }
+tolerance: {position: 0.008 , angle: 0.05 }
+"""
+
+
+def test_scenes(tmp_path):
+    fuzz(read_scene, tmp_path / "fuzzed.yaml", mutants(SCENE.encode(), 200, YAML_WORDS))
+
+
+NUMBERS = ["0", "-1", "20", "1e-30", "1e11", "1e999", "nan", "-inf", "1,5", "100%", "0x1", "", "é", "9" * 400]
+SVG = """<svg xmlns="http://www.w3.org/2000/svg" width=" 100mm " viewBox=" 0 0 100 100 ">
+<rect width=" 100 " height=" 100 " fill="white"/>
+<clipPath id="c"><circle r=" 70 "/><rect width=" 90 " height=" 30 "/></clipPath>
+<mask id="m"><rect width=" 90 " height=" 90 " fill="white"/></mask>
+<g clip-path="url(#c)" mask="url(#m)" opacity=" .9 " transform="matrix( 1 0 0 1 0 0 )">
+<path d="M 10 10 L 60 10 A 20 20 0 0 1 60 50 C 40 60 20 40 10 50 z M 20 20 h 9 v 9 z"/></g>
+<g stroke="red" stroke-width=" .5 " fill="none"><path d="M 30 30 V 80 H 50 "/><path d="M 30 30 L 50 80 "/></g>
+<path d="M 20 30 H 50 " stroke="red" stroke-width=" 9 "/><text x=" 80 " y=" 90 " font-size=" 4 ">a</text></svg>"""
+CORNERS = np.array([(0, 0, 0), (80, 0, 0), (0, 60, 0), (0, 0, 10)], "<f4")
+FACES = [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)]
+FACETS = ["".join("vertex {} {} {} \n".format(*CORNERS[k]) for k in face) for face in FACES]
+SHAPES = {
+    "points.csv": b"x (mm) , y (mm) \n 0 , 0 \n 80 , 0 \n 80 , 20 \n 20 , 20 \n 0 , 60 \n",
+    "drawing.svg": SVG.encode(),
+    "text.stl": (
+        "".join(f"facet normal 0 0 0 outer loop {it} endloop endfacet\n" for it in FACETS) + "endsolid"
+    ).encode(),
+    "binary.stl": bytes(80) + b"\4\0\0\0" + b"".join(bytes(12) + CORNERS[[*it]].tobytes() + bytes(2) for it in FACES),
+    "mesh.obj": "".join("v {} {} {} \n".format(*it) for it in CORNERS).encode() + b"f 1 3 2 \nf 1 2 3 4 \nf -1 1 3 \n",
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", SHAPES)
+def test_shapes(tmp_path, name):
+    def read(path):
+        assert shapely.Polygon(read_outline(path)).is_valid
+
+    words = () if name == "binary.stl" else NUMBERS
+    fuzz(read, tmp_path / name, mutants(SHAPES[name], 60, words))
+
+
+IMAGE_TYPE = "sensor_msgs/msg/Image"
+
+
+def small_bag(path):
+    """Three images, in the storage that the file's name asks for, with no checksums to stop an edit."""
+    store = get_typestore(Stores.ROS1_NOETIC if path.suffix == ".bag" else Stores.ROS2_HUMBLE)
+    stamp = store.types["builtin_interfaces/msg/Time"](1, 2)
+    header = store.types["std_msgs/msg/Header"](*[7] * (path.suffix == ".bag"), stamp, "camera")
+    image = store.types[IMAGE_TYPE](header, 2, 2, "bayer_rggb8", 0, 2, np.arange(4, dtype="u1"))
+    if path.suffix == ".bag":
+        with rosbag1.Writer(path) as bag:
+            connection = bag.add_connection("/image", IMAGE_TYPE, typestore=store)
+            for time_ns in range(3):
+                bag.write(connection, time_ns, store.serialize_ros1(image, IMAGE_TYPE))
+        return path.read_bytes()
+
+    payload = bytes(store.serialize_cdr(image, IMAGE_TYPE))
+    if path.suffix == ".db3":
+        with closing(sqlite3.connect(path)) as database, database:
+            database.executescript(f"""
+                PRAGMA page_size = 512;
+                CREATE TABLE topics(id INTEGER PRIMARY KEY, name, type, serialization_format);
+                CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id, timestamp, data);
+                INSERT INTO topics VALUES (1, '/image', '{IMAGE_TYPE}', 'cdr');
+            """)
+            database.executemany("INSERT INTO messages VALUES (NULL, 1, ?, ?)", [(k, payload) for k in range(3)])
+        return path.read_bytes()
+
+    writer = Writer(file := io.BytesIO(), compression=CompressionType.NONE, enable_crcs=False, repeat_schemas=False)
+    writer.start("ros2")
+    schema = writer.register_schema(IMAGE_TYPE, "ros2msg", store.generate_msgdef(IMAGE_TYPE, 2)[0].encode())
+    channel = writer.register_channel("/image", "cdr", schema)
+    for time_ns in range(3):
+        writer.add_message(channel, time_ns, payload, time_ns)
+    writer.finish()
+    return zstandard.compress(file.getvalue()) if path.suffix == ".zstd" else file.getvalue()
+
+
+@pytest.mark.parametrize("name", ["bag.mcap", "bag.mcap.zstd", "bag.db3", "ros1.bag"])
+def test_bags(tmp_path, name):
+    def read(path):
+        bag = Recording(path)
+        json.dumps(jsonable([summarise(bag), bag.losses()]))
+        export_mcap(bag, [], io.BytesIO())
+        for topic in bag.topics:
+            export_csv(bag, topic, io.StringIO())
+
+    fuzz(read, tmp_path / name, mutants(small_bag(tmp_path / name), 100))

@@ -13,7 +13,7 @@ from funnelflow.actors.messages import Prism, Scene, Truth
 from funnelflow.control.skills.push_t.model import CENTRE, FINGER_RADIUS, METRES, OUTLINE, PERIOD
 from funnelflow.runtime import Output, State
 
-INSTALL = "pip install 'funnelflow[push-t]' && pip install --no-deps gym-pusht==0.1.8"
+INSTALL = "pip install gymnasium pygame 'pymunk<7' && pip install --no-deps gym-pusht==0.1.8"
 HALF_DEPTH = 0.01
 
 

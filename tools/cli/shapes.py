@@ -85,5 +85,5 @@ def _draw(answer: dict[str, Any], name: str, file: IO[bytes], picture: str) -> N
     axes.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
     axes.set_title(f"{name}: {_size(answer)}", parse_math=False)
     axes.grid(color="#e5e5e5")
-    axes.legend()
+    figure.legend(loc="outside lower center", frameon=False)
     figure.savefig(file, format=picture)
