@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -33,6 +34,7 @@ class Run:
         self._source: tuple[str | Path, dict[str, Any], Path] | None = None  # the graph, its settings, and the folder
         self._outcome: dict[str, Any] | None = None
         self._has_told_failure = False
+        self._awaiting_end = threading.Lock()
 
     @classmethod
     def start(
@@ -59,6 +61,8 @@ class Run:
             duration: Seconds after which the run ends.
             name: What the commands and `connect` know it by.
         """
+        if record is True:
+            raise BadInput("record", "name the file to record to")
         settings = dict(set or {})
         options = {"record": record, "no-record": record is False, "force": force, "clock": clock, "seed": seed}
         options |= {"duration": duration, "name": name, "attended": True}
@@ -221,17 +225,24 @@ class Run:
         return self.wait()
 
     def _await_end(self, timeout: float) -> dict[str, Any]:
-        """The launcher's own packet has the result's arrays intact. What it prints has the recording's path."""
-        if self._outcome is None:
-            outcome = self._client.wait(timeout)
-            if self._process:
-                try:
-                    printed = read_answer(self._process, self._process.communicate()[0])
-                except (BadInput, Refused) as error:
-                    printed = {"errors": [str(error)]}
-                outcome = printed | {"result": outcome["result"]} if outcome else printed
-            self._outcome = outcome or {"errors": [f"{self.name} has been killed"]}
+        if not self._awaiting_end.acquire(timeout=min(timeout, threading.TIMEOUT_MAX)):
+            raise TimeoutError
+        try:
+            self._outcome = self._outcome or self._read_outcome(timeout)
+        finally:
+            self._awaiting_end.release()
         return self._outcome
+
+    def _read_outcome(self, timeout: float) -> dict[str, Any]:
+        """The launcher's own packet has the result's arrays intact. What it prints has the recording's path."""
+        outcome = self._client.wait(timeout)
+        if not self._process:
+            return outcome or {"errors": [f"{self.name} has been killed"]}
+        try:
+            printed = read_answer(self._process, self._process.communicate()[0])
+        except (BadInput, Refused) as error:
+            return {"errors": [str(error)]}
+        return printed | {"result": outcome["result"]} if outcome else printed
 
     @contextmanager
     def _explaining_the_end(self) -> Iterator[None]:

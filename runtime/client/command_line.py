@@ -73,4 +73,4 @@ def _to_yaml(value: Any) -> str:
     try:
         return json.dumps(value)
     except TypeError:
-        raise BadInput("set", f"a parameter cannot be a {type(value).__name__}. Give a plainer value.") from None
+        raise BadInput("set", f"no parameter has the type {type(value).__name__}. Give a plainer value.") from None
