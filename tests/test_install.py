@@ -34,6 +34,18 @@ def test_no_two_extras_ask_for_different_versions_of_a_library():
     assert len({re.split("[<>=]", requirement)[0] for requirement in wanted}) == len(wanted)
 
 
+def test_nothing_tells_the_user_to_install_the_package_by_its_name():
+    """It is not on PyPI, so the name would find nothing, or a stranger's package."""
+    folders = ("docs", "runtime", "control", "actors", "graphs", "tools", "tests")
+    files = [
+        path for folder in folders for path in (ROOT / folder).rglob("*") if path.suffix in (".py", ".md", ".yaml")
+    ]
+    by_name = re.compile(r"funnelflow\[|pip install '?funnelflow")
+    assert not [
+        path for path in [ROOT / "README.md", *files] if by_name.search(path.read_text()) and path != Path(__file__)
+    ]
+
+
 @pytest.mark.parametrize("command", ["tag", "check carrot"])
 def test_a_command_that_needs_more_than_the_light_install_says_what_to_install(lab, command):
     without = "import sys; sys.modules['cv2'] = None; from funnelflow.tools.cli import main; main()"
