@@ -205,7 +205,7 @@ class AlarmMark:
 @dataclass(frozen=True)
 class PairMark:
     within: float | str
-    by: tuple[str, str]  # the field that holds the timestamp, in each input's messages
+    by: str | tuple[str, ...]  # the field that holds the timestamp, or one for each input
 
 
 @overload
@@ -230,15 +230,15 @@ def deadline(input: str, seconds: float | str) -> Callable[[Handler], Handler]:
     return _marking(AlarmMark(seconds, input))
 
 
-def paired(within: float | str, by: str | tuple[str, str] = "time") -> Callable[[Handler], Handler]:
-    """Make a method's two arguments inputs. It gets each message of the first, with the nearest of the second.
+def paired(within: float | str, by: str | tuple[str, ...] = "time") -> Callable[[Handler], Handler]:
+    """Make a method's arguments inputs. It gets each message of the first, with the nearest of each other one.
 
-    `by` names the timestamps' field. `within` is in their unit, or is the name of the parameter that holds it.
+    `by` names the timestamps' field, such as "header.stamp", or one field for each input. `within` is in their unit,
+    or is the name of the parameter that holds it.
     """
-    fields = (by, by) if isinstance(by, str) else tuple(by)
-    if not isinstance(within, int | float | str) or len(fields) != 2:
-        raise TypeError('@paired needs a tolerance, and one or two fields, as in @paired(0.005, by="time")')
-    return _marking(PairMark(within, (fields[0], fields[1])))
+    if not isinstance(within, int | float | str):
+        raise TypeError('@paired needs a tolerance, as in @paired(0.005, by="time")')
+    return _marking(PairMark(within, by if isinstance(by, str) else tuple(by)))
 
 
 def _marking(mark: InputMark | AlarmMark | PairMark) -> Callable[[Handler], Handler]:

@@ -15,13 +15,19 @@ from ..problems import BadInput, Refused, Where
 from ..protocol import Saved
 from .background import Background
 from .interface import Interface, inspect_actor
+from .reads import ReadWatch
 
-RNG, KINDS = "/rng", "/kinds"  # two more entries: the random generator, and the type of each field's default
+# Two more entries of a saved State.
+RNG = "/rng"  # the random generator
+KINDS = "/kinds"  # the type of each field's default
 
 
 class Instance:
     def __init__(self, name: str, interface: Interface, actor: Actor, seed: int) -> None:
-        self.name, self.interface, self.actor = name, interface, actor
+        self.name = name
+        self.interface = interface
+        self.actor = actor
+        self.read_at_start: set[str] = set()  # the parameters that setup() or start() has read
         self.background = Background()
         vars(actor).update(_flow_name=name, _flow_seed=seed, _flow_background=self.background)
         self._answerers = {port: Sender(port, it.kind, actor) for port, it in interface.answers.items()}
@@ -42,9 +48,22 @@ class Instance:
         """A method that this code lacks does nothing: the timer of another version, for one."""
         if payload is not None:
             return getattr(self.actor, method)(self._builders[method](codec.decode(payload)))
-        if method in self.interface.alarms or method in self.interface.hooks:
+        if method in self.interface.alarms:
             return getattr(self.actor, method)()
-        return _nothing()
+        if method not in self.interface.hooks:
+            return _nothing()
+        return self.actor.stop() if method == "stop" else self._call_noting_reads(method)
+
+    async def _call_noting_reads(self, method: str) -> None:
+        def note(param: str) -> None:
+            if not self.background.is_aside():
+                self.read_at_start.add(param)
+
+        watch = ReadWatch(self.actor, self.interface.params, note)
+        try:
+            await getattr(self.actor, method)()
+        finally:
+            watch.end()
 
     def wrap_answer(self, port: str, asker: str, number: int, value: Any) -> dict[str, Any]:
         """All askers of a port hear one topic, so an answer says whose request it is for."""

@@ -157,9 +157,10 @@ def inspect_actor(cls: type[Actor]) -> Interface:
 
 def _add_pair(found: Interface, name: str, method: Member, members: dict[str, Member]) -> dict[str, Member]:
     """Give the class the inputs and the State behind a `@paired` method."""
-    ports, hints = list(inspect.signature(method.declared).parameters)[1:], get_type_hints(method.declared)
-    if len(ports) != 2 or not hints.keys() >= set(ports):
-        raise TypeError("a pair takes self and two annotated messages, as in (self, frame: Frame, imu: Imu)")
+    ports = list(inspect.signature(method.declared).parameters)[1:]
+    hints = get_type_hints(method.declared)
+    if len(ports) < 2 or not hints.keys() >= set(ports):
+        raise TypeError("it takes self and two or more annotated messages, as in (self, frame: Frame, imu: Imu)")
     for port in ports:
         if port in members or port in found.params or hasattr(Actor, port):
             raise TypeError(f"its argument {port!r} names an input, but the actor uses that name already")

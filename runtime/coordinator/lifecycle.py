@@ -9,9 +9,10 @@ from .. import protocol as p
 from . import events as e
 from . import swap
 from .record import ActorRecord
-from .steps import AWAITS_ACTOR, ON_PROBATION, STARTING, SWAPPING, Candidate, Step, compare_ports
+from .steps import APPLY, AWAITS_ACTOR, ON_PROBATION, STARTING, SWAPPING, Candidate, Step, compare_ports
 
-FIRST_BACK_OFF, LONGEST_BACK_OFF = 0.1, 5.0
+FIRST_BACK_OFF = 0.1  # seconds before a restart, which double with each failure
+LONGEST_BACK_OFF = 5.0
 FORGIVEN_AFTER = 30.0  # seconds of health, after which failures are counted from nothing again
 PATIENCE = 10.0  # seconds for which a command waits for a handler, or for a restart, at least
 
@@ -72,7 +73,8 @@ class Lifecycle(ActorRecord):
         match command:
             case p.SetParams(_, params, source):
                 patience = max(self.spec.hang_after or 0, PATIENCE)
-                self.tell_actor(p.Configure(self.name, self.merged(params), source, self.now + patience))
+                whole = params if source == APPLY else self.merged(params)  # a file gives all of each value
+                self.tell_actor(p.Configure(self.name, whole, source, self.now + patience))
                 self.go(Step.CONFIGURING, seconds=patience + 1)
             case p.Swap() if self.is_logger:
                 self.answer(p.Declined("the logger cannot be swapped: its file would be cut in two"))
@@ -118,8 +120,11 @@ class Lifecycle(ActorRecord):
                 if candidate and candidate.facts:  # a shadow, which must not undo this when it is promoted
                     known = {name: value for name, value in params.items() if name in candidate.facts.known_params}
                     candidate.spec = replace(candidate.spec, params=candidate.spec.params | known)
-                self.answer(p.Done({}))
+                warnings = [self._warn_of_reading(name) for name in params if name in self.read_at_start]
+                self.answer(p.Done({"warnings": warnings} if warnings else {}))
                 self.go(Step.RUNNING)
+            case _, p.ReadAtStart(params):
+                self.read_at_start = params
             case Step.COPYING, p.StateCopy() if candidate:
                 swap.prepare(self, candidate, news)
             case Step.PAUSING, p.Paused() if candidate:
@@ -138,6 +143,10 @@ class Lifecycle(ActorRecord):
                 self._failed(f"{self.name} crashed:\n{explanation}")
             case Step.STOPPING, p.Stopped():
                 self.go(Step.STOPPED)
+
+    def _warn_of_reading(self, param: str) -> str:
+        cause = f"{self.name} read {param!r} in setup() or start(), and what it did there stays as it is"
+        return f"{cause}. To run those again, use `swap {self.name} --set {param}=...`."
 
     def _actor_exited(self, explanation: str) -> None:
         self.process = None

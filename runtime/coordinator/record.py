@@ -18,6 +18,7 @@ class ActorRecord:
         self.step = Step.LOADING
         self.process: p.Address | None = process  # of the code in `spec`. On probation it waits there, paused.
         self.facts: p.Loaded | None = None
+        self.read_at_start: list[str] = []  # the parameters that its setup() and start() have read
         self.candidate: Candidate | None = None
         self.find_peers: Callable[[], Peers | None] = lambda: None
         self.restarts = self.swaps = 0

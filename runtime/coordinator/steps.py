@@ -1,6 +1,6 @@
 """The steps of an actor's lifecycle, and what the coordinator knows of new code for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from ..graph import ActorSpec
@@ -9,6 +9,8 @@ from ..protocol import Address, Loaded
 
 # By port, as Loaded names it: who is at the other end, and the type there. That is None if this host cannot know it.
 Peers = dict[str, list[tuple[str, Schema | None]]]
+
+APPLY = "apply"  # the source of the parameters that `apply` sets
 
 
 class Step(Enum):
@@ -53,6 +55,7 @@ class Candidate:
     paused_at: float = 0.0
     pause: float = 0.0
     failure: str = ""
+    read_at_start: list[str] = field(default_factory=list)
 
 
 def compare_ports(old: Loaded, new: Loaded, peers: Peers | None = None) -> str | None:

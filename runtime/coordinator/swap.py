@@ -43,6 +43,8 @@ def hear_candidate(actor: ActorRecord, candidate: Candidate, news: p.News) -> No
             candidate.is_proved = True
         case Step.PROVING, p.Proved():
             confirm(actor, candidate)
+        case _, p.ReadAtStart(params):
+            candidate.read_at_start = params
         case _, p.Declined():
             refuse(actor, candidate, news)
         case _, p.Crashed(explanation):
@@ -84,8 +86,13 @@ def _must_stop(actor: ActorRecord, candidate: Candidate) -> bool:
 def confirm(actor: ActorRecord, candidate: Candidate) -> None:
     if actor.process:
         actor.do(e.Release(actor.process))
-    actor.process, actor.spec, actor.facts = candidate.process, candidate.spec, candidate.facts
-    actor.candidate, actor.version, actor.swaps = None, candidate.version, actor.swaps + 1
+    actor.process = candidate.process
+    actor.spec = candidate.spec
+    actor.facts = candidate.facts
+    actor.read_at_start = candidate.read_at_start
+    actor.version = candidate.version
+    actor.swaps += 1
+    actor.candidate = None
     actor.tell_actor(p.Confirm(actor.name))
     actor.answer(p.Done({"pause_ms": 1000 * candidate.pause}))
     actor.go(Step.RUNNING)

@@ -228,6 +228,8 @@ class Attachment:
 
     async def _serve(self) -> Event | None:
         self.live.alarms.arrange(self._loaded.schedule())
+        if read := self._loaded.instance.read_at_start:
+            self._loaded.respond(p.ReadAtStart(sorted(read)))
         await self.live.serve()
         return Event.DRAINED if self.phase is Phase.DRAINING else None
 

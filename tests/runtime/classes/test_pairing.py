@@ -79,3 +79,77 @@ def test_a_timestamp_that_is_not_there_is_refused():
 
     with pytest.raises(BadInput, match="Stamped has no field 'stamp'"):
         inspect_actor(Wrong)
+
+
+@dataclass
+class Numbered:
+    time: float
+    round: int
+
+
+class Rounds(Actor):
+    out = Output(str)
+
+    @paired(0.4)
+    async def fuse(self, frame: Numbered, imu: Numbered, force: Numbered) -> None:
+        assert frame.round == imu.round == force.round
+        await self.out.send(f"{frame.round} {frame.time} {imu.time} {force.time}")
+
+
+@given(st.randoms(use_true_random=False))
+async def test_three_inputs_whose_stamps_start_again_are_matched_within_each_round(random):
+    """Each message arrives up to 3 late, and a round lasts for 10."""
+    offsets = {"frame": 0, "imu": 0.25, "force": -0.25}
+    arrivals = []
+    for port, offset in offsets.items():
+        arrival = 0
+        for tick in range(41):
+            arrival = max(arrival, tick + 3 * random.random())
+            arrivals.append((arrival, tick, port, Numbered(tick % 10 + offset, tick // 10)))
+    async with Harness(Rounds) as fuser:
+        for _, _, port, message in sorted(arrivals, key=lambda item: item[:3]):
+            await fuser.send(port, message)
+    assert fuser.sent["out"] == [f"{r} {t} {t + 0.25} {t - 0.25}" for r in range(4) for t in range(10)]
+
+
+@pytest.mark.parametrize("port", ["frame", "imu"])
+@pytest.mark.parametrize("stray", [-1000, 1000])
+async def test_one_stray_stamp_does_not_part_the_inputs_for_good(port, stray):
+    events = [(name, time) for time in range(0, 100, 10) for name in ("imu", "frame")]
+    events.insert(6, (port, stray))
+    assert (await pairs(events))[-5:] == [f"{time} {time}" for time in range(50, 100, 10)]
+
+
+@dataclass
+class Time:
+    sec: int
+    nanosec: int
+
+
+@dataclass
+class Header:
+    stamp: Time
+
+
+@dataclass
+class Scan:
+    header: Header
+
+    @property
+    def seconds(self):
+        return self.header.stamp.sec + self.header.stamp.nanosec / 1e9
+
+
+async def test_a_stamp_may_be_a_ros_time_in_a_nested_field_or_a_property():
+    class Stereo(Actor):
+        out = Output(int)
+
+        @paired(0.002, by=("header.stamp", "seconds"))
+        async def fuse(self, left: Scan, right: Scan) -> None:
+            await self.out.send(right.header.stamp.nanosec)
+
+    async with Harness(Stereo) as stereo:
+        await stereo.send("left", Scan(Header(Time(1_700_000_000, 5_000_000))))
+        for nanoseconds in (0, 4_000_000, 8_000_000):
+            await stereo.send("right", Scan(Header(Time(1_700_000_000, nanoseconds))))
+    assert stereo.sent["out"] == [4_000_000]

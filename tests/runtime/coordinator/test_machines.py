@@ -18,6 +18,7 @@ LOADED = p.Loaded({}, {}, [], [], False, False)
 NEWS = [
     *[LOADED, p.Declined("no"), p.Configured({}), p.StateCopy(0, {}, False), p.Prepared(), p.Paused(), p.Compared({})],
     *[p.Started(), p.Proved(), p.Finished(True, b""), p.Crashed("ow"), p.Stopped(), p.Stack(True, ""), p.Prompt()],
+    p.ReadAtStart(["gain"]),
 ]
 COMMANDS = [p.SetParams("a", {}, ""), p.Swap("a", None, "", {}, 1, 1), p.Swap("a", None, "", {}, 1, 1, True)]
 COMMANDS += [p.Standby("a", SPEC, 1), p.Findings("a"), p.Promote("a", 1), p.Discard("a")]
