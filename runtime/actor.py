@@ -74,6 +74,11 @@ class Actor:
         self._flow_context.finish(bool(ok), result)
 
     @cached_property
+    def run_seed(self) -> int:
+        """The run's `--seed`, for a library that must be given just that number. Otherwise use `rng`."""
+        return self._flow_seed
+
+    @cached_property
     def rng(self) -> np.random.Generator:
         """Seeded from the run's seed and this actor's name."""
         import numpy as np  # a tenth of a second, which many actors never need

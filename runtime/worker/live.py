@@ -308,7 +308,9 @@ class LiveActor:
         if is_aside and outbox.journal:
             outbox.journal.note(entries.Aside())
         outbox.send(port, payload, work_ns)
-        if self._trace and self.mirroring and not is_aside:
+        if self.mirroring and is_aside:
+            self.mirroring.show_aside(port)
+        elif self.mirroring and self._trace:
             self._trace.outputs.append(Sent(port, 0, codec.flatten(payload)))
         if self._unreported:
             self._report_progress()
