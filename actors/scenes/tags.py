@@ -12,8 +12,8 @@ class SceneTags(Tags):
     """Unless it is told otherwise, it expects the tag that the scene's simulated camera shows."""
 
     scene_file: Final[SceneFile]  # pyright: ignore[reportGeneralTypeIssues]
-    tag_size: Annotated[float, Gt(0)] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
-    tag_at: tuple[float, ...] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+    tag_size: Annotated[float, Gt(0)] | None = None  # pyright: ignore
+    tag_at: tuple[float, ...] | None = None  # pyright: ignore
 
     def validate(self) -> None:
         layout = Layout.of(self.scene_file.scene)

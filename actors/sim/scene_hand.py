@@ -115,5 +115,5 @@ def _has_room(physics: ScenePhysics, move: np.ndarray) -> bool:
 
 def _ground(fixed: shapely.Geometry, x: float, y: float) -> float:
     """Return the height of what lies under a point."""
-    below = fixed.intersection(shapely.LineString([(x, y), (x, y - 100)]))
+    below = shapely.intersection(fixed, shapely.LineString([(x, y), (x, y - 100)]))
     return -inf if below.is_empty else below.bounds[3]

@@ -74,10 +74,11 @@ class ScenePhysics(Physics):
         self.middle_z = 0.0 if is_upright else half_depth  # of the object and the fixed bodies
         outline = np.array(scene.object.outline) - self._centre
         x, y = placed(self._centre, scene.start)
+        centroid = shapely.Polygon(scene.object.outline).centroid
         solid = Solid(
             shape=Prism("object", outline, half_depth),
             start=(x, y, self.middle_z),
-            tag_at=(*shapely.Polygon(scene.object.outline).centroid.coords[0], half_depth),
+            tag_at=(centroid.x, centroid.y, half_depth),
             mass=drawn.mass,
             friction_table=drawn.table_friction,
             friction_finger=0.0,

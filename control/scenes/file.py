@@ -154,7 +154,7 @@ def _centre_of_mass(node: Node | None, outline: np.ndarray) -> tuple[Point | Non
         centre = _point(node, "`centre_of_mass`")
     middle = shapely.Point(centre) if centre else polygon.centroid
     hull = polygon.convex_hull
-    if not hull.contains(middle) or hull.exterior.distance(middle) <= within:
+    if not hull.contains(middle) or hull.boundary.distance(middle) <= within:
         fix = "Give it in metres, in the shape's own frame."
         raise BadInput(node.where, f"the centre of mass must lie inside the object's convex hull. {fix}")
     return centre, within
