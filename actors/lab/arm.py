@@ -5,14 +5,19 @@ from typing import Final
 
 import numpy as np
 from funnelflow.actors.lab.bridge import Bridge
+from funnelflow.actors.lab.dry_run import Findings, rehearse
 from funnelflow.actors.lab.limits import Fault, Limits
 from funnelflow.actors.lab.motion import PERIOD
 from funnelflow.actors.lab.mounted import Mounted
 from funnelflow.actors.lab.robot import BridgeActor
 from funnelflow.actors.lab.watch import Reading
-from funnelflow.actors.messages import Joints
-from funnelflow.runtime import Output, every, on
+from funnelflow.actors.messages import Joints, PlanFile
+from funnelflow.actors.tasks import open_plan
+from funnelflow.control import Plan
+from funnelflow.runtime import Output, Refused, State, every, on
 
+ADVICE = "Check `origin` and `tool_length`, or move the scene."
+STROKES = "a place on the finger's planned path"
 NO_TORQUES = (
     "this arm reports no external torques, so it lacks two guards: it cannot give way to a force (limits.give_way), "
     "and it cannot stop on a torque (limits.torque). A collision shows only once a joint falls behind its commands."
@@ -70,6 +75,8 @@ class Arm(BridgeActor, Mounted):
 
     limits: Final[Limits] = Limits()
 
+    has_checked_plan = State(False)
+
     target = Output(Joints)
 
     def validate(self) -> None:
@@ -77,7 +84,7 @@ class Arm(BridgeActor, Mounted):
         try:
             cell.start  # noqa: B018, since finding it is the check
         except Fault as fault:
-            raise ValueError(f"{fault}. Check `origin` and `tool_length`, or move the scene.") from None
+            raise ValueError(f"{fault}. {ADVICE}") from None
         if not np.array_equal(cell.rod.confine(cell.fill_in(self.limits), cell.home), cell.home):
             raise ValueError("the finger's start is outside limits.lowest and limits.highest")
 
@@ -91,8 +98,30 @@ class Arm(BridgeActor, Mounted):
         self._has_heard = False
         return Bridge(cell.rod, cell.fill_in(self.limits), self._driver, cell.home, cell.start)
 
+    def rehearse(self, plan: Plan) -> Findings:
+        cell = self.workcell()
+        points = plan.x[:, 3:]
+        try:
+            cell.check_path(STROKES, points)
+        except Fault as fault:
+            return Findings([f"{fault}. {ADVICE}"])
+        path = [(STROKES, point) for point in points]
+        found = rehearse(cell.rod, cell.fill_in(self.limits), cell.start, cell.home, [path])
+        found.warnings = cell.unreachable_sides()
+        return found
+
     def may_arm_itself(self) -> bool:
         return super().may_arm_itself() and self._driver.is_simulated
+
+    @on(optional=True)
+    async def plan(self, plan: PlanFile) -> None:
+        """End the run if the first plan leads where the arm cannot go. Later ones meet the guards as they are run."""
+        if not self.has_checked_plan and not self._bridge.is_armed:
+            try:
+                self.workcell().check_path(STROKES, open_plan(plan.data).x[:, 3:])
+            except Fault as fault:
+                raise Refused(f"{fault}. {ADVICE}") from None
+        self.has_checked_plan = True
 
     @on
     async def joints(self, joints: Joints) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Final
 import numpy as np
 from annotated_types import Ge, Gt, Le
 from funnelflow.actors.lab.approach import rise
-from funnelflow.actors.lab.model import FLANGE, copy_chain
+from funnelflow.actors.lab.model import add_arm
 from funnelflow.actors.lab.mounted import Mounted
 from funnelflow.actors.lab.workcell import Workcell
 from funnelflow.actors.messages import Joints, Prism, Scene, Truth
@@ -18,8 +18,6 @@ from funnelflow.actors.sim.scene_world import SceneCamera, SceneWorld
 from funnelflow.control.contact.scene import Servo
 from funnelflow.runtime import Output, every, on
 
-PREFIX = "arm_"  # of the names in the physics, where the model's own could clash with the scene's
-ARMATURE = 5e-5  # s²: a motor's inertia over its joint's stiffness. With less, contacts are solved badly.
 SHORTEST_LEVER = 0.1  # as a share of the arm's length
 SHORTEST_LINK = 0.01  # that is drawn
 CAMERA_TILT = radians(40)  # from the vertical
@@ -47,23 +45,18 @@ class ArmPhysics(ScenePhysics):
 
     def add_robot(self, spec: Any) -> None:
         model = self._rod.arm.model
-        base = spec.worldbody.add_body(pos=np.negative(self._rod.origin))
-        flange, _ = copy_chain(model.chain, FLANGE, base, PREFIX)
-        link = base
-        while link.bodies:
-            link = link.bodies[0]
-            self._draw_cylinder(link, np.zeros(3), (link.bodies or [flange])[0].pos, self._rod.link_radius)
-        self._add_rod(link.add_body(name="rod", pos=flange.pos, quat=flange.quat, gravcomp=1))
-
         servo = self.described.servo
         levers = np.maximum(model.levers + self._rod.length, SHORTEST_LEVER * model.levers[0])
         stiffnesses = servo.stiffness * np.where(model.is_hinge, levers**2, 1.0)
-        for name, stiffness, torque in zip(model.names, stiffnesses, model.torques, strict=True):
-            spec.joint(PREFIX + name).armature = ARMATURE * stiffness
-            motor = spec.add_actuator(target=PREFIX + name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
-            motor.set_to_position(kp=stiffness, kv=stiffness * servo.lag)
+        link = spec.worldbody.add_body(pos=np.negative(self._rod.origin))
+        flange = add_arm(spec, link, model, stiffnesses, servo.lag)
+        for motor, torque in zip(spec.actuators, model.torques, strict=True):
             if np.isfinite(torque):
                 motor.forcerange = [-torque, torque]
+        while link.bodies:
+            link = link.bodies[0]
+            self._draw_cylinder(link, (link.bodies or [flange])[0].pos, self._rod.link_radius)
+        self._add_rod(link.add_body(name="rod", pos=flange.pos, quat=flange.quat, gravcomp=1))
 
     def _add_rod(self, body: Any) -> None:
         """It is round at the tip. A rod that is shorter than it is thick reaches back into the flange."""
@@ -77,13 +70,14 @@ class ArmPhysics(ScenePhysics):
         rod.contype = rod.conaffinity = SOLIDS | 1  # the table too
         # The camera draws it over the object, so the part that is lower than the object's top is left out.
         above = max(length + self._rod.tip_height - HEIGHT, 0)
-        self._draw_cylinder(body, np.zeros(3), np.array([0, 0, above]), radius)
+        self._draw_cylinder(body, np.array([0, 0, above]), radius)
 
-    def _draw_cylinder(self, body: Any, start: np.ndarray, end: np.ndarray, radius: float) -> None:
-        length = float(np.linalg.norm(end - start))
+    def _draw_cylinder(self, body: Any, end: np.ndarray, radius: float) -> None:
+        """It runs from the body's origin."""
+        length = float(np.linalg.norm(end))
         if length > SHORTEST_LINK:
             name = f"outline{len(self._silhouette)}"
-            body.add_site(name=name, pos=(start + end) / 2, zaxis=end - start)
+            body.add_site(name=name, pos=end / 2, zaxis=end)
             self._silhouette.append(Prism(name, arc(radius, 2 * pi, 12)[1:], length / 2))
 
     def place_robot(self, grip: np.ndarray) -> None:

@@ -11,11 +11,14 @@ class Attendant(Actor):
     was_running = State(False)
 
     retry = Output(Retry)
+    stopped = Output(Ending)  # for a referee, in a run where nobody will arm the robot again
 
     @on
     async def robot(self, state: RobotState) -> None:
         if self.was_running and state.phase != "running":
             await self.retry.send(Retry("the robot was stopped"))
+        if state.phase == "stopped":
+            await self.stopped.send(Ending(True, f"the robot stopped: {state.reason}"))
         self.was_running = state.phase == "running"
 
     @on(optional=True)

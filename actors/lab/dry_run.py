@@ -18,6 +18,7 @@ Path = Iterable[tuple[str, np.ndarray]]  # grips, each with words that say where
 @dataclass
 class Findings:
     problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     start_degrees: list[float] = field(default_factory=list)
     joint_margin_degrees: float = inf  # the least, to where the bridge would stop
     table_clearance: float = inf

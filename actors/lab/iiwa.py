@@ -6,15 +6,18 @@ from typing import Annotated, Final
 import numpy as np
 from annotated_types import Ge, Le
 from funnelflow.actors.lab.bridge import Bridge
+from funnelflow.actors.lab.dry_run import Findings
 from funnelflow.actors.lab.iiwa_wsg.bridge import GripperBridge
 from funnelflow.actors.lab.iiwa_wsg.cell import UNKNOWN_FLANGE, Cell, Four, GripLimits
 from funnelflow.actors.lab.iiwa_wsg.driver import LcmDriver
+from funnelflow.actors.lab.iiwa_wsg.flip_paths import rehearse_flip
 from funnelflow.actors.lab.iiwa_wsg.gripper import Gripper
 from funnelflow.actors.lab.iiwa_wsg.link import IN_PROCESS, Link, check_url
 from funnelflow.actors.lab.iiwa_wsg.wire import ArmStatus, GripperStatus
 from funnelflow.actors.lab.limits import Fault
 from funnelflow.actors.lab.motion import PERIOD
 from funnelflow.actors.lab.robot import BridgeActor, RobotState
+from funnelflow.control import Plan
 from funnelflow.runtime import Refused, every
 
 __all__ = ["Iiwa", "RobotState"]
@@ -50,6 +53,12 @@ class Iiwa(BridgeActor):
             return GripperBridge(self.cell, self.limits, self._driver, np.array(self.home))
         except Fault as fault:
             raise Refused(f"{fault}. Check `cell` and `home`.") from None
+
+    def rehearse(self, plan: Plan) -> Findings:
+        found = rehearse_flip(plan, self.cell, self.limits, np.array(self.home))
+        if self.cell.flange_length is None:
+            found.warnings.append(UNKNOWN_FLANGE)
+        return found
 
     async def stop(self) -> None:
         if self._link:

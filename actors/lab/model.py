@@ -18,6 +18,8 @@ from funnelflow.runtime import BadInput
 FLANGE = "flange"  # the name of its site in a chain
 USUAL_SPEED = pi  # rad/s, for a joint whose file gives none. An MJCF has no place for one.
 SLIDE_PER_DEGREE = 0.002  # metres that count as one degree, in the margins of a joint that slides
+PREFIX = "arm_"  # of its names in a stand-in, where they could clash with the scene's
+ARMATURE = 5e-5  # s²: a simulated motor's inertia over its stiffness. With less, contacts are solved badly.
 LEAST_MASS = 1e-3  # kg, for a link whose mass would have come from its mesh
 LEAST_INERTIA = 1e-7  # kg m², likewise
 
@@ -85,7 +87,7 @@ def from_spec(spec: Any, flange: str, speeds: dict[Any, float]) -> ArmModel:
     whole = spec.compile()
     bare = mujoco.MjSpec()
     bare.compiler.degree = False
-    joints = copy_chain(whole, flange, bare.worldbody)[1]
+    joints = _copy_chain(whole, flange, bare.worldbody)[1]
     if len(joints) < 2:
         raise ValueError(f"{len(joints)} joints lie between the base and {flange!r}. Name the far end of the arm.")
     chain = bare.compile()
@@ -97,7 +99,17 @@ def from_spec(spec: Any, flange: str, speeds: dict[Any, float]) -> ArmModel:
     return ArmModel(chain, rated, torques, home)
 
 
-def copy_chain(source: Any, flange: str, parent: Any, prefix: str = "") -> tuple[Any, list[int]]:
+def add_arm(spec: Any, base: Any, model: ArmModel, stiffnesses: np.ndarray, lag: float) -> Any:
+    """Put the arm on the body `base` of an MjSpec, with a position servo on each joint. Returns the flange's site."""
+    flange, _ = _copy_chain(model.chain, FLANGE, base, PREFIX)
+    for name, stiffness in zip(model.names, stiffnesses, strict=True):
+        spec.joint(PREFIX + name).armature = ARMATURE * stiffness
+        motor = spec.add_actuator(target=PREFIX + name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+        motor.set_to_position(kp=stiffness, kv=stiffness * lag)
+    return flange
+
+
+def _copy_chain(source: Any, flange: str, parent: Any, prefix: str = "") -> tuple[Any, list[int]]:
     """Hang the links of the MjModel `source`, as far as its flange, on `parent`, which is a body of an MjSpec.
 
     Returns the flange's new site, and the joints' ids in `source`. `prefix` goes before each new name.

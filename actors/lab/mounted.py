@@ -11,7 +11,7 @@ from funnelflow.actors.lab.model import read_model
 from funnelflow.actors.lab.tool import Rod
 from funnelflow.actors.lab.workcell import Workcell
 from funnelflow.control.contact.scene import Scene
-from funnelflow.control.contact.scene_file import SceneFile
+from funnelflow.control.scenes.file import SceneFile
 from funnelflow.runtime import Actor
 
 FURTHEST_ORIGIN = 20.0  # past this, the numbers must be in centimetres or millimetres

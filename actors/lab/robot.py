@@ -6,9 +6,11 @@ from typing import Annotated, Final
 import numpy as np
 from annotated_types import Gt
 from funnelflow.actors.lab.bridge import Bridge
+from funnelflow.actors.lab.dry_run import Findings
 from funnelflow.actors.lab.limits import Fault
 from funnelflow.actors.lab.motion import PERIOD
 from funnelflow.actors.messages import Command, Grip
+from funnelflow.control import Plan
 from funnelflow.runtime import Actor, Output, State, deadline, every, on
 
 GRIP_EVERY = 2  # periods, which is the controller's own step
@@ -39,6 +41,10 @@ class BridgeActor(Actor):
     state = Output(RobotState, retain=True)
 
     def open_bridge(self) -> Bridge:
+        raise NotImplementedError
+
+    def rehearse(self, plan: Plan) -> Findings:
+        """Take the plan through the IK and the limits, for `run --dry-run`. It opens no device."""
         raise NotImplementedError
 
     def may_arm_itself(self) -> bool:

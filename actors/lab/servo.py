@@ -8,9 +8,8 @@ import numpy as np
 import shapely
 from funnelflow.actors.lab.robot import RobotState
 from funnelflow.actors.messages import Command, Grip
-from funnelflow.control.contact.scene import Scene
-from funnelflow.control.contact.scene_checks import placed
-from funnelflow.control.contact.scene_file import SceneFile
+from funnelflow.control.contact.scene import Scene, placed
+from funnelflow.control.scenes.file import SceneFile
 from funnelflow.runtime import Actor, Output, State, on
 
 STROKE = 0.008  # metres

@@ -11,8 +11,7 @@ from funnelflow.actors.lab.approach import rise
 from funnelflow.actors.lab.kinematics import Posture
 from funnelflow.actors.lab.limits import Fault, Limits, check_joints
 from funnelflow.actors.lab.tool import Rod
-from funnelflow.control.contact.scene import Scene
-from funnelflow.control.contact.scene_checks import placed
+from funnelflow.control.contact.scene import Scene, placed
 
 GUESSES = 24  # from which it searches for the posture at the start
 CANDIDATES = 6  # of the postures that it finds, which are tried on the whole scene

@@ -36,30 +36,27 @@ def arm(
 
 def dry_run(graph: Graph, as_json: bool = False) -> None:
     """Check the plan against the arm's reach and limits. It opens no device and no network."""
-    import numpy as np
-
     from ...actors.builder import Builder
-    from ...actors.lab.iiwa import Iiwa
-    from ...actors.lab.iiwa_wsg.cell import UNKNOWN_FLANGE
-    from ...actors.lab.iiwa_wsg.flip_paths import rehearse_flip
-    from ...control.plans.plan import Plan
+    from ...actors.lab.robot import BridgeActor
+    from ...actors.scenes.builder import SceneBuilder
+    from ...actors.tasks import open_plan
     from ...runtime.classes.instance import Instance
     from ...runtime.worker.calls import Muted
 
-    instances = [Instance.load(name, spec, graph.seed) for name, spec in graph.actors.items()]
-    robot = next((instance.actor for instance in instances if isinstance(instance.actor, Iiwa)), None)
-    builder = next((instance for instance in instances if isinstance(instance.actor, Builder)), None)
+    instances = [Instance.load(name, spec, graph.seed) for name, spec in graph.actors.items() if not spec.python]
+    robot = next((each.actor for each in instances if isinstance(each.actor, BridgeActor)), None)
+    builder = next((each for each in instances if isinstance(each.actor, Builder | SceneBuilder)), None)
     if robot is None or builder is None:
-        raise BadInput("--dry-run", "it is for a graph with an arm and a plan. Extend carrot-iiwa.")
+        raise BadInput("--dry-run", "it is for a graph with an arm and a plan. Extend scene-arm or carrot-iiwa.")
 
     async def build() -> Any:
         await Muted(builder).call("setup")
         return codec.decode((await Muted(builder).call("start")).outputs[0].payload)
 
-    if robot.cell.flange_length is None:
-        say(UNKNOWN_FLANGE)
     say("getting the plan, which takes a while if it is not cached")
-    found = rehearse_flip(Plan.from_bytes(asyncio.run(build())["data"]), robot.cell, robot.limits, np.array(robot.home))
+    found = robot.rehearse(open_plan(asyncio.run(build())["data"]))
+    for warning in found.warnings:
+        say(warning)
     lines = found.problems or [
         "the whole motion is within reach and limits",
         f"  joints at the start: {brief(found.start_degrees)}°",

@@ -67,18 +67,15 @@ class Cell:
             raise ValueError("heading_degrees and mount_degrees must be finite")
 
     @property
-    def flange_offset(self) -> float:
-        return self.flange_length or PLAIN_FLANGE
-
-    def describe_arm(self) -> str:
-        """The arm's MJCF."""
-        template = (files("funnelflow.actors.lab.iiwa_wsg") / "iiwa.xml").read_text().split("-->", 1)[1]
-        return Template(template).substitute(LENGTHS[self.model], flange=self.flange_offset)
+    def arm(self) -> Kinematics:
+        return self._kinematics
 
     @cached_property
-    def arm(self) -> Kinematics:
+    def _kinematics(self) -> Kinematics:
+        template = Template((files("funnelflow.actors.lab.iiwa_wsg") / "iiwa.xml").read_text().split("-->", 1)[1])
+        text = template.substitute(LENGTHS[self.model], flange=self.flange_length or PLAIN_FLANGE)
         speeds = {str(joint): radians(speed) for joint, speed in enumerate(RATED_SPEEDS[self.model], 1)}
-        return Kinematics(from_spec(mujoco.MjSpec.from_string(self.describe_arm()), FLANGE, speeds))
+        return Kinematics(from_spec(mujoco.MjSpec.from_string(text), FLANGE, speeds))
 
     def start_posture(self, grip: np.ndarray) -> Posture:
         """The same on every run, so that what a dry run finds holds for the real one. Raises Fault."""
@@ -92,7 +89,7 @@ class Cell:
         check_joints(self.arm.model, posture.joints)
         return posture
 
-    @cached_property
+    @property
     def axes(self) -> np.ndarray:
         """The task's, as columns in the base's frame, whose z is up."""
         c, s = cos(radians(self.heading_degrees)), sin(radians(self.heading_degrees))

@@ -13,7 +13,7 @@ from funnelflow.actors.lab.limits import Fault
 from funnelflow.actors.lab.model import read_model
 from funnelflow.actors.lab.tool import Rod
 from funnelflow.actors.lab.workcell import Workcell
-from funnelflow.control.contact.scene_file import read_scene
+from funnelflow.control.scenes.file import read_scene
 from funnelflow.runtime import BadInput
 
 URDF = Path(__file__).with_name("elbow.urdf")
