@@ -216,7 +216,7 @@ class Recording:
         self.check_not_bag()
         if self.runs > 1:
             raise BadInput(self.path, f"it merges {self.runs} runs. Replay the recording of each.")
-        if not self.runs or not (self._contents.journals or self.is_cut_short):
+        if not self.runs or not (self._contents.journals or self.is_cut_short or self.totals):
             cause = f"it has lost its {'attachments' if self.runs else 'metadata'}, so it can be read but not replayed"
             fix = "Use the original, or give `mcap filter` --include-metadata and --include-attachments."
             raise BadInput(self.path, f"{cause}. {fix}")

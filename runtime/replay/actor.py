@@ -59,6 +59,7 @@ class ActorReplay(SingleCall):
         self._version: e.Version = {}
         self._before_swap: tuple[e.Version, Instance | None] = ({}, None)
         self._snapshot: Saved | None = None
+        self._state_now: Saved | None = None  # the snapshot, until the actor does anything more
         self._source: e.Source | None = None  # of the next call's message, if it is named
 
         self._recorded = RecordedCall(history, self._skip_aside)  # the call under way
@@ -81,16 +82,16 @@ class ActorReplay(SingleCall):
                     await self._on_code(entry)
                 case e.Mark(version=version):
                     self._on_mark(version)
-                case e.Resumed(state=state) if self._instance and not self._code.is_changed:
-                    self._instance.restore(state)
+                case e.Resumed(state=state) if not self._code.is_changed:
+                    self._on_state(state)
                 case e.RolledBack(state=state):
                     self._on_rollback(state)
                 case e.ParamsSet(params=params):
                     self._on_set(params)
                 case e.Snapshot():
-                    await self._on_snapshot(entry)
-                case e.Changed(state) if self._instance:
-                    self._instance.restore(state)
+                    self._on_snapshot(entry)
+                case e.Changed(state):
+                    self._on_state(state)
                 case e.Aside():
                     self._skip_aside()
                 case e.Sent():
@@ -213,23 +214,35 @@ class ActorReplay(SingleCall):
         if self._instance:
             self._code.set_params(self._instance, self._version, params)
 
-    async def _on_snapshot(self, snapshot: e.Snapshot) -> None:
+    def _on_snapshot(self, snapshot: e.Snapshot) -> None:
         if snapshot.is_whole:
             self._snapshot = snapshot.state
         elif self._snapshot:
             self._snapshot = self._snapshot | snapshot.state
-        if self._instance or not self._snapshot or snapshot.time_ns < (self._resume_ns or 0):
-            return
-        self._resume_ns = None
+        if self._snapshot and snapshot.time_ns >= (self._resume_ns or 0):
+            self._resume_ns = None
+            self._state_now = self._snapshot
+            if self._shared.missed.get(self._name) == IN_START:
+                del self._shared.missed[self._name]
+
+    def _on_state(self, state: Saved) -> None:
+        if self._instance:
+            self._instance.restore(state)
+        elif self._state_now:
+            self._state_now = self._state_now | state
+
+    async def _resume(self, state: Saved, called: e.Called) -> None:
+        """Make an instance that is ready for this call."""
         if "use" not in self._version or not self._code.runs_here(self._version):
             return
         instance = await self._create()
-        self._take_up(instance, self._snapshot)
-        await self._call_muted(instance, "start", snapshot.time_ns)
-        self._take_up(instance, self._snapshot)
+        self._take_up(instance, state)
+        if called.method != "start":
+            if not (instance.interface.inputs or instance.interface.alarms):  # its start() may loop for ever
+                return
+            await self._call_muted(instance, "start", called.time_ns)
+            self._take_up(instance, state)
         self._instance = instance
-        if self._shared.missed.get(self._name) == IN_START:
-            del self._shared.missed[self._name]
 
     def _on_sent(self, sent: e.Sent) -> None:
         """This is the rest of a call that began in another file, or is from before a task's messages were marked."""
@@ -249,6 +262,9 @@ class ActorReplay(SingleCall):
         source = self._source or e.Source(self._history.first_sources.get(method, "?"), "stream")
         self._source = None
         payload = self._history.input(method, source.topic, sequence, time_ns) if sequence else None
+        if self._state_now and not self._instance:
+            await self._resume(self._state_now, called)
+        self._state_now = None
         if sequence and payload is None:
             self._skip_to_snapshot()
 
@@ -300,7 +316,8 @@ class ActorReplay(SingleCall):
 
     def _skip_aside(self) -> None:
         sent = self._history.pop()
-        if isinstance(sent, e.Sent) and self._instance and sent.port not in self._instance.interface.requests:
+        is_followed = self._instance or (self._state_now and self._code.runs_here(self._version))
+        if isinstance(sent, e.Sent) and is_followed and sent.port not in self._history.request_ports:
             self._sent_aside += 1
 
     def _compare(self, port: str, before: bytes | None, after: bytes | None) -> None:
@@ -341,6 +358,7 @@ class ActorReplay(SingleCall):
         if self._instance:
             self._instance.background.cancel_tasks()
         self._instance = None
+        self._state_now = None
 
     def _add_notes(self) -> None:
         notes = self._shared.notes

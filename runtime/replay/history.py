@@ -28,6 +28,7 @@ class History:
 
         ends = ends_of(graph, actor)
         self.first_sources = dict(reversed(ends))  # of each input, unless the journal names another
+        self.request_ports = {edge.output for edge in graph.edges if edge.kind == "request" and edge.producer == actor}
         self._queues: dict[tuple[str, str], deque[Message]] = {end: deque() for end in ends if end[1] in stored}
         self._by_topic: dict[str, list[deque[Message]]] = {}
         for (_, topic), queue in self._queues.items():
