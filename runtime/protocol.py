@@ -26,6 +26,7 @@ class Data(NamedTuple):
     edge: int
     last: int
     payloads: list[bytes]
+    sent_ns: int = 0  # the monotonic time on this host at which they were first sent, if that is known
 
 
 class Handle(NamedTuple):
@@ -44,6 +45,7 @@ class SharedData(NamedTuple):
     edge: int
     last: int
     handle: Handle
+    sent_ns: int = 0
 
 
 class Ack(NamedTuple):

@@ -7,6 +7,7 @@ from math import inf
 
 from .. import protocol as p
 from ..problems import Refused
+from ..recording.entries import Applied
 from . import events as e
 from .difference import Difference
 from .steps import Step
@@ -26,14 +27,17 @@ class Change:
 
     async def make(self) -> None:
         """Raises Refused once the graph is as it was."""
+        began_ns = self._table.now_ns()
         try:
             await self._prepare()
             self._switch()
             await self._serve_probation()
-        except Refused:
+        except Refused as refusal:
             await self._undo()
+            self._table.note(Applied(began_ns, self._found.lines, str(refusal)))
             raise
         await self._confirm()
+        self._table.note(Applied(began_ns, self._found.lines, None))
 
     async def _prepare(self) -> None:
         """Load all the new code beside the running graph, which notices nothing."""

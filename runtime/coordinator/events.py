@@ -75,6 +75,7 @@ class Move(NamedTuple):
     process: Address
     reason: Literal["launch", "swap", "rollback", "restart"]
     spec: ActorSpec
+    cause: str = ""  # of a rollback: how the new code has failed
 
 
 class Answer(NamedTuple):

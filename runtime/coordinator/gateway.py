@@ -118,7 +118,7 @@ class Gateway:
     def _forward_shared(self, data: p.SharedData) -> None:
         try:
             if parcel := self._slabs.fetch(data.edge, data.handle):
-                self._forward(p.Data(data.actor, data.edge, data.last, [codec.flatten(parcel)]))
+                self._forward(p.Data(data.actor, data.edge, data.last, [codec.flatten(parcel)], data.sent_ns))
         except OSError:
             producer = self._table.layout.edges[data.edge].producer
             self._run.send(self._table.routes[producer], p.Ack(producer, data.edge, 0, data.handle.pool))
@@ -160,8 +160,19 @@ class Gateway:
                 self._run.ended_elsewhere(host, letter)
             case p.Moved(actor) if actor in self._table.actors:
                 self._run.send(self._table.routes[actor], letter._replace(address=GATEWAY))
-            case p.Data(actor) | p.Ack(actor) | p.End(actor) | p.Mark(actor) if actor in self._table.actors:
+            case p.Data(actor) if actor in self._table.actors:
+                self._deliver(host, letter)
+            case p.Ack(actor) | p.End(actor) | p.Mark(actor) if actor in self._table.actors:
                 self._run.send(self._table.routes[actor], letter)
+
+    def _deliver(self, host: str, data: p.Data) -> None:
+        """The message's time is put on this host's clock, and it is counted here too, for its queue's depth."""
+        layout = self._table.layout
+        edge = layout.edges[data.edge]
+        count = layout.gauges[edge.producer].sent[edge.output]
+        count[0] = max(count[0], data.last)
+        sent_ns = data.sent_ns and data.sent_ns - self._channels[host].offset_ns
+        self._run.send(self._table.routes[data.actor], data._replace(sent_ns=sent_ns))
 
     # Ten times a second.
 

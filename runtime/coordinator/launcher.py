@@ -15,6 +15,7 @@ from ..clock.rounds import Rounds
 from ..graph import ActorSpec, Graph
 from ..messages import codec
 from ..problems import BadInput
+from ..recording import entries
 from ..transport import registry
 from ..transport.endpoint import Endpoint
 from .commands import Commands
@@ -44,6 +45,7 @@ class Outcome:
     errors: list[str] = field(default_factory=list)
     dropped: dict[str, int] = field(default_factory=dict)  # by ACTOR/INPUT
     unrecorded: int = 0  # messages that the logger could not write
+    timing: dict[str, Any] = field(default_factory=dict)  # by ACTOR/HANDLER
 
 
 class Launcher:
@@ -57,6 +59,7 @@ class Launcher:
         self.pauses = Pauses(self._table, self._supervisor, processes, self.endpoint, holds_clock=not options.share)
         self._commands = Commands(self._table, self, self._status, options.is_attended)
         self.name, self._outcome = "", Outcome()
+        self.last_status: dict[str, p.Plain] | None = None  # once the run is over
         self._bad_input: str | None = None
         self._finisher: str | None = None
         self._give_up_at: float | None = None
@@ -83,6 +86,8 @@ class Launcher:
             if self._bad_input:
                 raise BadInput(None, self._bad_input)
             self._judge_recording()
+            self._outcome.timing = self._board.timing()
+            self.last_status = self._status()
             outcome = replace(self._outcome, errors=list(self._outcome.errors), dropped=self._board.dropped())
             return outcome
         finally:
@@ -159,6 +164,7 @@ class Launcher:
             return
         if late := table.unstopped - loggers:
             self._outcome.errors.append(f"{table.first_unstopped()} did not stop in time, so its queue was cut short")
+            self._note_ending()
         homes = {table.routes[name] for name in late}
         if not (writing := table.unstopped & loggers):
             return
@@ -223,11 +229,16 @@ class Launcher:
     def _end(self, reason: str) -> None:
         if not self._outcome.reason:
             self._outcome.reason, self._supervisor.ending_since = reason, time.monotonic()
+            self._note_ending()
             self._table.wind_down(self._finisher)
             self._commands.wind_down()
             if self._gateway:
                 self._gateway.tell_all(p.Ended(codec.encode(self._outcome), self._finisher, sorted(self._table.gone)))
         self._changed.set()
+
+    def _note_ending(self) -> None:
+        outcome = self._outcome
+        self._table.note(entries.Ended(self._table.now_ns(), outcome.reason, outcome.ok, outcome.errors))
 
     def _end_at(self, duration: float) -> None:
         if (left := duration - (self.now() or 0.0)) > 0:

@@ -1,12 +1,14 @@
 """The graph as it is now, cut into a part for each actor, so that no worker need be sent the whole."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from ..graph import JOURNAL, Edge, Graph
 from ..protocol import EdgeEnd, Wiring
+from ..transport import timing
 from ..transport.gauges import CACHE_LINE, FIXED, NOT_BEGUN, Gauges, map_gauges, reserve_gauges
 
 JOURNAL_QUEUE = 16_384  # batches. An actor that may be restarted sends one for each call.
@@ -24,6 +26,7 @@ class Layout:
         self.gauges: dict[str, Gauges] = {}
         self._numbers: dict[Edge, int] = {}
         self._cells: dict[str | int, int] = {}  # the first gauge of each topic and edge
+        self._timing_cells: dict[str, dict[str, int]] = defaultdict(dict)  # by actor, and then by handler
         self._ranks, self._free = itertools.count(), CACHE_LINE
         self._first_edges: set[Edge] = set(graph.edges)
         self.change(graph)
@@ -47,6 +50,15 @@ class Layout:
         stayed = [name for name in self.wiring if name in before]
         return [name for name in stayed if _ends(before[name]) != _ends(self.wiring[name])]
 
+    def add_handlers(self, name: str, handlers: Iterable[str]) -> None:
+        """Give gauges to the handlers of code that an actor has loaded. Each keeps its own for the whole run."""
+        cells = self._timing_cells[name]
+        for handler in handlers:
+            if handler not in cells:
+                cells[handler] = self._allot(timing.SIZE)
+        reserve_gauges(self._folder, self._free)
+        self.gauges[name] = Gauges(self.mapped, self.wiring[name])
+
     def _wire(self, graph: Graph, is_late: bool) -> dict[str, Wiring]:
         inputs: dict[str, list[int]] = {name: [] for name in graph.actors}
         outputs: dict[str, dict[str, list[int]]] = {name: {} for name in graph.actors}
@@ -69,7 +81,7 @@ class Layout:
             heard = [self._consumer_end(number, fan_in) for number in inputs[name]]
             said = {port: list(map(self._producer_end, numbers)) for port, numbers in outputs[name].items()}
             schemas = {port: graph.topics[f"{name}/{port}"] for port in said if port != JOURNAL} if is_late else None
-            wiring[name] = Wiring(rank, first, heard, said, counts, len(self.edges), schemas)
+            wiring[name] = Wiring(rank, first, heard, said, counts, len(self.edges), schemas, self._timing_cells[name])
         return wiring
 
     def _consumer_end(self, number: int, fan_in: Counter[str]) -> EdgeEnd:

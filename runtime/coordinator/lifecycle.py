@@ -234,6 +234,6 @@ class Lifecycle(ActorRecord):
         self.candidate, cause = None, candidate.failure or cause
         self.answer(p.Declined(cause))
         if self.process:
-            self.go(Step.RUNNING, e.Move(self.process, "rollback", self.spec))
+            self.go(Step.RUNNING, e.Move(self.process, "rollback", self.spec, cause))
         else:
             self._failed(f"{self.name} has lost its old process, and its new code has failed: {cause}")

@@ -11,6 +11,7 @@ from typing import Protocol
 from .. import protocol as p
 from ..graph import JOURNAL, ActorSpec, Graph
 from ..messages import codec
+from ..recording import entries
 from . import events as e
 from .layout import Layout, ends, neighbours
 from .lifecycle import Lifecycle
@@ -24,6 +25,7 @@ class System(Protocol):
     """All the I/O that the table needs."""
 
     def monotonic(self) -> float: ...
+    def now(self) -> float | None: ...
     def call_later(self, seconds: float, callback: Callable[[], None]) -> None: ...
     def provide(self, spec: ActorSpec) -> p.Address: ...
     def spawn(self, process: p.Address, spec: ActorSpec) -> None: ...
@@ -78,7 +80,22 @@ class ActorTable:
         for process in self.residents:
             self._system.send(process, p.Epoch(epoch_ns))
 
+    def now_ns(self) -> int:
+        return round((self._system.now() or 0) * 1e9)
+
+    def note(self, entry: entries.Entry) -> None:
+        """Have this host's loggers record what only the coordinator knows."""
+        if self.epoch_ns is None:
+            return
+        payload = codec.encode({"actor": entries.RUN, "entries": entries.to_rows([entry])})
+        ports = {edge.consumer: edge.port for edge in self.layout.graph.edges if edge.output == JOURNAL}
+        for logger, port in ports.items():
+            if logger in self.actors and (process := self.actors[logger].process):
+                self._system.send_in_step(process, p.Note(logger, port, payload))
+
     def tell(self, name: str, event: e.Event) -> None:
+        if isinstance(event, p.Report) and isinstance(event.news, p.Loaded) and name in self.actors:
+            self.layout.add_handlers(name, event.news.handlers)
         self._handle([(name, event)])
 
     def exited(self, process: p.Address, how: str, verdicts: dict[str, str]) -> None:
@@ -228,6 +245,8 @@ class ActorTable:
             case e.Tell(process, packet):
                 system.send_in_step(process, packet)
             case e.Move():
+                if effect.cause:
+                    self.note(entries.Failed(self.now_ns(), name, effect.cause))
                 self._move(name, effect)
             case e.Answer(ticket, reply):
                 self._answers.pop(ticket)(reply)
@@ -237,8 +256,10 @@ class ActorTable:
             case e.Log(text) | e.Fail(text) if name in self._on_failure:
                 self._on_failure[name](text)
             case e.Log(text):
+                self.note(entries.Failed(self.now_ns(), name, text))
                 log.warning("%s", text)
-            case e.Fail():
+            case e.Fail(error):
+                self.note(entries.Failed(self.now_ns(), name, error))
                 system.fail(effect)
             case e.Gone():
                 self.give_up_on([name])

@@ -10,6 +10,8 @@ An edge that carries answers has only those of its own asker, so its numbers hav
 
 from collections import deque
 from collections.abc import Callable
+from itertools import repeat
+from time import monotonic_ns
 
 from ..messages.codec import Parcel, Payload, encode, flatten
 from ..protocol import Ack, Data, EdgeEnd, EdgePacket, End, Handle, SharedData
@@ -34,13 +36,14 @@ class Shared(Parcel):
     handle: Handle
 
 
-# Consecutive messages that travel in one packet: the number of the last, the messages, and their weight.
+# Consecutive messages that travel in one packet: the number of the last, the messages, their weight, and the
+# monotonic time at which they were first sent.
 # A parcel always travels alone. A plain tuple, since one is made for every message.
-Run = tuple[int, list[bytes] | Shared, int]
+Run = tuple[int, list[bytes] | Shared, int, int]
 
 
 def run_of(sequence: int, payload: bytes | Shared) -> Run:
-    return (sequence, [payload], len(payload)) if isinstance(payload, bytes) else (sequence, payload, weight(payload))
+    return sequence, [payload] if isinstance(payload, bytes) else payload, weight(payload), monotonic_ns()
 
 
 def flat(payloads: list[bytes] | Shared) -> list[bytes]:
@@ -74,33 +77,34 @@ class Link:
         self.acknowledge(0)
 
     def push(self, run: Run) -> None:
-        self.sent, payloads, size = run
+        self.sent, payloads, size, sent_ns = run
         self.unacknowledged.append(run)
         self.room -= len(payloads) if type(payloads) is list else 1
         self._bytes += size
         self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
         if type(payloads) is list:  # as `transmit`, which would be one more call for every message
-            self._send(_make(Data, (self.end.peer, self.end.edge, self.sent, payloads)))
+            self._send(_make(Data, (self.end.peer, self.end.edge, self.sent, payloads, sent_ns)))
         else:
             self.transmit(run)
 
     def transmit(self, run: Run) -> None:
-        end, (last, payloads, _) = self.end, run
+        end = self.end
+        last, payloads, _, sent_ns = run
         if self.can_share and not isinstance(payloads, list):
-            self._send(_make(SharedData, (end.peer, end.edge, last, payloads.handle)))
+            self._send(_make(SharedData, (end.peer, end.edge, last, payloads.handle, sent_ns)))
         else:
-            self._send(Data(end.peer, end.edge, last, flat(payloads)))
+            self._send(Data(end.peer, end.edge, last, flat(payloads), sent_ns))
 
     def acknowledge(self, sequence: int) -> None:
         waiting = self.unacknowledged
         while waiting and waiting[0][0] <= sequence:
-            _, payloads, size = waiting.popleft()
+            _, payloads, size, _ = waiting.popleft()
             self.room += len(payloads) if type(payloads) is list else 1
             self._bytes -= size
         if waiting and isinstance(payloads := waiting[0][1], list):
-            last, _, size = waiting[0]
+            last, _, size, sent_ns = waiting[0]
             done = max(len(payloads) - (last - sequence), 0)
-            waiting[0] = last, payloads[done:], size  # or a cycle could jam with room left
+            waiting[0] = last, payloads[done:], size, sent_ns  # or a cycle could jam with room left
             self.room += done
         self.is_full = self.room <= 0 or self._bytes >= WINDOW_BYTES
 
@@ -154,7 +158,10 @@ class Outlet:
     def publish(self, payload: bytes | Shared) -> int:
         self.count[0] = sequence = self.count[0] + 1
         self.last = payload
-        run = (sequence, [payload], len(payload)) if type(payload) is bytes else run_of(sequence, payload)
+        if type(payload) is bytes:  # as `run_of`, which would be two more calls for every message
+            run = sequence, [payload], len(payload), monotonic_ns()
+        else:
+            run = run_of(sequence, payload)
         for link in self.links:
             if link.end.queue or not link.is_full:
                 link.push(run)
@@ -177,7 +184,7 @@ class Outlet:
             self.gathered = []
             for link in self.links:
                 if link.end.queue or not link.is_full:
-                    link.push((self.count[0], payloads, sum(map(len, payloads))))
+                    link.push((self.count[0], payloads, sum(map(len, payloads)), monotonic_ns()))
 
     def acknowledge(self, link: Link, sequence: int) -> None:
         self.flush()
@@ -193,7 +200,7 @@ class Outlet:
         if with_last and self.last:
             link.push(run_of(self.count[0], self.last))
         else:
-            link.transmit((self.count[0], [], 0))
+            link.transmit((self.count[0], [], 0, 0))
         return link
 
     def resend(self, link: Link) -> None:
@@ -220,7 +227,7 @@ class Outlet:
     def acknowledged(self) -> int:
         """The last message that no lossless consumer can need again."""
         waiting = [link.unacknowledged[0] for link in self.links if link.end.queue and link.unacknowledged]
-        firsts = [last - (len(payloads) if type(payloads) is list else 1) for last, payloads, _ in waiting]
+        firsts = [last - (len(payloads) if type(payloads) is list else 1) for last, payloads, *_ in waiting]
         return min(firsts, default=self.count[0] - len(self.gathered))
 
     def export(self) -> list[tuple[int, bytes]]:
@@ -228,7 +235,7 @@ class Outlet:
         self.flush()
         messages = {self.count[0]: flatten(self.last)} if self.count[0] else {}
         for link in self.links:
-            for last, payloads, _ in link.unacknowledged if link.end.queue else ():
+            for last, payloads, *_ in link.unacknowledged if link.end.queue else ():
                 if isinstance(payloads, list):
                     messages.update(enumerate(payloads, last - len(payloads) + 1))
                 elif last not in messages:
@@ -263,7 +270,8 @@ class Inlet:
 
     def __init__(self, end: EdgeEnd, send: Send, counts: memoryview) -> None:
         self.end, self.port, self._send, self.counts = end, end.port, send, counts
-        self.queue: deque[Message] = deque(maxlen=None if end.queue else 1)
+        self.queue: deque[tuple[int, Payload, int]] = deque(maxlen=None if end.queue else 1)  # with its `sent_ns`
+        self.sent_ns = 0  # of the message that was last taken
         self._received = self._acknowledged = self._done = counts[0]
         self._final: int | None = None
         self._unreadable = self._bytes = 0
@@ -282,7 +290,7 @@ class Inlet:
     def end_at(self, last: int) -> None:
         self._final = last if self._final is None else min(last, self._final)
 
-    def put(self, last: int, payloads: list[bytes] | list[Parcel]) -> int:
+    def put(self, last: int, payloads: list[bytes] | list[Parcel], sent_ns: int = 0) -> int:
         """Returns by how much the queue grew."""
         if not payloads:
             return 0
@@ -290,7 +298,7 @@ class Inlet:
             self._begin_after(last - len(payloads))
         if last == self._received + 1 and self.end.queue:  # as nearly always
             self._received = last
-            self.queue.append((last, payloads[-1]))
+            self.queue.append((last, payloads[-1], sent_ns))
             return 1
         if self.end.kind == "answer":
             self._received = max(self._received, last - len(payloads))
@@ -300,15 +308,17 @@ class Inlet:
             return 0
         self._received = last
         if self.end.queue:
-            self.queue.extend(enumerate(payloads[-new:], last - new + 1))
+            self.queue.extend(zip(range(last - new + 1, last + 1), payloads[-new:], repeat(sent_ns)))
         else:
-            self.queue.append((last, payloads[-1]))
+            self.queue.append((last, payloads[-1], sent_ns))
             self._note_done(last, payloads[-1])
             if new > len(payloads):  # those dropped on the way may be what fills the producer's window
                 self.acknowledge()
         return len(self.queue) - before
 
-    def put_shared(self, last: int, handle: Handle, fetch: Callable[[int, Handle], Parcel | None]) -> int:
+    def put_shared(
+        self, last: int, handle: Handle, fetch: Callable[[int, Handle], Parcel | None], sent_ns: int = 0
+    ) -> int:
         """If the memory cannot be opened, its owner is told, and sends the message in a packet instead."""
         if self._received == NOT_BEGUN:
             self._begin_after(last - 1)
@@ -320,16 +330,16 @@ class Inlet:
             self._unreadable = handle.pool
             self.acknowledge(again=True)
             return 0
-        return 0 if parcel is None else self.put(last, [parcel])
+        return 0 if parcel is None else self.put(last, [parcel], sent_ns)
 
     def take(self, and_release: bool = True) -> Message:
-        sequence, payload = message = self.queue.popleft()
+        sequence, payload, self.sent_ns = self.queue.popleft()
         if skipped := sequence - self.counts[0] - 1:
             self.counts[1] += skipped
         self.counts[0] = sequence
         if and_release and self.end.queue:
             self._note_done(sequence, payload)
-        return message
+        return sequence, payload
 
     def release(self, sequence: int, payload: Payload) -> None:
         """The producer need not keep this message any longer."""
@@ -339,7 +349,8 @@ class Inlet:
     def discard(self) -> None:
         """Let go of what has come, without taking it."""
         while self.queue:
-            self.release(*self.queue.popleft())
+            sequence, payload, _ = self.queue.popleft()
+            self.release(sequence, payload)
 
     def acknowledge(self, again: bool = False) -> None:
         if again or self._done > self._acknowledged:

@@ -12,10 +12,17 @@ PAUSED_NS = 0  # for how long Ctrl-Z has held the real clock
 SIM_NS = 1  # the sim clock's time
 STOPPED_NS = 2  # for how long Ctrl-Z has stopped this host. The event loops' time leaves that out.
 
-# Each actor's. The first two are monotonic times, and BLOCKED_ON is an edge's number plus one. Zero means "is not".
-BUSY_SINCE, IN_START_SINCE, BLOCKED_ON, CALLS, TOTAL_NS, LONGEST_NS, UNRECORDED, FIXED = range(8)
+# Each actor's. In the first three, zero means that it is not.
+BUSY_SINCE = 0  # a monotonic time
+IN_START_SINCE = 1  # a monotonic time
+BLOCKED_ON = 2  # an edge's number, plus one
+CALLS = 3
+UNRECORDED = 4
+FIXED = 5  # how many these are
+
 NOT_BEGUN = -1  # in place of the last number taken, on an edge that was added later and has had no message
-CACHE_LINE, CAPACITY = 8, 2**23  # gauges. The file is sparse, and so has room for any graph that `apply` brings.
+CACHE_LINE = 8  # gauges
+CAPACITY = 2**25  # gauges. The file is sparse, and so has room for any graph that `apply` brings.
 
 
 def map_gauges(folder: Path, create: bool = False) -> memoryview:

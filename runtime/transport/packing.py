@@ -14,6 +14,7 @@ Record = Packet | Letter | Frame | Commit
 Convert = Callable[[Any], Any]
 CLASSES: dict[str, Any] = {name: kind for name, kind in vars(protocol).items() if hasattr(kind, "_fields")}
 FLAT: dict[type, str] = {kind: kind.__name__ for kind in (Data, SharedData, Ack)}  # these pack as they are
+HANDLE = SharedData._fields.index("handle")
 
 
 def packer() -> Callable[[Record], bytes]:
@@ -42,7 +43,7 @@ def _build(parts: list[Any]) -> Any:
     name, fields = parts
     kind = CLASSES[name]
     if kind is SharedData:
-        fields[-1] = tuple.__new__(Handle, fields[-1])
+        fields[HANDLE] = tuple.__new__(Handle, fields[HANDLE])
     elif kind not in FLAT:
         for place, convert in _nested(kind, _build):
             fields[place] = convert(fields[place])

@@ -316,6 +316,8 @@ class Attachment:
             case p.Pause(_, must_stop):
                 self._interrupt_loop()
                 live.mailbox.add_errand(partial(self._pause, must_stop))
+            case p.Note(_, port, payload):
+                live.mailbox.add_errand(partial(live.call_hook, port, payload))
             case p.Confirm():
                 self._between_calls(live.outbox.end_probation)
             case p.Halt(_, cut):

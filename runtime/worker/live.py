@@ -11,7 +11,7 @@ from ..messages import codec
 from ..protocol import Address, Attach, Data, Finished, Mark, Proved, Sent, SharedData, Started, Tap, Trace
 from ..recording import entries
 from ..transport.edges import Inlet, Message, Shared
-from ..transport.gauges import BLOCKED_ON, BUSY_SINCE, CALLS, IN_START_SINCE, LONGEST_NS, TOTAL_NS, UNRECORDED, Gauges
+from ..transport.gauges import BLOCKED_ON, BUSY_SINCE, CALLS, IN_START_SINCE, UNRECORDED, Gauges
 from .backlog import Backlog
 from .calls import UNANSWERED, Call, serve
 from .loaded import LoadedActor
@@ -39,6 +39,7 @@ class LiveActor:
         self.graph = loaded.graph  # for a logger
         self._owner = owner
         self._gauges = gauges.values
+        self._timings = gauges.timings
         self._background = loaded.instance.background
         self._encode = codec.Encoder().encode
         self._thread = get_ident()
@@ -61,7 +62,8 @@ class LiveActor:
         self._alarm: Alarm | None = None
         self._unreleased: tuple[Inlet, Message] | None = None  # on probation, its message
         self._trace: Trace | None = None  # if a shadow or a rollback may need it
-        self._began_ns = 0  # monotonic
+        self._ready_ns = 0  # when its message was sent or its alarm was due, or 0. It is monotonic, as is the next.
+        self._began_ns = 0
         self._time_ns = 0  # on the run's clock
 
     # The feed.
@@ -70,8 +72,9 @@ class LiveActor:
         """Make calls for as long as the phase takes them."""
         return serve(self.instance, self)
 
-    def call_hook(self, method: str) -> Awaitable[None]:
-        calls = [Call(method)]
+    def call_hook(self, method: str, payload: bytes | None = None) -> Awaitable[None]:
+        calls = [Call(method, payload=payload)]
+        self._ready_ns = 0
 
         async def next_call() -> Call | None:
             return self._begin(calls.pop()) if calls else None
@@ -96,6 +99,7 @@ class LiveActor:
                 return self._begin(self._take(event))
             elif self._is_due(event):
                 self._alarm = event
+                self._ready_ns = monotonic_ns() - (self.clock.now_ns() - (event.due_ns or 0))
                 return self._begin(Call(event.method))
         return None
 
@@ -119,7 +123,9 @@ class LiveActor:
                 outbox.end_call(None)
             raise error
         if alarm:
-            self.alarms.done(alarm)
+            skipped = self.alarms.done(alarm)
+            if alarm.is_timer:
+                self._timings[alarm.method].add_tick(alarm.period_ns, skipped)
         if journal := outbox.journal:
             journal.done(self._time_ns, self.instance.save)
             if self._background.tasks or self._background.has_threads:
@@ -133,7 +139,10 @@ class LiveActor:
         if trace and self.mirroring and method not in ("start", "stop"):
             self.mirroring.show(trace)
         if method != "start":
-            self._count_call()
+            self._gauges[CALLS] += 1
+            if timing := self._timings.get(method or ""):
+                began_ns = self._began_ns
+                timing.add_call(began_ns - (self._ready_ns or began_ns), monotonic_ns() - began_ns)
 
     def note_early_start(self, trace: Trace) -> None:
         """start() has run already. It counts as having run now."""
@@ -148,6 +157,7 @@ class LiveActor:
             self.alarms.heard(inlet.port)
         is_on_probation = self.outbox.is_on_probation
         message = inlet.take(not is_on_probation)
+        self._ready_ns = inlet.sent_ns
         if is_on_probation:
             self._unreleased = inlet, message
         sequence, payload = message
@@ -183,14 +193,6 @@ class LiveActor:
             flat = None if payload is None else codec.flatten(payload)
             self._trace = Trace(method, flat, self.clock.now_ns(), [], [], [], asker, sequence)
         return call
-
-    def _count_call(self) -> None:
-        gauges = self._gauges
-        took_ns = monotonic_ns() - self._began_ns
-        gauges[CALLS] += 1
-        gauges[TOTAL_NS] += took_ns
-        if took_ns > gauges[LONGEST_NS]:
-            gauges[LONGEST_NS] = took_ns
 
     def _report_progress(self) -> None:
         """New code says when it has made its first commit, and its second."""
@@ -322,10 +324,10 @@ class LiveActor:
         if inlet is None:  # `apply` has removed the edge
             return
         if type(data) is Data:
-            count = inlet.put(data.last, data.payloads)
+            count = inlet.put(data.last, data.payloads, data.sent_ns)
         else:
             assert isinstance(data, SharedData)
-            count = inlet.put_shared(data.last, data.handle, self.loaded.process.slabs.fetch)
+            count = inlet.put_shared(data.last, data.handle, self.loaded.process.slabs.fetch, data.sent_ns)
         if inlet.end.kind == "answer":
             self.requests.take_answers(inlet)
         elif self._owner.phase in DISCARDING_INPUTS:

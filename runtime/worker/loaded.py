@@ -11,6 +11,8 @@ from ...documents import read_text
 from ..classes.instance import Instance, explain_crash
 from ..classes.interface import Schedule, inspect_actor
 from ..loading.actors import load_actor, source_files
+from ..messages.params import to_plain
+from ..messages.plain import jsonable
 from ..problems import BadInput, Refused, Where
 from ..protocol import LAUNCHER, Load, Loaded, News, Plain, Prepare, Report, Trace
 from ..recording.fingerprints import fingerprint_files
@@ -89,7 +91,11 @@ class LoadedActor:
         files = [str(file) for file in self._files]
         ports: dict[str, Plain] = dict(interface.ports())
         has_stop = "stop" in interface.hooks
-        return Loaded(ports, self.spec.params, list(interface.params), files, interface.cls.owns_device, has_stop)
+        cls = interface.cls
+        params = list(interface.params)
+        handlers = [*interface.inputs, *interface.alarms]
+        defaults = {param: jsonable(to_plain(getattr(cls, param))) for param in params if hasattr(cls, param)}
+        return Loaded(ports, self.spec.params, params, files, cls.owns_device, has_stop, handlers, defaults)
 
     async def prepare(self, prepare: Prepare) -> None:
         """Try a copy of the State, and get start() behind us while the old code still works."""

@@ -176,5 +176,6 @@ class HostedActor:
         self._taps[tap.watcher] = tap
         if tap.with_retained and self.attachment:
             live = self.attachment.live
-            if tap.port in live.loaded.retained and live.ports.outlets[tap.port].last:
+            wants_last = tap.is_sampled or tap.port in live.loaded.retained
+            if wants_last and live.ports.outlets[tap.port].last:
                 live.ports.show(tap.port, tap.watcher)

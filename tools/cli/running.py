@@ -21,6 +21,7 @@ from ...runtime.graph import SHIPPED, Graph
 from ...runtime.problems import BadInput
 from .. import launch
 from .output import Force, GraphName, Json, Settings, answer_descriptor, brief, check_writable, conclude, emit, say
+from .status import timing_in_result
 
 LONGEST_RUN = 1e9  # seconds, so that nanoseconds fit in 64 bits
 ENDINGS = {
@@ -71,6 +72,7 @@ def run(
     share = launch.share(entries, host, secret) if host else None
     files: list[Path] = []
     views: list[Any] = []
+    launchers: list[Any] = []
     signals: list[int] = []
     watchers: list[asyncio.Task[None]] = []
 
@@ -84,6 +86,7 @@ def run(
         return checked
 
     def attend(launcher: Any) -> None:
+        launchers.append(launcher)
         log_with_names(launcher.now)
         if single_process:
             print_with_names()
@@ -99,10 +102,16 @@ def run(
     homes = [] if single_process or share else _guess_homes(entries, clock)
     try:
         outcome = asyncio.run(launch.launch(make_graph, options, homes, attend))
+    except Exception as error:
+        for opened in views:
+            opened.end({"reason": "crashed", "ok": False, "result": {}, "errors": [str(error)]})
+        raise
     finally:
         for path in files:
             if path.is_file() and not path.stat().st_size:
                 path.unlink()
+    for opened in views:
+        opened.end(vars(outcome), launchers[0].last_status)
     _tell(outcome, stem, next((path for path in files if path.exists()), None), as_json, signals)
 
 
@@ -166,6 +175,7 @@ def _tell(outcome: Any, stem: str, recording: Path | None, as_json: bool, signal
     lines = [f"{stem} {ENDINGS[outcome.reason]}{verdict}"]
     lines += [f"  {one_line(key)}: {brief(value)}" for key, value in outcome.result.items() if value is not None]
     lines += [f"  dropped at {port}: {count}" for port, count in outcome.dropped.items()]
+    lines += timing_in_result(outcome.timing)
     lines += [f"recording: {recording}"] if recording else []
     answer = asdict(outcome) | {"recording": recording}
     if signals:

@@ -13,6 +13,7 @@ from collections import defaultdict, deque
 from funnelflow.runtime import protocol as p
 from funnelflow.runtime.clock import clocks
 from funnelflow.runtime.coordinator import launcher
+from funnelflow.runtime.transport import edges
 from funnelflow.runtime.transport.mappings import SlabReader
 from funnelflow.runtime.transport.packing import packer, unpack
 from funnelflow.runtime.worker import live, mailbox, outbox, takeover
@@ -94,7 +95,7 @@ class Machine:
         fake_time = types.SimpleNamespace(monotonic_ns=lambda: self.now_ns, monotonic=lambda: self.now_ns / 1e9)
         for module in (clocks, launcher):
             patch.setattr(module, "time", fake_time)
-        for module in (live, mailbox, outbox, takeover):
+        for module in (edges, live, mailbox, outbox, takeover):
             patch.setattr(module, "monotonic_ns", fake_time.monotonic_ns)
         patch.setattr(clocks.RealClock, "work_ns", staticmethod(itertools.count(self.now_ns, 20_000).__next__))
         patch.setattr(launcher, "Endpoint", lambda folder, address, on_error: Endpoint(self, address))
