@@ -11,7 +11,7 @@ from ...runtime.problems import BadInput
 from ...runtime.recording.events import read_events
 from ...runtime.recording.reader import Recording
 from ..web.scene import Plain, goal_pose, placed
-from .reading import ending_of, read_story, span_in
+from .reading import read_story, span_in
 
 WIDTH = 480
 HEIGHT = 260
@@ -21,7 +21,7 @@ MOST_IMAGES = 2400  # a longer run is sped up
 
 
 def animate(recording: Recording, start: float = 0.0, end: float = inf) -> bytes:
-    story = read_story(recording, ending_of(recording, read_events(recording)), span_in(recording, start, end))
+    story = read_story(recording, read_events(recording), span_in(recording, start, end))
     if not (scene := story.scene()):
         raise BadInput(recording.path, "it has no simulated scene to animate. Write FILE.html instead.")
     frames = story.frames()
@@ -48,7 +48,7 @@ def _draw(scene: Plain, frame: Plain) -> Image.Image:
         pen.rectangle((0, origin[1], image.width, image.height), "#d6d3d1")
     for outline in scene["fixed"]:
         pen.polygon(pixels(outline), "#d6d3d1")
-    if goal := goal_pose(scene, frame["poses"][0]):
+    if goal := goal_pose(frame):
         pen.polygon(pixels(scene["outlines"][0], goal), "#dbeafe")
     colours = ["#f97316", *("#16a34a" if touching else "#6b7280" for touching in frame["touching"])]
     for outline, pose, colour in zip(scene["outlines"], frame["poses"], colours, strict=False):

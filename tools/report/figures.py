@@ -27,7 +27,7 @@ def run_figures(story: Story) -> Iterator[tuple[str, str]]:
         (
             "The funnel's projection, and the path through it",
             _funnel,
-            story.decisions() and "state_names" in story.plan,
+            story.decisions() and story.plan.keys() & {"G", "tree_z"},
         ),
         ("The certified funnel, and the path through it", _certified, {"G", "tree_z"} <= set(story.plan)),
     ):

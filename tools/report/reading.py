@@ -19,10 +19,12 @@ def span_in(recording: Recording, start: float, end: float) -> Span:
     return max(start, first), max(min(end, last), first)
 
 
-def read_story(recording: Recording, ending: Ending, span: Span, timeline: Timeline | None = None) -> Story:
+def read_story(recording: Recording, events: RunEvents, span: Span, timeline: Timeline | None = None) -> Story:
     """The story of this span of time. A `timeline` is given the messages of its own topics meanwhile."""
     start, end = span
-    story = Story(recording, has_succeeded=ending.tone == "success")
+    changed = {event["actor"] for event in events.changes()}
+    params = [spec["params"] for name, spec in events.actors.items() if name not in changed]
+    story = Story(recording, params, has_succeeded=ending_of(recording, events).tone == "success")
     settings = [topic for topic, kind in story.kinds.items() if kind in SETTING]
     if settings and start > 0:
         for message in recording.messages(*settings, end=start):

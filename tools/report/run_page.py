@@ -23,9 +23,8 @@ def run_page(recording: Recording, topics: Sequence[str] = (), start: float = 0.
     """The page's HTML. It plots these `topics`, or all, for the seconds from `start` to `end`."""
     span = span_in(recording, start, end)
     run = read_events(recording)
-    ending = ending_of(recording, run)
     timeline = Timeline(list(dict.fromkeys(recording.check_topics(topics))) or recording.topics)
-    story = read_story(recording, ending, span, timeline)
+    story = read_story(recording, run, span, timeline)
     events = _all_events(run)
     shown_events = _most_telling(events)
     data = {
@@ -39,7 +38,12 @@ def run_page(recording: Recording, topics: Sequence[str] = (), start: float = 0.
         "topics": [timeline.to_plain(topic) for topic in timeline.topics],
     }
     facts = _facts(recording, span, run.gaps, is_simulated=bool(data["scene"]))
-    body = [_ending(ending), note(" · ".join(facts)), '<div id="timeline"></div>', *_of_controller(story)]
+    body = [
+        _ending(ending_of(recording, run)),
+        note(" · ".join(facts)),
+        '<div id="timeline"></div>',
+        *_of_controller(story),
+    ]
     if events:
         body += ["<h2>Events</h2>", _events_table(shown_events)]
     if len(shown_events) < len(events):

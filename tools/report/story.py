@@ -1,6 +1,5 @@
 """What a report tells of a simulated world and of the controller. Any of their topics may be missing."""
 
-import io
 from collections import defaultdict
 from functools import partial
 from math import degrees
@@ -8,7 +7,17 @@ from math import degrees
 import numpy as np
 
 from ...runtime.recording.reader import Message, Recording
-from ..web.scene import STEP_HOLDS_FOR, Plain, find_topics, frame_of, scene_of, strokes_of, window_of
+from ..web.scene import (
+    STEP_HOLDS_FOR,
+    Plain,
+    arrays_of,
+    find_topics,
+    frame_of,
+    goal_of,
+    scene_of,
+    strokes_of,
+    window_of,
+)
 from .thinning import Sample, Spans
 from .timeline import Budget, NumberField
 
@@ -26,7 +35,9 @@ STYLES = {NODE: "dots", MODE: "steps", ANGLE: "lines", ERRORS: "lines", LATENCY:
 
 
 class Story:
-    def __init__(self, recording: Recording, has_succeeded: bool) -> None:
+    def __init__(self, recording: Recording, params: list[Plain], has_succeeded: bool) -> None:
+        """`params` are those of the actors that kept theirs for the whole run."""
+        self._params = params
         self.kinds = {topic: kind for kind, topic in find_topics(recording.graph, recording.topics).items()}
         self.plan: dict[str, np.ndarray] = {}
         self.calibration: Plain | None = None  # the last
@@ -36,10 +47,12 @@ class Story:
         self._scene: Plain | None = None
         self._truth: tuple[float, Plain] | None = None  # with its time. It waits for the decision of the same instant.
         self._decision: Plain | None = None  # the latest
+        self._chosen: Plain | None = None  # the latest pushes
         self._seen: float | None = None  # the frame behind the latest command
         self._frames: Sample[Plain] = Sample()
         self._decisions: Sample[Plain] = Sample()
         self._pushes: Sample[Plain] = Sample()
+        self._strokes: Sample[Plain] = Sample()
         self._budget = Budget(in_all=100_000, most_each=10_000, most_fields=100)
         self._plots: dict[str, dict[str, NumberField]] = defaultdict(dict)  # by title, and then by line
 
@@ -53,8 +66,9 @@ class Story:
         match self.kinds[message.topic]:
             case "Scene":
                 self._scene = value
-            case "PlanFile":  # as bare arrays: opening it as a plan would import its task
-                self.plan = dict(np.load(io.BytesIO(value["data"]), allow_pickle=False))
+            case "PlanFile":
+                self.plan = arrays_of(value)
+                self._strokes.add(time, partial(strokes_of, time, self.plan), MOST_PUSHES)
             case "Truth":
                 self._add_frame()
                 self._truth = time, value
@@ -69,7 +83,9 @@ class Story:
             case "Calibration":
                 self._add_calibration(value)
             case "Pushes":
+                self._chosen = value
                 self._pushes.add(time, lambda: value, MOST_PUSHES)
+                self._strokes.add(time, partial(strokes_of, value["time"], value), MOST_PUSHES)
             case "Command" if value["seen"] != self._seen:
                 self._seen = value["seen"]
                 self._plot(LATENCY, "", time, 1000 * (time - value["seen"]))
@@ -89,9 +105,9 @@ class Story:
         frames = self.frames()
         if not (self._scene and frames):
             return None
-        pushes = self.pushes()
-        scene = scene_of(self._scene, pushes[-1] if pushes else None)
-        return scene | {"window": window_of(scene, frames), "strokes": [strokes_of(chosen) for chosen in pushes]}
+        scene = scene_of(self._scene)
+        strokes = [planned for _, planned in self._strokes.items(MOST_PUSHES)]
+        return scene | {"window": window_of(scene, frames), "strokes": strokes}
 
     def plots(self) -> list[Plain]:
         """The controller's plots against time, in the form of a topic's."""
@@ -108,7 +124,8 @@ class Story:
     def _add_frame(self) -> None:
         if self._truth:
             time, truth = self._truth
-            self._frames.add(time, partial(frame_of, truth, self._decision, self._has_succeeded), MOST_FRAMES)
+            goal = goal_of(self._scene, self._chosen, self._params)
+            self._frames.add(time, partial(frame_of, truth, self._decision, goal, self._has_succeeded), MOST_FRAMES)
             self._truth = None
 
     def _add_decision(self, time: float, decision: Plain) -> None:

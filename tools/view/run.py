@@ -13,12 +13,12 @@ from ...runtime.graph import JOURNAL, Graph
 from ...runtime.problems import BadInput, Refused
 from ...runtime.recording.parts import ImageFile
 from ..web.ending import Ending, as_text
-from ..web.scene import Plain, find_topics, frame_of, scene_of, strokes_of, window_of
+from ..web.scene import Plain, arrays_of, find_topics, frame_of, goal_of, scene_of, strokes_of, window_of
 from .topics import WatchedTopic
 
 STATUS_PERIOD = 0.5  # seconds
 PATIENCE = 2.0  # seconds for which a topic is listened to, after a page last asked for it
-DRAWN = ("Scene", "Truth", "Decision", "Pushes")  # the types of message that the scene shows
+DRAWN = ("Scene", "Truth", "Decision", "Pushes", "PlanFile")  # the types of message that the scene shows
 ELSEWHERE = "on another host"
 
 
@@ -32,6 +32,8 @@ class WatchedRun:
         has_scene = "Scene" in found and "Truth" in found
         self._scene_topics = {kind: found[kind] for kind in DRAWN if has_scene and kind in found}
         self._window: list[float] | None = None
+        self._planned: Plain | None = None  # the message that the strokes are of
+        self._strokes: list[Plain] = []
         self._client: Client | None = None
         self._ending: Ending | None = None
         self._topics: dict[str, WatchedTopic] = {}
@@ -87,13 +89,17 @@ class WatchedRun:
         if not (latest.get("Scene") and latest.get("Truth")):
             return {"scene": None, "frame": None}
         pushes = latest.get("Pushes")
-        has_succeeded = self._ending is not None and self._ending.tone == "success"
-        scene = scene_of(latest["Scene"], pushes)
+        goal = goal_of(latest["Scene"], pushes, [actor["params"] for actor in self._status["actors"].values()])
         decision = latest.get("Decision") and latest["Decision"] | {"time": watched["Decision"].time}
-        frame = frame_of(latest["Truth"], decision, has_succeeded)
+        has_succeeded = self._ending is not None and self._ending.tone == "success"
+        frame = frame_of(latest["Truth"], decision, goal, has_succeeded)
+        scene = scene_of(latest["Scene"])
         self._window = window_of(scene, [frame], self._window)
-        strokes = [strokes_of(pushes)] if pushes else []
-        return {"scene": scene | {"window": self._window, "strokes": strokes}, "frame": frame}
+        planned = pushes or latest.get("PlanFile")
+        if planned and planned is not self._planned:
+            self._planned = planned
+            self._strokes = [strokes_of(0, pushes or arrays_of(planned))]
+        return {"scene": scene | {"window": self._window, "strokes": self._strokes}, "frame": frame}
 
     def _keep_up(self, client: Client) -> None:
         while not client.is_alive:

@@ -15,7 +15,7 @@ export class Stage {
     setText(this.#caption, facts.filter(Boolean).join(" · "));
     setText(this.#certified, frame.certified === null ? "" : frame.certified ? "certified" : "not certified");
     this.#certified.className = frame.certified ? "badge certified" : "badge";
-    setText(this.#legend, legendOf(scene));
+    setText(this.#legend, legendOf(frame));
   }
 
   #draw(scene, frame) {
@@ -44,7 +44,7 @@ export class Stage {
     pen.fillStyle = "#d6d3d1";
     if (scene.has_table) pen.fillRect(0, originY, width, height);
     for (const outline of scene.fixed) fill("#d6d3d1", outline);
-    const goal = scene.goal?.map((wanted, k) => wanted ?? frame.poses[0][k]);
+    const goal = frame.goal?.map((wanted, k) => wanted ?? frame.poses[0][k]);
     if (goal) fill("#dbeafe", scene.outlines[0], goal);
     scene.outlines.forEach((outline, k) => {
       fill(k === 0 ? "#f97316" : frame.touching[k - 1] ? "#16a34a" : "#6b7280", outline, frame.poses[k]);

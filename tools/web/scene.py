@@ -3,8 +3,9 @@
 Topics are found by their message types, so this imports none of the actors.
 """
 
+import io
 from collections.abc import Iterable
-from math import atan2
+from math import atan2, radians
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ...runtime.graph import Graph
 
 Plain = dict[str, Any]
+Goal = list[float | None]  # the object's x, y and θ, with None for one that is free
 FIELDS = {  # that a type must have, to be taken for ours
     "Scene": {"prisms", "upright"},
     "Truth": {"time", "theta", "positions", "rotations", "touching", "disturbed"},
@@ -22,6 +24,7 @@ FIELDS = {  # that a type must have, to be taken for ours
     "Command": {"seen"},
     "Pushes": {"time", "goal", "route", "poses", "fingers", "lengths", "taken"},
 }
+MOST_STROKE_POINTS = 300
 MARGIN = 0.04  # metres that are shown round the object
 OVER_TABLE = (-0.012, 0.17)  # the heights that are always shown over an upright table, so that a gripper fits
 STEP_HOLDS_FOR = 0.25  # seconds, after which a decision that none has followed says nothing of the present
@@ -38,22 +41,18 @@ def find_topics(graph: Graph, among: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def scene_of(scene: Plain, pushes: Plain | None) -> Plain:
-    """What does not move. The goal is the world's, or else that of the controller's `pushes`."""
-    goal = scene.get("goal")
-    if goal is None and pushes:
-        goal = pushes["goal"].tolist()
+def scene_of(scene: Plain) -> Plain:
+    """What does not move."""
     fixed = [_outline(prism) for prism in scene.get("fixed", ())]
     return {
         "has_table": scene["upright"] and not any(min(y for _, y in outline) < 0 for outline in fixed),
         "outlines": [_outline(prism) for prism in scene["prisms"]],
         "fixed": fixed,
-        "goal": None if goal is None else list(goal),
         "tag_at": list(scene.get("tag_at", (0, 0))[:2]),
     }
 
 
-def frame_of(truth: Plain, decision: Plain | None, has_succeeded: bool = False) -> Plain:
+def frame_of(truth: Plain, decision: Plain | None, goal: Goal | None, has_succeeded: bool) -> Plain:
     """One instant: a pose (x, y, angle) for each outline, and what the controller was doing.
 
     `decision` is the controller's latest, with the `time` at which it was sent.
@@ -67,6 +66,7 @@ def frame_of(truth: Plain, decision: Plain | None, has_succeeded: bool = False) 
         "time": round(truth["time"], 3),
         "theta": round(truth["theta"], 4),
         "poses": poses,
+        "goal": goal,
         "touching": truth["touching"],
         "disturbed": truth["disturbed"],
         "doing": _doing(decision["branch"], has_succeeded) if decision else "",
@@ -75,22 +75,49 @@ def frame_of(truth: Plain, decision: Plain | None, has_succeeded: bool = False) 
     }
 
 
-def strokes_of(pushes: Plain) -> Plain:
-    """The lines along which the finger is to push, and the time from which they hold."""
-    return {"time": pushes["time"], "lines": pushes["fingers"].round(4).tolist()}
+def goal_of(scene: Plain | None, pushes: Plain | None, params: Iterable[Plain]) -> Goal | None:
+    """The goal that the world names, or else the controller's `pushes`, or else a referee among actors' `params`."""
+    if scene and scene.get("goal") is not None:
+        return list(scene["goal"])
+    if pushes:
+        return pushes["goal"].tolist()
+    for given in params:
+        match given:
+            case {
+                "goal_position": [int() | float() as x, int() | float() as y],
+                "goal_degrees": int() | float() as turn,
+            }:
+                return [x, y, radians(turn)]
+    return None
 
 
-def goal_pose(scene: Plain, pose: list[float]) -> list[float] | None:
-    """The goal, in which each coordinate that is free has the value that it has in `pose`."""
-    if scene["goal"] is None:
+def strokes_of(time: float, pushes_or_plan: Plain) -> Plain:
+    """The lines along which the fingers are to move, and the time from which they hold."""
+    if "fingers" in pushes_or_plan:
+        return {"time": time, "lines": pushes_or_plan["fingers"].round(4).tolist()}
+    names = list(pushes_or_plan.get("state_names", ()))
+    columns = [k for k, name in enumerate(names[:-1]) if name.endswith(".x") and names[k + 1].endswith(".y")]
+    states = pushes_or_plan["x"] if columns else np.empty(0)
+    step = 1 + len(states) // MOST_STROKE_POINTS
+    return {"time": time, "lines": [states[::step, k : k + 2].round(4).tolist() for k in columns]}
+
+
+def arrays_of(plan_file: Plain) -> dict[str, np.ndarray]:
+    """A plan as bare arrays. Opening it as a plan would import its task."""
+    return dict(np.load(io.BytesIO(plan_file["data"]), allow_pickle=False))
+
+
+def goal_pose(frame: Plain) -> list[float] | None:
+    """The frame's goal, in which each coordinate that is free has the value that the object has."""
+    if frame["goal"] is None:
         return None
-    return [now if wanted is None else wanted for wanted, now in zip(scene["goal"], pose, strict=True)]
+    return [now if wanted is None else wanted for wanted, now in zip(frame["goal"], frame["poses"][0], strict=True)]
 
 
-def window_of(scene: Plain, frames: Iterable[Plain], before: list[float] | None = None) -> list[float]:
+def window_of(scene: Plain, frames: list[Plain], before: list[float] | None = None) -> list[float]:
     """The left, bottom, right and top of what is worth showing. It holds the window from `before`."""
     poses = [frame["poses"][0] for frame in frames]
-    poses += [goal for pose in poses if (goal := goal_pose(scene, pose))]
+    poses += [goal for frame in frames if (goal := goal_pose(frame))]
     shapes = [placed(scene["outlines"][0], pose) for pose in poses]
     shapes += [np.array(outline) for outline in scene["fixed"] if np.ptp(outline, axis=0).max() < LARGEST_OBSTACLE]
     points = np.concatenate(shapes)
