@@ -22,7 +22,7 @@ FIXED = 5  # how many these are
 
 NOT_BEGUN = -1  # in place of the last number taken, on an edge that was added later and has had no message
 CACHE_LINE = 8  # gauges
-CAPACITY = 2**25  # gauges. The file is sparse, and so has room for any graph that `apply` brings.
+CAPACITY = 2**23  # gauges. The file is sparse, and so has room for any graph that `apply` brings.
 
 
 def map_gauges(folder: Path, create: bool = False) -> memoryview:
