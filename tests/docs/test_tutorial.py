@@ -41,7 +41,7 @@ def test_the_version_is_the_packages(lab):
 def test_tab_completes_commands_graphs_and_a_running_graphs_topics(lab, reader):
     lab.start(lab.chain(source={"params": {"period": 1}}), "--single-process")
     script = 'eval "$(_FUNNELFLOW_COMPLETE=source_bash funnelflow)"'
-    for words in ("log exp", "check gr", "echo mi"):
+    for words in ("log exp", "check gr", "echo mi", "send mi"):
         script += f"; COMP_WORDS=(funnelflow {words}) COMP_CWORD=2"
         script += '; _funnelflow_completion funnelflow; echo "$COMPREPLY"'
-    assert reader.type(script).split() == ["export", "graph.yaml", "middle/total"]
+    assert reader.type(script).split() == ["export", "graph.yaml", "middle/total", "middle/number"]

@@ -169,6 +169,17 @@ def test_a_listener_is_told_when_apply_removes_its_topic_and_an_input_may_then_c
     assert [message.value for message in Recording("run.mcap").messages("@outside/adder.step.2")] == ["four"]
 
 
+def test_a_listener_that_is_far_behind_slows_the_sender_and_yet_the_run_stops_with_nothing_lost(lab, graph):
+    lab.graph(flood={"use": "adder.py:Flood"})
+    with Run.start(graph) as run, run.listen("flood/picture") as heard:
+        until(lambda: run.status()["actors"]["flood"]["state"] == "blocked")
+        sent = run.status()["actors"]["flood"]["outputs"]["picture"]["sent"]
+        assert run.stop()["errors"] == []
+        numbers = [message.sequence for message in heard]
+    assert numbers == list(range(numbers[0], numbers[-1] + 1))
+    assert numbers[-1] >= sent
+
+
 SCRIPT = """
 import os, sys, time
 from funnelflow.runtime import Run

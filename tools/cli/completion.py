@@ -26,7 +26,7 @@ def complete(command: Any) -> None:
 def _choices_for(command: str, param: str) -> Choices | None:
     if param == "name" and command not in ("run", "keygen"):
         return lambda given, begun: list(registry.running().values())
-    return {"graph": _graphs, "actor": _actors, "topic": _topics}.get(param)
+    return {"graph": _graphs, "actor": _actors, "topic": _topics, "port": _inputs}.get(param)
 
 
 def _offering(choices: Choices) -> Callable[[Any, str], list[Any]]:
@@ -53,3 +53,9 @@ def _actors(given: dict[str, Any], begun: str) -> list[str]:
 def _topics(given: dict[str, Any], begun: str) -> list[str]:
     actors = Client(given.get("name")).status()["actors"]
     return [f"{name}/{port}" for name, actor in actors.items() for port in actor["outputs"]]
+
+
+def _inputs(given: dict[str, Any], begun: str) -> list[str]:
+    """Those that have an edge."""
+    actors = Client(given.get("name")).status()["actors"]
+    return [f"{name}/{port}" for name, actor in actors.items() for port in actor["inputs"] if " " not in port]

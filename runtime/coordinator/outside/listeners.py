@@ -83,7 +83,9 @@ class Listeners(StandIn):
         for watcher, listener in list(self._listeners.items()):
             if listener.edge.topic not in graph.topics or (listener.is_wired and listener.edge not in wired):
                 self.remove(watcher, p.Declined(f"`apply` has removed {listener.edge.topic}"))
-        if self._table.is_ending:
+        if self._table.is_ending:  # no listener may keep the run from stopping
+            for listener in self._listeners.values():
+                self._release(listener)
             return
         unused = [edge for edge in wired if edge.port not in self._listeners and self._can_rewire(edge.producer)]
         new = [it for it in self._listeners.values() if not it.is_wired and self._can_rewire(it.edge.producer)]
@@ -113,7 +115,7 @@ class Listeners(StandIn):
             echoed = p.Echoed(sequence, listener.time_ns, flatten(payload))
             self._host.endpoint.send(inlet.port, echoed)
             listener.unread += echoed.size
-            if listener.unread < BACKLOG:
+            if listener.unread < BACKLOG or self._table.is_ending:
                 inlet.release(sequence, payload)
             else:
                 listener.withheld = sequence
