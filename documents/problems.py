@@ -55,7 +55,8 @@ class Problems:
         if self._first is None:
             self._first = error
         else:
-            self._first.problems += error.problems
+            # Several actors may read one faulty file.
+            self._first.problems += [problem for problem in error.problems if problem not in self._first.problems]
         if len(self._first.problems) > MOST_PROBLEMS:
             self._first.problems[MOST_PROBLEMS:] = [f"these are the first {MOST_PROBLEMS} mistakes, and there are more"]
             raise self._first

@@ -16,15 +16,16 @@ SECTIONS = {
     "graphs": ("swaps", "idle", "size", "logs", "soak"),
     "chaos": ("chaos",),
     "carrot": ("controller", "pushing", "planning"),
+    "scenes": ("scenes",),
     "flips": ("simulation", "latency"),
 }
-SLOW = ("soak", "planning", "chaos")
+SLOW = ("soak", "planning", "scenes", "chaos")
 NOISY = 0.05
 
 
 def bench(
     only: Annotated[
-        list[str] | None, typer.Argument(metavar="[SECTION]...", help="By default, all but soak, planning and chaos.")
+        list[str] | None, typer.Argument(metavar="[SECTION]...", help=f"By default, all but {', '.join(SLOW)}.")
     ] = None,
     rounds: Annotated[int, typer.Option(min=1)] = 3,
     quick: Annotated[bool, typer.Option("--quick", help="One short round, to see that it works.")] = False,
