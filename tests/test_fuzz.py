@@ -16,7 +16,7 @@ import pytest
 import shapely
 import zstandard
 from funnelflow.actors.tasks import read_plan
-from funnelflow.control.contact.scene_file import read_scene
+from funnelflow.control.scenes.file import read_scene
 from funnelflow.control.shapes import BadShape, read_outline
 from funnelflow.runtime import Recording
 from funnelflow.runtime.messages import codec
@@ -184,9 +184,10 @@ def test_recordings(tmp_path, samples, form):
     fuzz(read, tmp_path / "fuzzed.mcap", [sound[:40], *mutants(sound, 40)])
 
 
-def test_plans(tmp_path, samples):
+@pytest.mark.parametrize("version", [1, 3])
+def test_plans(tmp_path, samples, version):
     """The edits go to one array of the archive, or to the archive itself."""
-    sound = (samples / "plan-v1.npz").read_bytes()
+    sound = (samples / f"plan-v{version}.npz").read_bytes()
     with zipfile.ZipFile(io.BytesIO(sound)) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
 
@@ -213,7 +214,7 @@ fingers:
 servo: {stiffness: 800 , lag: 0.035 , delay: 0.005 , speed: 0.2 , force: 10 }
 error: {position: 0.0005 , angle: 0.01 }
 start: [ 0 , 0 , 0 ]
-goal: {x: 0.1 , theta: -1.571 }
+goal: {x: 0.1 , theta: 0 }
 tolerance: {position: 0.008 , angle: 0.05 }
 """
 

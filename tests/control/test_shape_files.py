@@ -241,6 +241,16 @@ def test_real_meshes_are_read(data):
     assert np.ptp(read_outline(data / "meshes/so101_jaw.stl"), axis=0) == pytest.approx([0.0223, 0.092], abs=1e-4)
 
 
+def test_the_command_says_what_it_understood_and_draws_it(lab):
+    lab.write("l.obj", SAME["y-up.obj"])
+    answer = lab.json("shape", "l.obj", "-o", "l.png")
+    assert [answer[key] for key in ("width", "height", "area")] == pytest.approx([0.06, 0.09, 0.0026])
+    assert (answer["unit"], answer["axis"]) == ("m", "y")
+    assert (lab.folder / "l.png").read_bytes().startswith(b"\x89PNG")
+    lab.write("plate.obj", REFUSED["plate.obj"][0])
+    assert "`--axis=y`" in lab.cli("shape", "plate.obj", code=2).stderr
+
+
 REFUSED = {
     "bow.csv": ("0,0\n.1,.1\n.1,0\n0,.1", r"crosses or touches itself at \(0.05, 0.05\)"),
     "line.csv": ("0,0\n.1,.1\n.2,.2", "no area"),
