@@ -96,7 +96,7 @@ class Environment(Actor):
             raise Refused(f"{error}.") from None
 
     async def _reset(self) -> None:
-        self.episode, outcome = self._runner.reset(self._flow_seed + len(self.verdicts))
+        self.episode, outcome = self._runner.reset(self.run_seed + len(self.verdicts))
         self.pending = None
         await self._show(seen := self._observe(outcome, 0))
         await self._ask(seen)
