@@ -30,6 +30,7 @@ class RunEvents:
         self._applied: list[e.Applied] = []
         self._failures: list[e.Failed] = []
         self._called_ns: dict[str, int] = defaultdict(int)
+        self._added: set[str] = set()  # actors that `apply` has launched, until their wiring is read
         self._met: set[str] = set()  # actors whose code the file has named
 
     def read(self, journals: Journals) -> None:
@@ -54,10 +55,10 @@ class RunEvents:
                 self._called_ns[actor] = entry.time_ns
             case e.Mark(_, _, version) if actor not in self._met:
                 self._meet(actor, version)
-            case e.Code(time_ns, "launch", version):
+            case e.Code(_, "launch", version):
                 if actor not in self.actors:
                     self._meet(actor, version)
-                    self._add(time_ns, actor, "apply", use=version["use"], params=version["params"])
+                    self._added.add(actor)
                 self._met.add(actor)
             case e.Code(time_ns, reason, version):
                 self._add(time_ns, actor, reason, use=version["use"], params=version["params"])
@@ -84,7 +85,10 @@ class RunEvents:
         """An actor notes its wiring whenever it moves or its listeners change. Only other inputs are an event."""
         inputs = [(port, topic) for port, topic, _ in wiring.inputs if not topic.startswith("@")]  # not from `send`
         new = [f"{topic} -> {port}" for port, topic in inputs if (actor, port, topic) not in self._first_edges]
-        if new != self._new_inputs[actor] and not is_restated:
+        if actor in self._added:
+            self._added.remove(actor)
+            self._add(wiring.time_ns, actor, "apply", use=self.actors[actor]["use"], params={"inputs": new})
+        elif new != self._new_inputs[actor] and not is_restated:
             self._add(wiring.time_ns, actor, "apply", params={"inputs": new})
         self._new_inputs[actor] = new
 
@@ -126,12 +130,11 @@ def _one_event_for_each_apply(events: list[Event], applied: list[e.Applied]) -> 
     wholes = []
     for note in sorted(applied, key=lambda note: note.time_ns, reverse=True):  # each has the time at which it began
         parts = [event for event in events if event["kind"] == "apply" and event["time"] >= note.time_ns / 1e9]
-        rewired = [event for event in parts if "use" not in event]
         whole = {
             "time": parts[0]["time"] if parts else note.time_ns / 1e9,
             "actor": ", ".join(dict.fromkeys(event["actor"] for event in parts)),
             "kind": "apply" if note.refusal is None else "failed apply",
-            "params": {"inputs": [line for event in rewired for line in event["params"]["inputs"]]},
+            "params": {"inputs": [line for event in parts for line in event["params"]["inputs"]]},
             "changes": note.changes,
         }
         if note.refusal is not None:

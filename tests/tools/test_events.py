@@ -22,5 +22,6 @@ def test_a_recording_has_the_changes_that_happened_and_why_each_failure_did(lab)
     kinds = [(event["kind"], event["actor"]) for event in changes]
     assert kinds == [("apply", "dice"), ("swap", "middle"), ("rollback", "middle")]
     assert "RuntimeError: the test's own fault" in changes[-1]["cause"]
+    assert changes[0]["params"] == {"inputs": ["source/number -> number"]}
     assert events.actors["dice"]["use"] == "streams.py:Dice"
     assert ending_of(recording, events).headline == "Failure: the process of dice was killed by SIGKILL"

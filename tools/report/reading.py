@@ -1,12 +1,14 @@
 """What a report and an animation both read from a recording."""
 
 from ...runtime.problems import BadInput
+from ...runtime.recording.entries import Failed
 from ...runtime.recording.events import RunEvents
 from ...runtime.recording.reader import Recording
 from ..web.ending import Ending, describe_ending
 from .story import SETTING, Story
 from .timeline import Timeline
 
+UNDONE_AFTER_NS = 1_000_000_000
 Span = tuple[float, float]  # seconds into the run
 
 
@@ -47,9 +49,15 @@ def ending_of(recording: Recording, events: RunEvents) -> Ending:
         errors = list(dict.fromkeys([*ended.errors, *later]))
         ok = ended.ok and (finish["ok"] or ended.reason == "finished")  # stop() may still finish a run with no success
         return describe_ending(ended.reason, ok, finish["result"], errors)
-    errors = [crash.cause for crash in events.last_failures() if crash in events.crashes]
+    errors = [crash.cause for crash in events.last_failures() if _has_ended_run(crash, recording, events)]
     if errors or events.finish:
         return describe_ending("finished", finish["ok"], finish["result"], errors)
     if recording.is_cut_short:
         return Ending("neutral", "The recording is cut short, so it does not say how the run ended")
     return Ending("neutral", "The recording holds no result, and does not say how the run ended")
+
+
+def _has_ended_run(failure: Failed, recording: Recording, events: RunEvents) -> bool:
+    """For a recording that does not say. If a run went on after a new actor had crashed, its `apply` was undone."""
+    is_undone = failure.actor not in recording.graph.actors and failure.time_ns < recording.end_ns - UNDONE_AFTER_NS
+    return failure in events.crashes and not is_undone
