@@ -142,7 +142,7 @@ class Configure(NamedTuple):
     actor: str
     params: dict[str, Plain]
     source: str  # what the user typed, for errors
-    until: float  # the monotonic time after which it must not take effect
+    until: float  # the event loops' time after which it must not take effect
 
 
 class CopyState(NamedTuple):

@@ -6,11 +6,13 @@ from functools import partial
 from math import inf
 
 from .. import protocol as p
+from ..graph import Edge
 from ..problems import Refused
 from ..recording.entries import Applied
 from . import events as e
 from .difference import Difference
-from .steps import Step
+from .layout import edge_asker, edge_server
+from .steps import APPLY, Step
 from .table import ActorTable
 
 LOOK_EVERY = 0.01
@@ -18,7 +20,10 @@ LOOK_EVERY = 0.01
 
 class Change:
     def __init__(self, table: ActorTable, found: Difference, probation: float, timeout: float) -> None:
-        self._table, self._found, self._probation, self._timeout = table, found, probation, timeout
+        self._table = table
+        self._found = found
+        self._probation = probation
+        self._timeout = timeout
         self._before = table.layout.graph
         self._failure = ""
         self._open = 0  # commands that have had no answer
@@ -41,7 +46,8 @@ class Change:
 
     async def _prepare(self) -> None:
         """Load all the new code beside the running graph, which notices nothing."""
-        table, found = self._table, self._found
+        table = self._table
+        found = self._found
         table.add({name: found.graph.actors[name] for name in found.added}, found.graph, self._fail)
         for name in found.replaced:
             self._submit(p.Standby(name, found.graph.actors[name], self._timeout))
@@ -53,13 +59,24 @@ class Change:
                 raise Refused(f"{name}: its new code, or its old, has failed meanwhile")
 
     def _switch(self) -> None:
-        table, found, self._is_switched = self._table, self._found, True
-        table.rewire(table.with_leavers(found.graph, found.removed), later=found.replaced)
+        table = self._table
+        found = self._found
+        self._is_switched = True
+        retiring = list(filter(self._may_carry_a_request, self._before.edges))
+        table.rewire(table.with_leavers(found.graph, found.removed), found.replaced, retiring, found.removed)
         table.begin_added(found.added)
         for name in found.replaced:
             self._submit(p.Promote(name, inf))
         for name, (params, _) in found.settings.items():
-            self._submit(p.SetParams(name, params, "apply"), partial(self._set.append, name))
+            self._submit(p.SetParams(name, params, APPLY), partial(self._set.append, name))
+
+    def _may_carry_a_request(self, edge: Edge) -> bool:
+        """An asker that stays asks again on its new edge. Code that is on its way out has none, so it keeps the old."""
+        found = self._found
+        if edge.kind == "stream" or edge_asker(edge) not in (*found.replaced, *found.removed):
+            return False
+        answers = f"{edge.consumer}/{edge.port}" if edge.kind == "request" else edge.topic
+        return edge_server(edge) not in found.replaced or answers in found.graph.topics
 
     async def _serve_probation(self) -> None:
         found = self._found
@@ -70,7 +87,8 @@ class Change:
         await self._until(lambda: self._not_at(found.replaced, Step.PROBATION))
 
     async def _confirm(self) -> None:
-        table, found = self._table, self._found
+        table = self._table
+        found = self._found
         table.keep_added(found.graph)
         for name in found.replaced:
             table.tell(name, e.Verdict(None))
@@ -84,7 +102,7 @@ class Change:
             self._table.tell(name, e.Verdict("another part of the change has failed"))
         await self._settle()
         for name in self._set:
-            self._submit(p.SetParams(name, self._found.settings[name][1], "apply"))
+            self._submit(p.SetParams(name, self._found.settings[name][1], APPLY))
         await self._remove(self._found.added)
         await self._settle()
 
@@ -92,6 +110,7 @@ class Change:
         """At once on a failure, so that old code which is rolled back finds its old edges."""
         if self._is_switched and not self._table.is_ending:
             self._is_switched = False
+            self._table.layout.drop_retired()
             self._table.rewire(self._table.with_leavers(self._before, self._found.added))
 
     async def _remove(self, names: list[str]) -> None:

@@ -99,7 +99,7 @@ class Launcher:
     def stop(self) -> None:
         """End the run in good order. A second call gives up waiting."""
         self._is_impatient = self._give_up_at is not None
-        self._give_up_at = time.monotonic() + (0 if self._is_impatient else STOP_WITHIN)
+        self._give_up_at = self._loop.time() + (0 if self._is_impatient else STOP_WITHIN)
         self._end("stopped")
 
     def look_again(self) -> None:
@@ -160,7 +160,7 @@ class Launcher:
         """Once their time is up, only the loggers are waited for, since the disk may be slow."""
         table = self._table
         loggers = table.layout.graph.loggers()
-        if await self._wait_for(table.actors.keys(), lambda: time.monotonic() > (self._give_up_at or inf)):
+        if await self._wait_for(table.actors.keys(), lambda: self._loop.time() > (self._give_up_at or inf)):
             return
         if late := table.unstopped - loggers:
             self._outcome.errors.append(f"{table.first_unstopped()} did not stop in time, so its queue was cut short")
@@ -248,7 +248,7 @@ class Launcher:
 
     def ended_elsewhere(self, host: str, ended: p.Ended) -> None:
         self._table.give_up_on(ended.dead)
-        self._give_up_at = self._give_up_at or time.monotonic() + 3 * STOP_WITHIN
+        self._give_up_at = self._give_up_at or self._loop.time() + 3 * STOP_WITHIN
         if not self._outcome.reason:
             theirs, self._finisher = Outcome(**codec.decode(ended.outcome)), ended.finisher
             self._outcome = replace(theirs, reason="", errors=[f"on host {host}, {error}" for error in theirs.errors])
@@ -321,9 +321,12 @@ class Launcher:
     def monotonic(self) -> float:
         return time.monotonic()
 
+    def loop_time(self) -> float:
+        return self._loop.time()
+
     def call_later(self, seconds: float, callback: Callable[[], None]) -> None:
         def fire(set_at: float) -> None:
-            if self.pauses.is_at_prompt or self._supervisor.resumed_at > set_at:  # that time did not count
+            if self.pauses.is_at_prompt or self.pauses.prompt_closed_at > set_at:  # that time did not count
                 self.call_later(max(seconds, 0.1), callback)
             elif not self._is_closed:
                 callback()
@@ -364,7 +367,7 @@ class Launcher:
             self._bad_input = self._bad_input or failure.error
         self._outcome.errors.append(failure.error)
         self._outcome.ok = False
-        self._give_up_at = self._give_up_at or time.monotonic() + STOP_WITHIN
+        self._give_up_at = self._give_up_at or self._loop.time() + STOP_WITHIN
         self._end("crashed")
 
     def changed(self) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,37 +18,58 @@ class Layout:
     """An edge keeps its number and its gauges for as long as it lasts, and a topic its count for the whole run."""
 
     def __init__(self, graph: Graph, folder: Path) -> None:
-        self._folder, self.mapped = folder, map_gauges(folder, create=True)
+        self._folder = folder
+        self.mapped = map_gauges(folder, create=True)
         self.graph = replace(graph, actors={}, edges=[], topics={})
         self.edges: list[Edge] = []  # by number, with those that have been removed
         self.ended_journals: list[int] = []  # of removed actors. A logger keeps these edges, for what is on its way.
+        self.retired: dict[int, list[str]] = {}  # edges of requests, with the actors that still have each
         self.wiring: dict[str, Wiring] = {}
         self.gauges: dict[str, Gauges] = {}
-        self._numbers: dict[Edge, int] = {}
+        self._numbers: dict[Edge, int] = {}  # by `_identity`
         self._cells: dict[str | int, int] = {}  # the first gauge of each topic and edge
         self._timing_cells: dict[str, dict[str, int]] = defaultdict(dict)  # by actor, and then by handler
-        self._ranks, self._free = itertools.count(), CACHE_LINE
-        self._first_edges: set[Edge] = set(graph.edges)
+        self._ranks = itertools.count()
+        self._free = CACHE_LINE
+        self._first_edges = len(graph.edges)  # the number of those that the run began with
         self.change(graph)
 
-    def change(self, graph: Graph) -> list[str]:
-        """Returns the actors that stay, and whose part has changed."""
-        is_late, before, first_new = bool(self.wiring), self.wiring, len(self.edges)
-        for edge in self._numbers.keys() - set(graph.edges):
-            number = self._numbers.pop(edge)
-            self._first_edges.discard(edge)
-            self.ended_journals += [number] if edge.output == JOURNAL else []
+    def change(self, graph: Graph, retiring: Collection[Edge] = (), leavers: Collection[str] = ()) -> list[str]:
+        """Return the actors that stay, and whose part has changed.
+
+        The `retiring` edges of requests are not in the graph, but are kept until `drop_retired`: at the actor that
+        answers, and at the asker too if that is one of the `leavers`.
+        """
+        before = self.wiring
+        first_new = len(self.edges)
+        for key in self._numbers.keys() - set(map(_identity, graph.edges)):
+            number = self._numbers.pop(key)
+            edge = self.edges[number]
+            if edge.output == JOURNAL:
+                self.ended_journals.append(number)
+            elif edge in retiring:
+                self.retired[number] = [edge_server(edge), *({edge_asker(edge)} & set(leavers))]
         for edge in graph.edges:
-            if edge not in self._numbers:
-                self._numbers[edge] = len(self.edges)
-                self.edges.append(edge)
-        self.graph, self.wiring = graph, self._wire(graph, is_late)
+            number = self._numbers.setdefault(_identity(edge), len(self.edges))
+            self.edges[number : number + 1] = [edge]
+        self.ended_journals = [number for number in self.ended_journals if self.edges[number].consumer in graph.actors]
+
+        self.graph = graph
+        self.wiring = self._wire(graph, is_late=bool(before))
         reserve_gauges(self._folder, self._free)
-        for number in range(first_new, len(self.edges)) if is_late else ():
-            self.mapped[self._cells[number]] = NOT_BEGUN
+        if before:
+            for number in range(first_new, len(self.edges)):
+                self.mapped[self._cells[number]] = NOT_BEGUN
         self.gauges = {name: Gauges(self.mapped, wiring) for name, wiring in self.wiring.items()}
-        stayed = [name for name in self.wiring if name in before]
-        return [name for name in stayed if _ends(before[name]) != _ends(self.wiring[name])]
+        return [name for name, wiring in self.wiring.items() if name in before and _ends(before[name]) != _ends(wiring)]
+
+    def drop_retired(self) -> None:
+        """It takes effect with the next `change`."""
+        self.retired = {}
+
+    def has_one_end(self, number: int) -> bool:
+        """Whether the edge is kept only for what is on its way, so that nobody will say when it has ended."""
+        return number in self.ended_journals or len(self.retired.get(number, ())) == 1
 
     def add_handlers(self, name: str, handlers: Iterable[str]) -> None:
         """Give gauges to the handlers of code that an actor has loaded. Each keeps its own for the whole run."""
@@ -66,8 +87,15 @@ class Layout:
             actor, _, port = topic.partition("/")
             outputs[actor][port] = []
         for edge in graph.edges:
-            inputs[edge.consumer].append(self._numbers[edge])
-            outputs[edge.producer][edge.output].append(self._numbers[edge])
+            number = self._numbers[_identity(edge)]
+            inputs[edge.consumer].append(number)
+            outputs[edge.producer][edge.output].append(number)
+        for number, holders in self.retired.items():
+            edge = self.edges[number]
+            if edge.consumer in holders:
+                inputs[edge.consumer].append(number)
+            if edge.producer in holders:
+                outputs[edge.producer].setdefault(edge.output, []).append(number)
         for number in self.ended_journals:
             inputs[self.edges[number].consumer].append(number)
 
@@ -80,13 +108,14 @@ class Layout:
             fan_in = Counter(self.edges[number].port for number in inputs[name])
             heard = [self._consumer_end(number, fan_in) for number in inputs[name]]
             said = {port: list(map(self._producer_end, numbers)) for port, numbers in outputs[name].items()}
-            schemas = {port: graph.topics[f"{name}/{port}"] for port in said if port != JOURNAL} if is_late else None
+            topics = {port: f"{name}/{port}" for port in said if f"{name}/{port}" in graph.topics}
+            schemas = {port: graph.topics[topic] for port, topic in topics.items()} if is_late else None
             wiring[name] = Wiring(rank, first, heard, said, counts, len(self.edges), schemas, self._timing_cells[name])
         return wiring
 
     def _consumer_end(self, number: int, fan_in: Counter[str]) -> EdgeEnd:
         edge = self.edges[number]
-        is_named = fan_in[edge.port] > 1 or edge not in self._first_edges or edge.kind != "stream"
+        is_named = fan_in[edge.port] > 1 or number >= self._first_edges or edge.kind != "stream"
         topic = edge.topic if is_named and edge.output != JOURNAL else ""
         return EdgeEnd(number, edge.port, edge.producer, _queue(edge), edge.kind, self._cell(number, 2), topic)
 
@@ -111,6 +140,19 @@ def ends(wiring: Wiring) -> list[EdgeEnd]:
 
 def neighbours(wiring: Wiring) -> list[str]:
     return list(dict.fromkeys(end.peer for end in ends(wiring)))
+
+
+def edge_asker(edge: Edge) -> str:
+    return edge.producer if edge.kind == "request" else edge.consumer
+
+
+def edge_server(edge: Edge) -> str:
+    return edge.consumer if edge.kind == "request" else edge.producer
+
+
+def _identity(edge: Edge) -> Edge:
+    """A lossless edge stays the same one when the length of its queue changes."""
+    return replace(edge, queue=edge.queue and 1)
 
 
 def _ends(wiring: Wiring) -> tuple[object, ...]:

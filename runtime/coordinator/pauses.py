@@ -34,6 +34,7 @@ class Pauses:
         leave_out_of_time(self._loop, lambda: gauges[STOPPED_NS])
         self._prompts: list[p.Address] = []  # the processes that wait for a line
         self._is_reading = False
+        self.prompt_closed_at = 0.0
 
     @property
     def paused_ns(self) -> int:
@@ -77,7 +78,8 @@ class Pauses:
     def close_prompt(self, process: p.Address) -> None:
         if process in self._prompts:
             self._prompts.remove(process)
-            self._supervisor.resumed_at = time.monotonic()
+            self.prompt_closed_at = time.monotonic()
+            self._supervisor.resumed_at = self.prompt_closed_at
 
     def _read_if_needed(self) -> None:
         if self._prompts and not self._is_reading:

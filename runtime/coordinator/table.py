@@ -3,20 +3,20 @@
 import itertools
 import logging
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
 from .. import protocol as p
-from ..graph import JOURNAL, ActorSpec, Graph
+from ..graph import JOURNAL, ActorSpec, Edge, Graph
 from ..messages import codec
 from ..recording import entries
 from . import events as e
 from .layout import Layout, ends, neighbours
 from .lifecycle import Lifecycle
 from .peers import find_peers
-from .steps import HOLDS_TIME, ON_PROBATION, STARTING, Peers, Step
+from .steps import HOLDS_TIME, STARTING, Peers, Step
 
 log = logging.getLogger("actor.supervisor")
 
@@ -25,6 +25,10 @@ class System(Protocol):
     """All the I/O that the table needs."""
 
     def monotonic(self) -> float: ...
+    def loop_time(self) -> float:
+        """The time of every process's event loop, which stands still during Ctrl-Z."""
+        ...
+
     def now(self) -> float | None: ...
     def call_later(self, seconds: float, callback: Callable[[], None]) -> None: ...
     def provide(self, spec: ActorSpec) -> p.Address: ...
@@ -40,8 +44,12 @@ class System(Protocol):
 
 
 class ActorTable:
-    def __init__(self, layout: Layout, system: System) -> None:
-        self.layout, self._system, self._loggers = layout, system, layout.graph.loggers()
+    def __init__(self, layout: Layout, system: System, record: bool | None = True) -> None:
+        """`record` is as in `Options`."""
+        self.layout = layout
+        self.record = record
+        self._system = system
+        self._loggers = layout.graph.loggers()
         self.routes: p.Routes = {}
         self.actors: dict[str, Lifecycle] = {}
         self.schemas = dict(layout.graph.topics)  # of every topic that the run has had
@@ -133,18 +141,21 @@ class ActorTable:
         """Actors that are to go keep their outputs and their journal until they have stopped, but no other edge."""
         now = self.layout.graph
         edges = [edge for edge in now.edges if edge.producer in names and edge.output == JOURNAL]
+        edges = [edge for edge in edges if edge.consumer in graph.actors]
         topics = {topic: schema for topic, schema in now.topics.items() if topic.partition("/")[0] in names}
         actors = graph.actors | {name: now.actors[name] for name in names}
         return replace(graph, actors=actors, edges=graph.edges + edges, topics=graph.topics | topics)
 
-    def rewire(self, graph: Graph, later: Iterable[str] = ()) -> None:
-        """New code gets its edges when it takes over, as does old code when it is rolled back."""
-        for name in filter(self.actors.__contains__, self.layout.change(graph)):
-            actor = self.actors[name]
-            if name not in later and actor.step not in (*STARTING, *ON_PROBATION, Step.RESTARTING) and actor.process:
-                self._system.send_in_step(
-                    actor.process, p.Rewire(name, self.layout.wiring[name], self._routes_of(name))
-                )
+    def rewire(
+        self, graph: Graph, later: Collection[str] = (), retiring: Collection[Edge] = (), leavers: Collection[str] = ()
+    ) -> None:
+        """Those that get new code `later` get their edges with it. See `Layout.change` for the other arguments."""
+        for name in self.layout.change(graph, retiring, leavers):
+            actor = self.actors.get(name)
+            if actor is None or name in later or actor.step in (*STARTING, Step.RESTARTING):
+                continue
+            if process := actor.working_process:
+                self._system.send_in_step(process, p.Rewire(name, self.layout.wiring[name], self._routes_of(name)))
 
     def begin_added(self, names: list[str]) -> None:
         self._handle([(name, e.Begin()) for name in names])
@@ -155,7 +166,9 @@ class ActorTable:
 
     def dismiss(self, names: list[str]) -> None:
         self._on_failure |= dict.fromkeys(names, partial(log.warning, "%s"))
-        self._handle([(name, e.WindDown([])) for name in names])
+        for name in names:
+            cut = [end.edge for end in ends(self.layout.wiring[name]) if self.layout.has_one_end(end.edge)]
+            self.tell(name, e.WindDown(cut))
 
     def forget(self, names: list[str]) -> None:
         """Those that have been dismissed. One that has not stopped is killed, if it has its process to itself."""
@@ -166,12 +179,13 @@ class ActorTable:
             self._note_step(name, Step.STOPPED)
             for process in [process for process, residents in self.residents.items() if name in residents]:
                 self._release(name, process)
+        self._loggers -= set(names)
+        self.layout.drop_retired()
         now = self.layout.graph
         actors = {name: spec for name, spec in now.actors.items() if name not in names}
         topics = {topic: schema for topic, schema in now.topics.items() if topic.partition("/")[0] in actors}
-        self.layout.change(
-            replace(now, actors=actors, topics=topics, edges=[e for e in now.edges if e.producer in actors])
-        )
+        edges = [edge for edge in now.edges if edge.producer in actors]
+        self.rewire(replace(now, actors=actors, topics=topics, edges=edges))
 
     # The end of a run.
 
@@ -191,7 +205,7 @@ class ActorTable:
     def runs_backwards(self, edge_id: int) -> bool:
         """Whether the edge is where a cycle was cut, so that what it held at the end was never due."""
         edge, order = self.layout.edges[edge_id], self._order
-        if edge_id in self.layout.ended_journals:
+        if edge_id in self.layout.retired or self.layout.has_one_end(edge_id):
             return True
         return order is not None and edge.kind != "answer" and order[edge.producer] >= order[edge.consumer]
 
@@ -214,7 +228,7 @@ class ActorTable:
             lifecycle, event = self._events[0]
             name = lifecycle.name
             try:
-                effects = lifecycle.handle(event, self._system.monotonic())
+                effects = lifecycle.handle(event, self._system.loop_time())
                 self._note_step(name, lifecycle.step)
                 for effect in effects:
                     self._carry_out(name, effect)

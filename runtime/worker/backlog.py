@@ -58,7 +58,8 @@ class Backlog:
                     del self._lines[port]
                 self._holding_up_call.pop(departure, None)
                 departure()
-                self._outbox.flush_messages()
+                if line:  # a message takes up its room only once it is committed
+                    self._outbox.flush_messages()
             self._show_blockage()
 
     def end_call(self) -> None:

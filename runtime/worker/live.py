@@ -295,8 +295,8 @@ class LiveActor:
 
         def depart() -> None:
             if not wakeup.done():  # else its sender has just been cancelled
+                self.mailbox.release(wakeup)  # first, so that the handler can end before the message is committed
                 self._let_out(port, payload, is_aside or call != self._background.call)
-                self.mailbox.release(wakeup)
 
         self.backlog.add(port, depart, holds_up_call=not is_aside)
         try:
