@@ -5,7 +5,8 @@ Time alone cannot. Under the sim clock a whole chain of messages has one time, a
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from ..graph import Graph
 from .entries import Asked, Called, Entry, Sent, Source
@@ -15,8 +16,7 @@ SKEW_NS = 1_000_000_000  # how much later than its effect the time of a cause ma
 PATIENCE_NS = 30_000_000_000  # how much later than its message a journal's entry is still sought
 
 
-@dataclass(frozen=True)
-class _Send:
+class _Send(NamedTuple):
     topic: str
     sequence: int
     written_ns: int  # the time of its journal, which is no earlier than its own
@@ -27,7 +27,8 @@ class _Sends:
     """Each actor's sends that have not been passed, read no further ahead than is needed."""
 
     def __init__(self, graph: Graph, journals: Iterator[Journals]) -> None:
-        self._journals, self._read_ns = journals, 0
+        self._journals = journals
+        self._read_ns = 0
         self._sources = {(edge.consumer, edge.port): edge.topic for edge in graph.edges}
         self._by_actor: dict[str, deque[_Send]] = defaultdict(deque)
         self._by_topic: dict[str, deque[_Send]] = defaultdict(deque)
@@ -42,7 +43,8 @@ class _Sends:
             topic, sequence = wanted[-1]
             while self._last_read[topic] < sequence and self._read_ns <= now_ns + PATIENCE_NS and self._read(now_ns):
                 pass
-            waiting, actor = self._by_topic[topic], topic.partition("/")[0]
+            waiting = self._by_topic[topic]
+            actor = topic.partition("/")[0]
             if not waiting or waiting[0].sequence > sequence:
                 wanted.pop()
             elif heard := self._by_actor[actor][0].heard:
@@ -67,26 +69,26 @@ class _Sends:
         return True
 
     def _note(self, actor: str, entry: Entry) -> None:
-        match entry:
-            case Source(str(topic)):
-                self._named[actor] = topic
-            case Called(str(method), int(sequence)) if sequence:
-                if source := self._named.pop(actor, None) or self._sources.get((actor, method)):
-                    self._heard[actor][source] = sequence
-            case Asked(answer_topic=str(topic), answer_sequence=int(sequence)) if topic:
-                self._heard[actor][topic] = sequence
-            case Sent(str(port), int(sequence)):
-                send = _Send(f"{actor}/{port}", sequence, self._read_ns, self._heard.pop(actor, {}))
-                self._by_actor[actor].append(send)
-                self._by_topic[send.topic].append(send)
-                self._last_read[send.topic] = sequence
+        if type(entry) is Sent:
+            send = _Send(f"{actor}/{entry.port}", entry.sequence, self._read_ns, self._heard.pop(actor, {}))
+            self._by_actor[actor].append(send)
+            self._by_topic[send.topic].append(send)
+            self._last_read[send.topic] = entry.sequence
+        elif type(entry) is Called and entry.sequence:
+            if source := self._named.pop(actor, None) or self._sources.get((actor, entry.method)):
+                self._heard[actor][source] = entry.sequence
+        elif type(entry) is Source:
+            self._named[actor] = entry.topic
+        elif type(entry) is Asked and entry.answer_topic:
+            self._heard[actor][entry.answer_topic] = entry.answer_sequence
 
 
 class _Waiting:
     """The messages that have been read, in order of time, and not yet given out."""
 
     def __init__(self, messages: Iterator[Message], topics: list[str]) -> None:
-        self._messages, self._read_ns = messages, 0
+        self._messages = messages
+        self._read_ns = 0
         self._in_order: deque[Message] = deque()
         self._by_topic: dict[str, deque[Message]] = {topic: deque() for topic in topics}
         self._last_read: dict[str, int] = defaultdict(int)
@@ -114,7 +116,8 @@ class _Waiting:
         if message := next(self._messages, None):
             self._in_order.append(message)
             self._by_topic[message.topic].append(message)
-            self._read_ns, self._last_read[message.topic] = message.time_ns, message.sequence
+            self._read_ns = message.time_ns
+            self._last_read[message.topic] = message.sequence
         return message is not None
 
 

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..graph import Graph
 from ..messages.params import convert
 from ..problems import BadInput, Where
 from .contents import Contents
-from .writer import ENCODING, FORMAT_VERSION, LIBRARY
+from .writer import ENCODING, FORMAT_VERSION, LIBRARY, describe_graph
 
 Header = dict[str, str]
 RUNS = "runs"  # a key of a header that is not one run's own: how many it stands for, or 0 if it was rebuilt
@@ -37,7 +37,7 @@ def read_header(path: Path, contents: Contents) -> tuple[Header, Graph]:
         graph, retained=retained, topics=graph.topics | {k: v for k, v in topics.items() if k not in graph.topics}
     )
     excluded = [topic for one, _ in sound for topic in json.loads(one["excluded"]) if topic not in topics]
-    changes = {"graph": json.dumps(asdict(graph)), "excluded": json.dumps(list(dict.fromkeys(excluded)))}
+    changes = describe_graph(graph) | {"excluded": json.dumps(list(dict.fromkeys(excluded)))}
     return header | changes | ({} if len(sound) == 1 else {RUNS: str(len(sound))}), graph
 
 
@@ -52,6 +52,8 @@ def _read_graph(path: Path, header: Header) -> Graph | None:
         _ = int(header["version"]), int(header.get(RUNS, 1)), header["saved_in"]
         _ = read("excluded", list[str]), read("versions", dict[str, str])
         graph = read("graph", Graph)
+        if "retained" in header:
+            graph = replace(graph, retained=read("retained", list[str]))
         if all(isinstance(schema["title"], str) for schema in graph.topics.values()):
             return graph
     return None

@@ -146,7 +146,7 @@ class Recording:
                     yield from self._read_block(file, block, wanted)
                 return
             messages = self._in_time_order(file, set(wanted), since_ns)
-            if len(wanted) > 1 and self.runs == 1:
+            if len(wanted) > 1 and self.runs == 1 and not self._is_ordered_by_time():
                 places = [place for place in self._contents.journals if place.time_ns >= since_ns]
                 journals = self._read_journals(file, sorted(places, key=lambda place: place.time_ns))
                 messages = causes_first(self.graph, wanted, messages, journals, keep_times)
@@ -248,6 +248,10 @@ class Recording:
                 messages = self._in_time_order(file, topics) if blocks else ()
                 entries = self._read_journals(file, sorted(places, key=lambda place: place.time_ns))
                 yield from heapq.merge(messages, entries, key=lambda item: item.time_ns)
+
+    def _is_ordered_by_time(self) -> bool:
+        """Whether each effect has a later time than its cause, as under the real clock of one computer."""
+        return self.graph.clock == "real" and not any(spec.host for spec in self.graph.actors.values())
 
     def _is_in_step(self) -> bool:
         latest_ns = 0

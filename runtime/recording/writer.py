@@ -53,12 +53,19 @@ def make_header(graph: Graph, path: Path, excluded: list[str]) -> dict[str, str]
     names_files = any(spec.folder or "'/" in repr(spec.params) for spec in actors.values())
     return {
         "version": str(FORMAT_VERSION),
-        "graph": json.dumps(asdict(replace(graph, actors=actors)), default=repr),
+        **describe_graph(replace(graph, actors=actors)),
         "versions": json.dumps(library_versions()),
         "excluded": json.dumps(excluded),
         # Lets a replay find the actors' files again, after they have moved together with the recording.
         "saved_in": str(path.resolve().parent) if names_files else "",
     }
+
+
+def describe_graph(graph: Graph) -> dict[str, str]:
+    """The header's entries for a graph. `retained` stands apart, since the first readers of format 1 refuse it."""
+    fields = asdict(graph)
+    retained = fields.pop("retained")
+    return {"graph": json.dumps(fields, default=repr), "retained": json.dumps(retained)}
 
 
 @cache

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..coordinator.options import FIXED_HASHES
+from ..graph import RECORDER
 from ..messages.compare import Comparison
 from ..problems import BadInput, unknown
 from ..recording.reader import Message, Recording
@@ -79,7 +80,7 @@ class Replay:
         for edge in graph.edges:
             if edge.topic in self.recording.excluded and edge.consumer in known:
                 obstacles[edge.consumer] = f"its input {edge.topic} was left out of the recording"
-        loggers = graph.loggers() | {name for name in known if graph.actors[name].use.endswith("runtime:Recorder")}
+        loggers = graph.loggers() | {name for name in known if graph.actors[name].use == RECORDER}
         obstacles |= dict.fromkeys(loggers, "it is the logger")
         for name in self._named:
             if name not in known:

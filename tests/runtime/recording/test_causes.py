@@ -13,7 +13,7 @@ from mcap.reader import make_reader
 ACTORS = "abcd"
 TOPICS = [f"{actor}/{port}" for actor in ACTORS for port in "xy"]
 GRAPH = Graph(
-    {actor: ActorSpec("a.py:A", "", {}) for actor in ACTORS},
+    {actor: ActorSpec("a.py:A", "", {}, host=actor) for actor in ACTORS},
     [Edge(topic, actor, topic.replace("/", "_"), 256) for topic in TOPICS for actor in ACTORS],
     {topic: {"title": "int", "type": "integer"} for topic in TOPICS},
 )
