@@ -10,6 +10,7 @@ import numpy as np
 Unit = Literal["m", "cm", "mm", "in", "pt", "px"]
 Axis = Literal["x", "y", "z"]
 METRES: dict[str, float] = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "pt": 0.0254 / 72, "px": 0.0254 / 96}
+HOLES_FILLED = "only its outer outline is used, so any hole counts as solid"
 SET_UNIT = "Set `unit`, as in `--set unit=mm`"
 
 

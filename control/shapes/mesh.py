@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from .files import SET_UNIT, BadShape, Drawing, Options
+from .files import HOLES_FILLED, SET_UNIT, BadShape, Drawing, Options
 from .mesh_files import Faces, obj_faces, stl_faces
 from .outline import LARGEST, ROUNDING, check_numbers, gaps_closed, without_holes
 from .shadow import Shadow
@@ -52,7 +52,7 @@ def _drawing(faces: Faces, options: Options, views: dict[str, tuple[str, str]], 
     if shadow.is_empty:
         raise BadShape(f"it has no shadow along {axis}. Choose another `axis`.")
     if not shadows[axis].covers(shadow.buffer(-GAP * size)):
-        drawing.notes.append("only its outer outline is used, so any hole counts as solid")
+        drawing.notes.append(HOLES_FILLED)
     drawing.loops = [shapely.get_coordinates(part.exterior)[:-1] for part in shapely.get_parts(shadow)]
 
     if not options.size:

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from .files import SET_UNIT, BadShape, Drawing
+from .files import HOLES_FILLED, SET_UNIT, BadShape, Drawing
 
 SMALLEST = 0.005  # metres, along x or y
 LARGEST = 0.5
@@ -33,7 +33,7 @@ def single_outline(drawing: Drawing, size: float | None) -> np.ndarray:
         drawing.metres = size / float(np.ptp(shapely.get_coordinates(whole), axis=0).max())
     _check_size(whole, drawing.metres)
     if whole.area - max(area.area for area in areas) < grain * whole.length < sum(a.area for a in areas) - whole.area:
-        drawing.notes.append("only its outer outline is used, so any hole counts as solid")
+        drawing.notes.append(HOLES_FILLED)
     elif len(areas) > 1:
         drawing.notes.append(f"its {len(areas)} outlines are joined into one solid object")
 

@@ -119,4 +119,5 @@ def _understand(drawing: Drawing, options: Options) -> Shape:
     if thickness and thickness > TOO_TALL * (width := narrowest_width(outline)):
         sizes = f"it is {1000 * thickness:.3g} mm tall along {drawing.axis}, and only {1000 * width:.3g} mm wide"
         warnings.append(f"{sizes}. That is too tall to be pushed as its shadow: it may topple. Check its `axis`")
-    return Shape(outline, drawing.unit, drawing.axis, thickness, tuple(drawing.notes), tuple(warnings))
+    notes = tuple(dict.fromkeys(drawing.notes))
+    return Shape(outline, drawing.unit, drawing.axis, thickness, notes, tuple(warnings))

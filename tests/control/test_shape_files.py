@@ -78,6 +78,8 @@ def lines(*ends, style=""):
 IN_ORDER = [(L[k - 1], L[k]) for k in range(6)]
 SHUFFLED = [IN_ORDER[k][:: 1 if k % 2 else -1] for k in (0, 3, 1, 5, 2, 4)]
 PAGE = '<rect y="-100" width="200" height="200" {}/>'.format
+FULL = '<rect y="-100" width="100%" height="100%"/>'
+BORDER = [(3, 97), (197, 97), (197, -97), (3, -97), (3, 97)]
 BINARY = stl(facets(*prism()))
 TEXT = stl(facets(*prism()), binary=False)
 POLYGON = f'<polygon points="{POINTS}"/>'
@@ -177,8 +179,9 @@ def test_a_unit_that_cannot_be_told_is_asked_for(read, name, content, unit):
         PAGE('fill="none" stroke="red"') + '<circle cx="50" r="9" fill="none" stroke="red"/>',
         PAGE('fill="silver"') + '<g fill="white"><circle cx="50" r="9"/><rect x="90" width="50" height="9"/></g>',
         PAGE('fill="white"') + PAGE("") + POLYGON,
+        f'<path d="M0-100h200v200h-200zM{POINTS}z" fill-rule="evenodd" stroke="red"/>',
     ],
-    ids=["alone", "cut by laser", "with white holes", "on a background"],
+    ids=["alone", "cut by laser", "with white holes", "on a background", "as one path"],
 )
 def test_a_part_may_fill_its_page(read, body):
     assert shapely.Polygon(read("plate.svg", svg(body))).bounds == pytest.approx((0, -0.1, 0.2, 0.1))
@@ -270,6 +273,8 @@ REFUSED = {
     "joined-text.svg": (svg(POLYGON + '<text x="66" y="-8" font-size="20">L</text>'), "text may be a part"),
     "dark-page.svg": (svg(PAGE("") + f'<g fill="white">{POLYGON}</g>'), "the part or a background"),
     "frame.svg": (svg(lines(*IN_ORDER) + PAGE('fill="none" stroke="red"')), "the part or a background"),
+    "border.svg": (svg(lines(*IN_ORDER, *itertools.pairwise(BORDER))), "the part or a background"),
+    "plate-or-disc.svg": (svg(FULL + '<circle cx="50" r="9" fill="white"/>'), "the part or a background"),
     "white-card.svg": (svg(f'<rect y="-99" width="99" height="99" fill="white"/>{POLYGON}'), "white shape"),
     "overhanging.svg": (svg('<circle r="20"/>'), "past the edge of its page"),
     "media.svg": (svg(POLYGON + "<style>@media screen {polygon {display: none}}</style>"), "`@media`"),

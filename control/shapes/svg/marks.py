@@ -1,8 +1,7 @@
 """The marks that a drawing makes on its page, in the order in which they are painted.
 
-usvg, the resolver of the resvg renderer, applies the styles, symbols, viewports and transforms. Typst's wheel is the
-one well-kept build of it for Python that gives paths and not pixels. It gives them as PDF, whose few operators are
-followed here.
+usvg, the resolver of the resvg renderer, applies the styles, symbols, viewports and transforms. Its own Python
+bindings give only pixels. Typst's wheel holds it too, and gives its paths as PDF, whose operators are followed here.
 """
 
 import io
@@ -41,13 +40,13 @@ class Paint:
     opacity: float = 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fill:
     shape: BaseGeometry
     paint: Paint
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stroke:
     shape: BaseGeometry  # the lines along its middle
     paint: Paint

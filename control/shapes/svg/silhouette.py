@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ..files import BadShape
+from ..files import HOLES_FILLED, BadShape
 from ..outline import ROUNDING, gaps_closed, without_holes
 from .lines import enclosed
 from .marks import Fill, Letter, Mark, Paint, Stroke
@@ -18,6 +18,8 @@ SAME_COLOUR = 0.02  # the most by which a channel may differ
 PAPER_WHITE = 0.92  # a page whose darkest channel is above this is a background, whatever lies on it
 PALE = 0.65  # and one above this, unless what lies on it could be holes
 COVERS = 0.9  # the share of the page that a background covers, which allows for round corners
+CONVEX = 0.98  # the share of its hull that a convex shape fills
+BORDER = 0.06  # the share of the page's size within which a frame runs from its edge
 HOLE = 0.15  # the share of the page below which a single convex shape could be a hole in it
 # These are shares of the drawing's size.
 MARGIN = 0.005  # by which it may miss the page's edge, or pass it
@@ -66,7 +68,9 @@ def _size(shapes: Sequence[BaseGeometry]) -> float:
 
 
 def _has_colour(paint: Paint, colour: tuple[float, ...] | None) -> bool:
-    return bool(paint.colour and colour) and np.allclose(paint.colour or (), colour or (), atol=SAME_COLOUR)
+    if paint.colour is None or colour is None:
+        return False
+    return all(abs(own - other) <= SAME_COLOUR for own, other in zip(paint.colour, colour, strict=True))
 
 
 def _lightness(mark: Painted) -> float:
@@ -76,58 +80,80 @@ def _lightness(mark: Painted) -> float:
     return 1 - mark.paint.opacity * (1 - min(mark.paint.colour))
 
 
-def _covers(mark: Painted, sheet: shapely.Polygon) -> bool:
-    slack = MARGIN * _size([sheet]) + (mark.width if isinstance(mark, Stroke) else 0)
-    if not mark.shape.envelope.buffer(slack, join_style="mitre").covers(sheet):
+def _covers(area: BaseGeometry, sheet: shapely.Polygon, slack: float) -> bool:
+    """Whether it fills the page, up to this distance from the edge."""
+    if not area.envelope.buffer(slack, join_style="mitre").covers(sheet):
         return False
-    area = mark.shape if isinstance(mark, Fill) else shapely.polygonize([shapely.node(mark.shape)])
     return without_holes(area).buffer(slack).intersection(sheet).area >= COVERS * sheet.area
+
+
+def _faces(marks: Sequence[Painted]) -> BaseGeometry:
+    """All that the marks fill or enclose."""
+    fills = [mark.shape for mark in marks if isinstance(mark, Fill)]
+    lines = [mark.shape for mark in marks if isinstance(mark, Stroke)]
+    return without_holes(shapely.union_all([*fills, *shapely.polygonize([shapely.union_all(lines)]).geoms]))
+
+
+def _filling_the_page(marks: list[Painted], sheet: shapely.Polygon) -> list[Painted]:
+    """The shapes that cover it, and the lines of a frame that runs near its edge, in the order of painting."""
+    margin = MARGIN * _size([sheet])
+    strokes = [mark for mark in marks if isinstance(mark, Stroke)]
+    fills = [mark for mark in marks if isinstance(mark, Fill)]
+    pen = max((stroke.width for stroke in strokes), default=0)
+    found: list[Painted] = [fill for fill in fills if _covers(fill.shape, sheet, margin + pen / 2)]
+
+    framed = _faces(strokes)
+    is_frame = framed.area > COVERS * framed.envelope.area and _covers(framed, sheet, BORDER * _size([sheet]))
+    if is_frame and not any(fill.shape.area > COVERS * framed.area for fill in fills if fill not in found):
+        edge = framed.boundary.buffer(margin)
+        for stroke in strokes:  # one side of the frame, or a path that holds all of it
+            if edge.covers(stroke.shape) or stroke.shape.envelope.covers(framed):
+                found.append(stroke)
+    return [mark for mark in marks if mark in found]
 
 
 def _without_background(
     marks: list[Painted], page: Page, has_remarks: bool, notes: list[str]
 ) -> tuple[list[Painted], tuple[float, ...] | None]:
     """The other marks, and the background's colour if there is one. What fills the page may also be the part."""
-    covering = [mark for mark in marks if _covers(mark, page.sheet)]
-    rest = [mark for mark in marks if not any(mark is it for it in covering)]
+    covering = _filling_the_page(marks, page.sheet)
     if not covering or (len(marks) == 1 and not has_remarks):
         return marks, None
 
-    is_named = page.has_background and isinstance(covering[0], Fill) and covering[0] is marks[0]
-    certain = [mark for mark in covering if _lightness(mark) >= PAPER_WHITE or (is_named and mark is marks[0])]
-    doubtful = [mark for mark in covering if not any(mark is it for it in certain)]
-    background = certain
+    rest = [mark for mark in marks if mark not in covering]
+    background = [mark for mark in covering if _lightness(mark) >= PAPER_WHITE]
+    doubtful = [mark for mark in covering if mark not in background]
     if doubtful and not _is_part(doubtful, rest, page, has_remarks):
         background = covering
     if not background:
         return marks, None
     notes.append("what fills the page behind it is taken for a background, and left out")
-    kept = [mark for mark in marks if not any(mark is it for it in background)]
-    return kept, background[-1].paint.colour or WHITE
+    return [mark for mark in marks if mark not in background], background[-1].paint.colour or WHITE
 
 
 def _is_part(covering: list[Painted], rest: list[Painted], page: Page, has_remarks: bool) -> bool:
     """Whether what fills the page is the object, and not the background of the rest. Raises BadShape if unclear."""
     fills = [mark for mark in covering if isinstance(mark, Fill)]
+    has_edge = len(fills) < len(covering)
+    is_named = page.has_background and not has_edge
     rest = [mark for mark in rest if not (fills and _has_colour(mark.paint, fills[-1].paint.colour))]
-    if not rest and not (has_remarks and len(fills) == len(covering)):
-        return True
-    if rest:
-        faces = [mark.shape for mark in rest if isinstance(mark, Fill)]
-        lines = [mark.shape for mark in rest if isinstance(mark, Stroke)]
-        faces += shapely.polygonize([shapely.union_all(lines)]).geoms if lines else []
-        pieces = shapely.get_parts(without_holes(shapely.union_all(faces)))
-        areas = shapely.area(pieces)
-        are_convex = bool((areas > 0.98 * shapely.area(shapely.convex_hull(pieces))).all())
-        could_be_holes = are_convex and (len(pieces) > 1 or areas.sum() < HOLE * page.sheet.area)
-        are_blank = all(isinstance(mark, Stroke) or _has_colour(mark.paint, WHITE) for mark in rest)
-        if could_be_holes and are_blank and len(pieces):
+    pieces = shapely.get_parts(_faces(rest))
+    areas = shapely.area(pieces)
+    are_convex = bool((areas > CONVEX * shapely.area(shapely.convex_hull(pieces))).all())
+    could_be_holes = are_convex and (len(pieces) > 1 or areas.sum() < HOLE * page.sheet.area)
+    are_blank = all(isinstance(mark, Stroke) or _has_colour(mark.paint, WHITE) for mark in rest)
+
+    if not len(pieces):
+        if has_edge or not (rest or has_remarks):
             return True
-        if not could_be_holes and min(map(_lightness, covering)) >= PALE and not are_blank:
-            return False
+    elif could_be_holes and are_blank:
+        if not is_named:
+            return True
+    elif is_named or (min(map(_lightness, covering)) >= PALE and not could_be_holes):
+        return False
     raise BadShape(
         "a shape fills the whole page, and may be the part or a background. "
-        "If it is a background or a frame, delete it. If it is the part, give the page a margin round it."
+        "If it is a background or a frame, delete it. If it is the part, give the page a wide margin round it."
     )
 
 
@@ -187,7 +213,10 @@ def _solid(marks: list[Painted], paper: tuple[float, ...], page: Page, notes: li
             notes.append("its lines are taken at their middle, without their width")
         lines = [shapely.get_coordinates(line) for stroke in thin for line in shapely.get_parts(stroke.shape)]
         near = max(NEAR * size, min(pen, VISIBLE_PEN * size))
-        solid = shapely.union_all([solid, *enclosed(lines, solid, near, notes)])
+        faces = enclosed(lines, solid, near, notes)
+        solid = shapely.union_all([solid, *faces])
+        if shapely.contains_properly(solid.buffer(-near), faces).any():
+            notes.append(HOLES_FILLED)
     return gaps_closed(solid, grain)
 
 
