@@ -65,6 +65,9 @@ class Player(ComputedPorts):
         }
         return {}, outputs
 
+    async def setup(self) -> None:
+        self._sent_first = self._retained_before_start()  # which may have to read far into a large file
+
     async def start(self) -> None:
         """After a swap or a restart it carries on, unless it has been given something else to play."""
         selection = repr((str(self.file), self.since, self.until))
@@ -125,7 +128,7 @@ class Player(ComputedPorts):
         """All that is to be played, but for the first `count` messages at this time, and all before it."""
         messages = self._read_from(max(time_ns, self._since_ns))
         if time_ns <= self._since_ns:
-            messages = chain(self._retained_before_start(), messages)
+            messages = chain(self._sent_first, messages)
         for message in messages:
             if message.time_ns == time_ns and count:
                 count -= 1
