@@ -51,5 +51,5 @@ def push_rows(story: Story) -> list[tuple[Any, ...]]:
         angles = chosen["poses"][0, :, 2]
         turn = np.degrees(angles[-1] - angles[0]) * chosen["taken"] / max(lengths[0], 1e-12)
         planned = ", ".join(f"{1000 * length:.0f}" for length in lengths)
-        rows.append((number, f"{chosen['time']:.2f}", planned, f"{1000 * chosen['taken']:.0f}", f"{turn:.0f}"))
+        rows.append((number, f"{chosen['time']:.2f}", planned, f"{1000 * chosen['taken']:.0f}", f"{turn:z.0f}"))
     return rows

@@ -15,7 +15,7 @@ export class Stage {
     setText(this.#caption, facts.filter(Boolean).join(" · "));
     setText(this.#certified, frame.certified === null ? "" : frame.certified ? "certified" : "not certified");
     this.#certified.className = frame.certified ? "badge certified" : "badge";
-    setText(this.#legend, legendOf(frame));
+    setText(this.#legend, legendOf(scene, frame));
   }
 
   #draw(scene, frame) {
@@ -63,9 +63,10 @@ export class Stage {
   }
 }
 
-function legendOf({ goal }) {
+function legendOf({ strokes }, { goal }) {
   const free = ["x", "y", "θ"].filter((_, k) => goal?.[k] === null);
   const follows = free.length ? ` It follows the object in ${free.join(" and ")}, which the goal leaves free.` : "";
   const ofGoal = goal ? `The dashed outline is the goal.${follows} ` : "";
-  return `${ofGoal}A finger is green while it touches. Yellow marks the time in which someone interferes.`;
+  const ofStrokes = strokes.some(({ lines }) => lines.length) ? "Blue lines are the planned strokes. " : "";
+  return `${ofGoal}${ofStrokes}A finger is green while it touches. Yellow marks the time in which someone interferes.`;
 }
