@@ -7,6 +7,7 @@ from scipy.ndimage import map_coordinates
 from .workspace import Workspace, placed
 
 WANTED = 0.012  # metres between the object and a fixed body, where there is room for that
+TIGHT = 0.004  # metres, below which an error of the push may well make them touch
 FINEST = 0.002  # metres between two points of the grid
 MOST_CELLS = 250  # along each axis
 SPACING = 0.005  # metres between the points that stand for the outline
@@ -39,8 +40,8 @@ class Clearance:
         clearance = self.of_poses(poses)
         finger_clearance = self.of_points(fingers) - radius
         gentle = 2 * np.maximum(1 - clearance / WANTED, 0)
-        steep = np.maximum(1 - np.concatenate([clearance + FINEST / 2, finger_clearance]) / FINEST, 0)
-        return np.concatenate([gentle, 3 * steep])
+        steep = 6 * np.maximum(1 - np.concatenate([clearance, finger_clearance]) / TIGHT, 0)
+        return np.concatenate([gentle, steep])
 
     def _fill(self, fixed: shapely.Geometry) -> None:
         left, bottom, right, top = fixed.buffer(self._far).bounds

@@ -43,11 +43,11 @@ def enclose(
         u_scale=np.full(inputs, space.speed),
     )
     falls = space.distance(end, law.z[-1, :3]) > 1e-6
-    held = int(rollouts.held.min())
     return Stroke(
         tree=tree,
+        trim=law.trim,
         lets_go=lets_go,
-        certified=int(good.all()) * (held if falls or held < lets_go else steps),
+        certified=int(good.all()) * (lets_go if falls else steps),
         end=end,
         drop=float(law.z[-1, 1] - end[1]) if falls else 0.0,
         worlds=len(good),

@@ -9,9 +9,10 @@ from .workspace import Workspace
 
 # Each of these errors costs as much as the others, in one step.
 POSE_ERROR = {"top": 0.002, "side": 0.003}  # metres, at the object's corners
+TURN_WEIGHT = {"top": 1.5, "side": 1.0}  # A push can steer only so sharply, and it weaves if its angle is too cheap.
 LEAD_ERROR = {"top": 0.004, "side": 0.001}  # metres between a finger and its target, which is a force
 PLACE_ERROR = 0.001  # metres between a finger and its place on the object, before it touches
-VELOCITY_ERROR = {"top": 0.15, "side": 0.08}  # of the speed in contact
+VELOCITY_ERROR = {"top": 0.25, "side": 0.08}  # of the speed in contact
 LAST_STEPS = 10.0  # The object's pose when the fingers let go counts as that of so many steps.
 SLOW_SERVO = 0.06  # seconds of lag and delay, beyond which the feedback is made gentler
 
@@ -22,7 +23,7 @@ def gains(space: Workspace, reference: Reference, A: np.ndarray, B: np.ndarray) 
     servo = space.scene.servo
     size, inputs = B.shape[1:]
     pose, finger, target = np.split(np.eye(size), [3, 3 + inputs])
-    on_pose = space.pose_scale[:, None] * pose / POSE_ERROR[view]
+    on_pose = (space.pose_scale * [1, 1, TURN_WEIGHT[view]])[:, None] * pose / POSE_ERROR[view]
     on_lead = (target - finger) / LEAD_ERROR[view]
 
     costs = []

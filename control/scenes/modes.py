@@ -18,6 +18,7 @@ from .workspace import Workspace
 LONGEST_TURN = 0.1  # radians in one step
 STATION = 1 / 3  # of the object's size. Slides stop at multiples of this, so that different ways meet in one pose.
 SIMILAR = 0.85  # the cosine between two twists of which the second carries on the first
+PAST_A_CORNER = 1e-3  # metres
 SHORTEST = 1e-5  # metres: a step that is shorter than this leads nowhere
 
 
@@ -27,7 +28,7 @@ class Mode(NamedTuple):
 
     @property
     def is_straight(self) -> bool:
-        return abs(self.twist[2]) < 1e-6 * np.abs(self.twist[:2]).max()
+        return abs(position(self.twist)) > 0.9999
 
 
 class Stride(NamedTuple):
@@ -55,9 +56,17 @@ def modes(space: Workspace, pose: np.ndarray, contacts: Contacts) -> list[Mode]:
         for sign in (1, -1):
             mode = Mode(sign * twist / length, indices)
             is_new = all(likeness(space, mode, other) < 1 - 1e-6 for other in found)
-            if is_new and (rows @ mode.twist).min() > -1e-3:
+            if is_new and ((rows @ mode.twist).min() > -1e-3 or _clears_a_corner(space, pose, mode)):
                 found.append(mode)
     return found
+
+
+def _clears_a_corner(space: Workspace, pose: np.ndarray, mode: Mode) -> bool:
+    """Say whether a slide is blocked only by the very end of an edge, as at the top of a ramp."""
+    if not mode.is_straight:
+        return False
+    after = space.contacts(pose + PAST_A_CORNER * mode.twist)
+    return bool(after.gap.min() > -CLOSED / 2)
 
 
 def likeness(space: Workspace, mode: Mode, other: Mode) -> float:

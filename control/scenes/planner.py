@@ -20,6 +20,7 @@ from .routing import route
 from .side_search import SideSearch
 from .stroke import Stroke
 from .top_search import TopSearch
+from .trim import Trim
 from .workspace import NODE, Workspace
 
 WORLDS = 128  # in which a chosen stroke is rolled out, for its funnel
@@ -66,7 +67,8 @@ def warm_up(scene: Scene) -> None:
     z = np.tile(np.r_[x, x[3:]], (2, 1))
     u = np.zeros((1, len(x) - 3))
     linearise(space, z, u)
-    roll_out(space, Law(z, u, np.zeros((*u.shape, z.shape[1]))), 1, x[:3], np.random.default_rng(0))
+    law = Law(z, u, np.zeros((*u.shape, z.shape[1])), Trim(0 * z, np.zeros((2, 2))))
+    roll_out(space, law, 1, x[:3], np.random.default_rng(0))
 
 
 class _Planner:
@@ -151,7 +153,7 @@ class _Planner:
             return None
         u = np.diff(planned.z[:, len(self._x) :], axis=0) / NODE
         linear = linearise(space, planned.z, u)
-        law = Law(planned.z, u, gains(space, planned, *linear[:2]))
+        law = Law(planned.z, u, gains(space, planned, *linear[:2]), Trim.along(space, self._rims, move, planned.z))
         lets_go = planned.touching.stop
         rollouts = roll_out(space, law, lets_go, move.end, self._rng)
         while len(rollouts.z) < WORLDS and not np.any(rollouts.faults != ""):

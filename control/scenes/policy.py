@@ -58,8 +58,11 @@ class Memory:
     pose: np.ndarray | None = None  # in which the object was found at rest
     stroke: int = 0  # the one that is being approached or followed
     waypoints: list[np.ndarray] = field(default_factory=list)
+    is_inside: bool = True  # whether the state was in its polytope at the last node
     is_certified: bool = False  # whether the stroke began in its entry, and has stayed in its funnel
     steering: np.ndarray | None = None  # what the LP adds to the law in this step
+    trim: float = 0.0
+    at_last_node: np.ndarray | None = None  # the measured state of the stroke
     strikes: int = 0
     strokes_begun: int = 0
     refusals: int = 0
@@ -213,6 +216,8 @@ class ScenePolicy(Policy):
     def _watch(self, x: np.ndarray) -> None:
         if self._has_moved(x):
             self._enter(Phase.LETTING_GO, "the object has been moved")
+        elif self.memory.pose is not None and not self._is_in_goal(self.memory.pose):  # The goal is a new one.
+            self._enter(Phase.LOOKING)
 
     def _has_moved(self, x: np.ndarray) -> bool:
         assert self.memory.pose is not None
@@ -291,16 +296,19 @@ class ScenePolicy(Policy):
         if lead > servo.force / servo.stiffness + (servo.lag + servo.delay) * space.speed:
             self._enter(Phase.LETTING_GO, f"a finger would press with more than {servo.force:g} N")
             return None
-        if is_held and self._is_confirmed(is_astray(space, z[:3], planned[:3])):
+        if is_held and self._is_confirmed(is_astray(space, z[:3], planned[:3]) & (not memory.is_inside)):
             self._enter(Phase.LETTING_GO, "the object has left the stroke")
             return None
 
         if tick == 0:
-            is_inside = tree.may_hold(node, z)
-            memory.is_certified &= is_inside and index < stroke.certified
-            may_steer = self._name == "funnel" and is_held and not is_inside
-            memory.steering = self._steering(stroke, node, z) if may_steer else None
-        feedback = tree.K[node] @ (z - planned) * (self._name != "feedforward")
+            memory.is_inside = tree.may_hold(node, z)
+            memory.is_certified &= memory.is_inside and index < stroke.certified
+            self._update_trim(stroke, index, z)
+            may_steer = self._name == "funnel" and is_held and not memory.is_inside
+            trimmed = z - memory.trim * stroke.trim.sideways[index]
+            memory.steering = self._steering(stroke, node, trimmed) if may_steer else None
+        deviation = z - planned - memory.trim * stroke.trim.sideways[index]
+        feedback = tree.K[node] @ deviation * (self._name != "feedforward")
         if memory.steering is not None:
             feedback = feedback + memory.steering
         memory.target = z[len(x) :] + PERIOD * target_velocity(
@@ -310,6 +318,16 @@ class ScenePolicy(Policy):
             return self._name, index, False
         branch = "funnel" if memory.steering is None else "lp"
         return branch if is_held else "let_go", index, memory.is_certified
+
+    def _update_trim(self, stroke: Stroke, index: int, z: np.ndarray) -> None:
+        memory = self.memory
+        if index == 0:
+            memory.trim = 0.0
+        else:
+            planned = stroke.z[index - 1 : index + 1]
+            measured = np.array([memory.at_last_node, z])
+            memory.trim = float(stroke.trim.updated(self.space, np.array(memory.trim), index, planned, measured))
+        memory.at_last_node = z
 
     def _steering(self, stroke: Stroke, node: int, z: np.ndarray) -> np.ndarray | None:
         """Return what the LP adds to the law, to bring the state back into a later polytope."""

@@ -8,7 +8,7 @@ from math import pi
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 
 from ..contact.geometry import cross, position, rotation
@@ -20,7 +20,6 @@ from .workspace import Workspace
 HEADINGS = 120  # cells of the table of arcs, round the circle
 ARMS = 61  # and from the most negative moment arm to the most positive
 ROOM = 0.008  # metres to each side of the finger in which feedback should find the same face
-FACE_BEND = 0.35  # radians by which the normal may turn within that room
 STEPS = 24  # of a push's path
 WAVES = 3  # sines that bend a push away from an arc
 MOST_CONE = 0.95  # the share of the lowest friction cone that a push may use
@@ -69,7 +68,7 @@ class Pusher:
         samples = rim.samples
         width = 2 * round(0.002 / rim.spacing) + 1
         self._normals = uniform_filter1d(samples.normal, width, mode="wrap")  # smooth enough to differentiate
-        self._room = _room(rim)
+        self._room = rim.room(np.arange(SAMPLES) * rim.spacing).min(axis=0)
         self._fill_table()
 
     def arc_costs(self, arcs: Arcs) -> np.ndarray:
@@ -175,16 +174,3 @@ class Pusher:
 
 def _cone_strain(share: np.ndarray) -> np.ndarray:
     return np.square(np.maximum(share - EASY_CONE, 0) / (1 - EASY_CONE)) + share / 10
-
-
-def _room(rim: Rim) -> np.ndarray:
-    """Return how far from each sample the same face goes on to both sides, up to twice ROOM."""
-    normal = rim.samples.normal
-    room = np.zeros(SAMPLES)
-    is_on_face = np.ones(SAMPLES, bool)
-    is_open = minimum_filter1d(rim.samples.is_open, 3, mode="wrap")
-    for shift in range(1, int(2 * ROOM / rim.spacing) + 1):
-        for side in (-shift, shift):
-            is_on_face &= (np.abs(np.roll(normal, side) - normal) < FACE_BEND) & np.roll(is_open, side)
-        room += rim.spacing * is_on_face
-    return room

@@ -1,5 +1,6 @@
 """The places at which a round finger can touch the object."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from .workspace import Workspace
 
 SAMPLES = 2048
 SLIP = 0.002  # metres from its planned place at which a finger may come to touch
+FACE_BEND = 0.35  # radians by which the normal may turn on what counts as one face
+MOST_ROOM = 0.04  # metres of a face that are measured, to each side of a place
 CLEARANCE = 0.001  # the least between a finger and a fixed body
 
 
@@ -63,6 +66,24 @@ class Rim:
         touch = Touch(*(field[nearest % SAMPLES] for field in self.samples))
         centre = touch.centre - 1j * touch.normal * (places - nearest * self.spacing)
         return touch._replace(centre=centre, point=centre + self.radius * touch.normal)
+
+    def room(self, places: np.ndarray) -> np.ndarray:
+        """Return how far the same face goes on from each place: a row for clockwise, and one for anticlockwise."""
+        return self._rooms[:, np.rint(places / self.spacing).astype(int) % SAMPLES]
+
+    @cached_property
+    def _rooms(self) -> np.ndarray:
+        normal = self.samples.normal
+        stride = max(round(SLIP / 4 / self.spacing), 1)
+        rooms = np.zeros((2, SAMPLES))
+        for room, side in zip(rooms, (1, -1), strict=True):
+            is_on_face = self.samples.is_open.copy()
+            for shift in side * np.arange(stride, int(MOST_ROOM / self.spacing), stride):
+                is_on_face &= (np.abs(np.roll(normal, shift) - normal) < FACE_BEND) & np.roll(
+                    self.samples.is_open, shift
+                )
+                room += stride * self.spacing * is_on_face
+        return rooms
 
     def rolled(self, places: np.ndarray, turn: np.ndarray | float) -> np.ndarray:
         """Return where a finger that sticks has rolled to, once the object has turned. A finger itself never turns."""

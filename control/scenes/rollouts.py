@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 import shapely
 
-from ..contact.geometry import as_points
+from ..contact.geometry import as_points, position
 from ..contact.model import Model, Physical
 from ..contact.scene import wrap
 from ..contact.step import Stepped, step
 from ..limits import Array
 from ..optimise import jit
 from .stroke import FEEDBACK_SHARE, entry, is_astray, pose_error, target_velocity
+from .trim import Trim
 from .workspace import NODE, PERIOD, Workspace
 
 BATCH = 32  # Only this one shape is compiled.
@@ -30,6 +31,7 @@ class Law(NamedTuple):
     z: np.ndarray
     u: np.ndarray
     K: np.ndarray
+    trim: Trim
 
 
 class Rollouts(NamedTuple):
@@ -39,7 +41,6 @@ class Rollouts(NamedTuple):
     ends: np.ndarray  # the pose at rest
     peak_forces: np.ndarray
     faults: np.ndarray  # in words, and empty where the stroke kept its limits and arrived
-    held: np.ndarray  # how many steps it stayed near enough to the plan for the policy to go on
 
     def __or__(self, other: "Rollouts") -> "Rollouts":
         return Rollouts(*(np.concatenate(fields) for fields in zip(self, other, strict=True)))
@@ -62,69 +63,85 @@ def roll_out(
     space: Workspace, law: Law, lets_go: int, end: np.ndarray, rng: np.random.Generator, inflate: float = 1.0
 ) -> Rollouts:
     """Run a batch of worlds from the ranges, each from its own start within the entry and with its own errors."""
-    scene = space.scene
-    model = jax.device_put(space.model)
-    worlds = jax.device_put(Physical.drawn(scene, space.origin, BATCH, rng))
-    limits = np.array([scene.servo.delay, FEEDBACK_SHARE * space.speed, scene.servo.speed])
-    falls = bool(space.distance(end, law.z[-1, :3]) > 1e-6)
-    biases = _in_box(pose_error(space), rng)
-    bias_shares = rng.uniform(size=(BATCH, 1))
-
-    def advance(z: Array, velocity: Array, planned: np.ndarray, u: np.ndarray, K: np.ndarray) -> tuple[Array, ...]:
-        errors = bias_shares * biases + (1 - bias_shares) * _in_box(pose_error(space), rng)
-        return _advance(model, worlds, z, velocity, errors, planned, u, K, limits)
-
-    def wait(z: Array, velocity: Array) -> tuple[Array, ...]:
-        return advance(z, velocity, law.z[:2], 0 * law.u[0], 0 * law.K[0])
-
-    z = np.tile(law.z[0], (BATCH, 1))
-    z[:, :3] += _in_box(inflate * entry(space), rng)
-    velocity = np.zeros((BATCH, 3))
-    if scene.view == "side":  # Only those of the entry's poses in which the object rests are possible.
-        z[:, 1:3] = law.z[0, 1:3]
-    z = wait(z, velocity)[0]
-
-    history = [z]
-    peaks = []
+    worlds = _Worlds(space, law.z[0], inflate * entry(space), rng)
+    trims = np.zeros(BATCH)
+    states = [worlds.z]
+    measured = [worlds.measure()]
     for index, (u, K) in enumerate(zip(law.u, law.K, strict=True)):
-        z, velocity, peak = advance(z, velocity, law.z[index : index + 2], u, K)
-        history.append(z)
-        peaks.append(peak)
+        planned = law.z[index : index + 2]
+        worlds.advance(planned + trims[:, None, None] * law.trim.sideways[index], u, K)
+        states.append(worlds.z)
+        measured.append(worlds.measure())
+        trims = law.trim.updated(space, trims, index + 1, planned, np.stack(measured[-2:], axis=1))
+    z = np.stack(states, axis=1)
+
+    falls = space.distance(end, law.z[-1, :3]) > 1e-6
     for _ in range(SETTLING if falls else 1):
-        z, velocity, _ = wait(z, velocity)
-    states = np.stack([np.asarray(each) for each in history], axis=1)
-    peak_forces = np.max([np.asarray(each) for each in peaks], axis=0)
-    return _judged(space, law, lets_go, end, falls, states, np.asarray(z)[:, :3], peak_forces)
+        worlds.wait()
+    ends = worlds.z[:, :3]
+    is_lost = _has_landed_elsewhere(space, ends, end) if falls else is_astray(space, ends, end)
 
-
-def _judged(
-    space: Workspace,
-    law: Law,
-    lets_go: int,
-    end: np.ndarray,
-    falls: bool,
-    z: np.ndarray,
-    ends: np.ndarray,
-    forces: np.ndarray,
-) -> Rollouts:
-    scene = space.scene
     poses = z[:, : lets_go + 1, :3]
-    fingers = as_points(z[..., 3 : 3 + 2 * len(scene.fingers)])
-    speeds = np.linalg.norm(np.diff(poses[..., :2], axis=1), axis=-1).max(axis=1) / NODE
-    if falls:
-        is_far = np.linalg.norm((ends - end)[:, :2], axis=1) > LANDING * space.size
-        is_lost = is_far | (np.abs(wrap(ends[:, 2] - end[2])) > LANDING_ANGLE)
-    else:
-        is_lost = is_astray(space, ends, end)
+    speeds = np.abs(np.diff(position(poses), axis=1)).max(axis=1) / NODE
+    force = space.scene.servo.force
     checks = {
-        f"a finger presses with more than {scene.servo.force:g} N": forces > scene.servo.force,
-        "a finger hits a fixed body": _hits(space, fingers),
+        f"a finger presses with more than {force:g} N": worlds.peak_forces > force,
+        "a finger hits a fixed body": _hits(space, as_points(z[..., 3 : 3 + law.u.shape[1]])),
         "the object is flung": speeds > FLUNG * space.speed,
         "the object does not arrive": is_lost | ~np.isfinite(ends).all(axis=1),
     }
     faults = np.select(list(checks.values()), list(checks), "")
-    held = np.logical_and.accumulate(~is_astray(space, poses, law.z[: lets_go + 1, :3]), axis=1).sum(axis=1) - 1
-    return Rollouts(z, ends, forces, faults, held)
+    return Rollouts(z, ends, worlds.peak_forces, faults)
+
+
+class _Worlds:
+    """A batch of worlds in motion. The error of each one's measurements is part lasting and part noise."""
+
+    def __init__(self, space: Workspace, start: np.ndarray, entry: np.ndarray, rng: np.random.Generator) -> None:
+        scene = space.scene
+        self._rng = rng
+        self._model = jax.device_put(space.model)
+        self._physical = jax.device_put(Physical.drawn(scene, space.origin, BATCH, rng))
+        self._limits = np.array([scene.servo.delay, FEEDBACK_SHARE * space.speed, scene.servo.speed])
+        self._inputs = 2 * len(scene.fingers)
+
+        lasting_shares = rng.uniform(size=(BATCH, 1))
+        self._lasting = lasting_shares * _in_box(pose_error(space), rng)
+        self._noise = (1 - lasting_shares) * pose_error(space)
+        self._errors = np.zeros((BATCH, len(start)))
+
+        self.z = np.tile(start, (BATCH, 1))
+        self.z[:, :3] += _in_box(entry, rng)
+        if scene.view == "side":  # Of the entry's poses, only those in which the object rests are possible.
+            self.z[:, 1:3] = start[1:3]
+        self.peak_forces = np.zeros(BATCH)
+        self._velocity: Array = np.zeros((BATCH, 3))
+        self.wait()  # This takes an object that was drawn inside a wall out of it.
+        self._velocity = np.zeros((BATCH, 3))
+
+    def measure(self) -> np.ndarray:
+        """Draw the errors of the next step, and return the states with them."""
+        self._errors[:, :3] = self._lasting + self._noise * _in_box(np.ones(3), self._rng)
+        return self.z + self._errors
+
+    def advance(self, planned: np.ndarray, u: np.ndarray, K: np.ndarray) -> None:
+        """Go to the next node. `planned` holds each world's planned states at this node and at that one."""
+        # An error of the measurement acts as the opposite error of the plan.
+        planned = planned - self._errors[:, None]
+        z, self._velocity, forces = _advance(
+            self._model, self._physical, self.z, self._velocity, planned, u, K, self._limits
+        )
+        self.z = np.asarray(z)
+        self.peak_forces = np.maximum(self.peak_forces, np.asarray(forces))
+
+    def wait(self) -> None:
+        size = self.z.shape[1]
+        self.advance(np.zeros((BATCH, 2, size)), np.zeros(self._inputs), np.zeros((self._inputs, size)))
+
+
+def _has_landed_elsewhere(space: Workspace, ends: np.ndarray, end: np.ndarray) -> np.ndarray:
+    is_far = np.abs(position(ends - end)) > LANDING * space.size
+    return is_far | (np.abs(wrap(ends[:, 2] - end[2])) > LANDING_ANGLE)
 
 
 def _hits(space: Workspace, fingers: np.ndarray) -> np.ndarray:
@@ -154,7 +171,6 @@ def _advance_one(
     physical: Physical,
     z: Array,
     velocity: Array,
-    error: Array,
     planned: Array,
     u: Array,
     K: Array,
@@ -165,7 +181,7 @@ def _advance_one(
 
     def substep(carry: tuple[Array, Array], share: Array) -> tuple[tuple[Array, Array], Array]:
         z, velocity = carry
-        deviation = z.at[:3].add(error) - (1 - share) * planned[0] - share * planned[1]
+        deviation = z - (1 - share) * planned[0] - share * planned[1]
         command = target_velocity(u, K @ deviation, most_feedback, top_speed)
         after, stepped = _step_loop(model, physical, z, command, velocity, delay, NODE / SUBSTEPS)
         return (after, stepped.velocity), jnp.abs(stepped.finger_forces).max()
@@ -183,5 +199,5 @@ def _jacobian_one(
     return jax.jacfwd(after, (0, 1), has_aux=True)(z, u)
 
 
-_advance = jax.jit(jax.vmap(_advance_one, (None, 0, 0, 0, 0, None, None, None, None)))
+_advance = jax.jit(jax.vmap(_advance_one, (None, 0, 0, 0, 0, None, None, None)))
 _jacobians = jit(jax.vmap(_jacobian_one, (None, None, 0, 0, 0, None)))

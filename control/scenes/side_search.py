@@ -17,7 +17,7 @@ from .rests import fall, goal_rests, is_rest
 from .rim import Rim
 from .workspace import Workspace
 
-MOST_RESTS = 120  # from which moves are looked for
+MOST_RESTS = 80  # from which moves are looked for
 MOST_LEGS = 3
 GRIPS_OFFERED = 3  # for each path, in case the rollouts refuse the first
 GREED = 1.5  # the weight on the estimate of what is left. Above 1, it finds a good plan far sooner than the best.

@@ -7,12 +7,13 @@ import numpy as np
 from ..contact.scene import wrap
 from ..funnel.tree import Tree
 from ..limits import Array
+from .trim import Trim
 from .workspace import Workspace
 
-FEEDBACK_SHARE = 0.7  # of the speed in contact: the most that feedback adds to the targets' velocity
+FEEDBACK_SHARE = 1.5  # of the speed in contact: the most that feedback adds to the targets' velocity
 ENTRY = 3.0  # times the error of a measurement: how far from its planned start the object may lie
 LEAST_ENTRY = np.array([0.001, 0.001, 0.01])
-ASTRAY = 0.3  # of the object's size. If its corners are further than this from the plan's, the stroke is given up.
+ASTRAY = 0.3  # of the object's size: how far its corners may be from the plan's, outside the funnel or at the end
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Stroke:
     """
 
     tree: Tree
+    trim: Trim
     lets_go: int  # the step from which the fingers no longer press
     certified: int  # how many steps, from the first, the certificate covers
     end: np.ndarray  # the pose in which the object comes to rest

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..contact.geometry import position, rotation
 from ..contact.scene import wrap
-from .clearance import WANTED, Clearance
+from .clearance import TIGHT, WANTED, Clearance
 from .modes import screw
 from .moves import STROKE_COST, UNSUPPORTED, Leg, Move
 from .pushes import Arcs, Pusher
@@ -24,13 +24,17 @@ GOALS = 8  # poses within the goal
 GROWN = 150  # poses that are tried in each round: from the start, from the goal, and anywhere
 MOST_PUSHES = 50  # that are optimised in each round
 WELL_INSIDE = 0.25  # the share of the goal's tolerance over which its poses are spread
+INSIDE = 0.6  # the share within which any other pose will do
+NUDGES = 4000  # pushes from the start that are tried for that
 CHECKS = 7  # poses of an arc at which its clearance is guessed
 BENDABLE = 0.004  # metres by which an arc may enter a fixed body, since a push can bend round that much
-SHORTEST = 0.003  # metres
+SHORTEST = 0.002  # metres
 
 NEARNESS_COST = 3.0  # seconds, for an arc that touches a fixed body all the way
 ENTERING_COST = 4.0  # for one that enters by BENDABLE
+EXACT_TURN = 0.15  # radians of steering that double that cost
 LAST_TURN_COST = 2.0  # for each radian of the last push, which is the less exact the more it turns
+OFF_CENTRE_COST = 8.0  # for the whole of the tolerance, beyond WELL_INSIDE
 TURN_COST = 0.5  # for each radian of any push
 
 
@@ -42,9 +46,10 @@ class TopSearch:
         self._pusher = Pusher(space, rims[self._finger], self._clearance)
         self._rng = np.random.default_rng(0)
 
-        goals = self._goals(x[:3])
-        self._poses = np.vstack([x[:3], goals])
-        self._goal_count = len(goals)
+        self._poses = x[None, :3]
+        self._ending_costs = np.array([np.inf])
+        self._add(self._goals(), most_share=1.0)
+        self._add(self._nudged())
         self._guesses = np.zeros((0, 0))
         self._moves: dict[tuple[int, int], Move | None] = {}
         self._rounds = 0
@@ -65,46 +70,60 @@ class TopSearch:
                 self._optimise_until_one_fails(unknown)
             elif known := self._shortest_path(known_only=True):
                 return self._joined(known)
-            elif self._rounds < ROUNDS and self._goal_count:
+            elif self._rounds < ROUNDS and len(self._poses) > 1:
                 self._grow()
             else:
                 return None
 
-    def _goals(self, start: np.ndarray) -> np.ndarray:
-        """Return poses in the goal. A free coordinate stays near the start's, or varies more if that is blocked."""
+    def _goals(self) -> np.ndarray:
+        """Return poses well inside the goal. A free coordinate stays near the start's, or varies if that is blocked."""
         space = self._space
         scene = space.scene
         count = 40 * GOALS
         wanted = np.array([scene.goal.x, scene.goal.y, scene.goal.theta], float)
         spread = np.linspace(0, 1, count)[:, None] * self._rng.uniform(-1, 1, (count, 3))
         tolerance = np.array(
-            [scene.tolerance.position * 0.6, scene.tolerance.position * 0.6, scene.tolerance.angle * 0.9]
+            [0.6 * scene.tolerance.position, 0.6 * scene.tolerance.position, 0.9 * scene.tolerance.angle]
         )
-        free = space.own(start) + np.sign(spread) * np.sqrt(np.abs(spread)) * [4 * space.size, 4 * space.size, pi]
+        reach = np.array([4 * space.size, 4 * space.size, pi])
+        free = space.own(self._poses[0]) + np.sign(spread) * np.sqrt(np.abs(spread)) * reach
         poses = space.centred(np.where(np.isnan(wanted), free, wanted + spread * tolerance))
         poses = poses[~space.overlaps(poses)]
-        nearness = np.maximum(1 - self._clearance.of_poses(poses) / WANTED, 0)
-        ranks = np.maximum(space.goal_share(poses), WELL_INSIDE) + 2 * nearness
+        ranks = np.maximum(space.goal_share(poses), WELL_INSIDE) + 2 * _nearness(self._clearance.of_poses(poses))
         return poses[np.argsort(ranks, kind="stable")[: GOALS * (1 + 2 * np.isnan(wanted).any())]]
+
+    def _nudged(self) -> np.ndarray:
+        """Return poses in the goal that one push reaches from the start. Beside a wall, there may be no other way."""
+        start = self._poses[0]
+        distance = self._space.distance(self._space.goal_miss(start), np.zeros(3))
+        arcs = self._pusher.random_arcs(distance * self._rng.uniform(0.2, 2.5, NUDGES), self._rng)
+        poses = screw(start, arcs.twists(start))
+        poses = poses[np.argsort(self._space.goal_share(poses))[: 10 * GOALS]]
+        return poses[(self._space.goal_share(poses) < INSIDE) & ~self._space.overlaps(poses)][:GOALS]
 
     def _grow(self) -> None:
         """Add poses that one push joins to what the start or the goal has reached, and some anywhere."""
         space = self._space
-        goals = np.arange(1, 1 + self._goal_count)
         from_start = np.array([0])
-        to_goal = goals
+        to_goal = np.flatnonzero(np.isfinite(self._ending_costs))
         if self._rounds:
             graph = self._graph(self._costs())
             from_start = np.flatnonzero(np.isfinite(dijkstra(graph, indices=0)))
-            to_goal = np.flatnonzero(np.isfinite(dijkstra(graph.T, indices=goals, min_only=True)))
+            to_goal = np.flatnonzero(np.isfinite(dijkstra(graph.T, indices=to_goal, min_only=True)))
         span = space.distance(space.goal_miss(self._poses[0]), np.zeros(3)) + 2 * space.size * (1 + self._rounds)
 
         added = [self._pushed(from_start, span, 1), self._pushed(to_goal, span, -1), self._anywhere(span)]
-        new = np.vstack([poses[~space.overlaps(poses)][: GROWN * 2 // 3] for poses in added])
-        self._poses = np.vstack([self._poses, new])
+        self._add(np.vstack([poses[~space.overlaps(poses)][: GROWN * 2 // 3] for poses in added]))
         self._guess_new_arcs(len(self._guesses))
         self._rounds += 1
         self._pushes_left = MOST_PUSHES
+
+    def _add(self, poses: np.ndarray, most_share: float = INSIDE) -> None:
+        """A path may end at those that use no more than `most_share` of the goal's tolerance."""
+        shares = self._space.goal_share(poses)
+        costs = np.where(shares <= most_share, OFF_CENTRE_COST * np.maximum(shares - WELL_INSIDE, 0), np.inf)
+        self._poses = np.vstack([self._poses, poses])
+        self._ending_costs = np.r_[self._ending_costs, costs]
 
     def _pushed(self, among: np.ndarray, span: float, sense: int) -> np.ndarray:
         """Return where easy pushes lead from these poses, or with a `sense` of −1, where they come from."""
@@ -115,7 +134,7 @@ class TopSearch:
 
     def _anywhere(self, span: float) -> np.ndarray:
         """Half of them lie square to the start or to the goal, as a passage often needs."""
-        ends = self._poses[: 1 + self._goal_count]
+        ends = self._poses[: 1 + GOALS]
         margin = min(span / 2, 3 * self._space.size * (1 + self._rounds))
         places = self._rng.uniform(ends[:, :2].min(axis=0) - margin, ends[:, :2].max(axis=0) + margin, (GROWN, 2))
         square = ends[self._rng.integers(2, size=GROWN), 2] + self._rng.integers(4, size=GROWN) * pi / 2
@@ -126,7 +145,7 @@ class TopSearch:
         guesses = np.full((total, total), np.inf)
         guesses[:old, :old] = self._guesses
         first, second = np.divmod(np.arange(total * total), total)
-        is_new = ((first >= old) | (second >= old)) & (second > 0) & ((first == 0) | (first > self._goal_count))
+        is_new = ((first >= old) | (second >= old)) & (second > 0) & np.isinf(self._ending_costs[first])
         first, second = first[is_new], second[is_new]
 
         starts = self._poses[first]
@@ -138,7 +157,7 @@ class TopSearch:
         self._guesses = guesses
 
     def _plain_costs(self, arcs: Arcs, ends: np.ndarray | int) -> np.ndarray:
-        per_radian = TURN_COST + LAST_TURN_COST * (ends <= self._goal_count)
+        per_radian = TURN_COST + LAST_TURN_COST * np.isfinite(self._ending_costs[ends])
         return STROKE_COST + arcs.length / self._space.speed + per_radian * np.abs(arcs.turn)
 
     def _obstacle_costs(self, starts: np.ndarray, arcs: Arcs) -> np.ndarray:
@@ -157,7 +176,7 @@ class TopSearch:
             fingers = position(poses) + rotation(poses[:, 2]) * touches.centre[alive]
             clearance = self._clearance.of_poses(poses, every=3)
             clearance = np.minimum(clearance, self._clearance.of_points(fingers) - rim.radius + WANTED / 3)
-            costs[alive] += NEARNESS_COST / CHECKS * _nearness(clearance)
+            costs[alive] += _nearness_cost(_nearness(clearance) / CHECKS, np.abs(arcs.turn[alive]))
             deepest[alive] = np.maximum(deepest[alive], -clearance)
             alive = alive[clearance > -BENDABLE]
         is_alive = np.isin(np.arange(len(starts)), alive)
@@ -177,8 +196,8 @@ class TopSearch:
         if not self._rounds:
             return []
         totals, previous = dijkstra(self._graph(self._costs(known_only)), indices=0, return_predecessors=True)
-        path = [1 + int(totals[1 : 1 + self._goal_count].argmin())]
-        if not np.isfinite(totals[path[0]]):
+        path = [int(np.argmin(totals + self._ending_costs))]
+        if not np.isfinite(totals[path[0]] + self._ending_costs[path[0]]):
             return []
         while path[-1]:
             path.append(int(previous[path[-1]]))
@@ -216,11 +235,19 @@ class TopSearch:
         push = self._pusher.push(start, np.array([*end[:2], start[2] + arc.turn]), place)
         if push is None:
             return None
-        nearness = _nearness(self._clearance.of_poses(push.poses)).mean()
-        cost = float(self._plain_costs(arc, second) + push.strain + NEARNESS_COST * nearness)
+        clearances = self._clearance.of_poses(push.poses)
+        squeezing = max(min(TIGHT, *clearances[[0, -1]]) - clearances.min(), 0) / BENDABLE
+        steering = np.abs(np.diff(push.poses[:, 2])).sum()
+        obstacles = _nearness_cost(_nearness(clearances).mean(), steering) + ENTERING_COST * squeezing
+        cost = float(self._plain_costs(arc, second) + push.strain + obstacles)
         if np.isfinite(guess := self._guesses[first, second]):
             cost = max(cost, guess - self._obstacle_costs(start[None], Arcs(*np.atleast_1d(*arc)))[0] / 2)
         return Move([Leg(push.poses, [UNSUPPORTED] * (len(push.poses) - 1))], {self._finger: push.place}, cost)
+
+
+def _nearness_cost(nearness: np.ndarray, steering: np.ndarray) -> np.ndarray:
+    """A push is the less exact the more it steers, which matters only near a fixed body."""
+    return NEARNESS_COST * nearness * (1 + np.minimum(steering, 1) / EXACT_TURN)
 
 
 def _nearness(clearance: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ def verify_strokes(scene: Scene, strokes: list[Stroke], rollouts: int, seed: int
     for number, stroke in enumerate(strokes, 1):
         if not stroke.certified:
             continue
-        law = Law(stroke.z, stroke.tree.u[:0:-1], stroke.tree.K[:0:-1])
+        law = Law(stroke.z, stroke.tree.u[:0:-1], stroke.tree.K[:0:-1], stroke.trim)
         batches = [roll_out(space, law, stroke.lets_go, stroke.end, rng, inflate) for _ in range(0, rollouts, BATCH)]
         faults = np.concatenate([batch.faults for batch in batches])
         escapes = _escapes(stroke, np.concatenate([batch.z for batch in batches]))
@@ -71,7 +71,5 @@ def _standing(stroke: Stroke) -> str:
         return f"{seconds}. It is not certified, since it failed in {stroke.failures} of {stroke.worlds} worlds."
     if stroke.certified == stroke.steps:
         return f"{seconds}. All of it is certified."
-    rest = "the object may slip on ahead"
-    if stroke.drop:
-        rest = f"a last fall, by {1000 * stroke.drop:.0f} mm, is not certified"
-    return f"{seconds}. Its first {stroke.certified * NODE:.1f} s are certified. After them, {rest}."
+    fall = f"A last fall, by {1000 * stroke.drop:.0f} mm, is not."
+    return f"{seconds}. Its first {stroke.certified * NODE:.1f} s are certified. {fall}"
