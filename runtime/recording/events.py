@@ -35,7 +35,7 @@ class RunEvents:
 
     def read(self, journals: Journals) -> None:
         for actor in journals.rows:
-            entries = journals.entries_of(actor, *e.EVENTS, e.Gap, e.Crashed)
+            entries = journals.entries_of(actor, *e.EVENTS, e.Gap)
             if any(isinstance(entry, e.Crashed) for entry in entries):  # which has no time of its own
                 entries = journals.entries_of(actor)
             for previous, entry in pairwise([None, *entries]):
@@ -101,8 +101,9 @@ class RunEvents:
 
     def _explain(self) -> tuple[list[Event], list[e.Failed]]:
         """Give each restart and rollback the failures before it as its cause. Returns those left over too."""
-        reported = {failure.actor for failure in self._failures}
-        failures = self._failures + [crash for crash in self.crashes if crash.actor not in reported]
+        last_reported_ns = {failure.actor: failure.time_ns for failure in self._failures}
+        unreported = [crash for crash in self.crashes if crash.time_ns > last_reported_ns.get(crash.actor, -1)]
+        failures = self._failures + unreported
         changes = _one_event_for_each_apply(sorted(self._changes, key=lambda event: event["time"]), self._applied)
         explained = []
         for event in changes:

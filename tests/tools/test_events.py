@@ -1,7 +1,8 @@
 import pytest
 from funnelflow.runtime import Recording
 from funnelflow.runtime.problems import Refused
-from funnelflow.runtime.recording.events import read_events
+from funnelflow.runtime.recording.events import RunEvents, read_events
+from funnelflow.runtime.recording.items import Journals
 from funnelflow.tools.report.reading import ending_of
 
 
@@ -25,3 +26,19 @@ def test_a_recording_has_the_changes_that_happened_and_why_each_failure_did(lab)
     assert changes[0]["params"] == {"inputs": ["source/number -> number"]}
     assert events.actors["dice"]["use"] == "streams.py:Dice"
     assert ending_of(recording, events).headline == "Failure: the process of dice was killed by SIGKILL"
+
+
+def test_with_no_notes_of_the_coordinator_only_new_inputs_are_an_apply_and_a_crash_has_its_type(samples):
+    events = RunEvents(Recording(samples / "recording-v1.mcap").graph)
+    rows = {
+        "source": [["wiring", 1, [], {}], ["call", "tick", 0, 5], ["crashed", "OSError"]],
+        "dice": [
+            ["code", 1, "launch", {"use": "streams.py:Dice", "params": {}}, None],
+            ["wiring", 2, [["number", "source/number", "stream"]], {}],
+            ["back", 3, {}],
+            ["wiring", 4, [["number", "source/number", "stream"]], {}],
+        ],
+    }
+    events.read(Journals(5, rows))
+    assert [(event["kind"], event["actor"]) for event in events.changes()] == [("apply", "dice"), ("rollback", "dice")]
+    assert events.last_failures() == [(5, "source", "source crashed with OSError")]
