@@ -43,7 +43,7 @@ def summarise(recording: Recording, verify: bool = True) -> dict[str, Any]:
 def _count(recording: Recording, verify: bool) -> tuple[Totals, int]:
     """The totals, and the time at which the file ends. They are counted anew unless the stored ones are true."""
     if recording.totals and verify:
-        recording.verify()
+        recording.file.verify()
     if recording.totals and not recording.damage:
         return recording.totals, recording.end_ns
     totals = Totals()

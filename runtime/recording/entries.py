@@ -6,6 +6,7 @@ They are named tuples, so tell them apart by `match` or `isinstance`. One with n
 from collections.abc import Collection, Iterable
 from typing import Any, Literal, NamedTuple, get_args
 
+from ..graph import EdgeKind
 from ..protocol import Saved
 
 Version = dict[str, Any]  # an ActorSpec, with the text of its `sources` by their path in its folder, its own file first
@@ -61,7 +62,7 @@ class Rewired(NamedTuple):
     """`apply` has changed the graph."""
 
     time_ns: int
-    inputs: list[tuple[str, str, str]]  # the port, topic and kind of each edge
+    inputs: list[tuple[str, str, EdgeKind]]  # the port, topic and kind of each edge
     schemas: dict[str, Any]  # by output
 
 
@@ -177,7 +178,7 @@ class LeftOut(NamedTuple):
 
 
 class Held(NamedTuple):
-    """An output's last message at a Mark, with its payload if it is retained. It is stored as a message."""
+    """An output's last message at a Mark, with its payload if it is retained. That is stored as for Sent."""
 
     port: str
     sequence: int

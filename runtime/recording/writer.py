@@ -206,7 +206,7 @@ class RecordingWriter:
                 self._latest_ns = max(self._latest_ns, entry.time_ns)
             elif type(entry) is Held:
                 self._add_retained(f"{actor}/{entry.port}", entry)
-                continue
+                entry = entry._replace(payload=None)
             elif type(entry) is LeftOut and (topic := f"{actor}/{entry.port}") in self._channels:
                 self._totals.left_out[topic] += 1
                 self.has_holes = True

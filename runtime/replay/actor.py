@@ -9,14 +9,13 @@ from typing import Any
 from ..classes.instance import Instance, explain_crash
 from ..messages import codec
 from ..messages.compare import Comparison
-from ..problems import BadInput
-from ..protocol import Saved
 from ..recording import entries as e
 from ..recording.items import Message
-from ..worker.calls import Call, Muted, SingleCall, serve
+from ..worker.calls import Call, SingleCall, serve
 from .call import Ending, RecordedCall
 from .code import CodeFinder
 from .history import History
+from .instances import Instances
 
 CANCEL_WITHIN = 10.0  # real seconds, for the actor to cancel a request as it did then
 
@@ -52,14 +51,8 @@ class ActorReplay(SingleCall):
         self._name = code.name
         self._history = history
         self._shared = shared
-        self._resume_ns = resume_ns
+        self._instances = Instances(code, history.retained_inputs, resume_ns)
         self._is_over = False
-
-        self._instance: Instance | None = None  # None while it waits for a snapshot
-        self._version: e.Version = {}
-        self._before_swap: tuple[e.Version, Instance | None] = ({}, None)
-        self._snapshot: Saved | None = None
-        self._state_now: Saved | None = None  # the snapshot, until the actor does anything more
         self._source: e.Source | None = None  # of the next call's message, if it is named
 
         self._recorded = RecordedCall(history, self._skip_aside)  # the call under way
@@ -78,30 +71,25 @@ class ActorReplay(SingleCall):
                     await self._on_call(entry)
                 case e.Source():
                     self._source = entry
-                case e.Code():
-                    await self._on_code(entry)
-                case e.Mark(version=version):
-                    self._on_mark(version)
-                case e.Resumed(state=state) if not self._code.is_changed:
-                    self._on_state(state)
-                case e.RolledBack(state=state):
-                    self._on_rollback(state)
-                case e.ParamsSet(params=params):
-                    self._on_set(params)
-                case e.Snapshot():
-                    self._on_snapshot(entry)
-                case e.Changed(state):
-                    self._on_state(state)
                 case e.Aside():
                     self._skip_aside()
                 case e.Sent():
                     self._on_sent(entry)
-                case e.Gap():
-                    self._snapshot = None
-                    self._source = None
-                    self._skip_to_snapshot()
-        self._let_go()
+                case e.Done() | e.Returned() | e.Now():  # which are many, and say nothing here
+                    pass
+                case _:
+                    if isinstance(entry, e.Gap):
+                        self._source = None
+                        self._note_gap()
+                    await self._instances.follow(entry)
+                    if self._instances.is_in_step and self._shared.missed.get(self._name) == IN_START:
+                        del self._shared.missed[self._name]
+        self._instances.let_go()
         self._add_notes()
+
+    @property
+    def _instance(self) -> Instance | None:
+        return self._instances.current
 
     # What the actor calls.
 
@@ -177,79 +165,12 @@ class ActorReplay(SingleCall):
 
     # The journal's entries.
 
-    async def _on_code(self, code: e.Code) -> None:
-        previous = None if code.reason == "launch" else self._instance
-        if code.reason != "launch":
-            self._before_swap = (self._version, previous)
-        self._version = code.version
-        self._snapshot = None
-        self._let_go()
-        if self._resume_ns is not None or not self._code.runs_here(code.version):
-            return
-        self._instance = instance = await self._create()
-        if self._code.is_changed and previous:  # its State is its own by now
-            take_up = instance.restore if self._code.use or code.reason == "restart" else instance.adopt
-            take_up(previous.save())
-        elif code.state:
-            self._take_up(instance, code.state)
-
-    def _on_mark(self, version: e.Version) -> None:
-        self._version = version
-        if self._instance:
-            self._code.check_files(version)
-
-    def _on_rollback(self, state: Saved) -> None:
-        self._version, earlier = self._before_swap
-        self._snapshot = None
-        if self._instance and self._code.use and earlier:  # one class plays both parts
-            return
-        self._let_go()
-        if earlier:
-            self._code.import_as_for(earlier)
-            self._take_up(earlier, state)
-            self._instance = earlier
-
-    def _on_set(self, params: dict[str, Any]) -> None:
-        self._version = self._version | {"params": self._version.get("params", {}) | params}
-        if self._instance:
-            self._code.set_params(self._instance, self._version, params)
-
-    def _on_snapshot(self, snapshot: e.Snapshot) -> None:
-        if snapshot.is_whole:
-            self._snapshot = snapshot.state
-        elif self._snapshot:
-            self._snapshot = self._snapshot | snapshot.state
-        if self._snapshot and snapshot.time_ns >= (self._resume_ns or 0):
-            self._resume_ns = None
-            self._state_now = self._snapshot
-            if self._shared.missed.get(self._name) == IN_START:
-                del self._shared.missed[self._name]
-
-    def _on_state(self, state: Saved) -> None:
-        if self._instance:
-            self._instance.restore(state)
-        elif self._state_now:
-            self._state_now = self._state_now | state
-
-    async def _resume(self, state: Saved, called: e.Called) -> None:
-        """Make an instance that is ready for this call."""
-        if "use" not in self._version or not self._code.runs_here(self._version):
-            return
-        instance = await self._create()
-        self._take_up(instance, state)
-        if called.method != "start":
-            if not (instance.interface.inputs or instance.interface.alarms):  # its start() may loop for ever
-                return
-            await self._call_muted(instance, "start", called.time_ns)
-            self._take_up(instance, state)
-        self._instance = instance
-
     def _on_sent(self, sent: e.Sent) -> None:
         """This is the rest of a call that began in another file, or is from before a task's messages were marked."""
         message = self._history.output(sent.port, sent.sequence, self._time_ns)
         if message and self._instance:
             self._compare(sent.port, message.payload, None)
-        elif message and self._version and self._is_in_range(message.time_ns):
+        elif message and self._instances.version and self._is_in_range(message.time_ns):
             self._shared.missed.setdefault(self._name, IN_START)
 
     async def _on_call(self, called: e.Called) -> None:
@@ -262,11 +183,10 @@ class ActorReplay(SingleCall):
         source = self._source or e.Source(self._history.first_sources.get(method, "?"), "stream")
         self._source = None
         payload = self._history.input(method, source.topic, sequence, time_ns) if sequence else None
-        if self._state_now and not self._instance:
-            await self._resume(self._state_now, called)
-        self._state_now = None
+        await self._instances.prepare_for(called, source.topic, payload)
         if sequence and payload is None:
-            self._skip_to_snapshot()
+            self._note_gap()
+            self._instances.let_go()
 
         self._recorded = recorded = RecordedCall(self._history, self._skip_aside)
         if self._is_start:
@@ -316,8 +236,7 @@ class ActorReplay(SingleCall):
 
     def _skip_aside(self) -> None:
         sent = self._history.pop()
-        is_followed = self._instance or (self._state_now and self._code.runs_here(self._version))
-        if isinstance(sent, e.Sent) and is_followed and sent.port not in self._history.request_ports:
+        if isinstance(sent, e.Sent) and self._instances.is_in_step and sent.port not in self._history.request_ports:
             self._sent_aside += 1
 
     def _compare(self, port: str, before: bytes | None, after: bytes | None) -> None:
@@ -329,36 +248,11 @@ class ActorReplay(SingleCall):
     def _is_in_range(self, time_ns: int) -> bool:
         return self._shared.start_ns <= time_ns <= self._shared.end_ns
 
-    # Instances.
+    # What the user is told.
 
-    async def _create(self) -> Instance:
-        instance = self._code.make(self._version)
-        await self._call_muted(instance, "setup", 0)
-        return instance
-
-    async def _call_muted(self, instance: Instance, hook: str, time_ns: int) -> None:
-        try:
-            await Muted(instance, lambda: time_ns).call(hook)
-        except (Exception, SystemExit) as error:
-            cause = explain_crash(error).rpartition("\n")[2]
-            raise BadInput(self._code.path, f"{self._name} fails in {hook}(): {cause}") from None
-
-    def _take_up(self, instance: Instance, state: Saved) -> None:
-        if self._code.use:
-            instance.adopt(state)
-        else:
-            instance.restore(state)
-
-    def _skip_to_snapshot(self) -> None:
-        if self._instance:
+    def _note_gap(self) -> None:
+        if self._instances.is_in_step:
             self._gap_times.append(self._time_ns / 1e9)
-        self._let_go()
-
-    def _let_go(self) -> None:
-        if self._instance:
-            self._instance.background.cancel_tasks()
-        self._instance = None
-        self._state_now = None
 
     def _add_notes(self) -> None:
         notes = self._shared.notes

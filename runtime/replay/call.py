@@ -8,7 +8,20 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ..messages import codec
-from ..recording.entries import Aside, Asked, Cancelled, Crashed, Done, Finished, LeftOut, Mark, Now, Rewired, Sent
+from ..recording.entries import (
+    Aside,
+    Asked,
+    Cancelled,
+    Crashed,
+    Done,
+    Finished,
+    Held,
+    LeftOut,
+    Mark,
+    Now,
+    Rewired,
+    Sent,
+)
 from .history import History
 
 QUIET_TURNS = 8  # of the event loop, in which all that one answer sets off has run
@@ -152,7 +165,7 @@ class RecordedCall:
             case Crashed(error):
                 self._crash = error
                 self.ending = Ending.CRASHED
-            case Rewired() | Mark() | LeftOut():
+            case Rewired() | Mark() | Held() | LeftOut():
                 pass
             case _:
                 self.ending = Ending.CUT

@@ -35,6 +35,7 @@ class Role:
     last_use: str = ""
     last_sources: dict[str, str] = field(default_factory=dict)  # by the keys of `sources_by_key`
     edited_files: dict[str, list[str]] = field(default_factory=dict)  # the texts that each has had in the run
+    retained: dict[str, bytes] = field(default_factory=dict)  # by topic, messages from before the file began
 
 
 class CodeFinder:
@@ -51,7 +52,7 @@ class CodeFinder:
         self.is_changed = bool(role.use or role.params)
         self.path = Path(role.recording)
         self.notes: list[str] = []
-        self._role = role
+        self.role = role
         self._graph = graph
         self._here = self.path.resolve().parent
         self._folders: dict[type[Actor], Path | None] = {}  # from which each class imports
@@ -59,7 +60,7 @@ class CodeFinder:
         self._checked_files: set[tuple[str, str]] = set()
 
     def runs_here(self, version: Version) -> bool:
-        return (version.get("python", ""), version.get("env", {})) == (self._role.python, self._role.env)
+        return (version.get("python", ""), version.get("env", {})) == (self.role.python, self.role.env)
 
     def make(self, version: Version) -> Instance:
         spec = spec_of(version)
@@ -69,14 +70,14 @@ class CodeFinder:
         interface = inspect_actor(cls)
         params = {key: value for key, value in spec.params.items() if key in interface.params or not self.use}
         params = self._relocate_params(interface, spec, params)
-        params |= {key: merge_setting(params.get(key), value) for key, value in self._role.params.items()}
+        params |= {key: merge_setting(params.get(key), value) for key, value in self.role.params.items()}
         self.check_files(version)
         return Instance.load(self.name, replace(spec, params=params), self._graph.seed, cls)
 
     def set_params(self, instance: Instance, version: Version, params: dict[str, Any]) -> None:
         """As `set` did, but for those that the replay is to override."""
         interface = instance.interface
-        kept = {key: value for key, value in params.items() if key in interface.params and key not in self._role.params}
+        kept = {key: value for key, value in params.items() if key in interface.params and key not in self.role.params}
         instance.set_params(self._relocate_params(interface, spec_of(version), kept), Where(self.path))
 
     def import_as_for(self, instance: Instance) -> None:
@@ -112,7 +113,7 @@ class CodeFinder:
         source = spec.use.rpartition(":")[0]
         is_gone = source.endswith(".py") and not ((folder or Path()) / source).is_file()
         root = root_on_disk(version, folder)
-        if version["sources"] and ((is_gone and spec.use != self._role.last_use) or self._is_outdated(version, root)):
+        if version["sources"] and ((is_gone and spec.use != self.role.last_use) or self._is_outdated(version, root)):
             imports.use_folder(folder)
             cls, copy = load_stored(version, root)
             self._folders[cls] = copy
@@ -127,16 +128,16 @@ class CodeFinder:
     def _is_outdated(self, version: Version, root: Path | None) -> bool:
         """Whether a file on disk stands for another version than this."""
         for file, (key, text) in zip(version["sources"], sources_by_key(version).items(), strict=True):
-            if key not in self._role.edited_files:
+            if key not in self.role.edited_files:
                 continue
             on_disk = None
             with suppress(BadInput):
                 on_disk = read_text(root / file) if root else None
             if on_disk == text:
                 continue
-            if text != self._role.last_sources.get(key):
+            if text != self.role.last_sources.get(key):
                 return True
-            if on_disk in self._role.edited_files[key]:
+            if on_disk in self.role.edited_files[key]:
                 self._note(f"{file} is now another version than it ran last, so that one is taken from the recording")
                 return True
         return False
@@ -176,7 +177,7 @@ class CodeFinder:
         return path
 
     def _moved_with_recording(self, path: Path) -> Path:
-        return _moved(path, Path(self._role.saved_in or self._here), self._here)
+        return _moved(path, Path(self.role.saved_in or self._here), self._here)
 
     def _note(self, text: str) -> None:
         if (note := f"{self.name}: {text}") not in self.notes:

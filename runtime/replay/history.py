@@ -28,6 +28,7 @@ class History:
 
         ends = ends_of(graph, actor)
         self.first_sources = dict(reversed(ends))  # of each input, unless the journal names another
+        self.retained_inputs = [(port, topic) for port, topic in ends if topic in graph.retained]
         self.request_ports = {edge.output for edge in graph.edges if edge.kind == "request" and edge.producer == actor}
         self._queues: dict[tuple[str, str], deque[Message]] = {end: deque() for end in ends if end[1] in stored}
         self._by_topic: dict[str, list[deque[Message]]] = {}

@@ -129,6 +129,7 @@ class Replay:
             last_use=survey.graph.actors[name].use,
             last_sources=last_sources,
             edited_files={key: texts for key, texts in self._edited_files.items() if key in last_sources},
+            retained={topic: payload for topic, payload in survey.retained.items() if topic in self._topics[name]},
         )
         for spec in {(spec.python, *sorted(spec.env.items())): spec for spec in survey.specs(name)}.values():
             role = replace(role, python=spec.python, env=spec.env)

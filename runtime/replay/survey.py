@@ -4,8 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ..graph import ActorSpec, Edge
-from ..recording.entries import Code, Entry, Mark, Rewired, RolledBack, Snapshot, Version
-from ..recording.items import Journals
+from ..recording.entries import Code, Entry, Held, Mark, Rewired, RolledBack, Snapshot, Version
 from ..recording.reader import Recording
 from .sources import sources_by_key, spec_of
 
@@ -16,10 +15,16 @@ class Survey:
         self.last_versions: dict[str, Version] = {}  # by actor, the one that ran at the end
         self._before_swap: dict[str, Version] = {}
         self._edges = dict.fromkeys(recording.graph.edges)
+        self._held: dict[str, int] = {}  # by topic, the number of its last message at its first Mark
         for journals in recording.events():
             for actor in journals.rows:
-                for entry in journals.entries_of(actor, Code, Mark, RolledBack, Rewired):
+                for entry in journals.entries_of(actor, Code, Mark, RolledBack, Rewired, Held):
                     self._note(actor, entry)
+        self.retained: dict[str, bytes] = {}  # by topic, the message that it had when the file began
+        for topic in self._held.keys() & recording.graph.retained & set(recording.topics):
+            first = next(recording.messages(topic), None)
+            if first and first.sequence == self._held[topic] and recording.begin_ns:
+                self.retained[topic] = first.payload
         self.snapshots = _last_snapshots(recording, start_ns) if start_ns else {}
         actors = recording.graph.actors | {name: spec_of(version) for name, version in self.last_versions.items()}
         self.graph = replace(recording.graph, actors=actors, edges=list(self._edges))  # with every edge that it had
@@ -54,14 +59,15 @@ class Survey:
         elif isinstance(entry, RolledBack) and actor in self._before_swap:
             self.last_versions[actor] = self._before_swap[actor]
         elif isinstance(entry, Rewired):
-            self._edges |= dict.fromkeys(Edge(topic, actor, port, None, kind) for port, topic, kind in entry.inputs)  # pyright: ignore[reportArgumentType]
+            self._edges |= dict.fromkeys(Edge(topic, actor, port, None, kind) for port, topic, kind in entry.inputs)
+        elif isinstance(entry, Held):
+            self._held.setdefault(f"{actor}/{entry.port}", entry.sequence)
 
 
 def _last_snapshots(recording: Recording, start_ns: int) -> dict[str, int]:
     """The time of each actor's last snapshot before the start."""
     times = {}
-    for journals in recording.scan((), journals=True):
-        assert isinstance(journals, Journals)
+    for journals in recording.file.journals(0):
         for actor in journals.rows:
             for snapshot in journals.entries_of(actor, Snapshot):
                 if isinstance(snapshot, Snapshot) and snapshot.time_ns < start_ns:

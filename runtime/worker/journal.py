@@ -1,6 +1,6 @@
 """What an actor did, in order, gathered into batches for the logger. `recording/entries.py` has the entries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -72,7 +72,7 @@ class Journal:
         if not self._is_armed:
             self._arm()
 
-    def mark(self, cut: int, version: Version, save: Save | None, outputs: dict[str, tuple[int, Payload]]) -> None:
+    def mark(self, cut: int, version: Version, save: Save | None, outputs: Mapping[str, tuple[int, Payload]]) -> None:
         """Note all that a file needs in order to begin here.
 
         `save` is None while a handler runs, and the State is then noted when that is done. `outputs` gives the

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..graph import JOURNAL
+from ..graph import JOURNAL, EdgeKind
 from ..protocol import Plain, Routes
 from ..recording import entries
 from .live import LiveActor
@@ -78,7 +78,9 @@ class Notes:
         journal = self._live.outbox.journal
         wiring = self._live.ports.wiring
         if journal and wiring.schemas is not None:
-            inputs = [(end.port, end.topic, end.kind) for end in wiring.inputs if end.topic]
+            inputs: list[tuple[str, str, EdgeKind]] = [
+                (end.port, end.topic, end.kind) for end in wiring.inputs if end.topic
+            ]
             journal.note_event(entries.Rewired(self._now_ns(), inputs, wiring.schemas))
 
     def _find_loggers(self) -> Routes:

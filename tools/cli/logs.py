@@ -104,7 +104,7 @@ def info(
 ) -> None:
     """Show a recording's topics, events and result."""
     recording = Recording(path)
-    verify = verify or not recording.totals or recording.unpacked_size <= ALWAYS_VERIFIED
+    verify = verify or not recording.totals or recording.file.unpacked_size <= ALWAYS_VERIFIED
     about = analysis.summarise(recording, verify)
     about["verified"] = verify
     rows = [(name, t["type"], t["count"], f"{t['bytes'] / 1e3:.1f}") for name, t in about["topics"].items()]

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from funnelflow.runtime.loading.actors import load_actor, source_files
 from funnelflow.runtime.replay.sources import load_stored
-_load_stored = lambda use, sources: load_stored({"use": use, "sources": sources}, None)[0]
+stored = lambda use, sources: load_stored({"use": use, "sources": sources}, None)[0]
 def load(use, folder="."):
     return load_actor(use, folder and Path(folder).resolve(), None)
 def names(cls):
@@ -57,7 +57,7 @@ def test_a_package_that_is_installed_in_place_is_stored_and_loaded_back(tmp_path
 sys.path.append(str(Path("src").resolve()))
 sources = {name: file.read_text() for file, name in source_files(load("rig.actor:A", None)).items()}
 assert list(sources) == ["rig/actor.py", "rig/__init__.py", "rig/gains.py"]
-assert _load_stored("rig.actor:A", sources | {"rig/gains.py": "GAIN = 1"}).found == 1
+assert stored("rig.actor:A", sources | {"rig/gains.py": "GAIN = 1"}).found == 1
 assert load("rig.actor:A", None).found == 2
 """
     run(tmp_path, files, script)

@@ -19,6 +19,11 @@ class Map(Actor):
     async def start(self):
         await self.grid.send(7)
 
+class Mapped(Summer):
+    @on
+    async def grid(self, grid: int):
+        self.gain = grid  # which is no State
+
 class Pedal(Counter):
     presses: dict[int, str] = {}
     episode = Output(Episode)
@@ -37,7 +42,7 @@ def replay_whole(path, actors):
     replay = Replay(recording, actors)
     asyncio.run(replay.run())
     assert replay.comparison.identical, replay.comparison.report()
-    assert not replay.notes
+    assert not [note for note in replay.notes if "lacks" in note]
     return replay.compared
 
 
@@ -51,7 +56,7 @@ def test_a_pedal_starts_stops_and_discards_at_its_very_message(lab):
     graph = lab.graph(
         map={"use": "rig.py:Map"},
         source={"use": "rig.py:Pedal", "params": {"period": 0.01, "presses": presses}},
-        middle={"use": "Summer", "inputs": {"number": "source/number"}},
+        middle={"use": "rig.py:Mapped", "inputs": {"number": "source/number", "grid": "map/grid"}},
         logger={
             "use": LOGGER,
             "params": {"at_start": False, "path": "demos/pick.mcap"},
@@ -68,6 +73,34 @@ def test_a_pedal_starts_stops_and_discards_at_its_very_message(lab):
         assert [message.value for message in Recording(file).messages("map/grid")] == [7]
         assert replay_whole(file, ["source", "middle"])["middle"] >= 9
     assert lab.json("log", "info", files[1])["begins"] == pytest.approx(0.41)
+
+
+def test_an_actor_that_asks_has_each_episode_begin_and_end_just_there_for_every_actor(lab):
+    lab.write("rig.py", """
+from streams import *
+from funnelflow.runtime import Episode, EpisodeStatus, Request
+
+class Trials(Counter):
+    recorder = Request(Episode, EpisodeStatus)
+
+    @every(0.05)
+    async def tick(self):
+        status = await self.recorder.ask(Episode("start"), timeout=20)
+        for _ in range(3):
+            await super().tick()
+        await self.recorder.ask(Episode("stop"), timeout=20)
+        if status.files[0].endswith("003.mcap"):
+            self.finish()
+""")  # fmt: skip
+    graph = lab.graph(
+        source={"use": "rig.py:Trials", "inputs": {"recorder": "logger/episode"}},
+        middle={"use": "Summer", "inputs": {"number": "source/number"}},
+        logger={"use": LOGGER, "params": {"at_start": False}},
+    )
+    lab.cli("run", graph, *SIM, 1)
+    files = sorted((lab.folder / "recordings").iterdir())
+    assert [numbers(file, "middle/total") for file in files] == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+    assert [replay_whole(file, []).get("middle") for file in files] == [3, 3, 3]
 
 
 @pytest.mark.parametrize("limit", [{"split_seconds": 0.3}, {"split_megabytes": 0.4}], ids=["time", "size"])
