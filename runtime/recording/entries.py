@@ -257,6 +257,7 @@ _CLASSES: dict[str, Any] = {
 }
 _NAMES = {kind: name for name, kind in _CLASSES.items()}
 EVENTS = frozenset(get_args(Event))  # for a quicker test than `isinstance`
+_HEADS = {kind: (name,) for kind, name in _NAMES.items()}  # adding two tuples is far quicker than unpacking one
 
 
 def to_rows(entries: Iterable[Entry]) -> list[tuple[Any, ...]]:
@@ -266,7 +267,7 @@ def to_rows(entries: Iterable[Entry]) -> list[tuple[Any, ...]]:
         if type(entry) is Sent and entry.payload is None:
             rows.append(("sent", entry.port, entry.sequence))
         else:
-            rows.append((_NAMES[type(entry)], *entry))
+            rows.append(_HEADS[type(entry)] + entry)
     return rows
 
 

@@ -223,8 +223,6 @@ class Recorder(Actor):
 
     def _next_episode(self) -> Path:
         base = self.path or self._default_path
-        with suppress(OSError):  # which opening the file reports
-            base.parent.mkdir(parents=True, exist_ok=True)
         return _first_free(base.with_stem(f"{base.stem}-{number:03}") for number in count(1))
 
     def _open(self, path: Path, overwrite: bool, topics: dict[str, Any], is_late: bool = True) -> File:
@@ -256,6 +254,8 @@ class Recorder(Actor):
         return make_header(replace(self._graph, topics=topics), path, list(filter(self._is_excluded, topics)))
 
     def _create(self, path: Path, overwrite: bool) -> IO[bytes]:
+        with suppress(OSError, ValueError):  # which opening the file reports
+            path.parent.mkdir(parents=True, exist_ok=True)
         try:
             return path.open("wb" if overwrite or (path.exists() and not path.is_file()) else "xb")
         except FileExistsError:

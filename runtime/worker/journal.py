@@ -18,6 +18,8 @@ SNAPSHOT_EVERY_NS = 1_000_000_000
 WHOLE_EVERY = 5  # snapshots. A replay can resume at a whole one, after damage to the file.
 BATCH_BYTES = MIB // 2
 MOST_WAITING = 16 * MIB  # of small entries, for a logger that is behind
+DONE = Done()
+_make = tuple.__new__  # a named tuple, in half the time
 Save = Callable[[], Saved]
 
 
@@ -47,7 +49,7 @@ class Journal:
         self._wiring: Rewired | None = None
 
     def sent(self, port: str, sequence: int, time_ns: int, payload: Payload) -> None:
-        self.note(Sent(port, sequence, time_ns, _as_array(payload)))
+        self.note(_make(Sent, (port, sequence, time_ns, _as_array(payload))))
         self._bytes += len(payload) + 50
         self.is_large = self._bytes > BATCH_BYTES
         if not self._is_armed:
@@ -55,9 +57,9 @@ class Journal:
 
     def done(self, began_ns: int, save: Save | None) -> None:
         """Note the end of a handler and, now and then, the State fields that have changed."""
-        self.note(Done())
+        self.note(DONE)
         if (now_ns := self._clock.now_ns()) != began_ns:
-            self.note(Returned(now_ns))
+            self.note(_make(Returned, (now_ns,)))
         if not self._is_armed:
             self._arm()
         if began_ns >= self._next_snapshot_ns and save:

@@ -78,7 +78,8 @@ def test_a_pedal_starts_stops_and_discards_at_its_very_message(lab):
 def test_an_actor_that_asks_has_each_episode_begin_and_end_just_there_for_every_actor(lab):
     lab.write("rig.py", """
 from streams import *
-from funnelflow.runtime import Episode, EpisodeStatus, Request
+from funnelflow.runtime import Request
+from funnelflow.runtime.recording.episode import Episode, EpisodeStatus
 
 class Trials(Counter):
     recorder = Request(Episode, EpisodeStatus)
