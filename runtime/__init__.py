@@ -11,7 +11,7 @@ from .messages.codec import decode as decode_message
 from .messages.codec import encode as encode_message
 from .messages.params import from_plain, to_plain
 from .problems import BadInput, Refused
-from .recording.episode import Episode
+from .recording.episode import Episode, EpisodeStatus
 
 if TYPE_CHECKING:
     from .loading.actors import load_class
@@ -27,6 +27,7 @@ __all__ = [
     "Actor",
     "BadInput",
     "Episode",
+    "EpisodeStatus",
     "Output",
     "Player",
     "Recorder",

@@ -28,3 +28,4 @@ class Options:
     single_process: bool = False  # every actor in the launcher's own process
     share: Share | None = None  # with none, every actor runs here
     is_attended: bool = False  # a script may yet send to it, so under the sim clock it does not end for being idle
+    record: bool | None = None  # True after --record, False after --no-record, and None if the graph's file decides

@@ -127,7 +127,7 @@ def apply(
     from ...runtime.config.check import check_graph
 
     client, interfaces = _client(name), {}
-    wanted = check_graph(launch.read(graph, settings or (), record=False), interfaces)
+    wanted = check_graph(launch.read(graph, settings or ()), interfaces)
     declared = {actor: declare(interface) for actor, interface in interfaces.items()}
     try:
         changes = client.apply(wanted, declared, probation, timeout, dry_run)

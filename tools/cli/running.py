@@ -98,7 +98,8 @@ def run(
         for opened in views:
             opened.follow(launcher.processes.folder)
 
-    options = Options(name or stem, bool(name), duration, watch, single_process, share, attended)
+    is_recorded = bool(record) if record or no_record else None
+    options = Options(name or stem, bool(name), duration, watch, single_process, share, attended, is_recorded)
     homes = [] if single_process or share else _guess_homes(entries, clock)
     try:
         outcome = asyncio.run(launch.launch(make_graph, options, homes, attend))
