@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from ..problems import Refused
+from ..problems import BadInput, Refused
 from ..recording.episode import Episode, EpisodeStatus
 from . import Client
 
@@ -56,7 +56,7 @@ def _ask(client: Client, logger: str, episode: Episode) -> EpisodeStatus:
     except TimeoutError as error:
         raise Refused(str(error)) from None
     if status.refusal:
-        raise Refused(status.refusal)
+        raise BadInput(None, status.refusal) if status.is_bad_input else Refused(status.refusal)
     return status
 
 

@@ -102,6 +102,8 @@ class Cutter:
                 cut = crossed
                 stretch = []
                 self._passed[actor] = cut.number
+            if type(entry) is Held and actor in self._marked:  # so that the file begins with it
+                entry = entry._replace(time_ns=min(entry.time_ns, max(cut.time_ns - 1, 0)))
             if type(entry) is Sent or type(entry) is Held:
                 stretch += self._take_message(actor, entry, cut.file)
                 continue

@@ -70,6 +70,7 @@ class Disk:
         self._counting = threading.Lock()
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._has_warned = False
+        self._has_ended = False
 
         # Each of these has one thread that changes it.
         self._queued = 0
@@ -92,14 +93,18 @@ class Disk:
         written = writer.size if (writer := file.writer) else 0
         return written + self._packing * (file.queued - file.flushed)
 
-    # What the logger calls. None of it waits.
+    # What the logger calls. None of it waits for the disk.
 
     def start(self) -> None:
         def run() -> None:
-            while True:
+            while not self._has_ended:
                 self.work(CHUNK_NS / 1e9)
 
         threading.Thread(target=run, daemon=True).start()
+
+    def end(self) -> None:
+        """Let the thread go, since the process may go on to other runs."""
+        self._has_ended = True
 
     def begin(self, file: File) -> None:
         self.files.append(file)

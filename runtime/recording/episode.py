@@ -22,6 +22,7 @@ class EpisodeStatus:
     """The logger's answer to an `Episode`."""
 
     refusal: str  # why it has not done what was asked. It is empty if it has.
+    is_bad_input: bool  # whether the refusal is of the file that was named
     files: list[str]  # of the recording that is under way or has just been ended. A split one has several.
     saving: list[str]  # the files that have been ended, and are not yet complete on the disk
     waiting_bytes: int  # for the disk

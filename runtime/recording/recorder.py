@@ -112,6 +112,7 @@ class Recorder(Actor):
     async def episode(self, episode: Episode) -> EpisodeStatus:
         files = self.files
         refusal = ""
+        is_bad_input = False
         try:
             if episode.action == "start":
                 self._start_episode(episode)
@@ -122,20 +123,24 @@ class Recorder(Actor):
                 raise Refused(f"{episode.action!r} is no action. Send start, stop or discard.")
         except (Refused, BadInput) as error:
             refusal = str(error)
+            is_bad_input = isinstance(error, BadInput)
             self.log.warning("%s", refusal)
         self._settle()
         ended = [file for file in self._disk.files if file is not self._cutter.latest.file and not file.is_discarded]
         latest_by_path = {str(file.path): file for file in ended}
         saving = [path for path, file in latest_by_path.items() if not file.is_closed]
         faults = {path: fault for path, file in latest_by_path.items() if (fault := _fault_of(file))}
-        return EpisodeStatus(refusal, files, saving, self._disk.waiting, faults)
+        return EpisodeStatus(refusal, is_bad_input, files, saving, self._disk.waiting, faults)
 
     async def stop(self) -> None:
         if not hasattr(self, "_cutter"):
             return
         for file in self._cutter.take_all():
             self._disk.close(file)
-        await self._wait_for_disk()
+        try:
+            await self._wait_for_disk()
+        finally:
+            self._disk.end()
         failed = [file for file in self._disk.files if file.fault and not file.is_discarded]
         if failed and not self._disk.lost:  # else that count fails the run
             raise Refused(f"{failed[0].path} is cut short: {failed[0].fault}")
@@ -180,7 +185,7 @@ class Recorder(Actor):
 
     def _split(self) -> None:
         first = Path(self.files[0])
-        paths = (first.with_stem(f"{first.stem}.part{number:03}") for number in count(len(self.files) + 1))
+        paths = (_part_of(first, number) for number in count(len(self.files) + 1))
         path = next(paths) if self.may_overwrite else _first_free(paths)
         try:
             self._cut(self._open(path, self.may_overwrite, self._cutter.topics))
@@ -227,6 +232,8 @@ class Recorder(Actor):
 
     def _open(self, path: Path, overwrite: bool, topics: dict[str, Any], is_late: bool = True) -> File:
         stream = self._create(path, overwrite)
+        if (stale := _part_of(path, 2)).exists():
+            self.log.warning("%s is a part of an earlier recording, and may be taken for a part of this one", stale)
         file = File(path, stream, self._header(path, topics) | ({BEGINS_LATE: "true"} if is_late else {}))
         self._disk.begin(file)
         return file
@@ -301,6 +308,10 @@ class Recorder(Actor):
 
 def _fault_of(file: File) -> str:
     return file.fault or ("a part of the run is missing from it" if file.has_holes else "")
+
+
+def _part_of(first: Path, number: int) -> Path:
+    return first.with_stem(f"{first.stem}.part{number:03}")
 
 
 def _first_free(paths: Iterator[Path]) -> Path:

@@ -3,7 +3,7 @@
 import asyncio
 
 import pytest
-from funnelflow.runtime import Recording, Refused
+from funnelflow.runtime import BadInput, Recording, Refused
 from funnelflow.runtime.client.episodes import start_recording, stop_recording
 from funnelflow.runtime.replay.run import Replay
 
@@ -70,7 +70,8 @@ def test_a_pedal_starts_stops_and_discards_at_its_very_message(lab):
     assert [file.name for file in files] == ["pick-001.mcap", "pick-002.mcap"]
     assert [numbers(file, "source/number") for file in files] == [list(range(11, 21)), list(range(41, 51))]
     for file in files:
-        assert [message.value for message in Recording(file).messages("map/grid")] == [7]
+        first = next(Recording(file).messages())
+        assert (first.topic, first.value) == ("map/grid", 7)
         assert replay_whole(file, ["source", "middle"])["middle"] >= 9
     assert lab.json("log", "info", files[1])["begins"] == pytest.approx(0.41)
 
@@ -160,7 +161,7 @@ def test_episodes_by_command_on_a_graph_with_no_logger_through_a_swap_an_apply_a
     assert "saved" in lab.cli("record", "stop").stdout
     assert replay_whole(lab.folder / "first.mcap", ["source", "middle", "dice"])
 
-    with pytest.raises(Refused, match="exists"):
+    with pytest.raises(BadInput, match="exists"):
         start_recording(client, lab.folder / "first.mcap")
     unwanted = start_recording(client)
     assert stop_recording(client, discard=True) == [unwanted]
