@@ -8,11 +8,16 @@ import numpy as np
 from ...funnel.servoed import Servoed
 from ...limits import Array, Limit, vector
 from .gripper import ANGLE
-from .model import GRASP_FROM, GRASP_WITHIN, PHI, THETA, FlipModel
+from .model import FASTEST_TURN, GRASP_FROM, GRASP_WITHIN, PHI, THETA, THETA_DOT, FlipModel
 
 SQUEEZE = 0.0002  # the lead that keeps both fingers on the object
-# The task's limits that this model can tell. It has no forces, and its contacts are closed by its definition.
-KEPT_LIMITS = ("right finger above the table", "finger turning speed", "turning speed")
+SLOWER = 1.8  # than the task's own trajectory, which turns too near its top speed to leave room for feedback
+FASTEST_SLIDE = 0.08  # m/s, of the left fingertip along the flat face
+FASTEST_SLIP = 0.01  # and of the object along the table
+
+# The task's own limits that are certified. This model has no forces, and its contacts are closed by definition.
+POSITION_LIMITS = ("right finger above the table", "finger angle", "fingers ahead of the face")
+SPEED_LIMITS = ("turning speed", "finger turning speed", "finger closing speed")
 
 
 class Rates(NamedTuple):
@@ -35,6 +40,11 @@ class ServoedFlip(Servoed[FlipModel]):
     settling = (0.05, 0.0006, 0.006)
 
     @property
+    def horizon(self) -> tuple[int, float]:
+        steps, dt = super().horizon
+        return round(SLOWER * steps), dt
+
+    @property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:
         size = self.whole.section.half_width
         return np.array([0.2, 0.2 * size, 0.25]), np.array([0.1 * size, 0.1 * size, 0.1, 0.1 * size])
@@ -49,17 +59,25 @@ class ServoedFlip(Servoed[FlipModel]):
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         _, reach, _ = x
-        on_face = Limit("left finger on the face", reach, 0, 0.9 * self.whole.section.half_width)
-        own = self.whole.state_limits(self.expand(x))
-        return [*(limit for limit in own if limit.name in KEPT_LIMITS[:1]), on_face]
+        of_task = self.whole.state_limits(self.expand(x))
+        return [
+            *(limit for limit in of_task if limit.name in POSITION_LIMITS),
+            Limit("left finger on the face", reach, 0, 0.9 * self.whole.section.half_width),
+        ]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
         rates = self._rates(x, u)
+        at_rest = self.expand(x)
+        state = vector(*at_rest[:THETA_DOT], rates.theta, *at_rest[PHI:])
+        named = {"phi_dot": rates.phi, "w_dot": rates.w}
+        inputs = vector(*(named.get(name, 0.0) for name in self.whole.inputs))
+        of_task = [*self.whole.state_limits(state), *self.whole.input_limits(state, inputs)]
         return [
-            Limit("turning speed", rates.theta, -2, 3.6),
-            Limit("finger turning speed", rates.phi, -200 * pi / 180, 200 * pi / 180),
-            Limit("left finger's sliding speed", rates.reach, -0.08, 0.08),
-            Limit("slipping speed", rates.slip, -0.01, 0.01),
+            *(limit for limit in of_task if limit.name in SPEED_LIMITS),
+            # The task's "turning forwards" leaves no room for feedback where the motion comes to rest.
+            Limit("turning speed", rates.theta, low=-FASTEST_TURN),
+            Limit("left finger's sliding speed", rates.reach, -FASTEST_SLIDE, FASTEST_SLIDE),
+            Limit("slipping speed", rates.slip, -FASTEST_SLIP, FASTEST_SLIP),
         ]
 
     def goal(self, x: Array) -> list[Limit]:
