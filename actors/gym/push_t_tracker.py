@@ -9,10 +9,10 @@ from funnelflow.actors.messages import Decision, Pushes
 from funnelflow.actors.pushing.tracker import describe
 from funnelflow.control.skills.push_t.driver import SETUP, drive
 from funnelflow.control.skills.push_t.model import GOAL, METRES, OUTLINE
-from funnelflow.control.skills.pushing.controller import Controller, Memory, Policy
 from funnelflow.control.skills.pushing.observer import Observer
 from funnelflow.control.skills.pushing.plan import PushPlan, get_push_plan
 from funnelflow.control.skills.pushing.search import Choice
+from funnelflow.control.skills.pushing.tracker import Memory, PolicyName, PushingTracker
 from funnelflow.runtime import Actor, Output, Refused, State, on
 
 POSE_IN_METRES = np.array([METRES, METRES, 1])
@@ -29,7 +29,7 @@ def _plan(log: logging.Logger) -> PushPlan:
 class PushTTracker(Actor):
     """It reads the environment's state, and the pusher's velocity from `info`."""
 
-    policy: Policy = "funnel"
+    policy: PolicyName = "funnel"
 
     memory = State(Memory())
     answer = State[Action | None](None)
@@ -47,22 +47,22 @@ class PushTTracker(Actor):
             return await self.action.send(self.answer)
         if np.shape(seen.value) != (5,) or "vel_agent" not in seen.info:
             raise Refused("this tracker needs the state of gym_pusht/PushT-v0. Leave its obs_type as `state`.")
-        controller = Controller(self._plan, GOAL, self.policy, Observer(), self.memory if seen.steps else Memory())
+        tracker = PushingTracker(self._plan, GOAL, self.policy, Observer(), self.memory if seen.steps else Memory())
         finger, pose = complex(*seen.value[:2]), seen.value[2:]
-        aim, step = drive(controller, pose, finger, complex(*seen.info["vel_agent"]))
-        self.memory = memory = controller.memory
+        aim, step = drive(tracker, pose, finger, complex(*seen.info["vel_agent"]))
+        self.memory = memory = tracker.memory
         self.answer = Action(np.array([aim.real, aim.imag], np.float32), seen.number)
         await self.action.send(self.answer)
         if step.choice:
-            await self.pushes.send(self._describe(controller, step.choice))
+            await self.pushes.send(self._describe(tracker, step.choice))
         if step.news:
             self.log.info("%s", step.news)
         branch = "funnel" if memory.certified else memory.phase  # not `certified`: no funnel models this servo
         x, u = np.r_[pose * POSE_IN_METRES, METRES * memory.error], [step.velocity.real, step.velocity.imag]
         await self.decision.send(Decision(branch, memory.node, int(memory.phase != "push"), x, METRES * np.array(u)))
 
-    def _describe(self, controller: Controller, choice: Choice) -> Pushes:
-        it = describe(controller, choice)
+    def _describe(self, tracker: PushingTracker, choice: Choice) -> Pushes:
+        it = describe(tracker, choice)
         route, fingers, lengths = METRES * it.route, METRES * it.fingers, METRES * it.lengths
         goal, poses = POSE_IN_METRES * it.goal, POSE_IN_METRES * it.poses
         return Pushes(self.now(), goal, route, poses, fingers, lengths, METRES * it.taken)

@@ -1,6 +1,7 @@
 """The builder of a shape's pushes and their funnels."""
 
-from typing import Annotated, Final
+from dataclasses import replace
+from typing import Annotated, Any, Final
 
 from annotated_types import Gt
 from funnelflow.actors.messages import PushPlanFile
@@ -9,9 +10,11 @@ from funnelflow.control.shapes import ShapeFile
 from funnelflow.control.skills.pushing.funnel import Errors
 from funnelflow.control.skills.pushing.plan import Setup, get_push_plan
 from funnelflow.control.skills.pushing.slider import Bounds
-from funnelflow.runtime import Actor, Output
+from funnelflow.runtime import Actor, Output, from_plain
 
 Positive = Annotated[float, Gt(0)]
+
+OWN_PARAMS = ("table", "finger_radius", "clearance", "push_speed", "travel_speed", "tolerance", "errors")
 
 
 class PushBuilder(Actor):
@@ -25,12 +28,16 @@ class PushBuilder(Actor):
     travel_speed: Final[Positive] = Setup.travel_speed
     tolerance: Final[tuple[Positive, Positive]] = Setup.tolerance
     errors: Final[Errors] = Errors()
+    tuning: Final[dict[str, Any]] = {}  # any other fields of `Setup`
 
     plan = Output(PushPlanFile, retain=True)
 
     def validate(self) -> None:
-        names = "table", "finger_radius", "clearance", "push_speed", "travel_speed", "tolerance", "errors"
-        self._setup = Setup(**{name: getattr(self, name) for name in names})
+        for name in OWN_PARAMS:
+            if name in self.tuning:
+                raise ValueError(f"{name} is a parameter of its own. Move it out of `tuning`.")
+        tuned = from_plain(self.tuning, Setup, "tuning")
+        self._setup = replace(tuned, **{name: getattr(self, name) for name in OWN_PARAMS})
         try:
             self._setup.candidates(self._setup.slider(self.shape.outline))
         except BadTask as error:

@@ -7,10 +7,10 @@ import numpy as np
 from annotated_types import Ge, Gt
 from funnelflow.actors.messages import CameraInfo, Command, Decision, Ending, Grip, Pose, Pushes, PushPlanFile
 from funnelflow.actors.pushing.places import View, misplaced
-from funnelflow.control.skills.pushing.controller import Controller, Memory, Policy
 from funnelflow.control.skills.pushing.observer import Observer
 from funnelflow.control.skills.pushing.plan import PushPlan
 from funnelflow.control.skills.pushing.search import Choice
+from funnelflow.control.skills.pushing.tracker import Memory, PolicyName, PushingTracker
 from funnelflow.runtime import Actor, Output, State, on
 
 SHORTEST_STEP = 0.009  # seconds. Readings that come sooner are passed over.
@@ -23,7 +23,7 @@ class PushTracker(Actor):
     """Chooses pushes and tracks them. A `pose` is the object's centroid, with the axes of its outline."""
 
     goal: tuple[float, float, float]  # of the outline's own frame
-    policy: Policy = "funnel"
+    policy: PolicyName = "funnel"
     lead: Annotated[float, Ge(0)] = 0.025  # seconds by which commands run ahead, since position servos lag
     tag_height: float = 0.02  # these two say where the camera loses sight of the tag
     tag_size: Annotated[float, Gt(0)] = 0.045
@@ -53,8 +53,8 @@ class PushTracker(Actor):
     @on
     async def pose(self, pose: Pose) -> None:
         if self.plan_data and np.isfinite([pose.time, pose.x, pose.y, pose.theta]).all():
-            controller = self._controller()
-            controller.see(pose.time, controller.plan.slider.pose(complex(pose.x, pose.y), pose.theta))
+            tracker = self._tracker()
+            tracker.see(pose.time, tracker.plan.slider.pose(complex(pose.x, pose.y), pose.theta))
 
     @on
     async def grip(self, grip: Grip) -> None:
@@ -63,13 +63,13 @@ class PushTracker(Actor):
             return
         if not await self._goal_is_sound():
             return
-        controller = self._controller()
-        action = controller.step(grip.time, complex(*grip.position))
+        tracker = self._tracker()
+        action = tracker.step(grip.time, complex(*grip.position))
         target = action.target + self.lead * action.velocity
         seen = max(self.observer.seen, 0.0)
         await self.command.send(Command(np.array([target.real, target.imag]), seen, memory.phase == "goal"))
         if action.choice:
-            await self.pushes.send(describe(controller, action.choice))
+            await self.pushes.send(describe(tracker, action.choice))
         if action.news:
             self.log.info("%s", action.news)
         if action.news or memory.phase not in ("goal", "gave_up"):
@@ -94,22 +94,20 @@ class PushTracker(Actor):
     def _current_view(self) -> View | None:
         return self.camera and View.of(self.camera, self.tag_height, self.tag_size)
 
-    def _controller(self) -> Controller:
+    def _tracker(self) -> PushingTracker:
         def out_of_view(points: np.ndarray) -> np.ndarray:
             return view.excess(points) if (view := self._current_view()) else np.zeros(np.shape(points))
 
         plan, goal = open_plan(self.plan_data), np.array(self.goal)
-        return Controller(plan, goal, self.policy, self.observer, self.memory, out_of_view)
+        return PushingTracker(plan, goal, self.policy, self.observer, self.memory, out_of_view)
 
 
-def describe(controller: Controller, choice: Choice) -> Pushes:
-    plan, pose, paths, fingers = controller.plan, controller.observer.pose, [], []
+def describe(tracker: PushingTracker, choice: Choice) -> Pushes:
+    plan, pose, paths, fingers = tracker.plan, tracker.observer.pose, [], []
     for index, length in choice.steps:
         paths.append([plan.slider.after(pose, plan.pushes[index], share * length) for share in DRAWN])
         fingers.append([plan.slider.to_world(each, plan.pushes[index].finger) for each in paths[-1]])
         pose = paths[-1][-1]
     route, fingers = (np.stack([np.real(points), np.imag(points)], axis=-1) for points in (choice.route, fingers))
     lengths = np.array([length for _, length in choice.steps])
-    return Pushes(
-        controller.memory.time, controller.goal, route, np.array(paths), fingers, lengths, controller.memory.length
-    )
+    return Pushes(tracker.memory.time, tracker.goal, route, np.array(paths), fingers, lengths, tracker.memory.length)

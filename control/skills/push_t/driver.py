@@ -2,13 +2,15 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..pushing.controller import Action, Controller
 from ..pushing.funnel import Errors
+from ..pushing.observer import Observer
 from ..pushing.plan import Setup
 from ..pushing.slider import Bounds
+from ..pushing.tracker import Action, Memory, PushingTracker
 from .model import CENTRE, FINGER_RADIUS, PERIOD, RADIUS, WALLS, aim, sweep
 
 SETUP = Setup(
@@ -28,30 +30,50 @@ SETUP = Setup(
     tolerance=(1.4, 0.022),  # every such pose covers more than 95% of the goal, so it never rests short of success
     widest=25,
 )
-PACES = (1.0, 0.7, 0.5, 0.35, 0.2, 0.1)  # the shares of its own speed at which the controller may run
-NEAR_ENOUGH, LEAST_GAP = 0.5, 1.0  # to the controller's target, and from the block on the way round it
+PACES = (1.0, 0.7, 0.5, 0.35, 0.2, 0.1)  # the shares of its own speed at which the tracker may run
+NEAR_ENOUGH = 0.5  # to the tracker's target
+LEAST_GAP = 1.0  # from the block, on the way round it
 
 
-def drive(controller: Controller, pose: np.ndarray, finger: complex, velocity: complex) -> tuple[complex, Action]:
-    """The environment's next action, and the controller's step behind it.
+class Trial(NamedTuple):
+    """What would come of one pace."""
 
-    Near a wall the pusher is slow, since its action must stay inside, and in a turn it swings wide. So the controller's
+    fault: float  # by how much the pusher would miss the target, and come too near the block
+    action: complex
+    step: Action
+    memory: Memory
+
+
+def drive(tracker: PushingTracker, pose: np.ndarray, finger: complex, velocity: complex) -> tuple[complex, Action]:
+    """Return the environment's next action, and the tracker's step behind it.
+
+    Near a wall the pusher is slow, since its action must stay inside, and in a turn it swings wide. So the tracker's
     clock moves on by only as much of a period as the pusher can follow.
     """
-    now, observer, slider = controller.memory.time, controller.observer, controller.plan.slider
-    observer.pose, observer.seen, observer.readings = pose, now, []
-    observer.still_since = controller.memory.stopped = -np.inf  # the pose is exact, and the block has no momentum
-    decided, options = controller.step(now, finger), []  # with no time passed, it only chooses
+    now = tracker.memory.time
+    # The pose is exact, and the block has no momentum, so there is no need to wait for it to be still.
+    tracker.observer = Observer(seen=now, pose=pose, still_since=-np.inf)
+    tracker.memory.stopped = -np.inf
+    decided = tracker.step(now, finger)  # with no time passed, it only chooses
+
+    trials = []
     for pace in PACES:
-        then = now + pace * PERIOD
-        trial = replace(controller, memory=deepcopy(controller.memory), observer=replace(observer, seen=then))
-        step = trial.step(then, finger)
-        path = sweep(finger, velocity, action := aim(finger, velocity, step.target))
-        fault = abs(path[-1] - step.target)
-        if controller.memory.phase == "route":
-            fault += max(LEAST_GAP - min(slider.locate(point)[1] for point in slider.to_body(pose, path)), 0)
-        options.append((fault, action, step, trial.memory))
-        if fault < NEAR_ENOUGH:
+        trials.append(_try(tracker, now + pace * PERIOD, pose, finger, velocity))
+        if trials[-1].fault < NEAR_ENOUGH:
             break
-    _, action, step, controller.memory = min(options, key=lambda option: option[0])
-    return action, replace(step, choice=step.choice or decided.choice, news=step.news or decided.news)
+    best = min(trials, key=lambda trial: trial.fault)
+    tracker.memory = best.memory
+    step = best.step
+    return best.action, replace(step, choice=step.choice or decided.choice, news=step.news or decided.news)
+
+
+def _try(tracker: PushingTracker, time: float, pose: np.ndarray, finger: complex, velocity: complex) -> Trial:
+    copy = replace(tracker, memory=deepcopy(tracker.memory), observer=replace(tracker.observer, seen=time))
+    step = copy.step(time, finger)
+    action = aim(finger, velocity, step.target)
+    path = sweep(finger, velocity, action)
+    fault = abs(path[-1] - step.target)
+    if tracker.memory.phase == "route":
+        gaps = [tracker.slider.locate(point)[1] for point in tracker.slider.to_body(pose, path)]
+        fault += max(LEAST_GAP - min(gaps), 0)
+    return Trial(fault, action, step, copy.memory)

@@ -1,6 +1,8 @@
 """A push's gain and funnel: a chain of polytopes of errors, each of which the feedback law takes into the next.
 
-The error's dynamics do not depend on where a push starts or how long it is, so one chain serves every use of it.
+The error's dynamics do not depend on where a push starts or how long it is, so one chain serves every use of it. It is
+built forwards, from the errors with which a push may begin. The general `Cutter` works backwards from a goal, which a
+push does not have, and knows no ranges of friction.
 """
 
 from dataclasses import dataclass
@@ -9,7 +11,8 @@ from itertools import product
 import numpy as np
 
 from ...funnel.polytope import along_chords, corners
-from .tracking import Flaws, Track, steer
+from ...funnel.tree import possibly_inside, surely_inside
+from .track import Flaws, Track, steer
 
 STEPS = 4  # held commands from one polytope to the next
 MOST_NODES = 32
@@ -17,6 +20,14 @@ BETWEEN = 48  # points between a polytope's corners that are tried too
 MARGIN = 1.01  # by which each polytope is larger than what was seen to reach it
 MOST_BEND = 0.7  # radians from the push's normal to any that the finger may meet
 TRIAL_STEPS = 28  # over which gains are compared
+POSE_GAINS = (-2, -0.7, 0, 0.7, 2)  # those that are tried for each error of the pose, for each radius of the object,
+SLIP_GAINS = (0, -0.7, -2)  # and for the finger's slip
+ERROR_WEIGHTS = (1, 1, 2)  # by which they are compared
+
+# The normals of a polytope's faces: short vectors of whole numbers, which are spread evenly enough.
+NORMALS = np.array(
+    [each for each in product(range(-2, 3), repeat=3) if np.gcd.reduce(each) == 1 and np.abs(each).sum() < 5], float
+)
 
 
 @dataclass(frozen=True)
@@ -38,9 +49,21 @@ class Errors:
             raise ValueError("position, angle and placement must be above zero, and no error may be below it")
 
     def extremes(self) -> tuple[Flaws, np.ndarray]:
-        """Each combination of bounds, as columns, with the sign of the error of measurement."""
-        radius, friction, side, sign = np.array([*product(self.radius, self.friction, (-1, 1), (-1, 1))]).T[..., None]
+        """Return each combination of bounds, as columns, with the sign of the error of measurement."""
+        combinations = np.array([*product(self.radius, self.friction, (-1, 1), (-1, 1))])
+        radius, friction, side, sign = combinations.T[..., None]
         return Flaws(radius, friction, side * self.off_centre, sign * self.drift), sign
+
+    def of_measurement(self, track: Track) -> np.ndarray:
+        """Return how wrong each number of this push's measured error may be."""
+        return track.error_bound(self.position, self.angle)
+
+    def at_start(self, track: Track) -> np.ndarray:
+        """Return how large each error may be when the push begins.
+
+        The arc starts at the measured pose, so only the measurement and the finger's place can be wrong.
+        """
+        return self.of_measurement(track) + np.array([0, 0, self.placement])
 
 
 @dataclass(frozen=True)
@@ -52,67 +75,104 @@ class Funnel:
     faces: np.ndarray
     widths: np.ndarray  # the largest error of the pose in each
 
-    def agrees(self, node: int, error: np.ndarray, doubt: np.ndarray) -> bool:
-        """Whether no face rules out the measured error, which may be wrong by `doubt` in each number."""
-        faces = self.faces[node]
-        return bool((faces @ (error - self.centres[node]) - abs(faces) @ doubt <= 1).all())
+    @property
+    def steps(self) -> int:
+        """From its first polytope to its last. With none, it certifies nothing."""
+        return len(self.widths) - 1
 
-    def holds(self, node: int, error: np.ndarray, doubt: np.ndarray) -> bool:
-        """Whether the error lies in the polytope, however wrong the measurement is."""
-        return self.agrees(node, error, -doubt)
+    def holds(self, node: int, error: np.ndarray, bound: np.ndarray) -> bool:
+        """Return whether the true error is in the polytope, if the measured one is wrong by no more than `bound`."""
+        return surely_inside(self.faces[node], error - self.centres[node], bound)
+
+    def may_hold(self, node: int, error: np.ndarray, bound: np.ndarray) -> bool:
+        """Return whether such a measured error agrees with the true one being in the polytope."""
+        return possibly_inside(self.faces[node], error - self.centres[node], bound)
+
+    def shortened(self, steps: int) -> "Funnel":
+        nodes = steps + 1
+        return Funnel(self.gain, self.centres[:nodes], self.faces[:nodes], self.widths[:nodes])
 
 
 def build_funnel(track: Track, errors: Errors, step: float, widest: float, longest: float) -> Funnel:
     """It ends before the pose could be wrong by `widest`, or the finger could slip to a corner, or past `longest`."""
-    gain, rng = best_gain(track, errors, step), np.random.default_rng(0)
-    (flaws, signs), doubt = errors.extremes(), track.error_bound(errors.position, errors.angle)
-    reached = np.array([*product((-1, 1), repeat=3)]) * _inlet(track, errors)
+    rng = np.random.default_rng(0)
+    gain = best_gain(track, errors, step)
+    flaws, signs = errors.extremes()
+    misread = signs * (abs(gain) @ errors.of_measurement(track))
+    reached = np.array([*product((-1, 1), repeat=3)]) * errors.at_start(track)
     nodes = []
     while len(nodes) <= min(MOST_NODES, longest / (STEPS * step) + 1):
         centre, faces = _enclose(reached)
         points = corners(faces, rng)[0] + centre
-        width = float(np.hypot(*points[:, :2].T).max())
-        if nodes and (width > widest or not _is_even(track, points[:, 2])):
+        sideways, heading, slips = points.T
+        width = float(np.hypot(sideways, heading).max())
+        if nodes and (width > widest or not _is_even(track, slips)):
             break
         nodes.append((centre, faces, width))
-        reached = np.r_[points, along_chords(points, BETWEEN, rng)] + np.zeros((len(signs), 1, 1))
+
+        tried = np.vstack([points, along_chords(points, BETWEEN, rng)])
+        reached = np.tile(tried, (len(signs), 1, 1))
         for _ in range(STEPS):
-            reached = track.advance(reached, steer(gain, reached, signs * (abs(gain) @ doubt)), step, flaws)
+            reached = track.advance(reached, steer(gain, reached, misread), step, flaws)
         reached = reached.reshape(-1, 3)
-    return Funnel(gain, *(np.array(part) for part in zip(*nodes, strict=True)))
+    centres, faces, widths = map(np.array, zip(*nodes, strict=True))
+    return Funnel(gain, centres, faces, widths)
 
 
 def best_gain(track: Track, errors: Errors, step: float) -> np.ndarray:
-    """The one of a grid that keeps the errors least. The finger sticks and slides by turns, which no LQR foresees."""
-    sizes, (flaws, signs) = np.array([-2, -0.7, 0, 0.7, 2]), errors.extremes()
-    gains = np.array([*product(sizes, sizes, (0, -0.7, -2))]) / track.slider.radius
-    misread = signs * (abs(gains) @ track.error_bound(errors.position, errors.angle))
-    starts = np.random.default_rng(0).choice([-1, 1], (len(signs), 1, 3)) * _inlet(track, errors)
-    error, cost = starts + np.zeros(gains.shape), np.zeros(len(gains))
+    """Return the gain, of a grid, that keeps the errors least.
+
+    The finger sticks and slides by turns, which no LQR foresees.
+    """
+    gains = np.array([*product(POSE_GAINS, POSE_GAINS, SLIP_GAINS)]) / track.slider.radius
+    flaws, signs = errors.extremes()
+    misread = signs * (abs(gains) @ errors.of_measurement(track))
+    starts = np.random.default_rng(0).choice([-1, 1], (len(signs), 1, 3)) * errors.at_start(track)
+    error = np.repeat(starts, len(gains), axis=1)
+    cost = np.zeros(len(gains))
     for _ in range(TRIAL_STEPS):
         error = track.advance(error, steer(gains, error, misread), step, flaws)
-        cost += (error**2 @ [1, 1, 2]).max(axis=0)
+        cost += (error**2 @ ERROR_WEIGHTS).max(axis=0)
     return gains[cost.argmin()]
 
 
-def _inlet(track: Track, errors: Errors) -> np.ndarray:
-    """The arc starts at the measured pose, so only the measurement and the finger's place can be wrong."""
-    return track.error_bound(errors.position, errors.angle) + np.array([0, 0, errors.placement])
+def steps_that_hold(funnel: Funnel, track: Track, errors: Errors, step: float, rollouts: int, seed: int) -> int:
+    """Return for how many steps of the funnel every rollout stays inside.
+
+    The funnel was built at the extremes of the errors. These are drawn afresh, and half of each draw's are at a bound.
+    """
+    rng = np.random.default_rng(seed)
+
+    def draw(low: float | np.ndarray, high: float | np.ndarray, *shape: int) -> np.ndarray:
+        return low + (high - low) * np.clip(rng.uniform(-0.5, 1.5, (rollouts, *shape)), 0, 1)
+
+    flaws = Flaws(
+        radius=draw(*errors.radius),
+        friction=draw(*errors.friction),
+        off_centre=draw(-errors.off_centre, errors.off_centre),
+        drift=draw(-errors.drift, errors.drift),
+    )
+    bound = errors.of_measurement(track)
+    misreading = draw(-bound, bound, 3)
+    error = draw(-errors.at_start(track), errors.at_start(track), 3)
+    for node in range(1, funnel.steps + 1):
+        for _ in range(STEPS):
+            error = track.advance(error, steer(funnel.gain, error + misreading), step, flaws)
+        if ((error - funnel.centres[node]) @ funnel.faces[node].T > 1).any():
+            return node - 1
+    return funnel.steps
 
 
 def _is_even(track: Track, slips: np.ndarray) -> bool:
-    normals = track.slider.contact(track.push.place + np.linspace(slips.min(), slips.max(), 64))[1]
+    """Return whether the outline has no corner over this range of the finger's slip."""
+    _, normals = track.slider.contact(track.push.place + np.linspace(slips.min(), slips.max(), 64))
     return bool(abs(np.angle(normals / track.push.normal)).max() < MOST_BEND)
 
 
 def _enclose(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and faces of a polytope round the points. Its faces are spread evenly once the cloud is made round."""
+    """Return the centre and faces of a polytope round the points. Its faces are spread evenly for the cloud's shape."""
     centre = points.mean(axis=0)
     sizes, axes = np.linalg.eigh(np.cov(points.T))
-    normals = _DIRECTIONS / np.sqrt(sizes) @ axes.T
-    return centre, normals / (MARGIN * (normals @ (points - centre).T).max(axis=1, keepdims=True))
-
-
-_DIRECTIONS = np.array(
-    [each for each in product(range(-2, 3), repeat=3) if np.gcd.reduce(each) == 1 and np.abs(each).sum() < 5], float
-)
+    normals = NORMALS / np.sqrt(sizes) @ axes.T
+    reaches = (normals @ (points - centre).T).max(axis=1, keepdims=True)
+    return centre, normals / (MARGIN * reaches)

@@ -42,9 +42,13 @@ class Track:
         return self.push.velocity / abs(self.push.velocity), np.cos(slope), np.sin(slope)
 
     def project(self, move: Array, turn: Array) -> tuple[Array, Array, Array]:
-        """For a pose relative to a point of the arc: the length to the nearest point, and the errors from there."""
-        (ahead, cos, sin), push = self._axes, self.push
-        rate, length, away, twist = np.hypot(abs(push.velocity), self.lever * push.spin), 0.0, move, turn
+        """For a pose relative to a point of the arc, return the length to the nearest point, and the errors there."""
+        ahead, cos, sin = self._axes
+        push = self.push
+        rate = np.hypot(abs(push.velocity), self.lever * push.spin)
+        length = 0.0
+        away = move
+        twist = turn
         for _ in range(2):
             length = length + (cos * (away / ahead).real + sin * self.lever * twist) / rate
             moved, turned = arc(push.velocity, push.spin, length)
@@ -53,30 +57,36 @@ class Track:
         return length, away.imag, cos * self.lever * twist - sin * away.real
 
     def offset(self, error: np.ndarray) -> tuple[Array, Array]:
-        """The pose, relative to the nearest point of the arc, that has this error."""
+        """Return the pose, relative to the nearest point of the arc, that has this error."""
         ahead, cos, sin = self._axes
         return ahead * (1j * error[..., 0] - sin * error[..., 1]), cos * error[..., 1] / self.lever
 
     def error_bound(self, distance: float, angle: float) -> np.ndarray:
-        """How wrong each error may be, if the pose is wrong by so much."""
+        """Return how wrong each error may be, if the pose is wrong by so much."""
         _, cos, sin = self._axes
-        return np.array(
-            [distance, cos * self.lever * angle + abs(sin) * distance, distance + abs(self.push.finger) * angle]
-        )
+        heading = cos * self.lever * angle + abs(sin) * distance
+        slip = distance + abs(self.push.finger) * angle
+        return np.array([distance, heading, slip])
 
     def velocity(self, slip: Array, steering: Array, step: float) -> Array:
-        """The finger's, to be held for a length `step`, in the body frame as it is now. With no steering, it is that
-        of the point which the finger touches, if the object keeps to its arc."""
+        """Return the finger's velocity, to be held for a length `step`, in the body frame as it is now.
+
+        With no steering, it is that of the point which the finger touches, if the object keeps to its arc.
+        """
         finger, normal = self.slider.contact(self.push.place + slip)
         point = finger + self.slider.finger_radius * normal
         carried = self.push.velocity + 1j * self.push.spin * point
         return (carried + 1j * self.push.normal * steering) * np.exp(0.5j * self.push.spin * step)
 
     def advance(self, error: np.ndarray, steering: Array, step: float, flaws: Flaws) -> np.ndarray:
-        """The error after one held command, by the midpoint rule on the nonlinear contact model."""
-        slider, (move, turn), slip = self.slider, self.offset(error), error[..., 2]
+        """Return the error after one held command, by the midpoint rule on the nonlinear contact model."""
+        slider = self.slider
+        move, turn = self.offset(error)
+        slip = error[..., 2]
         velocity = self.velocity(slip, steering + flaws.drift, step)
-        truth = flaws.radius * self.push.radius, flaws.friction, 1j * self._axes[0] * flaws.off_centre * slider.radius
+        ahead, _, _ = self._axes
+        centre = 1j * ahead * flaws.off_centre * slider.radius
+        truth = (flaws.radius * self.push.radius, flaws.friction, centre)
         _, turns, slips = slider.respond(self.push.place + slip, velocity, *truth)
         halfway = np.exp(0.5j * step * turns)
         moves, turns, slips = slider.respond(self.push.place + slip + step / 2 * slips, velocity / halfway, *truth)
@@ -85,18 +95,19 @@ class Track:
 
 
 def steer(gain: np.ndarray, error: np.ndarray, misread: Array = 0.0) -> Array:
-    """The feedback law. `misread` is what errors of measurement add to its product."""
+    """Return the feedback law's steering. `misread` is what errors of measurement add to its product."""
     return np.clip(misread - (gain * error).sum(axis=-1), -MOST_STEERING, MOST_STEERING)
 
 
-def lqr_gains(track: Track, step: float, count: int, effort: float, friction: float) -> np.ndarray:
-    """Time-varying LQR about the arc. Row k is for k + 1 steps before the end, where the pose is all that counts."""
-    small, model = 0.01 * track.slider.finger_radius, Flaws(1.0, friction)
-    nudges = np.r_[np.eye(4), -np.eye(4)] * [small, small, small, 1e-3]
-    after = track.advance(nudges[:, :3], nudges[:, 3], step, model)
-    jacobian = (after[:4] - after[4:]).T / (2 * nudges[:4].diagonal())
+def lqr_gain(track: Track, step: float, count: int, effort: float, friction: float) -> np.ndarray:
+    """Return a time-varying LQR's gain for `steer`, `count` steps before the end, where the pose is all that counts."""
+    small = 0.01 * track.slider.finger_radius
+    sizes = np.array([small, small, small, 1e-3])  # of the differences in each error, and in the steering
+    nudges = np.vstack([np.diag(sizes), -np.diag(sizes)])
+    after = track.advance(nudges[:, :3], nudges[:, 3], step, Flaws(1.0, friction))
+    jacobian = (after[:4] - after[4:]).T / (2 * sizes)
     A = [jacobian[:, :3]] * count
     B = [jacobian[:, 3:]] * count
     Q = np.diag([1.0, 1.0, 0.1]) / track.slider.radius**2
     gains, _ = time_varying_lqr(A, B, Q, np.array([[effort]]), final=10 * Q)
-    return -gains[::-1, 0]
+    return -gains[0, 0]
