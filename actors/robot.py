@@ -43,7 +43,8 @@ class Robot(Actor):
             self.log.warning("holding: the command %s is no grip", command.grip)
             return
         now = self.now()
-        seconds, self.moved_at = min(now - self.moved_at, LONGEST_STEP), now
+        seconds = min(now - self.moved_at, LONGEST_STEP)
+        self.moved_at = now
         self.pace = min(self.pace + seconds / RAMP, 1.0)
         move = np.clip(command.grip, self.lowest, self.highest) - self.position
         # All axes slow down together, so that the fingers keep to the commanded path.

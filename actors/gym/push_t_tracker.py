@@ -48,7 +48,8 @@ class PushTTracker(Actor):
         if np.shape(seen.value) != (5,) or "vel_agent" not in seen.info:
             raise Refused("this tracker needs the state of gym_pusht/PushT-v0. Leave its obs_type as `state`.")
         tracker = PushingTracker(self._plan, GOAL, self.policy, Observer(), self.memory if seen.steps else Memory())
-        finger, pose = complex(*seen.value[:2]), seen.value[2:]
+        finger = complex(*seen.value[:2])
+        pose = seen.value[2:]
         aim, step = drive(tracker, pose, finger, complex(*seen.info["vel_agent"]))
         self.memory = memory = tracker.memory
         self.answer = Action(np.array([aim.real, aim.imag], np.float32), seen.number)
@@ -58,11 +59,15 @@ class PushTTracker(Actor):
         if step.news:
             self.log.info("%s", step.news)
         branch = "funnel" if memory.certified else memory.phase  # not `certified`: no funnel models this servo
-        x, u = np.r_[pose * POSE_IN_METRES, METRES * memory.error], [step.velocity.real, step.velocity.imag]
+        x = np.r_[pose * POSE_IN_METRES, METRES * memory.error]
+        u = [step.velocity.real, step.velocity.imag]
         await self.decision.send(Decision(branch, memory.node, int(memory.phase != "push"), x, METRES * np.array(u)))
 
     def _describe(self, tracker: PushingTracker, choice: Choice) -> Pushes:
         it = describe(tracker, choice)
-        route, fingers, lengths = METRES * it.route, METRES * it.fingers, METRES * it.lengths
-        goal, poses = POSE_IN_METRES * it.goal, POSE_IN_METRES * it.poses
+        route = METRES * it.route
+        fingers = METRES * it.fingers
+        lengths = METRES * it.lengths
+        goal = POSE_IN_METRES * it.goal
+        poses = POSE_IN_METRES * it.poses
         return Pushes(self.now(), goal, route, poses, fingers, lengths, METRES * it.taken)

@@ -43,12 +43,16 @@ class PushTracker(Actor):
     @on
     async def plan(self, plan: PushPlanFile) -> None:
         if plan.data != self.plan_data:
-            self.plan_data, self.memory, self.observer, self.checked = plan.data, Memory(), Observer(), None
+            self.plan_data = plan.data
+            self.memory = Memory()
+            self.observer = Observer()
+            self.checked = None
             open_plan(plan.data).search  # noqa: B018, which takes too long to leave to the first step
 
     @on(optional=True)
     async def info(self, info: CameraInfo) -> None:
-        self.camera, self.checked = info, None
+        self.camera = info
+        self.checked = None
 
     @on
     async def pose(self, pose: Pose) -> None:
@@ -73,8 +77,10 @@ class PushTracker(Actor):
         if action.news:
             self.log.info("%s", action.news)
         if action.news or memory.phase not in ("goal", "gave_up"):
-            branch, mode = "funnel" if memory.certified else memory.phase, int(memory.phase != "push")
-            x, u = np.r_[self.observer.pose, memory.error], np.array([action.velocity.real, action.velocity.imag])
+            branch = "funnel" if memory.certified else memory.phase
+            mode = int(memory.phase != "push")
+            x = np.r_[self.observer.pose, memory.error]
+            u = np.array([action.velocity.real, action.velocity.imag])
             await self.decision.send(Decision(branch, memory.node, mode, x, u, memory.certified))
         if action.news and memory.phase == "gave_up":
             await self.ending.send(Ending(True, action.news))
@@ -84,8 +90,10 @@ class PushTracker(Actor):
         if self.checked != self.goal:
             plan = open_plan(self.plan_data)
             cause = misplaced("goal", self.goal, plan.outline, plan.setup.table, self._current_view())
-            self.checked, self.is_refused = self.goal, cause is not None
-            self.memory.phase, self.memory.certified = "look", False
+            self.checked = self.goal
+            self.is_refused = cause is not None
+            self.memory.phase = "look"
+            self.memory.certified = False
             if cause:
                 self.log.error("%s", cause)
                 await self.ending.send(Ending(True, cause))
@@ -98,12 +106,16 @@ class PushTracker(Actor):
         def out_of_view(points: np.ndarray) -> np.ndarray:
             return view.excess(points) if (view := self._current_view()) else np.zeros(np.shape(points))
 
-        plan, goal = open_plan(self.plan_data), np.array(self.goal)
+        plan = open_plan(self.plan_data)
+        goal = np.array(self.goal)
         return PushingTracker(plan, goal, self.policy, self.observer, self.memory, out_of_view)
 
 
 def describe(tracker: PushingTracker, choice: Choice) -> Pushes:
-    plan, pose, paths, fingers = tracker.plan, tracker.observer.pose, [], []
+    plan = tracker.plan
+    pose = tracker.observer.pose
+    paths = []
+    fingers = []
     for index, length in choice.steps:
         paths.append([plan.slider.after(pose, plan.pushes[index], share * length) for share in DRAWN])
         fingers.append([plan.slider.to_world(each, plan.pushes[index].finger) for each in paths[-1]])

@@ -9,7 +9,8 @@ from funnelflow.actors.messages import Prism
 from funnelflow.actors.sim.physics import Physics, Solid, arc
 from funnelflow.actors.sim.world import World
 
-LENGTH, FACETS = 0.11, 96
+LENGTH = 0.11
+FACETS = 96
 STROKE = 0.11
 HOME = np.array([-0.035, 0.09, pi / 2, 0.07])  # open, above the object
 
@@ -42,7 +43,8 @@ class CarrotWorld(World):
 
     def carrot(self, placement: float) -> Solid:
         shape = Prism("carrot", self._outline(), LENGTH / 2)
-        start, tag_at = (placement, self.radius * (1 + self.depth_error), 0), (0, -0.015, LENGTH / 2)
+        start = (placement, self.radius * (1 + self.depth_error), 0)
+        tag_at = (0, -0.015, LENGTH / 2)
         return Solid(shape, start, tag_at, self.mass, self.friction_table, self.friction_finger)
 
     def build(self, placement: float) -> Physics:

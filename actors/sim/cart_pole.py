@@ -8,9 +8,14 @@ from annotated_types import Ge
 from funnelflow.actors.messages import Command, Estimate, Prism, Scene, Truth
 from funnelflow.runtime import Actor, Output, State, every, on
 
-PERIOD, SUBSTEPS, TIMEOUT = 0.05, 25, 10.0
-GRAVITY, WALL, STRONGEST = 10.0, 0.5, 1.0
-BOUNDS, GOAL = np.array([0.5, pi / 10]), np.array([0.1, 0.02, 0.1, 0.05])
+PERIOD = 0.05
+SUBSTEPS = 25
+TIMEOUT = 10.0
+GRAVITY = 10.0
+WALL = 0.5
+STRONGEST = 1.0
+BOUNDS = np.array([0.5, pi / 10])
+GOAL = np.array([0.1, 0.02, 0.1, 0.05])
 Bound = Annotated[float, Ge(0)]
 
 
@@ -18,12 +23,15 @@ def advance(
     state: np.ndarray, force: np.ndarray | float, stiffness: float, push: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The state (x, θ, ẋ, θ̇) one period later, and whether it stayed in bounds. Either may have a second axis."""
-    force, h, is_up = np.clip(force, -STRONGEST, STRONGEST), PERIOD / SUBSTEPS, np.True_
+    force = np.clip(force, -STRONGEST, STRONGEST)
+    h = PERIOD / SUBSTEPS
+    is_up = np.True_
 
     def rates(state: np.ndarray) -> np.ndarray:
         """Newton's laws for the two masses, with the rod's thrust found from its fixed length."""
         x, theta, x_dot, theta_dot = state
-        s, c = np.sin(theta), np.cos(theta)
+        s = np.sin(theta)
+        c = np.cos(theta)
         wall = stiffness * (np.clip(x - s, -WALL, WALL) - (x - s))
         thrust = (GRAVITY * c + s * (wall - force) - theta_dot**2) / (1 + s**2)
         x_ddot = force + thrust * s
@@ -66,11 +74,13 @@ class CartPoleWorld(Actor):
 
     @every(PERIOD)
     async def tick(self) -> None:
-        state, is_up = np.array(self.start_at) if self.state is None else self.state, True
+        state = np.array(self.start_at) if self.state is None else self.state
+        is_up = True
         if self.force is not None:
             state, is_up = advance(state, self.force, self.stiffness, self.rng.uniform(-1, 1, 4) * self.disturbance)
             self.steps += 1
-        self.state, now = state, self.now()
+        self.state = state
+        now = self.now()
         await self.truth.send(truth := _truth(now, state))
         self.touched |= any(truth.touching)
         if not is_up:
@@ -83,7 +93,8 @@ class CartPoleWorld(Actor):
             await self.estimate.send(Estimate(now, now, state + self.rng.uniform(-1, 1, 4) * self.error, np.zeros(0)))
 
     def _rule(self, state: np.ndarray, failure: str | None) -> None:
-        seconds, theta = round(self.steps * PERIOD, 3), degrees(state[1])
+        seconds = round(self.steps * PERIOD, 3)
+        theta = degrees(state[1])
         self.finish(not failure, seconds=seconds, final_theta_deg=theta, touched_wall=self.touched, failure=failure)
 
 

@@ -7,7 +7,8 @@ from funnelflow.actors.messages import Truth
 
 FALLEN_BACK = radians(45)  # a grasp no longer counts once the object is back below this
 # In units of the object's height at rest. One that tips flat stays below 1.25, and below 1.1 times √(g·height).
-HIGHEST, FASTEST = 1.6, 2.0
+HIGHEST = 1.6
+FASTEST = 2.0
 
 
 @dataclass
@@ -24,7 +25,8 @@ class Conduct:
         return abs(self.slide)
 
     def follow(self, before: Truth, now: Truth) -> None:
-        (x0, y0, z0), (x, y, z) = before.positions[0].tolist(), now.positions[0].tolist()
+        x0, y0, z0 = before.positions[0].tolist()
+        x, y, z = now.positions[0].tolist()
         self.height = self.height or y
         # Whatever its shape, a rolling body turns about a point on the table.
         self.slide += complex(x - x0 + (y + y0) / 2 * (now.theta - before.theta), z - z0)
@@ -32,7 +34,8 @@ class Conduct:
             self.slide_before = self.slide
 
         if is_grasped(now):
-            self.is_from_grasp, self.is_flung = True, False
+            self.is_from_grasp = True
+            self.is_flung = False
         elif now.theta < FALLEN_BACK:
             self.is_from_grasp = False
         if not any(now.touching):

@@ -29,7 +29,8 @@ class ShapeWorld(World):
     def build(self, placement: float) -> Physics:
         hull = level_hull(self.shape.outline)
         theta = resting_angle(hull)
-        start, prism = (placement, float(support(hull, theta)), 0.0), Prism("shape", hull, self.tag_at[2])
+        start = (placement, float(support(hull, theta)), 0.0)
+        prism = Prism("shape", hull, self.tag_at[2])
         solid = Solid(prism, start, self.tag_at, self.mass, self.friction_table, self.friction_finger, theta=theta)
         above = max(start[1] + 0.04 - HOME[1], 0)
         return Rolling(solid, HOME + np.array([0, above, 0, 0]))

@@ -14,9 +14,13 @@ class Actuation:
 
     def __init__(self, task: Task) -> None:
         assert isinstance(task.loop, Loop)
-        self.task, self.loop, self.dt = task, task.loop, task.horizon[1]
+        self.task = task
+        self.loop = task.loop
+        self.dt = task.horizon[1]
         self.commanded = np.array([list(task.inputs).index(name) for name in self.loop.commands])
-        self.n, self.m, self.pending = len(task.states), len(self.commanded), self.loop.pending(self.dt)
+        self.n = len(task.states)
+        self.m = len(self.commanded)
+        self.pending = self.loop.pending(self.dt)
         self.copies = bool(self.loop.lag) + self.pending  # of the commands, in z
         self.d = self.n + self.copies * self.m
         self.u_scale = np.asarray(task.scales[1], float)[self.commanded]
@@ -39,7 +43,8 @@ class Actuation:
 
     def remember(self, z: Array, command: Array) -> Array:
         """What follows x in z, one step later."""
-        queue, lagging = self.queue(z, command), z[self.n : self.n + self.m * bool(self.loop.lag)]
+        queue = self.queue(z, command)
+        lagging = z[self.n : self.n + self.m * bool(self.loop.lag)]
         if self.loop.lag:
             for k, span in enumerate(self.spans):
                 lagging = queue[k] + (lagging - queue[k]) * exp(-span / self.loop.lag)
@@ -47,12 +52,15 @@ class Actuation:
 
     def command_limits(self, margins: bool = False) -> tuple[np.ndarray, set[int]]:
         """The lowest and highest commands, and which input limits say so: those whose value is a bare command."""
-        x, u = np.asarray(self.task.guess()[0][0], float), np.asarray(self.task.scales[1], float)
+        x = np.asarray(self.task.guess()[0][0], float)
+        u = np.asarray(self.task.scales[1], float)
         probes = u * np.random.default_rng(0).uniform(0.1, 1, (2, len(u)))
-        bounds, rows = np.outer([-np.inf, np.inf], np.ones(self.m)), set()
+        bounds = np.outer([-np.inf, np.inf], np.ones(self.m))
+        rows = set()
         for row, limits in enumerate(zip(*(self.task.input_limits(x, probe) for probe in probes), strict=True)):
             for k in np.flatnonzero(np.equal(probes[:, self.commanded].T, [it.value for it in limits]).all(axis=1)):
-                limit, margin = limits[0], limits[0].margin * margins
+                limit = limits[0]
+                margin = limits[0].margin * margins
                 bounds[:, k] = max(bounds[0, k], limit.low + margin), min(bounds[1, k], limit.high - margin)
                 rows.add(row)
         return bounds, rows

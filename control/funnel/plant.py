@@ -64,7 +64,8 @@ class Plant(Actuation):
         """All of the task's inputs. Those that are not commanded solve its complements, by Newton's method."""
         if not len(self._free):
             return applied[np.argsort(self.commanded)]
-        order, scale = np.argsort(np.r_[self.commanded, self._free]), np.asarray(self.task.scales[1])[self._free]
+        order = np.argsort(np.r_[self.commanded, self._free])
+        scale = np.asarray(self.task.scales[1])[self._free]
 
         def whole(free: Array) -> Array:
             return jnp.concatenate([applied, free * scale])[order]
@@ -77,10 +78,12 @@ class Plant(Actuation):
 
     def advance(self, z: Array, command: Array, push: Array | float = 0.0) -> tuple[Array, Array]:
         """z after one step, and `excess` at each integration step within it. `push` is the disturbance."""
-        queue, lag = self.queue(z, command), self.loop.lag
+        queue = self.queue(z, command)
+        lag = self.loop.lag
 
         def substep(carry: tuple[Array, Array], part: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-            (x, first), (target, h) = carry, part
+            x, first = carry
+            target, h = part
 
             def applied(t: Array) -> Array:
                 return target + (first - target) * jnp.exp(-t / lag) if lag else target
@@ -155,7 +158,8 @@ class Plant(Actuation):
 
     def _fastest_rate(self) -> float:
         """In rad/s, over states within one scale of the guess. That takes in any contact that is near."""
-        xs, rng = np.asarray(self.task.guess()[0], float), np.random.default_rng(0)
+        xs = np.asarray(self.task.guess()[0], float)
+        rng = np.random.default_rng(0)
         points = xs[rng.integers(len(xs), size=256)] + self.z_scale[: self.n] * rng.uniform(-1, 1, (256, self.n))
 
         def rate(x: Array) -> Array:

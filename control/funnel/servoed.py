@@ -46,13 +46,15 @@ class Servoed(Task, Generic[Whole]):
 
     def reference(self, x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """States and leads that follow the whole task's trajectory. With None, IPOPT finds its own."""
-        steps, whole = self.horizon[0], self.whole
+        steps = self.horizon[0]
+        whole = self.whole
 
         def along(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
             return np.column_stack([np.interp(nodes, np.arange(len(values)), column) for column in values.T])
 
         nodes = np.linspace(0, len(u), steps + 1)
-        states, middles = along(x, nodes), (nodes[:-1] + nodes[1:]) / 2
+        states = along(x, nodes)
+        middles = (nodes[:-1] + nodes[1:]) / 2
         grips = np.array([whole.grip(state, 0 * u[0], 0.0) for state in states])
         loads = [self.load(*pair) for pair in zip(along(x, middles), along(u, middles - 0.5), strict=True)]
         leads = self.response * np.diff(grips, axis=0) / self.step_length + loads

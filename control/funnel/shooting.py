@@ -14,8 +14,11 @@ import numpy as np
 from ..limits import Array
 from .plant import Plant
 
-KNOTS, TRIES, BEST = 6, 128, 12
-GENERATIONS, HOPELESS_AFTER = 14, 3
+KNOTS = 6
+TRIES = 128
+BEST = 12
+GENERATIONS = 14
+HOPELESS_AFTER = 3
 DURATIONS = (0.2, 0.35, 0.5, 0.75)  # as shares of the task's horizon
 DEEP = 0.3  # the gauge below which a motion gains nothing by ending deeper inside the target
 EFFORT = 0.3
@@ -34,7 +37,8 @@ class Shooter:
 
     def __init__(self, plant: Plant, z: np.ndarray, usual: np.ndarray) -> None:
         """Room is judged against what there is at z. `usual` is the command that costs no effort."""
-        self.plant, self._usual = plant, usual
+        self.plant = plant
+        self._usual = usual
         self._roll = jax.jit(jax.vmap(self._ends, (None, 0, None)))
         self._room = np.maximum(-np.asarray(plant.excess(z[: plant.n], usual)), 1e-9)
 
@@ -60,7 +64,8 @@ class Shooter:
 
     def _evolve(self, start: np.ndarray, steps: int, gauge: Gauge, rng: np.random.Generator) -> Iterator[Motion]:
         """The best of each generation, without end."""
-        plant, usual = self.plant, self._usual
+        plant = self.plant
+        usual = self._usual
         blend = np.maximum(1 - np.abs(np.linspace(0, KNOTS - 1, steps)[:, None] - np.arange(KNOTS)), 0)
         knots = rng.normal(size=(TRIES, 1, plant.m)) + rng.normal(size=(TRIES, KNOTS, plant.m))
         while True:

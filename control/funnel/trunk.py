@@ -53,7 +53,8 @@ class _Commanded(Task):
         return [*bounds, *others]
 
     def start(self, x: Array) -> list[Limit]:
-        n, names = self.plant.n, list(self.states)
+        n = self.plant.n
+        names = list(self.states)
         waiting = x - self.plant.begin(x[:n])
         return [*self.plant.task.start(x[:n]), *(equals(f"idle {names[k]}", waiting[k]) for k in range(n, len(x)))]
 
@@ -70,9 +71,11 @@ class _Commanded(Task):
 
 def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Motions that end where an LQR at the goal has least left to do, and then rest at the goal."""
-    task, steps = plant.task, plant.task.horizon[0]
+    task = plant.task
+    steps = plant.task.horizon[0]
     xs = np.asarray(task.guess()[0], float)
-    start, goal = plant.begin(_meeting(task.start, xs[0])), plant.begin(_meeting(task.goal, xs[-1]))
+    start = plant.begin(_meeting(task.start, xs[0]))
+    goal = plant.begin(_meeting(task.goal, xs[-1]))
     usual = np.clip(np.asarray(task.idle(goal[: plant.n]), float)[plant.commanded], *plant.planned_bounds)
     A, B, _ = plant.linearised(goal, usual)
     cost = plant.step_cost(goal, usual)

@@ -58,7 +58,8 @@ class Ipopt:
             "jac_g": function([], (rows, constraints), (jacobian_pattern, jacobian_values)),
             "hess_lag": function([one, rows], (hessian_pattern, second_derivatives)),
         }
-        z, p = casadi.MX.sym("z", n), casadi.MX.sym("p", 0)
+        z = casadi.MX.sym("z", n)
+        p = casadi.MX.sym("p", 0)
         problem = {"x": z, "p": p} | {name: self._functions[name](z, p) for name in ("f", "g")}
         options = {name: self._functions[name] for name in ("grad_f", "jac_g", "hess_lag")}
         quiet = {"print_time": False, "show_eval_warnings": False}
@@ -91,7 +92,9 @@ class _Function(casadi.Callback):
         self, inputs: list[Any], outputs: Sequence[tuple[Any, Callable[..., Array]]], raised: list[BaseException]
     ) -> None:
         super().__init__()
-        self._inputs, self._outputs, self._raised = inputs, outputs, raised
+        self._inputs = inputs
+        self._outputs = outputs
+        self._raised = raised
         self.construct("function", {})
 
     def get_n_in(self) -> int:

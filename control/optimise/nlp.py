@@ -55,7 +55,8 @@ def minimise(
     def total(z: Array) -> Array:
         return jax.vmap(cost)(z[cost_at]).sum()
 
-    objective, gradient = jit(total), jit(jax.grad(total))
+    objective = jit(total)
+    gradient = jit(jax.grad(total))
 
     @jit
     def constraints(z: Array) -> Array:
@@ -104,7 +105,9 @@ def minimise(
         **({} if is_smooth else ROUGH),
     )
     _ = hessian(guess, np.zeros(ends[-1]), 1.0), constraints(guess), objective(guess), gradient(guess)  # compiles them
-    z, status, violation = guess, "", np.zeros(1)
+    z = guess
+    status = ""
+    violation = np.zeros(1)
     for z in chain([guess], guesses):
         for epsilon in RELAXATIONS if is_relaxed.any() else (0.0,):
             with inside("IPOPT"):

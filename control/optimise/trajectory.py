@@ -15,7 +15,8 @@ from .nlp import Block, minimise
 
 # The paper's cost leaves the forces and the last degrees free. These small terms pick the
 # gentle, smooth motion among the equally cheap ones.
-EFFORT, SMOOTHNESS = 1e-4, 1e-2
+EFFORT = 1e-4
+SMOOTHNESS = 1e-2
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,10 @@ def optimise(task: Task, others: Iterable[tuple[np.ndarray, np.ndarray]] = (), i
     `others` are guesses to try in turn if the task's own fails. Unless the task is smooth, the first trajectory that
     is feasible is taken: IPOPT cannot prove an optimum that lies on a kink.
     """
-    (steps, _), (x_scale, u_scale) = task.horizon, task.scales
-    n, m = len(task.states), len(task.inputs)
+    steps, _ = task.horizon
+    x_scale, u_scale = task.scales
+    n = len(task.states)
+    m = len(task.inputs)
     x_at = np.arange((steps + 1) * n).reshape(-1, n)
     u_at = x_at.size + np.arange(steps * m).reshape(-1, m)
     scale = np.r_[np.tile(x_scale, steps + 1), np.tile(u_scale, steps)]
@@ -43,8 +46,11 @@ def optimise(task: Task, others: Iterable[tuple[np.ndarray, np.ndarray]] = (), i
         return [equals(f"dynamics of {name}", defect[k]) for k, name in enumerate(task.states)]
 
     def objective(z: Array) -> Array:
-        x, u, x_next = z[:n], z[n : n + m], z[n + m :]
-        effort, change = jnp.sum((u / u_scale) ** 2), jnp.sum(((x_next - x) / x_scale) ** 2)
+        x = z[:n]
+        u = z[n : n + m]
+        x_next = z[n + m :]
+        effort = jnp.sum((u / u_scale) ** 2)
+        change = jnp.sum(((x_next - x) / x_scale) ** 2)
         return task.cost(x_next) + EFFORT * effort + SMOOTHNESS * change
 
     def sides(z: Array) -> list[Limit]:
@@ -53,7 +59,8 @@ def optimise(task: Task, others: Iterable[tuple[np.ndarray, np.ndarray]] = (), i
     def products(z: Array) -> list[Limit]:
         return [Limit(c.name, c.p * c.q, high=0) for c in task.complements(z[:n], z[n:])]
 
-    step_at, input_at = np.c_[x_at[:-1], u_at, x_at[1:]], np.c_[x_at[:-1], u_at]
+    step_at = np.c_[x_at[:-1], u_at, x_at[1:]]
+    input_at = np.c_[x_at[:-1], u_at]
     blocks = [
         _block(dynamics, step_at, guess),
         _block(lambda z: task.input_limits(z[:n], z[n:]) + sides(z), input_at, guess),
@@ -69,7 +76,8 @@ def optimise(task: Task, others: Iterable[tuple[np.ndarray, np.ndarray]] = (), i
             f"a plan for {task}: none found, though one may exist. Where the search ended, {solution.failure}. "
             "Bring the goal nearer, loosen a limit, or give a better guess()."
         )
-    x, u = solution.z[x_at], solution.z[u_at]
+    x = solution.z[x_at]
+    u = solution.z[u_at]
     return Trajectory(x, u, float(sum(map(task.cost, x))))
 
 

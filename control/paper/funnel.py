@@ -17,7 +17,8 @@ from ..task import Task
 from .linearise import step_limits, tangents
 from .pwa import PiecewiseAffine, Rows
 
-LEAST_DOMINANCE, NO_ROOM = 1e-4, 1e-6
+LEAST_DOMINANCE = 1e-4
+NO_ROOM = 1e-6
 NARROWEST_WEIGHT = 0.2  # the reward for the narrowest width anywhere, against 1 for the mean width
 ABSURD, CAP = 20.0, 2.0  # in `funnel_coordinates`: a width that calls for a cap, and that cap
 SAFETY = 1e-3  # the share of each limit's room that is kept back for the solver's round-off
@@ -26,7 +27,9 @@ SAFETY = 1e-3  # the share of each limit's room that is kept back for the solver
 def build_funnel(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine) -> tuple[np.ndarray, np.ndarray]:
     """G (N+1 × n × n) and θ (N × m × n), with G_{i+1} = A_i G_i + B_i θ_i in the nominal mode."""
     _check_room(task, x, u, model)
-    A, B, u_scale = model.A[0], model.B[0], task.scales[1]
+    A = model.A[0]
+    B = model.B[0]
+    u_scale = task.scales[1]
     frames = _frames(tangents(task.funnel_coordinates, x)[1], A, B * u_scale)
     D, theta = _solve(model, frames, u_scale * 0.01, is_capped=False)
     if np.abs(D).sum(axis=2).max() > ABSURD:  # where no limit bounds a direction, nothing in the LP does
@@ -77,8 +80,10 @@ def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray, is_capped:
     """D and θ. The unknowns are one tall matrix Z of n columns, D_0 … D_N above θ_0 … θ_{N−1}."""
     steps, n, m = model.B.shape[1:]
     pick: Any = sparse.eye_array((steps + 1) * n + steps * m, format="csr")
-    D, law = pick[: (steps + 1) * n], pick[(steps + 1) * n :]
-    D_now, D_next = D[:-n], D[n:]
+    D = pick[: (steps + 1) * n]
+    law = pick[(steps + 1) * n :]
+    D_now = D[:-n]
+    D_next = D[n:]
 
     def each(matrices: np.ndarray) -> Any:
         return sparse.csr_array(sparse.block_diag(list(np.where(abs(matrices) > 1e-12, matrices, 0))))
@@ -86,7 +91,8 @@ def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray, is_capped:
     into_next = np.linalg.inv(T[1:])
     evolution = each(into_next @ model.A[0] @ T[:-1]) @ D_now + each(into_next @ model.B[0] * u_unit) @ law - D_next
 
-    states, inputs = _per_room(model.states.at(0)), _per_room(model.inputs.at(0))
+    states = _per_room(model.states.at(0))
+    inputs = _per_room(model.inputs.at(0))
     limits = sparse.vstack([
         each(states @ T) @ D,
         each(inputs[..., :n] @ T[:-1]) @ D_now + each(inputs[..., n:] * u_unit) @ law,
@@ -112,9 +118,12 @@ def _widest(evolution: Any, limits: Any, D: Any, n: int) -> np.ndarray:
     def row_sums(rows: int, width: int) -> Any:
         return sparse.kron(sparse.eye_array(rows), np.ones((1, width)))
 
-    eye, widths = sparse.eye_array, D.shape[0]
+    eye = sparse.eye_array
+    widths = D.shape[0]
     on_diagonal = np.tile(np.eye(n, dtype=bool).ravel(), widths // n)
-    diagonal, off, bounded = flat(D)[on_diagonal], flat(D)[~on_diagonal], flat(limits)
+    diagonal = flat(D)[on_diagonal]
+    off = flat(D)[~on_diagonal]
+    bounded = flat(limits)
     one = np.ones((widths, 1))
 
     # Columns: Z, |limits Z|, |off-diagonals|, the dominance of each row, the least dominance.

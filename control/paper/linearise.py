@@ -15,10 +15,12 @@ from .pwa import PiecewiseAffine, Rows
 
 def linearise(task: Task, x: np.ndarray, u: np.ndarray, count: int | None = None) -> PiecewiseAffine:
     """In the first `count` modes, or in all."""
-    n, z = len(task.states), np.c_[x[:-1], u]
+    n = len(task.states)
+    z = np.c_[x[:-1], u]
     modes = range(count or 2 ** len(task.contacts))
     after, slope = tangents(lambda z: jnp.stack([task.step(z[:n], z[n:], j) for j in modes]), z)
-    after, slope = after.swapaxes(0, 1), slope.swapaxes(0, 1)
+    after = after.swapaxes(0, 1)
+    slope = slope.swapaxes(0, 1)
     if not np.isfinite(slope).all():
         _, node, state, _ = np.argwhere(~np.isfinite(slope))[0]
         raise BadTask(f"the rate of {list(task.states)[state]!r} has no finite derivative at node {node}")
@@ -60,7 +62,8 @@ def _rows(limits_by_mode: Callable[[Array], list[list[Limit]]], points: np.ndarr
         lambda z: jnp.array([[limit.value for limit in limits] for limits in limits_by_mode(z)], float), points
     )
     by_mode = limits_by_mode(points[0])
-    values, slopes = values.astype(float), slopes.astype(float)
+    values = values.astype(float)
+    slopes = slopes.astype(float)
     low = np.array([[limit.low - limit.tolerance for limit in limits] for limits in by_mode])
     high = np.array([[limit.high + limit.tolerance for limit in limits] for limits in by_mode])
     return Rows(slopes.swapaxes(0, 1), (low - values).swapaxes(0, 1), (high - values).swapaxes(0, 1))

@@ -14,22 +14,27 @@ class TrackingLp:
     """
 
     def __init__(self, plan: PathFunnel, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool) -> None:
-        model, u_scale = plan.model, plan.task.scales[1]
-        A, B = model.A[mode, node], model.B[mode, node] * u_scale
+        model = plan.model
+        u_scale = plan.task.scales[1]
+        A = model.A[mode, node]
+        B = model.B[mode, node] * u_scale
         drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]
         inputs = model.inputs.at(mode, node)
         after = model.states.at(mode, node + 1)
         now = model.states.at(mode, node)
         metric, steering = _weigh(plan.task, B, cost_to_go)
-        (n, m), misses = B.shape, len(metric)
+        n, m = B.shape
+        misses = len(metric)
 
         limits = np.vstack([inputs.C[:, n:] * u_scale, after.C @ B])
         size = np.abs(limits).max(axis=1)
         per_size = np.diag(1 / np.maximum(size, 1e-12))[size > 1e-12]  # drops the rows that no input moves
-        k, extra = len(per_size), n if polytope else 0
+        k = len(per_size)
+        extra = n if polytope else 0
 
         # The weighted δ is the miss at u = ū, less `steering @ u - metric @ G p`, and −γ ≤ δ ≤ γ.
-        rows, eye = np.zeros((k + 2 * misses + extra, m + misses + extra)), np.eye(misses)
+        rows = np.zeros((k + 2 * misses + extra, m + misses + extra))
+        eye = np.eye(misses)
         rows[:k, :m] = per_size @ limits
         rows[k : k + 2 * misses, : m + misses] = np.block([[steering, eye], [steering, -eye]])
         if polytope:
@@ -38,18 +43,22 @@ class TrackingLp:
             per_size @ np.clip(np.r_[getattr(inputs, side), getattr(after, side) - after.C @ drift], -FAR, FAR)
             for side in ("low", "high")
         )
-        miss, free = -metric @ drift, np.full(misses, FAR)
-        self._rows, self._cost = rows, np.r_[np.zeros(m), np.full(misses, 1000.0), np.zeros(extra)]
+        miss = -metric @ drift
+        free = np.full(misses, FAR)
+        self._rows = rows
+        self._cost = np.r_[np.zeros(m), np.full(misses, 1000.0), np.zeros(extra)]
         self._low = np.maximum(np.r_[low, miss, -free, -np.ones(extra)], -FAR)
         self._high = np.minimum(np.r_[high, free, miss, np.ones(extra)], FAR)
         on_limits = per_size @ np.vstack([inputs.C[:, :n], after.C @ A])
         self._slope = np.vstack([on_limits, metric @ A, metric @ A, np.zeros((extra, n))])
-        self._now, self._excuse = now, np.zeros((len(rows), len(now.C)))
+        self._now = now
+        self._excuse = np.zeros((len(rows), len(now.C)))
         self._excuse[:k] = per_size[:, len(inputs.C) :]
 
     def at(self, deviation: np.ndarray) -> LinearProgram:
         """One step cannot mend every measured violation. A limit that is broken now must only get no worse."""
-        shift, value = self._slope @ deviation, self._now.C @ deviation
+        shift = self._slope @ deviation
+        value = self._now.C @ deviation
         below = self._excuse @ np.maximum(self._now.low - value, 0)
         above = self._excuse @ np.maximum(value - self._now.high, 0)
         return LinearProgram(self._cost, self._rows, self._low - shift - below, self._high - shift + above)

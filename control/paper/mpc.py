@@ -11,12 +11,19 @@ SLACK_PRICE = 10.0  # on the states' limits, which a measured state may have bro
 
 def sequence_lp(plan: PathFunnel, x: np.ndarray, node: int, modes: np.ndarray, advance: int) -> LinearProgram:
     """The unknowns are each step's (u − ū) in the task's scale, then each step's γ, then one slack."""
-    model, weights, u_scale, last = plan.model, plan.task.weights, plan.task.scales[1], len(plan.u) - 1
-    n, m, steps = len(x), len(u_scale), len(modes)
+    model = plan.model
+    weights = plan.task.weights
+    u_scale = plan.task.scales[1]
+    last = len(plan.u) - 1
+    n = len(x)
+    m = len(u_scale)
+    steps = len(modes)
     pick = np.eye(steps * (m + n) + 1)
     inputs = pick[: steps * m].reshape(steps, m, -1)
     misses = pick[steps * m : -1].reshape(steps, n, -1)
-    rows, low, high = [pick[-1:]], [np.zeros(1)], [np.full(1, np.inf)]
+    rows = [pick[-1:]]
+    low = [np.zeros(1)]
+    high = [np.full(1, np.inf)]
 
     def bound(left: np.ndarray, lowest: np.ndarray, highest: np.ndarray, give: np.ndarray | None = None) -> None:
         size = np.abs(left).max(axis=1)
@@ -31,8 +38,10 @@ def sequence_lp(plan: PathFunnel, x: np.ndarray, node: int, modes: np.ndarray, a
 
     drift, gain = x, np.zeros((n, len(pick)))  # the state is drift + gain @ unknowns
     for t, mode in enumerate(modes):
-        i, change = min(node + t, last), u_scale[:, None] * inputs[t]
-        limits, states = model.inputs.at(mode, i), model.states.at(mode, i)
+        i = min(node + t, last)
+        change = u_scale[:, None] * inputs[t]
+        limits = model.inputs.at(mode, i)
+        states = model.states.at(mode, i)
         value = limits.C[:, :n] @ (drift - plan.x[i])
         bound(limits.C @ np.vstack([gain, change]), limits.low - value, limits.high - value)
         value = states.C @ (drift - plan.x[i])

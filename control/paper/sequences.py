@@ -39,7 +39,10 @@ def _best(
     task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine, node: int, deviation: np.ndarray, mode: int
 ) -> tuple[np.ndarray, int] | None:
     """The mode at each step, and the target, that bring the state back most cheaply."""
-    (x_scale, u_scale), modes, n, m = task.scales, len(model.A), x.shape[1], u.shape[1]
+    x_scale, u_scale = task.scales
+    modes = len(model.A)
+    n = x.shape[1]
+    m = u.shape[1]
     advances = np.arange(HORIZON - 2, HORIZON + 2)
     sizes = {"x": (HORIZON + 1) * n, "u": HORIZON * m, "miss": HORIZON * n, "slack": 1}
     sizes |= {"mode": HORIZON * modes, "target": len(advances)}
@@ -56,7 +59,8 @@ def _best(
     ) -> None:
         size = np.maximum(np.abs(left).max(axis=1), 1e-12)
         for sign, side in ((1, high), (-1, -low)):
-            real, off = np.isfinite(side), 0 if switch is None else BIG
+            real = np.isfinite(side)
+            off = 0 if switch is None else BIG
             scaled = sign * left / size[:, None] - give + (0 if switch is None else BIG * switch)
             rows.append((scaled[real], (side / size)[real] + off))
 
@@ -65,7 +69,8 @@ def _best(
         for j in range(modes):
             drift = model.step(i, j, x[i], u[i]) - x[i + 1]
             bound(X[t + 1] - model.A[j, i] @ X[t] - model.B[j, i] @ U[t], drift, drift, chosen[t, j])
-            inputs, states = model.inputs.at(j, i), model.states.at(j, i)
+            inputs = model.inputs.at(j, i)
+            states = model.states.at(j, i)
             bound(inputs.C @ np.vstack([X[t], U[t]]), inputs.low, inputs.high, chosen[t, j])
             bound(states.C @ X[t], states.low, states.high, chosen[t, j], every["slack"])
         aims = x[np.maximum(node + advances - HORIZON + t + 1, 0)] - x[i + 1]
@@ -94,7 +99,8 @@ def _best(
 @contextmanager
 def silence() -> Iterator[None]:
     """SciPy's HiGHS prints debugging lines to standard output, whatever its options say."""
-    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    saved = os.dup(1)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)
     try:
         yield

@@ -30,7 +30,9 @@ def cache_path(task: Task) -> Path:
 
 
 def _probe(task: Task) -> Iterator[Any]:
-    (xs, us), (x_scale, u_scale), rng = task.guess(), task.scales, np.random.default_rng(0)
+    xs, us = task.guess()
+    x_scale, u_scale = task.scales
+    rng = np.random.default_rng(0)
     yield from (task.name, task.states, task.inputs, task.contacts, task.positions, task.effort)
     yield from (task.horizon, task.scales, task.weights, xs, us)
     if isinstance(task.loop, Loop):

@@ -39,7 +39,9 @@ def inspect_task(task: Task) -> None:
     check_size(task)
     if strangers := set(task.positions) - set(task.states):
         raise BadTask(f"`positions` names {strangers.pop()!r}, which is not one of the states")
-    steps, n, m = task.horizon[0], len(task.states), len(task.inputs)
+    steps = task.horizon[0]
+    n = len(task.states)
+    m = len(task.inputs)
     x_scale, u_scale = _call("scales", lambda: tuple(task.scales))
     xs, us = _call("guess()", task.guess)
     _check("the states of scales", x_scale, (n,))
@@ -59,7 +61,8 @@ def inspect_task(task: Task) -> None:
 
 
 def _inspect_loop(task: Task, x: np.ndarray, u: np.ndarray) -> None:
-    loop, starts = task.loop, _call("starts", lambda: task.starts)
+    loop = task.loop
+    starts = _call("starts", lambda: task.starts)
     assert loop is not None
     commands = [] if isinstance(loop.commands, str) else list(loop.commands)
     if not commands or len(set(commands)) < len(commands) or set(commands) - set(task.inputs):
@@ -124,7 +127,8 @@ def _inspect_node(task: Task, x: np.ndarray, u: np.ndarray, place: str) -> None:
 
 
 def _names(what: str, place: str, method: Callable[..., Any], *arguments: Any) -> list[str]:
-    limits, kind = _call(what, method, *arguments), Complement if what == "complements()" else Limit
+    limits = _call(what, method, *arguments)
+    kind = Complement if what == "complements()" else Limit
     if not isinstance(limits, list | tuple) or not all(isinstance(limit, kind) for limit in limits):
         raise BadTask(f"{what} must return a list of {kind.__name__}")
     for limit in limits:

@@ -11,7 +11,10 @@ from .archive import Arrays
 
 
 def check_path(file: Arrays, task: Task) -> None:
-    steps, n, m, modes = task.horizon[0], len(task.states), len(task.inputs), 2 ** len(task.contacts)
+    steps = task.horizon[0]
+    n = len(task.states)
+    m = len(task.inputs)
+    modes = 2 ** len(task.contacts)
     shapes = {
         "x": (steps + 1, n), "u": (steps, m), "G": (steps + 1, n, n), "theta": (steps, m, n), "a": (steps + 1,),
         "A": (modes, steps, n, n), "B": (modes, steps, n, m), "c": (modes, steps, n),
@@ -37,8 +40,14 @@ def check_tree(file: Arrays, task: Task) -> None:
 
 
 def _check_nodes(file: Arrays, task: Task, least: int) -> None:
-    loop, ends, after = Actuation(task), file["tree_ends"], file["tree_next"]
-    n, m, d, nodes, faces = loop.n, loop.m, loop.d, ends.size, file["tree_faces"].size // loop.d
+    loop = Actuation(task)
+    ends = file["tree_ends"]
+    after = file["tree_next"]
+    n = loop.n
+    m = loop.m
+    d = loop.d
+    nodes = ends.size
+    faces = file["tree_faces"].size // loop.d
     tree = {
         "z": (nodes, d), "u": (nodes, m), "K": (nodes, m, d), "A": (nodes, d, d), "B": (nodes, d, m),
         "after": (nodes, d), "next": (nodes,), "faces": (faces, d), "ends": (nodes,), "bounds": (2, m),

@@ -98,7 +98,8 @@ def _show(what: str, counts: Iterator[int], total: int, progress: Callable[[str]
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    console, tenths = Console(stderr=True), 0
+    console = Console(stderr=True)
+    tenths = 0
     if console.is_terminal:
         with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
             row = bar.add_task(what, total=total)

@@ -15,7 +15,8 @@ INSTALLED = {"site-packages", "dist-packages"}
 
 def digest_code(files: Iterable[Path]) -> bytes:
     """Of these files and all that they import, however indirectly. An installed library counts by its date and size."""
-    digests, waiting = {}, [file for file in files if file.is_file()]
+    digests = {}
+    waiting = [file for file in files if file.is_file()]
     own_folders = {file.parent for file in waiting if file.parent.name not in INSTALLED}
     while waiting:
         if (file := waiting.pop()) in digests:
@@ -51,7 +52,8 @@ def _locate(importer: Path, level: int, name: str) -> Iterator[Path]:
         if folders[0] != PACKAGE:  # its `__init__` only gathers names, from code that most plans never run
             yield from folders[0].glob("__init__.py")
     elif parts[:2] == ["funnelflow", "control"]:
-        folders, parts = [PACKAGE], parts[2:]
+        folders = [PACKAGE]
+        parts = parts[2:]
     else:
         folders = _find_top(importer, parts[0])
     for part in parts:

@@ -47,7 +47,8 @@ class SlidingCarrot(Carrot):
         return [*limits, Limit("sliding speed", u[8] + u[9], -inf, 0.05, margin=0.02)]
 
     def complements(self, x: Array, u: Array) -> list[Complement]:
-        grip, weight = self.friction_finger * u[2], self.mass * GRAVITY
+        grip = self.friction_finger * u[2]
+        weight = self.mass * GRAVITY
         return [
             Complement("sliding inwards", u[8] / 0.02, (grip - u[3]) / (0.2 * weight), tolerance=0.2),
             Complement("sliding outwards", u[9] / 0.02, (grip + u[3]) / (0.2 * weight), tolerance=0.2),

@@ -9,7 +9,8 @@ from ..limits import Array, Limit, equals, vector
 from ..loop import Loop, Starts
 from ..task import Task
 
-GRAVITY, WALL = 10.0, 0.5
+GRAVITY = 10.0
+WALL = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,12 @@ class CartPole(Task):
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         xp = x.__array_namespace__()
-        sin, cos = xp.sin(x[1]), xp.cos(x[1])
+        sin = xp.sin(x[1])
+        cos = xp.cos(x[1])
         tip = x[0] - sin
         walls = self.stiffness * (xp.maximum(-WALL - tip, 0) - xp.maximum(tip - WALL, 0))
-        push, torque = u[0] + walls - sin * x[3] ** 2, GRAVITY * sin - cos * walls
+        push = u[0] + walls - sin * x[3] ** 2
+        torque = GRAVITY * sin - cos * walls
         x_ddot = (push + cos * torque) / (2 - cos**2)
         return vector(x[2], x[3], x_ddot, torque + cos * x_ddot)
 

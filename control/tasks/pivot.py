@@ -65,8 +65,10 @@ class Pivot(Task):
         ]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
-        weight, spin_up = self.mass * GRAVITY, self.dynamics(x, u, mode)[2]
-        a, b = self.width / 2, self.height / 2
+        weight = self.mass * GRAVITY
+        spin_up = self.dynamics(x, u, mode)[2]
+        a = self.width / 2
+        b = self.height / 2
         inertial = self.mass * rotate(x[1], -spin_up * b - x[2] ** 2 * a, spin_up * a - x[2] ** 2 * b)
         table = inertial - rotate(x[1], -u[0], u[1]) + vector(0, weight)
         is_open = self.is_open("finger", mode)
@@ -112,7 +114,8 @@ class Pivot(Task):
         if self.gaps(x, grip)[0] > TIP / 4 or x[3] < -TIP / 2:
             return None
         edge = np.array([x[0], 0])
-        (ax, ay), (bx, by) = (grip - edge).tolist(), (later - edge).tolist()
+        ax, ay = (grip - edge).tolist()
+        bx, by = (later - edge).tolist()
         turn = atan2(ax * by - ay * bx, ax * bx + ay * by)
         return np.array([*(edge + rotate(turn, *(pose[:2] - edge))), pose[2] + turn])
 
@@ -137,7 +140,8 @@ class ServoedPivot(Servoed[Pivot]):
     name = "pivot"
     states = {"theta": "rad", "finger_height": "m"}  # up the face
     inputs = {"lead_x": "m", "lead_y": "m"}
-    step_length, touching = 0.05, 0.0005
+    step_length = 0.05
+    touching = 0.0005
     error = (0.012, 0.0006)
     disturbance = (0.06, 0.001)
     settling = (0.025, 0.0009)
@@ -160,7 +164,8 @@ class ServoedPivot(Servoed[Pivot]):
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
         turning, normal, tangent = self._contact(x, u)
-        state, there = vector(0.0, x[0], turning, 0.0), replace(self.whole, touch=x[1] / self.whole.height)
+        state = vector(0.0, x[0], turning, 0.0)
+        there = replace(self.whole, touch=x[1] / self.whole.height)
         speeds = [limit for limit in there.state_limits(state) if limit.name == "turning speed"]
         return [*there.input_limits(state, vector(normal, tangent, 0.0)), *speeds]
 
@@ -175,7 +180,9 @@ class ServoedPivot(Servoed[Pivot]):
 
     def _contact(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """The rate of turn at which the torques about the edge balance, then the finger's normal and tangent force."""
-        box, lead, arm = self.whole, rotate(-x[0], u[0], u[1]), vector(-x[1], self.whole.width)
+        box = self.whole
+        lead = rotate(-x[0], u[0], u[1])
+        arm = vector(-x[1], self.whole.width)
         weight = box.mass * GRAVITY * rotate(x[0], box.width / 2, box.height / 2)[0]
         turning = (arm @ lead - weight / box.stiffness) / (self.response * arm @ arm)
         force = box.stiffness * (lead - self.response * turning * arm)

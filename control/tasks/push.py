@@ -81,7 +81,8 @@ class Push(Task):
         ]
 
     def complements(self, x: Array, u: Array) -> list[Complement]:
-        grip, unit = self.friction_finger * u[0], 0.3 * SPEED
+        grip = self.friction_finger * u[0]
+        unit = 0.3 * SPEED
         return [
             Complement("sliding left", u[3] / unit, (grip - u[1]) / unit, tolerance=1.0),
             Complement("sliding right", u[4] / unit, (grip + u[1]) / unit, tolerance=1.0),
@@ -143,7 +144,8 @@ class ServoedPush(Servoed[Push]):
     name = "push"
     states = {"x": "m", "y": "m", "theta": "rad", "offset": "m"}
     inputs = {"lead_x": "m", "lead_y": "m"}
-    step_length, touching = 0.25, 0.0007
+    step_length = 0.25
+    touching = 0.0007
     error = (0.0003, 0.0003, 0.007, 0.0004)
     disturbance = (0.0007, 0.0008, 0.016, 0.0006)
     settling = (0.0008, 0.0005, 0.01, 0.0007)
@@ -193,7 +195,8 @@ class ServoedPush(Servoed[Push]):
 
         The point of contact keeps up with the finger, as far as the cone allows.
         """
-        box, point = self.whole, (-self.whole.side / 2, offset)
+        box = self.whole
+        point = (-self.whole.side / 2, offset)
         force = contact_force(point, (1, 0), vector(forwards, left), box.lever, box.friction_finger, CREEP)
         turning = spin(point, force, box.lever)
         return *force, turning, left - force[1] - point[0] * turning

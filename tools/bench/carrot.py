@@ -30,7 +30,8 @@ DICTIONARY = "DICT_4X4_50"
 
 
 def inequalities(lp: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
-    left, right = np.vstack([lp.A, -lp.A]), np.r_[lp.high, -lp.low]
+    left = np.vstack([lp.A, -lp.A])
+    right = np.r_[lp.high, -lp.low]
     return left[right < FAR / 1e10], right[right < FAR / 1e10]
 
 
@@ -59,7 +60,10 @@ def controller(scale: Scale) -> Iterator[Row]:
     lps = [policy.lp(d["index"], d["mode"]).at(d["x"] - plan.x[d["index"]]) for d in steps]
     forms = [(lp.cost, *inequalities(lp)) for lp in lps]
     pairs = [(image, find_tags(before, DICTIONARY)[0]) for before, image in pairwise(images)]
-    ours, theirs, near, whole = [], [], [], []
+    ours = []
+    theirs = []
+    near = []
+    whole = []
     for _ in range(scale.rounds):
         ours += seconds_each(lambda d: policy.step(d["x"], d["mode"]), steps)
         theirs += seconds_each(lambda form: optimize.linprog(*form, bounds=(None, None)), forms)
@@ -108,7 +112,9 @@ def planning(scale: Scale) -> Iterator[Row]:
 
 def pushing(scale: Scale) -> Iterator[Row]:
     """For each shape of the suite: making it ready, and choosing pushes between random poses."""
-    ready, choices, rng = [], [], np.random.default_rng(0)
+    ready = []
+    choices = []
+    rng = np.random.default_rng(0)
     for settings in list(Suite.read("push-shape").conditions.values())[: scale.of(12)]:
         began = time.perf_counter()
         outline = read_outline(LIBRARY / "suites" / settings["shape"].text("shape"))

@@ -38,7 +38,8 @@ def _simulate(*options: str) -> tuple[float, float]:
         typed = time.monotonic()
         command = [*FUNNELFLOW, "run", str(graph), "--clock", "sim", "--json", *options]
         done = subprocess.run(command, cwd=folder, capture_output=True, check=True)
-        ended, started = time.monotonic(), float((Path(folder) / "started").read_text())
+        ended = time.monotonic()
+        started = float((Path(folder) / "started").read_text())
     seconds = json.loads(done.stdout)["result"]["seconds"]
     return seconds / (ended - started), seconds / (ended - typed)
 
@@ -57,7 +58,8 @@ def latency(scale: Scale) -> Iterator[Row]:
         delays = commands["log_time"][first] - seen
         ticks = recording.arrays("metronome/out")["sent_at"]
     yield "frame to command", {"median_ms": 1e3 * np.median(delays), "p99_ms": 1e3 * np.percentile(delays, 99)}
-    ours, theirs = _timing(ticks[ticks > began]), _timing(bare[bare < bare[0] + seconds])
+    ours = _timing(ticks[ticks > began])
+    theirs = _timing(bare[bare < bare[0] + seconds])
     yield "1 kHz timer: lateness", ours | {"x_bare_skips": ours["skipped"] / max(theirs["skipped"], 1 / len(bare))}
     yield "1 kHz bare Python loop: lateness", theirs
 

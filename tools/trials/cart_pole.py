@@ -20,8 +20,10 @@ STIFFNESS = CartPoleWorld.stiffness
 
 def run(starts: np.ndarray, forces: Forces, seed: int) -> np.ndarray:
     """Which episodes succeed. They run side by side, with the world's errors and disturbances."""
-    rng, states = np.random.default_rng(seed), starts.copy()
-    going, saved = np.arange(len(starts)), np.zeros(len(starts), bool)
+    rng = np.random.default_rng(seed)
+    states = starts.copy()
+    going = np.arange(len(starts))
+    saved = np.zeros(len(starts), bool)
     for _ in range(round(TIMEOUT / PERIOD)):
         error, push = rng.uniform(-1, 1, (2, *starts.shape))[:, going]
         force = forces(going, states[going] + error * CartPoleWorld.error)
@@ -39,7 +41,8 @@ class Episodes:
     def __init__(self, plan: Plan, name: str, count: int) -> None:
         self._policies = [plan.policy(name) for _ in range(count)]
         self.seconds: list[tuple[float, bool]] = []  # of each step, and whether it was certified
-        self.was_certified, self.has_left = np.zeros(count, bool), np.zeros(count, bool)
+        self.was_certified = np.zeros(count, bool)
+        self.has_left = np.zeros(count, bool)
 
     def __call__(self, going: np.ndarray, states: np.ndarray) -> np.ndarray:
         forces = []
@@ -55,8 +58,10 @@ class Episodes:
 
 def best_lqr(starts: np.ndarray, seed: int) -> np.ndarray:
     """Of 27, chosen on these very starts."""
-    step, results = small_angle_step(STIFFNESS), []
-    A, B = step[:, :4], step[:, 4:5]
+    step = small_angle_step(STIFFNESS)
+    results = []
+    A = step[:, :4]
+    B = step[:, 4:5]
     for position, speed, effort in itertools.product((0.1, 1, 10), (0.1, 1, 10), (0.01, 0.1, 1)):
         S = linalg.solve_discrete_are(A, B, np.diag([position, 1, speed, 1]), [[effort]])
         gain = -np.linalg.solve(effort + B.T @ S @ B, B.T @ S @ A)[0]
@@ -66,7 +71,8 @@ def best_lqr(starts: np.ndarray, seed: int) -> np.ndarray:
 
 def main(starts: int = 500, covered: int = 1000, seed: int = 2, file: Path | None = None) -> None:
     """The tree is grown from seed 0, and its size was chosen on seed 1."""
-    plan, rng = Plan.load(file) if file else make_plan("cart-pole"), np.random.default_rng(seed)
+    plan = Plan.load(file) if file else make_plan("cart-pole")
+    rng = np.random.default_rng(seed)
     region = plan.task.starts
     assert region is not None
     drawn = rng.uniform(region.low, region.high, (starts, 4))

@@ -134,7 +134,8 @@ class _Watcher:
         )
         self._ignored = tuple(f"{folder}/" for folder in ignored if folder)
         self._lines: dict[tuple[str, str], str] = {}
-        self._scratch, self._descriptor = "", -1
+        self._scratch = ""
+        self._descriptor = -1
 
     def write_to(self, path: Path) -> None:
         if self._descriptor >= 0:

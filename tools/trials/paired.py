@@ -12,7 +12,8 @@ from .store import CURRENT, read_lines
 def paired_test(outcomes: Iterable[tuple[bool, bool]]) -> tuple[int, int, float]:
     """How often only the first succeeded, how often only the second, and McNemar's exact two-sided p."""
     differing = [bool(first) for first, second in outcomes if first != second]
-    count, wins = len(differing), sum(differing)
+    count = len(differing)
+    wins = sum(differing)
     tail = sum(comb(count, k) for k in range(min(wins, count - wins) + 1))
     return wins, count - wins, min(2 * tail / 2**count, 1.0)
 

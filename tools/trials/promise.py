@@ -48,7 +48,9 @@ def draw_starts(law: ServoLaw, physics: Physics, rng: np.random.Generator) -> It
 
     Each is uniform in a random polytope, with gaps up to the widest that counts as contact, and is short of the goal.
     """
-    task, tree, home = law.task, law.tree, physics.save()
+    task = law.task
+    tree = law.tree
+    home = physics.save()
     points = [corners(tree.faces_of(node), rng)[0] for node in range(len(tree.z))]
     while True:
         node = int(rng.integers(1, len(tree.z)))
@@ -64,12 +66,19 @@ def draw_starts(law: ServoLaw, physics: Physics, rng: np.random.Generator) -> It
 
 def run(law: ServoLaw, physics: Physics, first_error: np.ndarray, rng: np.random.Generator) -> Episode:
     """Half of each measurement's error is the first one's, and half is fresh. Nothing but the funnel's laws steers."""
-    task, tree, whole, place, episode = law.task, law.tree, law.task.whole, Place(), Episode()
-    readings, error, expected = round(task.step_length / task.period), first_error, None
+    task = law.task
+    tree = law.tree
+    whole = law.task.whole
+    place = Place()
+    episode = Episode()
+    readings = round(task.step_length / task.period)
+    error = first_error
+    expected = None
     for count in range(readings * len(tree.z)):
         grip = physics.grip
         x = whole.observe(physics.pose, physics.rates, grip)
-        z, has_reached = task.reduce(x, grip), whole.reached(x, 0)
+        z = task.reduce(x, grip)
+        has_reached = whole.reached(x, 0)
         if expected is not None and count % readings == 0:
             node = tree.next[place.node]
             episode.drifts.append((z - expected) / task.step_length)
@@ -89,7 +98,8 @@ def run(law: ServoLaw, physics: Physics, first_error: np.ndarray, rng: np.random
 
 
 def _place(physics: Physics, task: Any, z: np.ndarray, gaps: np.ndarray) -> None:
-    whole, x = task.whole, task.expand(z)
+    whole = task.whole
+    x = task.expand(z)
     if isinstance(whole, Flip):
         pose = np.r_[whole.centre(x), z[0]]
         grip = np.r_[pose[:2] + rotate(z[0], -z[1], gaps[0]), z[2], x[7] + gaps[0] * np.cos(z[2] - z[0]) + gaps[1]]
@@ -97,7 +107,8 @@ def _place(physics: Physics, task: Any, z: np.ndarray, gaps: np.ndarray) -> None
         pose = np.r_[rotate(z[0], whole.width / 2, whole.height / 2), z[0]]
         grip = replace(whole, touch=z[1] / whole.height).grip(x, np.zeros(3), -gaps[0])
     else:
-        pose, grip = z[:3], whole.grip(x, np.zeros(0), -gaps[0])
+        pose = z[:3]
+        grip = whole.grip(x, np.zeros(0), -gaps[0])
     physics.data.qpos[:2], physics.theta = pose[:2], pose[2]
     physics.data.qpos[3:7] = np.cos(pose[2] / 2), 0, 0, np.sin(pose[2] / 2)
     physics.place_robot(grip)
@@ -129,7 +140,8 @@ def main(task: str, starts: int = 1000, seed: int = 1, gains: bool = True, runs:
     if not isinstance(plan, PathPlan) or not (servoed := plan.servo_model) or not plan.tree:
         raise typer.BadParameter("this plan has no certificate for position servos")
     episodes = try_out(ServoLaw(servoed, plan.tree, gains), build_physics(task), starts, seed)
-    stayed, arrived = sum(it.has_stayed for it in episodes), sum(it.has_arrived for it in episodes)
+    stayed = sum(it.has_stayed for it in episodes)
+    arrived = sum(it.has_arrived for it in episodes)
     print(f"{starts} starts inside the certified set: {stayed} stay in the funnel, {arrived} reach the goal")
     shares = np.abs([drift for it in episodes for drift in it.drifts]) / plan.tree.disturbance
     print(f"{len(shares)} steps: {(shares <= 1).all(axis=1).mean():.2%} keep within the bounds on disturbance")

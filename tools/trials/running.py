@@ -19,7 +19,8 @@ from . import inputs
 from .suite import Trial
 
 LONGEST = 120.0  # simulated seconds, for a graph that has no referee with a limit of its own
-RECORDING, NOTES = "trial.mcap", "files.jsonl"
+RECORDING = "trial.mcap"
+NOTES = "files.jsonl"
 Ran = tuple[dict[str, Any], bytes | None]  # the line of trials.jsonl, and the recording of a failure
 
 
@@ -52,7 +53,8 @@ def _run_here(trial: Trial, folder: Path) -> dict[str, Any]:
     logging.getLogger("actor").handlers = [logging.NullHandler()]
     logging.getLogger("actor").propagate = False
     inputs.take_notes(folder / NOTES, trial.graph)
-    path, actors = folder / RECORDING, dict(trial.graph.actors)
+    path = folder / RECORDING
+    actors = dict(trial.graph.actors)
     # Frames take longer to compress than to simulate. The seed brings them back.
     frames = [topic for topic, schema in trial.graph.topics.items() if schema["title"] == "Frame"]
     for name in trial.graph.loggers():

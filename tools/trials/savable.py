@@ -28,18 +28,18 @@ def small_angle_step(stiffness: float) -> np.ndarray:
 def is_savable(start: np.ndarray, stiffness: float, walls: bool) -> bool | Literal["unknown"]:
     """The unknowns are the states, then for each step the force, each wall's depth, and whether each is touched."""
     step = small_angle_step(stiffness)
-    now, later, each = (
-        sparse.eye_array(STEPS, STEPS + 1),
-        sparse.eye_array(STEPS, STEPS + 1, k=1),
-        sparse.eye_array(STEPS),
-    )
+    now = sparse.eye_array(STEPS, STEPS + 1)
+    later = sparse.eye_array(STEPS, STEPS + 1, k=1)
+    each = sparse.eye_array(STEPS)
 
     def rows(on_now: Any, on_later: Any, on_step: Any) -> Any:
         states = sparse.kron(now, np.array(on_now)) + sparse.kron(later, np.array(on_later))
         return sparse.hstack([states, sparse.kron(each, np.array(on_step))])
 
     half_tip = np.outer([1, -1], [0.5, -0.5, 0, 0])  # for the left wall and the right
-    depth, touched, nothing = np.eye(5)[1:3], np.eye(5)[3:], np.zeros((2, 4))
+    depth = np.eye(5)[1:3]
+    touched = np.eye(5)[3:]
+    nothing = np.zeros((2, 4))
     constraints = [
         (rows(step[:, :4], -np.eye(4), np.pad(step[:, 4:], ((0, 0), (0, 2)))), 0, 0),
         (rows(half_tip, half_tip, depth), -WALL, np.inf),

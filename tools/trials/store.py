@@ -16,7 +16,9 @@ from ...runtime.problems import BadInput
 from . import inputs
 from .suite import Suite, Trial
 
-CURRENT, OUTDATED, SUMMARY = "trials.jsonl", "outdated.jsonl", "summary.json"
+CURRENT = "trials.jsonl"
+OUTDATED = "outdated.jsonl"
+SUMMARY = "summary.json"
 Line = dict[str, Any]
 _FIELDS = {
     "key": str, "variant": str, "made_from": str, "files": dict,
@@ -28,7 +30,9 @@ class Store:
     """A variant is one set of `--set` options. Several may run into one folder, even at once."""
 
     def __init__(self, folder: Path, suite: Suite, settings: Sequence[str]) -> None:
-        self.folder, self._suite, self._variant = folder, suite.name, " ".join(settings) or "default"
+        self.folder = folder
+        self._suite = suite.name
+        self._variant = " ".join(settings) or "default"
         code = [inputs.own_code(), inputs.libraries()]
         self._made_from = {name: inputs.digest_of([code, it]) for name, it in suite.definitions().items()}
         with self._locked():

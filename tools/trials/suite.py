@@ -76,7 +76,8 @@ class Suite:
         last = None
         for number in range(count or self.trials):
             for condition in conditions:
-                stream, own = f"{self.seed}/{condition}/{number}", self.common | self.conditions[condition]
+                stream = f"{self.seed}/{condition}/{number}"
+                own = self.common | self.conditions[condition]
                 draws = [(name, _draw(node, random.Random(f"{stream}/{name}"))) for name, node in own.items()]
                 drawn = {k: value.plain() for k, value in draws if k not in overridden and not k.startswith(within)}
                 entries = launch.read(str(self.graph), [*draws, *given], record=Path("trial.mcap"))

@@ -26,8 +26,11 @@ def contact_force(
     inwards, along = (velocity[0] * axis[0] + velocity[1] * axis[1] for axis in (normal, tangent))
     # The point's velocity is [[nn, nt], [nt, tt]] times the force, along the normal and the tangent.
     arm_n, arm_t = (radius * spin(point, axis, radius) for axis in (normal, tangent))
-    nn, nt, tt = 1 + arm_n**2, arm_n * arm_t, 1 + arm_t**2 + creep
-    stuck_n, stuck_t = tt * inwards - nt * along, nn * along - nt * inwards
+    nn = 1 + arm_n**2
+    nt = arm_n * arm_t
+    tt = 1 + arm_t**2 + creep
+    stuck_n = tt * inwards - nt * along
+    stuck_t = nn * along - nt * inwards
     slant = xp.clip(stuck_t / xp.maximum(stuck_n, 1e-12), -friction, friction)
     pressing = xp.maximum(inwards, 0) / xp.maximum(nn + nt * slant, 1e-12)
     return pressing * (normal[0] + slant * tangent[0]), pressing * (normal[1] + slant * tangent[1])

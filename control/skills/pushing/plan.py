@@ -173,7 +173,8 @@ def _track(slider: Slider, push: Push, setup: Setup) -> Track:
 
 def _surround(pushes: list[Push]) -> bool:
     """Return whether they turn the object both ways, and no direction is more than a right angle from them all."""
-    bearings, spins = np.sort(np.angle([push.velocity for push in pushes])), [push.spin for push in pushes]
+    bearings = np.sort(np.angle([push.velocity for push in pushes]))
+    spins = [push.spin for push in pushes]
     return bool(np.diff(bearings, append=bearings[0] + 2 * np.pi).max() < np.pi and min(spins) < 0 < max(spins))
 
 

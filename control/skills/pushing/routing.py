@@ -13,7 +13,9 @@ class Router:
     """Routes keep the finger about `clearance` from the object, and its centre within `reach`."""
 
     def __init__(self, slider: Slider, clearance: float, reach: Bounds) -> None:
-        self.slider, self.clearance, self.reach = slider, clearance, reach
+        self.slider = slider
+        self.clearance = clearance
+        self.reach = reach
         outside = slider.polygon.buffer(slider.finger_radius + clearance).exterior
         self._exits = along(outside, 512)
         self._corners = as_points(outside.simplify(0.6 * (1 - GRAZE) * clearance))[:-1]

@@ -47,8 +47,13 @@ class Search:
     """The object stays on `table`. `risks` is the further time that a unit length of each push costs, by its errors."""
 
     def __init__(self, router: Router, pushes: list[Push], table: Bounds, costs: Costs, risks: Array = 0.0) -> None:
-        self.slider, self.router, self.pushes, self.table, self.costs = router.slider, router, pushes, table, costs
-        self._velocities, self._spins = np.array([p.velocity for p in pushes]), np.array([p.spin for p in pushes])
+        self.slider = router.slider
+        self.router = router
+        self.pushes = pushes
+        self.table = table
+        self.costs = costs
+        self._velocities = np.array([p.velocity for p in pushes])
+        self._spins = np.array([p.spin for p in pushes])
         self._centres = 1j * self._velocities / self._spins
         self._standoffs = np.array([router.standoff(push) for push in pushes])
         self._changes = costs.change + router.distances(self._standoffs, self._standoffs) / costs.travel_speed
@@ -56,7 +61,8 @@ class Search:
 
     def miss(self, pose: Array, goal: Array) -> float:
         """How far a pose is from the goal, in tolerances. Both the centre of friction and the pose's origin count."""
-        (position, angle), (wanted, _) = self.slider.body(pose), self.slider.body(goal)
+        position, angle = self.slider.body(pose)
+        wanted, _ = self.slider.body(goal)
         distance = max(abs(position - wanted), abs(complex(pose[0] - goal[0], pose[1] - goal[1])))
         return max(
             distance / self.costs.tolerance[0], abs(remainder(angle - goal[2], 2 * pi)) / self.costs.tolerance[1]
@@ -69,8 +75,10 @@ class Search:
 
         `touching` is the push that the finger is at already. `out_of_view` bounds the centre of friction.
         """
-        (start, angle), (end, _) = self.slider.body(pose), self.slider.body(goal)
-        turn, middle = remainder(goal[2] - angle, 2 * pi), complex(*np.add(self.table.low, self.table.high) / 2)
+        start, angle = self.slider.body(pose)
+        end, _ = self.slider.body(goal)
+        turn = remainder(goal[2] - angle, 2 * pi)
+        middle = complex(*np.add(self.table.low, self.table.high) / 2)
         halfway = self.slider.pose((start + end + middle) / 3, angle + turn / 2)
         inwards = self.slider.pose(start + (middle - start) / 4, angle + turn / 8)
         way_out = np.array([self.router.way_out(self.slider.to_body(pose, finger))])
@@ -100,10 +108,14 @@ class Search:
             else np.zeros(0, int)
         )
         kept = kept[np.lexsort((kept, costs[kept]))]
-        pushes, lengths, costs, leading = pushes[kept], lengths[kept], costs[kept], leading[kept]
+        pushes = pushes[kept]
+        lengths = lengths[kept]
+        costs = costs[kept]
+        leading = leading[kept]
 
         already = max(self.table.excess(self.slider.to_world(end, self.slider.hull)).max() for end in (pose, goal))
-        trespasses, checked = np.zeros(len(costs)), np.zeros(len(costs), bool)
+        trespasses = np.zeros(len(costs))
+        checked = np.zeros(len(costs), bool)
         while len(costs) and np.isfinite(costs[best := int(costs.argmin())]):
             if not checked[best]:
                 batch = np.flatnonzero(~checked)[:BATCH]
@@ -120,8 +132,10 @@ class Search:
     def _singles(self, pose: Array, goal: Array) -> Plans:
         """Each push as far as it comes nearest to the goal."""
         distance, angle = self.costs.tolerance
-        wanted, turn = self.slider.to_body(pose, self.slider.body(goal)[0]), remainder(goal[2] - pose[2], 2 * pi)
-        lengths, lever = np.zeros(len(self.pushes)), distance / angle
+        wanted = self.slider.to_body(pose, self.slider.body(goal)[0])
+        turn = remainder(goal[2] - pose[2], 2 * pi)
+        lengths = np.zeros(len(self.pushes))
+        lever = distance / angle
         for _ in range(4):
             moved, turned = arc(self._velocities, self._spins, lengths)
             heading = self._velocities * np.exp(1j * turned)
@@ -144,10 +158,16 @@ class Search:
 
     def _triples(self, pose: Array, goal: Array) -> Plans:
         in_world, in_body = self._spans(pose, goal)
-        sides, bearings = abs(in_body), np.angle(in_body)
-        a, b, base = sides[:, :, None], sides[None], abs(in_world)[:, None]
+        sides = abs(in_body)
+        bearings = np.angle(in_body)
+        a = sides[:, :, None]
+        b = sides[None]
+        base = abs(in_world)[:, None]
         i, j, k = np.nonzero((abs(a - b) < base) & (base < a + b))
-        a, b, base, bearing = sides[i, j], sides[j, k], abs(in_world)[i, k], np.angle(in_world)[i, k]
+        a = sides[i, j]
+        b = sides[j, k]
+        base = abs(in_world)[i, k]
+        bearing = np.angle(in_world)[i, k]
         foot = (a**2 - b**2 + base**2) / (2 * base)
         height = np.sqrt(np.maximum(a**2 - foot**2, 0))
         either = np.array([[1], [-1]])
@@ -159,7 +179,8 @@ class Search:
 
     def _spans(self, pose: Array, goal: Array) -> tuple[np.ndarray, np.ndarray]:
         """From each centre of rotation to each other: in the world, from the start to the goal, and in the body."""
-        starts, ends = self.slider.to_world(pose, self._centres), self.slider.to_world(goal, self._centres)
+        starts = self.slider.to_world(pose, self._centres)
+        ends = self.slider.to_world(goal, self._centres)
         return ends - starts[:, None], self._centres - self._centres[:, None]
 
     def _length(self, push: np.ndarray, turn: np.ndarray) -> np.ndarray:
@@ -181,7 +202,8 @@ class Search:
         worst = np.zeros(len(pushes))
         for push, length in zip(pushes.T[:, :, None], lengths.T[:, :, None], strict=True):
             moves, turns = arc(self._velocities[push], self._spins[push], length * SAMPLES)
-            position, angle = position[:, -1:] + moves * np.exp(1j * angle[:, -1:]), angle[:, -1:] + turns
+            position = position[:, -1:] + moves * np.exp(1j * angle[:, -1:])
+            angle = angle[:, -1:] + turns
             facing = np.exp(1j * angle)
             off_table = self.table.excess(position[..., None] + facing[..., None] * self.slider.hull).max(axis=2)
             out_of_reach = np.where(push < 0, 0, self.router.reach.excess(position + facing * self._standoffs[push]))

@@ -34,7 +34,10 @@ class Bounds:
 
     def excess(self, points: Array) -> Array:
         """How far outside each point is. It is negative inside."""
-        (left, bottom), (right, top), x, y = self.low, self.high, np.real(points), np.imag(points)
+        left, bottom = self.low
+        right, top = self.high
+        x = np.real(points)
+        y = np.imag(points)
         return np.maximum(np.maximum(left - x, x - right), np.maximum(bottom - y, y - top))
 
 
@@ -62,14 +65,17 @@ class Slider:
         centre: tuple[float, float] | None = None,
         radius: float | None = None,
     ) -> None:
-        self.finger_radius, self.friction = finger_radius, friction
+        self.finger_radius = finger_radius
+        self.friction = friction
         self.centre = complex(*(shapely.Polygon(outline).centroid.coords[0] if centre is None else centre))
         self.polygon = shapely.Polygon(np.asarray(outline) - [self.centre.real, self.centre.imag])
         self.radius = radius or float(abs(along(self.polygon.exterior, PLACES)).mean())
         self.hull = as_points(self.polygon.convex_hull.simplify(0.02 * self.radius))
 
         path = shapely.orient_polygons(self.polygon.buffer(finger_radius)).exterior
-        self.perimeter, self.spacing, self.fingers = path.length, path.length / PLACES, along(path, PLACES)
+        self.perimeter = path.length
+        self.spacing = path.length / PLACES
+        self.fingers = along(path, PLACES)
         inwards = as_points(shapely.shortest_line(self.polygon, as_geometry(self.fingers)))[::2] - self.fingers
         self.normals = inwards / abs(inwards)
         if radius:
@@ -129,7 +135,8 @@ class Slider:
     def push(self, place: float, slant: float = 0.0) -> Push:
         """The push whose force is the normal, plus `slant` times as much to its left."""
         finger, normal = (complex(part) for part in self.contact(np.float64(place)))
-        point, force = finger + self.finger_radius * normal, normal * (1 + 1j * slant)
+        point = finger + self.finger_radius * normal
+        force = normal * (1 + 1j * slant)
         turns = float(spin(_pair(point), _pair(force), radius := self.radius_at(place)))
         turns = float(np.copysign(max(abs(turns), STRAIGHT / self.radius), turns))
         speed = abs(force + 1j * turns * point)
@@ -154,7 +161,8 @@ class Slider:
         """Farthest-point sampling of the twists, which favours the straight ones since they carry furthest."""
         twists = np.array([[push.velocity.real, push.velocity.imag, 2 * self.radius * push.spin] for push in pool])
         favour = 1 + np.exp(-abs(twists[:, 2]) / 0.1)
-        chosen, distances = [], np.full(len(pool), 10.0)
+        chosen = []
+        distances = np.full(len(pool), 10.0)
         while len(chosen) < count and distances.max() > 0.02:
             chosen.append(int((distances * favour).argmax()))
             distances = np.minimum(distances, np.linalg.norm(twists - twists[chosen[-1]], axis=1))

@@ -52,7 +52,8 @@ class Track:
         for _ in range(2):
             length = length + (cos * (away / ahead).real + sin * self.lever * twist) / rate
             moved, turned = arc(push.velocity, push.spin, length)
-            away, twist = (move - moved) * np.exp(-1j * turned), turn - turned
+            away = (move - moved) * np.exp(-1j * turned)
+            twist = turn - turned
         away = away / ahead
         return length, away.imag, cos * self.lever * twist - sin * away.real
 
