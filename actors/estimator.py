@@ -2,7 +2,7 @@
 
 from collections import deque
 from math import radians
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 from annotated_types import Gt
@@ -16,7 +16,7 @@ from funnelflow.control.skills.flip.lab_model import ErrorFilter
 from funnelflow.control.skills.flip.task import Flip
 from funnelflow.control.skills.flip.touches import Sighting
 from funnelflow.control.skills.flip.tuning import FlipTuning
-from funnelflow.control.tracking.estimator import NEAR, PoseEstimator
+from funnelflow.control.tracking.estimator import NEAR, Memory, PoseEstimator
 from funnelflow.control.tracking.kalman import Belief, PoseFilter
 from funnelflow.runtime import Output, State, on
 
@@ -63,7 +63,8 @@ class Estimator(PlanUser):
         await self._send()
 
     def _estimator(self) -> PoseEstimator:
-        return PoseEstimator(PoseFilter(np.array(self.noise), np.array(self.speed), self.memory), memory=self)
+        poses = PoseFilter(np.array(self.noise), np.array(self.speed), self.memory)
+        return PoseEstimator(poses, cast(Memory, self))
 
     async def _send(self) -> None:
         plan = self.current_plan

@@ -23,7 +23,8 @@ class LoopTracker(PlanUser):
     @on
     async def plan(self, plan: PlanFile) -> None:
         if plan.data != self.plan_data:
-            self.plan_data, self.memory = plan.data, Memory()  # what it remembered was of another tree
+            self.plan_data = plan.data
+            self.memory = Memory()  # what it remembered was of another tree
 
     @on
     async def estimate(self, estimate: Estimate) -> None:

@@ -12,13 +12,13 @@ Array = Any
 
 
 def vector(*parts: Array) -> Array:
-    """A vector of scalars, in JAX if any of them is."""
+    """Return a vector of scalars, in JAX if any of them is."""
     traced = next((part for part in parts if not isinstance(part, int | float | np.generic)), None)
     return np.array(parts, dtype=float) if traced is None else traced.__array_namespace__().asarray(parts)
 
 
 def rotate(angle: Array, x: Array, y: Array) -> Array:
-    """The vector (x, y), turned anticlockwise."""
+    """Return the vector (x, y), turned anticlockwise."""
     xp = vector(angle).__array_namespace__()
     return vector(xp.cos(angle) * x - xp.sin(angle) * y, xp.sin(angle) * x + xp.cos(angle) * y)
 
@@ -69,7 +69,10 @@ def friction_cone(
     tolerance: float = 0.0,
     sides: int = 8,
 ) -> list[Limit]:
-    """The planar cone for one tangent. For two, a pyramid inside the round cone, with an edge along each tangent."""
+    """Return the planar cone for one tangent.
+
+    For two, a pyramid inside the round cone, with an edge along each tangent.
+    """
     if len(tangents) == 1:
         faces = {"forwards": friction * normal - tangents[0], "backwards": friction * normal + tangents[0]}
     else:

@@ -19,7 +19,7 @@ class Loop:
     disturbance: Sequence[float] | float = 0.0  # the most that is added to each state's rate, for a step at a time
 
     def pending(self, dt: float) -> int:
-        """How many earlier commands have yet to take their full effect."""
+        """Return how many earlier commands have yet to take their full effect."""
         return ceil(self.delay / dt - 1e-9)
 
 

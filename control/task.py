@@ -46,7 +46,7 @@ class Task(ABC):
         return None
 
     def idle(self, x: Array) -> Array:
-        """The inputs that are in force before the first command, for a `loop` with a lag or a delay."""
+        """Return the inputs that are in force before the first command, for a `loop` with a lag or a delay."""
         return np.zeros(len(self.inputs))
 
     @property
@@ -56,30 +56,30 @@ class Task(ABC):
 
     @abstractmethod
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
-        """The rate of the state, f_j(x, u)."""
+        """Return the rate of the state, f_j(x, u)."""
 
     @abstractmethod
     def start(self, x: Array) -> list[Limit]:
-        """What fixes the first node, beyond `state_limits`."""
+        """Return what fixes the first node, beyond `state_limits`."""
 
     @abstractmethod
     def goal(self, x: Array) -> list[Limit]:
-        """The goal region X_G."""
+        """Return the goal region X_G."""
 
     @abstractmethod
     def cost(self, x: Array) -> Array:
-        """The cost of one node. It must be smooth wherever the limits hold."""
+        """Return the cost of one node. It must be smooth wherever the limits hold."""
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
-        """The constraints that hold at every node."""
+        """Return the constraints that hold at every node."""
         return []
 
     @abstractmethod
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
-        """The constraints that hold on every step."""
+        """Return the constraints that hold on every step."""
 
     def complements(self, x: Array, u: Array) -> list[Complement]:
-        """The contacts for which the planner chooses between sticking, sliding and parting."""
+        """Return the contacts for which the planner chooses between sticking, sliding and parting."""
         return []
 
     @property
@@ -93,12 +93,12 @@ class Task(ABC):
         return 1 / self.scales[0]
 
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
-        """States (N+1 × n) and inputs (N × m) for the optimiser to start from."""
+        """Return states (N+1 × n) and inputs (N × m) for the optimiser to start from."""
         steps, _ = self.horizon
         return np.zeros((steps + 1, len(self.states))), np.zeros((steps, len(self.inputs)))
 
     def funnel_coordinates(self, x: Array) -> Array:
-        """n independent functions of the state, scaled so that a funnel of ±1 in each is wide enough."""
+        """Return n independent functions of the state, scaled so that a funnel of ±1 in each is wide enough."""
         return x / (0.05 * self.scales[0])
 
     # What joins the model to a camera and a robot. These see NumPy arrays only, and `plan` needs none of them.
@@ -109,46 +109,46 @@ class Task(ABC):
         return 0.036
 
     def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        """The state, from the object's (x, y, θ), the rates of those, and the robot's position."""
+        """Return the state, from the object's (x, y, θ), the rates of those, and the robot's position."""
         raise NotImplementedError(f"to be tracked, the task {self.name} needs observe()")
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
-        """The robot's position in a state, reaching `squeeze` into the object. `u` is the plan's input there."""
+        """Return the robot's position in a state, reaching `squeeze` into the object. `u` is the plan's input there."""
         raise NotImplementedError(f"to be tracked, the task {self.name} needs grip()")
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        """The distance across each of `contacts`."""
+        """Return the distance across each of `contacts`."""
         raise NotImplementedError(f"to be tracked, the task {self.name} needs gaps()")
 
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
-        """The way from the grip `origin`: clear of the object at `x`, then into contact at `node`.
+        """Return the way from the grip `origin`: clear of the object at `x`, then into contact at `node`.
 
         It is asked at every step, and must give the same number of legs for one `origin`.
         """
         raise NotImplementedError(f"to be tracked, the task {self.name} needs approach()")
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
-        """The pose once the robot has moved from `grip` to `later`, if the object must have moved with it."""
+        """Return the pose once the robot has moved from `grip` to `later`, if the object must have moved with it."""
         return None
 
     def offset(self, x: np.ndarray) -> np.ndarray:
-        """How far to move the plan to meet this state, in directions on which the task does not depend."""
+        """Return how far to move the plan to meet this state, in directions on which the task does not depend."""
         return np.zeros(len(x))
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
-        """The goal region at run time, which may be wider than the planner's."""
+        """Return the goal region at run time, which may be wider than the planner's."""
         return all(limit.holds() for limit in self.goal(x))
 
     def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        """Where the robot goes from `grip`, once the goal is reached."""
+        """Return where the robot goes from `grip`, once the goal is reached."""
         return grip
 
     def astray(self, x: np.ndarray) -> bool:
-        """Whether the state is so far from any plan that the robot should back off at once."""
+        """Return whether the state is so far from any plan that the robot should back off at once."""
         return False
 
     def hopeless(self, x: np.ndarray) -> str | None:
-        """Why no approach can save the task from this state, if none can."""
+        """Return why no approach can save the task from this state, if none can."""
         return None
 
     def as_state(self, x: Any) -> np.ndarray:
@@ -162,7 +162,7 @@ class Task(ABC):
         return bool(mode >> self.contacts.index(contact) & 1)
 
     def step(self, x: Array, u: Array, mode: int = 0) -> Array:
-        """One step of semi-implicit Euler: positions move with the new velocities.
+        """Take one step of semi-implicit Euler: positions move with the new velocities.
 
         Under explicit Euler the next position would not depend on `u`, and a one-step LP could not steer.
         """
@@ -171,4 +171,5 @@ class Task(ABC):
         explicit = x + dt * self.dynamics(x, u, mode)
         if not is_position.any():
             return explicit
-        return x.__array_namespace__().where(is_position, x + dt * self.dynamics(explicit, u, mode), explicit)
+        implicit = x + dt * self.dynamics(explicit, u, mode)
+        return x.__array_namespace__().where(is_position, implicit, explicit)

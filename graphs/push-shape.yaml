@@ -2,6 +2,8 @@
 args:
   shape: shapes/t.csv  # CSV, SVG, STL or OBJ
   unit:                # of the file's numbers, where it does not say
+  axis:                # along which a mesh is seen, where that is unclear
+  size:                # metres along its longer side, to scale it
   start: [-0.15, -0.05, 0]  # x, y and θ of the file's own frame
   goal: [0.15, 0.05, 1.57]
   table: {low: [-0.5, -0.4], high: [0.5, 0.4]}
@@ -10,7 +12,7 @@ actors:
   world:
     use: funnelflow.actors.sim.push_shape:PushShapeWorld
     params:
-      shape: {file: "${shape}", unit: "${unit?}"}
+      shape: {file: "${shape}", unit: "${unit?}", axis: "${axis?}", size: "${size?}"}
       start_at: ${start}
       table: ${table}
       friction_table: 0.4
@@ -28,7 +30,7 @@ actors:
   builder:
     use: funnelflow.actors.pushing.builder:PushBuilder
     params:
-      shape: {file: "${shape}", unit: "${unit?}"}
+      shape: {file: "${shape}", unit: "${unit?}", axis: "${axis?}", size: "${size?}"}
       table: ${table}
 
   tags:

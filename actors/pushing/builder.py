@@ -46,6 +46,8 @@ class PushBuilder(Actor):
     async def setup(self) -> None:
         for note in self.shape.notes:
             self.log.info("%s", note)
+        for warning in self.shape.warnings:
+            self.log.warning("%s", warning)
         self._data = get_push_plan(self.shape.outline, self._setup, self.log.info).to_bytes()
 
     async def start(self) -> None:

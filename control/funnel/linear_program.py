@@ -6,6 +6,7 @@ import daqp
 import numpy as np
 
 FAR = 1e30  # DAQP's infinity
+COST_SCALE = 1000  # costs are multiplied by this, to keep them well above DAQP's tolerances
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ UNBOUNDED = "a polytope of the funnel is unbounded, so its corners cannot be che
 
 
 def corners(faces: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The corners of a bounded polytope, or a sample of them, and the faces that are not redundant.
+    """Return the corners of a bounded polytope, or a sample of them, and the faces that are not redundant.
 
     Raises Infeasible if it is unbounded.
     """
@@ -53,14 +53,14 @@ def largest_faces(faces: np.ndarray, count: int, rng: np.random.Generator) -> np
 
 
 def along_chords(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Points between pairs. In Qhull's order, corners that are near in the list often share an edge."""
+    """Return points between pairs. In Qhull's order, corners that are near in the list often share an edge."""
     first = rng.integers(len(points), size=count)
     second = (first + rng.geometric(0.3, count)) % len(points)
     return points[first] + rng.uniform(size=(count, 1)) * (points[second] - points[first])
 
 
 def _furthest(faces: np.ndarray, aim: np.ndarray) -> np.ndarray:
-    """The corner that lies furthest along `aim`, or NaN if DAQP does not find it."""
+    """Return the corner that lies furthest along `aim`, or NaN if DAQP does not find it."""
     ones = np.ones(len(faces))
     point, _, status, _ = daqp.solve(None, -aim / np.linalg.norm(aim), faces, ones, -1e30 * ones)  # pyright: ignore
     if status == DAQP_UNBOUNDED:

@@ -5,12 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..limits import Array
-from ..optimise import jit
+from ..optimise import jit, with_jacobian
 from ..task import Task
 from .plant import Law, Linearised, Plant, runge_kutta
 from .servoed import Servoed
 
-LEAST_ROOM = 1e-9
+LEAST_ROOM = 1e-9  # a limit with less has this much, so that its cost is finite
 
 
 class ServoPlant(Plant):
@@ -18,23 +18,24 @@ class ServoPlant(Plant):
 
     def __init__(self, task: Servoed[Task], finer: int = 1) -> None:
         super().__init__(task)
-        self.readings = self.substeps = round(self.dt / task.period)
+        self.readings = round(self.dt / task.period)
         self._finer = finer
 
         def step(z: Array, command: Array) -> tuple[Array, Array]:
             return self.advance(z, command)[0], self.excess(z, command)
 
-        self._slopes = jit(jax.jacfwd(lambda z, command: (step(z, command),) * 2, (0, 1), has_aux=True))
+        self._slopes = jit(with_jacobian(step, (0, 1)))
 
     def advance(self, z: Array, command: Array, push: Array | float = 0.0) -> tuple[Array, Array]:
-        """With the command held."""
+        """Take one step with the command held."""
         after = runge_kutta(lambda z, _: self.task.dynamics(z, command) + push, z, self.dt)
         return after, self.excess(z, command)[None]
 
     def follow(self, z: Array, law: Law, errors: Array, push: Array | float) -> tuple[Array, Array]:
         def reading(z: Array, part: tuple[Array, Array]) -> tuple[Array, Array]:
             share, error = part
-            command = law.u + (law.K * (z + error - law.z - share * (law.after - law.z))).sum(axis=1)
+            from_centre = z + error - law.z - share * (law.after - law.z)
+            command = law.u + (law.K * from_centre).sum(axis=1)
             excess = jnp.concatenate([self.excess(z, command), self.beyond_bounds(command)])
             for _ in range(self._finer):  # Euler's method errs far less than the disturbance
                 z = z + self.task.period / self._finer * (self.task.dynamics(z, command) + push)
@@ -45,7 +46,7 @@ class ServoPlant(Plant):
 
     @property
     def followed_names(self) -> list[str]:
-        return [*self.names, *[*self.loop.commands] * 2] * self.readings
+        return (self.names + 2 * list(self.loop.commands)) * self.readings
 
     def linearised(self, z: np.ndarray, command: np.ndarray) -> Linearised:
         ((A, B), _), (after, _) = self._slopes(z, command)

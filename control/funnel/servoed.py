@@ -38,30 +38,25 @@ class Servoed(Task, Generic[Whole]):
 
     @abstractmethod
     def reduce(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        """This model's state, from the whole task's and the robot's position."""
+        """Return this model's state, from the whole task's and the robot's position."""
 
     @abstractmethod
     def expand(self, z: Array) -> Array:
-        """The whole task's state, at rest and with every contact closed."""
+        """Return the whole task's state, at rest and with every contact closed."""
 
     def reference(self, x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """States and leads that follow the whole task's trajectory. With None, IPOPT finds its own."""
-        steps = self.horizon[0]
-        whole = self.whole
-
-        def along(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-            return np.column_stack([np.interp(nodes, np.arange(len(values)), column) for column in values.T])
-
+        """Return states and leads that follow the whole task's trajectory. With None, IPOPT finds its own."""
+        steps, _ = self.horizon
         nodes = np.linspace(0, len(u), steps + 1)
-        states = along(x, nodes)
         middles = (nodes[:-1] + nodes[1:]) / 2
-        grips = np.array([whole.grip(state, 0 * u[0], 0.0) for state in states])
-        loads = [self.load(*pair) for pair in zip(along(x, middles), along(u, middles - 0.5), strict=True)]
+        states = _interpolate(x, nodes)
+        grips = np.array([self.whole.grip(state, 0 * u[0], 0.0) for state in states])
+        loads = list(map(self.load, _interpolate(x, middles), _interpolate(u, middles - 0.5)))
         leads = self.response * np.diff(grips, axis=0) / self.step_length + loads
-        return np.array([self.reduce(*pair) for pair in zip(states, grips, strict=True)]), leads
+        return np.array(list(map(self.reduce, states, grips))), leads
 
     def load(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """The lead that the whole task's forces take up."""
+        """Return the lead that the whole task's forces take up."""
         return self.whole.grip(x, u, 0.0) - self.whole.grip(x, 0 * u, 0.0)
 
     @property
@@ -85,6 +80,10 @@ class Servoed(Task, Generic[Whole]):
 
     def cost(self, x: Array) -> Array:
         return self.whole.cost(self.expand(x))
+
+
+def _interpolate(rows: np.ndarray, at: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.interp(at, np.arange(len(rows)), column) for column in rows.T])
 
 
 def servo_model_of(task: Task) -> Servoed[Task] | None:

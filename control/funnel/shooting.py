@@ -14,15 +14,16 @@ import numpy as np
 from ..limits import Array
 from .plant import Plant
 
-KNOTS = 6
-TRIES = 128
-BEST = 12
+KNOTS = 6  # between which a motion's commands are interpolated
+TRIES = 128  # motions in each generation
+BEST = 12  # of them, from which the next is drawn
 GENERATIONS = 14
-HOPELESS_AFTER = 3
+HOPELESS_AFTER = 3  # generations, from which a motion must be nearing the target
 DURATIONS = (0.2, 0.35, 0.5, 0.75)  # as shares of the task's horizon
 DEEP = 0.3  # the gauge below which a motion gains nothing by ending deeper inside the target
-EFFORT = 0.3
-CLEARANCE, CRAMPED = 0.05, 30.0  # the share of each limit's room that is left unused, and the price of using it
+EFFORT = 0.3  # the price of the commands, against 1 on the gauge
+CLEARANCE = 0.05  # the share of each limit's room that is left unused,
+CRAMPED = 30.0  # and the price of using it
 
 Gauge = Callable[[np.ndarray], np.ndarray]  # it takes many states, and is below 1 inside the target
 
@@ -43,7 +44,7 @@ class Shooter:
         self._room = np.maximum(-np.asarray(plant.excess(z[: plant.n], usual)), 1e-9)
 
     def search(self, start: np.ndarray, gauge: Gauge, rng: np.random.Generator) -> Motion:
-        """The first motion that ends well inside the target, or else the best."""
+        """Return the first motion that ends well inside the target, or else the best."""
         found = []
         for motion in self.motions(start, gauge, rng, is_patient=False):
             found.append(motion)
@@ -52,47 +53,56 @@ class Shooter:
         return min(found, key=lambda motion: motion.miss)
 
     def motions(self, start: np.ndarray, gauge: Gauge, rng: np.random.Generator, is_patient: bool) -> Iterator[Motion]:
-        """The best of each duration. Unless it is patient, it gives up on one that is slow to near the target."""
+        """Yield the best of each duration. Unless it is patient, it gives up on one that is slow to improve."""
         for share in DURATIONS:
-            generations = self._evolve(start, max(round(share * self.plant.task.horizon[0]), 1), gauge, rng)
-            for number, motion in enumerate(generations):
-                is_hopeless = number >= HOPELESS_AFTER and motion.miss > 1 + 10 * 0.6 ** (number - HOPELESS_AFTER)
-                is_spent = number >= 3 * GENERATIONS if is_patient else number >= GENERATIONS or is_hopeless
-                if is_spent or motion.miss <= DEEP:
+            steps = max(round(share * self.plant.task.horizon[0]), 1)
+            for number, motion in enumerate(self._evolve(start, steps, gauge, rng)):
+                if motion.miss <= DEEP or _is_spent(number, motion, is_patient):
                     yield motion
                     break
 
     def _evolve(self, start: np.ndarray, steps: int, gauge: Gauge, rng: np.random.Generator) -> Iterator[Motion]:
-        """The best of each generation, without end."""
+        """Yield the best motion of each generation, without end."""
         plant = self.plant
-        usual = self._usual
-        blend = np.maximum(1 - np.abs(np.linspace(0, KNOTS - 1, steps)[:, None] - np.arange(KNOTS)), 0)
+        places = np.linspace(0, KNOTS - 1, steps)
+        interpolation = np.maximum(1 - np.abs(places[:, None] - np.arange(KNOTS)), 0)
         knots = rng.normal(size=(TRIES, 1, plant.m)) + rng.normal(size=(TRIES, KNOTS, plant.m))
         while True:
-            u = np.clip(usual + blend @ knots * plant.u_scale, *plant.planned_bounds)
+            u = np.clip(self._usual + interpolation @ knots * plant.u_scale, *plant.planned_bounds)
             ends, excess = self._try(start, u)
             with np.errstate(all="ignore"):
                 cramped = np.maximum(CLEARANCE + (excess / self._room).max(axis=1, initial=-1), 0)
                 miss = np.nan_to_num(np.maximum(gauge(ends), DEEP) + CRAMPED * cramped, nan=np.inf)
-            best = np.argsort(miss + EFFORT * np.square((u - usual) / plant.u_scale).mean(axis=(1, 2)))[:BEST]
+            effort = np.square((u - self._usual) / plant.u_scale).mean(axis=(1, 2))
+            best = np.argsort(miss + EFFORT * effort)[:BEST]
             yield Motion(u[best[0]], float(miss[best[0]]))
+
             elite = knots[best]
             spread = np.tensordot(rng.normal(size=(TRIES, BEST)), elite - elite.mean(axis=0), 1) / BEST**0.5
             knots = elite[rng.integers(BEST // 3, size=TRIES)] + spread
             knots[:BEST] = elite
 
     def _try(self, start: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Padded, so that one compiled function serves every duration."""
+        """Return `_ends` for each motion. They are padded, so that one compiled function serves every duration."""
         padded = np.pad(u, ((0, 0), (0, self.plant.task.horizon[0] - u.shape[1]), (0, 0)))
         ends, excess = self._roll(start, padded, u.shape[1])
         return np.asarray(ends), np.asarray(excess)
 
     def _ends(self, start: Array, u: Array, steps: Array) -> tuple[Array, Array]:
-        """The last state, and each limit's worst excess on the way."""
+        """Return the last state, and each limit's worst excess on the way."""
 
         def step(t: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            after, within = self.plant.advance(carry[0], u[t])
-            return after, jnp.maximum(carry[1], within.max(axis=0))
+            z, worst = carry
+            after, within = self.plant.advance(z, u[t])
+            return after, jnp.maximum(worst, within.max(axis=0))
 
         limits = jax.eval_shape(self.plant.advance, start, u[0])[1].shape[1]
         return jax.lax.fori_loop(0, steps, step, (start, jnp.full(limits, -jnp.inf)))
+
+
+def _is_spent(generation: int, best: Motion, is_patient: bool) -> bool:
+    """Return whether to stop evolving. The miss that is put up with shrinks from 11 towards 1."""
+    if is_patient:
+        return generation >= 3 * GENERATIONS
+    is_hopeless = generation >= HOPELESS_AFTER and best.miss > 1 + 10 * 0.6 ** (generation - HOPELESS_AFTER)
+    return is_hopeless or generation >= GENERATIONS

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .linear_program import FAR, LinearProgram, solve
+from .linear_program import COST_SCALE, FAR, LinearProgram, solve
 from .tree import Tree
 
 DEPARTURE = 1e-3  # the price of departing from a node's law, against 1 for the distance that is left
-COST_SCALE = 1000  # it keeps the costs well above DAQP's tolerances
 
 
 def steer(tree: Tree, node: int, z: np.ndarray, steps: int, bounds: np.ndarray) -> np.ndarray | None:

@@ -13,9 +13,11 @@ from .lqr import riccati_step
 from .plant import Plant
 from .shooting import Shooter
 
+START_GAUGE = 5  # how far from the goal the start counts as being, where a search ends within 1
+
 
 def plan_trunk(plant: Plant, searches: bool = True) -> Trajectory:
-    """In the loop's state. If IPOPT finds none from the task's guess, it starts again from searched ones."""
+    """Return the trajectory, in the loop's state. If IPOPT finds none, it starts again from searched guesses."""
     return optimise(_Commanded(plant), _searched_guesses(plant) if searches else (), is_smooth=False)
 
 
@@ -70,7 +72,7 @@ class _Commanded(Task):
 
 
 def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Motions that end where an LQR at the goal has least left to do, and then rest at the goal."""
+    """Yield motions that end where an LQR at the goal has least left to do, and then rest at the goal."""
     task = plant.task
     steps = plant.task.horizon[0]
     xs = np.asarray(task.guess()[0], float)
@@ -84,8 +86,8 @@ def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         _, S = riccati_step(A, B, cost, S)
 
     def gauge(z: np.ndarray) -> np.ndarray:
-        """It is 5 at the start."""
-        return 5 * np.sqrt(((z - goal) @ S * (z - goal)).sum(axis=1) / max((start - goal) @ S @ (start - goal), 1e-12))
+        cost_to_go = ((z - goal) @ S * (z - goal)).sum(axis=1)
+        return START_GAUGE * np.sqrt(cost_to_go / max((start - goal) @ S @ (start - goal), 1e-12))
 
     motions = Shooter(plant, goal, usual).motions(start, gauge, np.random.default_rng(0), is_patient=True)
     for motion in sorted(motions, key=lambda motion: motion.miss):
@@ -97,7 +99,7 @@ def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def _meeting(limits: Callable[[Array], list[Limit]], near: np.ndarray) -> np.ndarray:
-    """A state that meets the limits."""
+    """Return a state that meets the limits."""
 
     def misses(x: np.ndarray) -> list[Any]:
         return [0.0, *(limit.value - np.clip(limit.value, limit.low, limit.high) for limit in limits(x))]

@@ -1,4 +1,4 @@
-"""From a task to a plan. This half imports JAX, IPOPT and ECOS; the control loop never imports it."""
+"""Trajectory optimisation, and the settings of JAX. The control loop never imports this."""
 
 import time
 from collections import Counter
@@ -19,9 +19,19 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
     return jax.jit(function, compiler_options=_quick_options())
 
 
+def with_jacobian(function: Callable[..., Any], arguments: int | tuple[int, ...] = 0) -> Callable[..., Any]:
+    """Return a function that gives the Jacobian by those `arguments`, and then the value, in one pass."""
+
+    def twice(*values: Any) -> tuple[Any, Any]:
+        result = function(*values)
+        return result, result
+
+    return jax.jacfwd(twice, arguments, has_aux=True)
+
+
 @cache
 def _quick_options() -> dict[str, Any]:
-    """Those that this release of XLA has. They come and go: JAX 0.11 refuses the second."""
+    """Return those that this release of XLA has. They come and go: JAX 0.11 refuses the second."""
     known = {}
     for name, value in {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}.items():
         with suppress(jax.errors.JaxRuntimeError):

@@ -68,7 +68,7 @@ class Ipopt:
         self._solver = casadi.nlpsol("plan", "ipopt", problem, options | quiet | no_derivatives | own)
 
     def solve(self, guess: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, str]:
-        """Where it ended, and IPOPT's name for why."""
+        """Return where it ended, and IPOPT's name for why."""
         try:
             found: Any = self._solver(x0=guess, lbg=low, ubg=high)
         finally:

@@ -14,7 +14,8 @@ from .ipopt import SOLVED, Entries, Ipopt
 
 RELAXATIONS = (1e-1, 1e-2, 1e-3, 1e-4)  # ε of P·Q ≤ ε. Each solve starts from the one before.
 ROUGH = {"max_iter": 80, "tol": 1e-6}  # IPOPT's options where it may circle about a kink for ever
-FEASIBLE_WITHIN, NEARLY_FEASIBLE = 1e-6, 1e-4  # in scaled rows
+FEASIBLE_WITHIN = 1e-6  # in scaled rows
+NEARLY_FEASIBLE = 1e-4  # the same, for functions that are not smooth
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,6 @@ def minimise(
 
 
 def _pairs(rows: list[np.ndarray], columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The (row, column) of every entry in a run of dense per-node matrices."""
+    """Return the (row, column) of every entry in a run of dense per-node matrices."""
     grids = [np.broadcast_arrays(r[:, :, None], c[:, None, :]) for r, c in zip(rows, columns, strict=True)]
     return np.concatenate([r.ravel() for r, _ in grids]), np.concatenate([c.ravel() for _, c in grids])

@@ -27,10 +27,10 @@ class Trajectory:
 
 
 def optimise(task: Task, others: Iterable[tuple[np.ndarray, np.ndarray]] = (), is_smooth: bool = True) -> Trajectory:
-    """The task's cheapest trajectory in the nominal mode, with every margin kept.
+    """Return the task's cheapest trajectory in the nominal mode, with every margin kept.
 
-    `others` are guesses to try in turn if the task's own fails. Unless the task is smooth, the first trajectory that
-    is feasible is taken: IPOPT cannot prove an optimum that lies on a kink.
+    `others` are guesses to try in turn if the task's own fails. Unless the task is smooth, the first trajectory that is
+    feasible is taken: IPOPT cannot prove an optimum that lies on a kink.
     """
     steps, _ = task.horizon
     x_scale, u_scale = task.scales

@@ -20,12 +20,13 @@ from .pwa import PiecewiseAffine, Rows
 LEAST_DOMINANCE = 1e-4
 NO_ROOM = 1e-6
 NARROWEST_WEIGHT = 0.2  # the reward for the narrowest width anywhere, against 1 for the mean width
-ABSURD, CAP = 20.0, 2.0  # in `funnel_coordinates`: a width that calls for a cap, and that cap
+ABSURD = 20.0  # a width, in `funnel_coordinates`, that calls for a cap,
+CAP = 2.0  # and that cap
 SAFETY = 1e-3  # the share of each limit's room that is kept back for the solver's round-off
 
 
 def build_funnel(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine) -> tuple[np.ndarray, np.ndarray]:
-    """G (N+1 × n × n) and θ (N × m × n), with G_{i+1} = A_i G_i + B_i θ_i in the nominal mode."""
+    """Return G (N+1 × n × n) and θ (N × m × n), with G_{i+1} = A_i G_i + B_i θ_i in the nominal mode."""
     _check_room(task, x, u, model)
     A = model.A[0]
     B = model.B[0]
@@ -50,7 +51,9 @@ def _check_room(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine
         (model.goal, task.goal(x[-1]), len(u)),
     ):
         room = np.atleast_2d(np.minimum(-rows.low, rows.high))
-        for node, row in np.argwhere(~(room > NO_ROOM))[:1]:
+        touching = np.argwhere(~(room > NO_ROOM))
+        if len(touching):
+            node, row = touching[0]
             raise Infeasible(
                 f"no funnel of full rank: the plan touches {limits[row].name!r} at node {first + node}. "
                 "Give that limit a margin or a tolerance."
@@ -58,10 +61,10 @@ def _check_room(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine
 
 
 def _frames(to_unit: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """Frames that follow the dynamics, and stay as near as they can to a turned unit cube.
+    """Return frames that follow the dynamics, and stay as near as they can to a turned unit cube.
 
-    A velocity error shears a fixed frame flat within a few steps, since it keeps moving the position.
-    A frame that turns in each position-velocity plane, as an oscillator does, keeps its volume.
+    A velocity error shears a fixed frame flat within a few steps, since it keeps moving the position. A frame that
+    turns in each position-velocity plane, as an oscillator does, keeps its volume.
     """
     frames = [np.linalg.inv(to_unit[0])]
     for S, a, b in zip(to_unit[1:], A, B, strict=True):
@@ -77,7 +80,7 @@ def _frames(to_unit: np.ndarray, A: np.ndarray, B: np.ndarray) -> np.ndarray:
 
 
 def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray, is_capped: bool) -> tuple[np.ndarray, np.ndarray]:
-    """D and θ. The unknowns are one tall matrix Z of n columns, D_0 … D_N above θ_0 … θ_{N−1}."""
+    """Return D and θ. The unknowns are one tall matrix Z of n columns, D_0 … D_N above θ_0 … θ_{N−1}."""
     steps, n, m = model.B.shape[1:]
     pick: Any = sparse.eye_array((steps + 1) * n + steps * m, format="csr")
     D = pick[: (steps + 1) * n]
@@ -105,7 +108,7 @@ def _solve(model: PiecewiseAffine, T: np.ndarray, u_unit: np.ndarray, is_capped:
 
 
 def _per_room(rows: Rows) -> np.ndarray:
-    """Rows scaled so that a polytope G, being symmetric, obeys one exactly when ‖row @ G‖₁ ≤ 1."""
+    """Return rows scaled so that a polytope G, being symmetric, obeys one exactly when ‖row @ G‖₁ ≤ 1."""
     return rows.C / np.minimum(-rows.low, rows.high)[..., None]
 
 
@@ -142,7 +145,8 @@ def _widest(evolution: Any, limits: Any, D: Any, n: int) -> np.ndarray:
         np.full(next(b for b in blocks if b is not None).shape[0], float(bound)) for blocks, bound in inequalities
     ])  # fmt: skip
     cost = np.zeros(left.get_shape()[1])
-    cost[-widths - 1 : -1], cost[-1] = -1, -NARROWEST_WEIGHT * widths
+    cost[-widths - 1 : -1] = -1
+    cost[-1] = -NARROWEST_WEIGHT * widths
     equalities = sparse.csc_matrix(flat(evolution))
     rows, unknowns = equalities.get_shape()
     equalities.resize(rows, len(cost))

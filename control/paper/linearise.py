@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import BadTask
 from ..limits import Array, Limit
-from ..optimise import jit
+from ..optimise import jit, with_jacobian
 from ..task import Task
 from .pwa import PiecewiseAffine, Rows
 
 
 def linearise(task: Task, x: np.ndarray, u: np.ndarray, count: int | None = None) -> PiecewiseAffine:
-    """In the first `count` modes, or in all."""
+    """Return the piecewise affine model about a trajectory, in the first `count` modes or in all."""
     n = len(task.states)
     z = np.c_[x[:-1], u]
     modes = range(count or 2 ** len(task.contacts))
@@ -37,7 +37,7 @@ def linearise(task: Task, x: np.ndarray, u: np.ndarray, count: int | None = None
 
 
 def step_limits(task: Task, x: Array, u: Array, mode: int) -> list[Limit]:
-    """The input limits, then both sides of each complement."""
+    """Return the input limits, then both sides of each complement."""
     sides = [Limit(c.name, side, 0, tolerance=c.tolerance) for c in task.complements(x, u) for side in (c.p, c.q)]
     return [*task.input_limits(x, u, mode), *sides]
 
@@ -52,8 +52,8 @@ def _fix_complements(task: Task, inputs: Rows, x: np.ndarray, u: np.ndarray) -> 
 
 
 def tangents(function: Callable[[Array], Array], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The function's value and its Jacobian at each point."""
-    slopes, values = jit(jax.vmap(jax.jacfwd(lambda z: (function(z),) * 2, has_aux=True)))(points)
+    """Return the function's value and its Jacobian at each point."""
+    slopes, values = jit(jax.vmap(with_jacobian(function)))(points)
     return np.asarray(values), np.asarray(slopes)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..funnel.linear_program import FAR, LinearProgram
+from ..funnel.linear_program import COST_SCALE, FAR, LinearProgram
 from ..task import Task
 from .path import PathFunnel
 
@@ -15,44 +15,45 @@ class TrackingLp:
 
     def __init__(self, plan: PathFunnel, node: int, mode: int, cost_to_go: np.ndarray | None, polytope: bool) -> None:
         model = plan.model
-        u_scale = plan.task.scales[1]
+        _, u_scale = plan.task.scales
         A = model.A[mode, node]
         B = model.B[mode, node] * u_scale
+        n, m = B.shape
         drift = model.step(node, mode, plan.x[node], plan.u[node]) - plan.x[node + 1]
+
+        # The first rows are the limits on this input and on the next state. Those that no input moves are dropped.
         inputs = model.inputs.at(mode, node)
         after = model.states.at(mode, node + 1)
-        now = model.states.at(mode, node)
-        metric, steering = _weigh(plan.task, B, cost_to_go)
-        n, m = B.shape
-        misses = len(metric)
-
         limits = np.vstack([inputs.C[:, n:] * u_scale, after.C @ B])
         size = np.abs(limits).max(axis=1)
-        per_size = np.diag(1 / np.maximum(size, 1e-12))[size > 1e-12]  # drops the rows that no input moves
-        k = len(per_size)
-        extra = n if polytope else 0
+        per_size = np.diag(1 / np.maximum(size, 1e-12))[size > 1e-12]
+        low = per_size @ np.clip(np.concatenate([inputs.low, after.low - after.C @ drift]), -FAR, FAR)
+        high = per_size @ np.clip(np.concatenate([inputs.high, after.high - after.C @ drift]), -FAR, FAR)
+        limit_slopes = per_size @ np.vstack([inputs.C[:, :n], after.C @ A])
 
-        # The weighted δ is the miss at u = ū, less `steering @ u - metric @ G p`, and −γ ≤ δ ≤ γ.
-        rows = np.zeros((k + 2 * misses + extra, m + misses + extra))
-        eye = np.eye(misses)
-        rows[:k, :m] = per_size @ limits
-        rows[k : k + 2 * misses, : m + misses] = np.block([[steering, eye], [steering, -eye]])
-        if polytope:
-            rows[k:, m + misses :] = np.vstack([*[-metric @ plan.G[node + 1]] * 2, np.eye(n)])
-        low, high = (
-            per_size @ np.clip(np.r_[getattr(inputs, side), getattr(after, side) - after.C @ drift], -FAR, FAR)
-            for side in ("low", "high")
-        )
+        # Then comes −γ ≤ δ ≤ γ, where the weighted δ is the miss at u = ū, less `steering @ u - metric @ G p`.
+        # The last rows keep p within the cube.
+        metric, steering = _weigh(plan.task, B, cost_to_go)
         miss = -metric @ drift
-        free = np.full(misses, FAR)
+        k = len(per_size)
+        gammas = len(metric)
+        ps = n if polytope else 0
+        eye = np.eye(gammas)
+        rows = np.zeros((k + 2 * gammas + ps, m + gammas + ps))
+        rows[:k, :m] = per_size @ limits
+        rows[k : k + 2 * gammas, : m + gammas] = np.block([[steering, eye], [steering, -eye]])
+        if polytope:
+            on_p = -metric @ plan.G[node + 1]
+            rows[k:, m + gammas :] = np.vstack([on_p, on_p, np.eye(n)])
+
+        free = np.full(gammas, FAR)
         self._rows = rows
-        self._cost = np.r_[np.zeros(m), np.full(misses, 1000.0), np.zeros(extra)]
-        self._low = np.maximum(np.r_[low, miss, -free, -np.ones(extra)], -FAR)
-        self._high = np.minimum(np.r_[high, free, miss, np.ones(extra)], FAR)
-        on_limits = per_size @ np.vstack([inputs.C[:, :n], after.C @ A])
-        self._slope = np.vstack([on_limits, metric @ A, metric @ A, np.zeros((extra, n))])
-        self._now = now
-        self._excuse = np.zeros((len(rows), len(now.C)))
+        self._cost = np.concatenate([np.zeros(m), np.full(gammas, COST_SCALE, float), np.zeros(ps)])
+        self._low = np.maximum(np.concatenate([low, miss, -free, -np.ones(ps)]), -FAR)
+        self._high = np.minimum(np.concatenate([high, free, miss, np.ones(ps)]), FAR)
+        self._slope = np.vstack([limit_slopes, metric @ A, metric @ A, np.zeros((ps, n))])
+        self._now = model.states.at(mode, node)
+        self._excuse = np.zeros((len(rows), len(self._now.C)))  # from a limit that is broken now to its row
         self._excuse[:k] = per_size[:, len(inputs.C) :]
 
     def at(self, deviation: np.ndarray) -> LinearProgram:

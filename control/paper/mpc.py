@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..funnel.linear_program import LinearProgram
+from ..funnel.linear_program import COST_SCALE, LinearProgram
 from .path import PathFunnel
 
 HORIZON = 4
@@ -36,7 +36,9 @@ def sequence_lp(plan: PathFunnel, x: np.ndarray, node: int, modes: np.ndarray, a
         low.extend([lowest] if give is None else [lowest, -free])
         high.extend([highest] if give is None else [free, highest])
 
-    drift, gain = x, np.zeros((n, len(pick)))  # the state is drift + gain @ unknowns
+    # The state is drift + gain @ unknowns.
+    drift = x
+    gain = np.zeros((n, len(pick)))
     for t, mode in enumerate(modes):
         i = min(node + t, last)
         change = u_scale[:, None] * inputs[t]
@@ -53,5 +55,5 @@ def sequence_lp(plan: PathFunnel, x: np.ndarray, node: int, modes: np.ndarray, a
         rows += [weights[:, None] * gain + misses[t], weights[:, None] * gain - misses[t]]
         low += [error, np.full(n, -np.inf)]
         high += [np.full(n, np.inf), error]
-    cost = 1000 * (misses.sum(axis=(0, 1)) + SLACK_PRICE * pick[-1])
+    cost = COST_SCALE * (misses.sum(axis=(0, 1)) + SLACK_PRICE * pick[-1])
     return LinearProgram(cost, np.vstack(rows), np.concatenate(low), np.concatenate(high))

@@ -36,5 +36,5 @@ class PiecewiseAffine:
     goal: Rows  # on x − x̄_N
 
     def step(self, node: int, mode: int, x: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """The paper's h_{i,j}(x, u)."""
+        """Return the paper's h_{i,j}(x, u)."""
         return self.A[mode, node] @ x + self.B[mode, node] @ u + self.c[mode, node]

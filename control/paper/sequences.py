@@ -14,7 +14,8 @@ from .mpc import HORIZON, SLACK_PRICE
 from .path import Sequences
 from .pwa import PiecewiseAffine
 
-NODES, SIZES = 6, (4, 9)  # where states are sampled, and how many funnel widths off the plan
+NODES = 6  # at which states are sampled,
+SIZES = (4, 9)  # so many funnel widths off the plan
 BIG = 100.0  # larger than any scaled deviation within the horizon
 
 
@@ -38,7 +39,7 @@ def find_sequences(task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAff
 def _best(
     task: Task, x: np.ndarray, u: np.ndarray, model: PiecewiseAffine, node: int, deviation: np.ndarray, mode: int
 ) -> tuple[np.ndarray, int] | None:
-    """The mode at each step, and the target, that bring the state back most cheaply."""
+    """Return the mode at each step, and the target, that bring the state back most cheaply."""
     x_scale, u_scale = task.scales
     modes = len(model.A)
     n = x.shape[1]

@@ -13,12 +13,13 @@ from ..limits import Complement, Limit
 from ..loop import Loop, Starts
 from ..task import Task
 
-MOST_STEPS, MOST_CONTACTS = 10_000, 10  # each contact doubles the modes
+MOST_STEPS = 10_000
+MOST_CONTACTS = 10  # each contact doubles the modes
 MOST_PENDING = 4  # each step of delay adds dimensions to every polytope
 
 
 def check_size(task: Task) -> None:
-    """Before anything of that size is made. Raises BadTask."""
+    """Raise BadTask for a task that is too large, before anything of that size is made."""
     horizon = _call("horizon", lambda: task.horizon)
     steps, dt = horizon if isinstance(horizon, tuple | list) and len(horizon) == 2 else (None, None)
     if not (isinstance(steps, Integral) and isinstance(dt, Real) and int(steps) >= 1 and 0 < float(dt) < inf):
@@ -32,7 +33,7 @@ def check_size(task: Task) -> None:
 
 
 def inspect_task(task: Task) -> None:
-    """Evaluates everything along the task's own guess. Raises BadTask."""
+    """Evaluate everything along the task's own guess. Raises BadTask."""
     for attribute in ("name", "states", "inputs"):
         if not getattr(task, attribute, None):
             raise BadTask(f"the task has no `{attribute}`. Set it in the class.")
@@ -121,7 +122,8 @@ def _inspect_node(task: Task, x: np.ndarray, u: np.ndarray, place: str) -> None:
             _check(f"the rate of {state!r} from dynamics() {place}, in mode {mode},", rate, ())
         names = _names("state_limits()", place, task.state_limits, x, mode)
         names += _names("input_limits()", place, task.input_limits, x, u, mode)
-        if names != (nominal := nominal or names):
+        nominal = nominal or names
+        if names != nominal:
             odd = sorted(set(names) ^ set(nominal)) or names
             raise BadTask(f"mode {mode} does not list the limits of mode 0 in their order: see {odd[0]!r}")
 

@@ -21,8 +21,9 @@ TASKS: dict[str, type[Task]] = {}  # the shipped ones, by name. The package `tas
 
 def find_task(task: str | Task | type[Task], params: dict[str, Any]) -> Task:
     """`task` is a shipped name, FILE.py:Class, a class, or a task whose parameters `params` may change."""
-    kind = _find_class(task) if isinstance(task, str) else task if isinstance(task, type) else type(task)
-    kind = complete_class(kind)
+    if isinstance(task, str):
+        task = _find_class(task)
+    kind = complete_class(task if isinstance(task, type) else type(task))
     names = [field.name for field in dataclasses.fields(kind) if field.init]
     if strangers := sorted(set(params) - set(names)):
         raise BadTask(f"{kind.__name__} has no parameter {strangers[0]!r}. It has: {', '.join(names) or 'none'}")
@@ -44,7 +45,7 @@ def complete_class(kind: type[Task]) -> type[Task]:
 
 
 def source_of(kind: type[Task]) -> str:
-    """What finds the class again. It is empty for a shipped task."""
+    """Return what finds the class again. It is empty for a shipped task."""
     if kind in TASKS.values():
         return ""
     module = sys.modules.get(kind.__module__)
@@ -70,16 +71,18 @@ def _find_class(name: str) -> type[Task]:
 
 
 def _import(path: Path) -> ModuleType:
-    """Afresh after an edit. A script that defines its own task is not run a second time."""
-    if Path(getattr(main := sys.modules["__main__"], "__file__", "")).resolve() == path:
+    """Import the file, afresh after an edit. A script that defines its own task is not run a second time."""
+    main = sys.modules["__main__"]
+    if Path(getattr(main, "__file__", "")).resolve() == path:
         return main
     source = path.read_bytes()
     name = f"{path.stem.replace('.', '_')}_{zlib.crc32(bytes(path) + source):08x}"
     if name not in sys.modules:
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))  # for the files beside it
-        sys.modules[name] = module = ModuleType(name)
+        module = ModuleType(name)
         module.__file__ = str(path)
+        sys.modules[name] = module
         try:
             exec(compile(source.decode("utf-16") if b"\0" in source else source, path, "exec"), vars(module))
         except BaseException:
@@ -89,14 +92,14 @@ def _import(path: Path) -> ModuleType:
 
 
 def _convert(name: str, value: Any, hint: Any) -> Any:
-    """To what the command line would make of it, so that the two share one cached plan."""
+    """Return what the command line would make of the value, so that the two share one cached plan."""
     kind, *bounds = get_args(hint) if get_origin(hint) is Annotated else (hint,)
     if get_origin(kind) is tuple and isinstance(value, list | tuple):
         return tuple(float(item) for item in value) if set(get_args(kind)) <= {float, ...} else tuple(value)
     if kind not in (int, float):
         return np.asarray(value) if kind is np.ndarray else value
     if not isinstance(value, Integral if kind is int else Real) or isnan(value):
-        raise BadTask(f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}")
+        raise BadTask(f"{name} must be a {'whole number' if kind is int else 'number'}, not {value!r}")
     for side, words in {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}.items():
         for bound in (getattr(it, side) for it in bounds if getattr(it, side, None) is not None):
             if not getattr(float(value), f"__{side}__")(bound):

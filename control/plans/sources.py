@@ -14,7 +14,7 @@ INSTALLED = {"site-packages", "dist-packages"}
 
 
 def digest_code(files: Iterable[Path]) -> bytes:
-    """Of these files and all that they import, however indirectly. An installed library counts by its date and size."""
+    """Return a digest of these files and of all that they import. An installed library counts by date and size."""
     digests = {}
     waiting = [file for file in files if file.is_file()]
     own_folders = {file.parent for file in waiting if file.parent.name not in INSTALLED}
@@ -33,7 +33,7 @@ def digest_code(files: Iterable[Path]) -> bytes:
 
 @lru_cache(maxsize=256)
 def _imports(source: bytes) -> set[tuple[int, str]]:
-    """Each import's number of leading dots, and its name. What follows `from … import` may be a module too."""
+    """Return each import's number of leading dots, and its name. What follows `from … import` may be a module too."""
     found = set()
     with suppress(SyntaxError, ValueError):
         for node in ast.walk(ast.parse(source.decode("utf-16") if b"\0" in source else source)):
@@ -45,7 +45,7 @@ def _imports(source: bytes) -> set[tuple[int, str]]:
 
 
 def _locate(importer: Path, level: int, name: str) -> Iterator[Path]:
-    """The file of each package on the way to a module, and of the module."""
+    """Yield the file of each package on the way to a module, and of the module."""
     parts = name.split(".")
     if level:
         folders = [importer.parents[min(level, len(importer.parents)) - 1]]
@@ -64,7 +64,7 @@ def _locate(importer: Path, level: int, name: str) -> Iterator[Path]:
 
 
 def _find_top(importer: Path, name: str) -> list[Path]:
-    """The folders in which an absolute import may find this name."""
+    """Return the folders in which an absolute import may find this name."""
     if name in sys.stdlib_module_names or name == "funnelflow":
         return []
     spec = getattr(sys.modules.get(name), "__spec__", None) or PathFinder.find_spec(name)

@@ -9,7 +9,7 @@ import numpy as np
 from annotated_types import Ge, Gt
 
 from ..errors import BadTask
-from ..shapes import BadShape, Unit, read_outline
+from ..shapes import Axis, BadShape, Unit, read_outline
 from ..shapes.section import Section
 from ..skills.flip.flippable import check_flippable
 from ..skills.flip.task import Flip
@@ -29,16 +29,19 @@ class FlipShape(Flip):
     friction_finger: Annotated[float, Ge(0)] = 0.2
     steps: Annotated[int, Ge(2)] = 100
     dt: Annotated[float, Gt(0)] = 0.01
+    axis: Axis | None = field(default=None, repr=False)
+    size: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         try:
-            outline = np.asarray(read_outline(self.shape, self.unit) if self.shape else self.outline, float)
+            given = read_outline(self.shape, self.unit, axis=self.axis, size=self.size) if self.shape else self.outline
         except BadShape as error:
             raise BadTask(str(error)) from None
+        outline = np.asarray(given, float)
         if outline.ndim != 2 or outline.shape[1] != 2 or len(outline) < 3 or not np.isfinite(outline).all():
             raise BadTask("give a `shape` file, or an `outline` of three or more points (x, y)")
         name = self.shape or "the shape"
-        vars(self).update(shape=None, unit=None, outline=tuple(map(tuple, outline.tolist())))
+        vars(self).update(shape=None, unit=None, axis=None, size=None, outline=tuple(map(tuple, outline.tolist())))
         try:
             check_flippable(self.section)
         except BadShape as error:

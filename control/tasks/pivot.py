@@ -179,7 +179,7 @@ class ServoedPivot(Servoed[Pivot]):
         return vector(0.0, z[0], 0.0, 0.0)
 
     def _contact(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
-        """The rate of turn at which the torques about the edge balance, then the finger's normal and tangent force."""
+        """Return the rate of turn at which the torques balance, and the finger's normal and tangent force."""
         box = self.whole
         lead = rotate(-x[0], u[0], u[1])
         arm = vector(-x[1], self.whole.width)

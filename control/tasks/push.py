@@ -191,7 +191,7 @@ class ServoedPush(Servoed[Push]):
         return vector(*z, 0.0)
 
     def motion(self, offset: Array, forwards: Array, left: Array) -> tuple[Array, Array, Array, Array]:
-        """From the finger's velocity: the box's, forwards and left, its spin, and the finger's slip along its face.
+        """Return the box's velocity forwards and left, its spin, and the slip, when the finger has this velocity.
 
         The point of contact keeps up with the finger, as far as the cone allows.
         """
@@ -202,5 +202,5 @@ class ServoedPush(Servoed[Push]):
         return *force, turning, left - force[1] - point[0] * turning
 
     def _finger(self, x: Array, u: Array) -> Array:
-        """Its velocity, in the box's frame."""
+        """Return the finger's velocity, in the box's frame."""
         return (rotate(-x[2], u[0], u[1]) - vector(LOAD, 0)) / self.response

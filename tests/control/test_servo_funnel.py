@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from funnelflow.control import Plan, make_plan
 from funnelflow.control.errors import BadPlan
+from funnelflow.control.funnel.polytope import corners
 from funnelflow.control.tasks.pivot import Pivot, ServoedPivot
 from funnelflow.control.tracking.servo_law import Place, ServoLaw
 from funnelflow.tools.trials.promise import build_physics, count_certified, try_out
@@ -29,6 +30,17 @@ def test_the_promise_holds_on_the_model_and_in_mujoco_and_covers_most_of_a_run(n
 def test_without_its_gains_the_funnel_is_left(plan):
     episodes = try_out(ServoLaw(plan.task.servoed, plan.tree, has_gains=False), build_physics("carrot"), 12, seed=5)
     assert not all(it.has_stayed for it in episodes)
+
+
+def test_no_certified_state_of_the_carrot_is_turned_faster_than_its_task_allows(plan):
+    model = plan.servo_model
+    tree = plan.tree
+    speeds = []
+    for node in range(1, len(tree.z)):
+        for z in tree.z[node] + corners(tree.faces_of(node), None)[0]:
+            speeds.append(model.dynamics(z, tree.law(node, z))[0])
+    (limit,) = [limit for limit in plan.task.state_limits(plan.x[0]) if limit.name == "turning speed"]
+    assert 0.5 * limit.high < max(speeds) <= limit.high
 
 
 def test_a_stored_plan_opens_whole_and_leads_only_from_states_that_it_covers(pivot):

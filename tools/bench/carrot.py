@@ -95,7 +95,8 @@ def planning(scale: Scale) -> Iterator[Row]:
             command = [*FUNNELFLOW, "plan", "carrot", "--json", "--set", f"steps={steps}", "--set", f"dt={1 / steps}"]
             began = time.monotonic()
             done = subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": cache}, capture_output=True)
-            took[steps], answer = time.monotonic() - began, json.loads(done.stdout)
+            took[steps] = time.monotonic() - began
+            answer = json.loads(done.stdout)
         if not answer["ok"]:
             yield f"cold plan, N = {steps}", {"seconds": took[steps], "error": answer["error"]}
             continue

@@ -55,13 +55,16 @@ def draw_starts(law: ServoLaw, physics: Physics, rng: np.random.Generator) -> It
     while True:
         node = int(rng.integers(1, len(tree.z)))
         offsets = rng.uniform(points[node].min(axis=0), points[node].max(axis=0), (1000, tree.z.shape[1]))
-        for z in tree.z[node] + offsets[(offsets @ tree.faces_of(node).T <= 1).all(axis=1)][:1]:
-            physics.restore(home)
-            _place(physics, task, z, rng.uniform(0, task.touching, 2))
-            error = tree.error * rng.uniform(-1, 1, len(z))
-            is_possible = physics.data.contact.dist.min(initial=0) > -OVERLAP
-            if is_possible and law.find(z + error) != GOAL and not task.whole.reached(task.expand(z), 0):
-                yield error
+        is_inside = (offsets @ tree.faces_of(node).T <= 1).all(axis=1)
+        if not is_inside.any():
+            continue
+        z = tree.z[node] + offsets[is_inside.argmax()]
+        physics.restore(home)
+        _place(physics, task, z, rng.uniform(0, task.touching, 2))
+        error = tree.error * rng.uniform(-1, 1, len(z))
+        is_possible = physics.data.contact.dist.min(initial=0) > -OVERLAP
+        if is_possible and law.find(z + error) != GOAL and not task.whole.reached(task.expand(z), 0):
+            yield error
 
 
 def run(law: ServoLaw, physics: Physics, first_error: np.ndarray, rng: np.random.Generator) -> Episode:
@@ -109,7 +112,8 @@ def _place(physics: Physics, task: Any, z: np.ndarray, gaps: np.ndarray) -> None
     else:
         pose = z[:3]
         grip = whole.grip(x, np.zeros(0), -gaps[0])
-    physics.data.qpos[:2], physics.theta = pose[:2], pose[2]
+    physics.data.qpos[:2] = pose[:2]
+    physics.theta = pose[2]
     physics.data.qpos[3:7] = np.cos(pose[2] / 2), 0, 0, np.sin(pose[2] / 2)
     physics.place_robot(grip)
     mujoco.mj_forward(physics.model, physics.data)

@@ -31,7 +31,8 @@ def run_trial(pool: Pool, trial: Trial) -> Ran:
             line = pool.call(_run_here, trial, folder)
         except JobFailed as error:
             line = trial_line(trial, str(error))
-        line["files"], recording = inputs.read_notes(folder / NOTES), folder / RECORDING
+        line["files"] = inputs.read_notes(folder / NOTES)
+        recording = folder / RECORDING
         return line, recording.read_bytes() if recording.exists() and not line["success"] else None
 
 

@@ -11,9 +11,11 @@ from scipy import linalg, optimize, sparse
 from ...actors.sim.cart_pole import BOUNDS, GOAL, GRAVITY, PERIOD, STRONGEST, WALL
 from ...control.paper.sequences import silence
 
-WITH_WALLS, STEPS = 30, 90  # the steps in which a wall may be touched, and in all
+WITH_WALLS = 30  # the steps in which a wall may be touched,
+STEPS = 90  # and the steps in all
 MOST_NODES = 2000  # of the search, after which a start is unknown
-DEEPEST, FURTHEST = 0.32, 1.32  # how far the tip can be past a wall, and short of it
+DEEPEST = 0.32  # how far the tip can be past a wall,
+FURTHEST = 1.32  # and short of it
 
 
 def small_angle_step(stiffness: float) -> np.ndarray:

@@ -25,12 +25,12 @@ _RESPONSE = np.array([np.linalg.matrix_power(_ONE_TICK, k + 1)[0] for k in range
 
 
 def aim(finger: complex, velocity: complex, target: complex) -> complex:
-    """The allowed action that ends the step nearest to the target."""
+    """Return the allowed action that ends the step nearest to the target."""
     stays, coasts = _RESPONSE[-1]
     action = (target - stays * finger - coasts * velocity) / (1 - stays)
     return complex(*np.clip([action.real, action.imag], 0, SIZE))
 
 
 def sweep(finger: complex, velocity: complex, action: complex) -> np.ndarray:
-    """Where the pusher is after each tick. Nothing that it meets slows it."""
+    """Return where the pusher is after each tick. Nothing that it meets slows it."""
     return action + _RESPONSE @ [finger - action, velocity]

@@ -9,17 +9,17 @@ from ...limits import Array
 
 
 def spin(point: Array, force: Array, radius: Array) -> Array:
-    """The object's rate of turn under `force` at `point`. Its centre moves with the velocity `force`."""
+    """Return the object's rate of turn under `force` at `point`. Its centre moves with the velocity `force`."""
     return (point[0] * force[1] - point[1] * force[0]) / radius**2
 
 
 def contact_force(
     point: Array, normal: Array, velocity: Array, radius: Array, friction: Array, creep: float = 0.0
 ) -> tuple[Array, Array]:
-    """The force of a finger that touches at `point` and moves with `velocity`. `normal` is the unit inward one.
+    """Return the force of a finger that touches at `point` and moves with `velocity`.
 
-    The finger sticks if that takes a force inside the friction cone, slides if not, and leaves if it moves away.
-    A soft one that sticks still slips by `creep` times its sideways force.
+    `normal` is the unit inward one. The finger sticks if that takes a force inside the friction cone, slides if not,
+    and leaves if it moves away. A soft one that sticks still slips by `creep` times its sideways force.
     """
     xp = velocity[0].__array_namespace__()
     tangent = (-normal[1], normal[0])

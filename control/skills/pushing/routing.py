@@ -25,17 +25,23 @@ class Router:
         self._between = _shortest(self._edges)
 
     def standoff(self, push: Push) -> complex:
-        """Where the finger waits before a push, in the body frame."""
+        """Return where the finger waits before a push, in the body frame."""
         return push.finger - self.clearance * push.normal
 
     def distances(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """From each start to each end. They are in the body frame and clear of the object. The reach is ignored."""
+        """Return the distance from each start to each end.
+
+        They are in the body frame and clear of the object. The reach is ignored.
+        """
         to_corners = (self._sight(starts, self._corners)[:, :, None] + self._between).min(axis=1)
         round_about = (to_corners[:, :, None] + self._sight(self._corners, ends)).min(axis=1)
         return np.minimum(round_about, self._sight(starts, ends))
 
     def way_out(self, finger: complex) -> complex:
-        """The nearest point that is clear of the object, and that the finger can go straight to. In the body frame."""
+        """Return the nearest point that is clear of the object, and that the finger can go straight to.
+
+        In the body frame.
+        """
         if not shapely.intersects_xy(self._obstacle, finger.real, finger.imag):
             return finger
         exits = self._exits[np.argsort(abs(self._exits - finger), kind="stable")[:128]]
@@ -44,16 +50,23 @@ class Router:
         return complex(exits[(room >= needed).argmax()])
 
     def route(self, pose: Array, finger: complex, push: Push) -> np.ndarray | None:
-        """The points that take the finger to the push's standoff, in the world. None if its reach leaves no way."""
+        """Return the points that take the finger to the push's standoff, in the world.
+
+        None if its reach leaves no way.
+        """
         ends = np.array([self.way_out(self.slider.to_body(pose, finger)), self.standoff(push)])
         points = np.r_[ends, self._corners]
         edges = np.zeros((len(points), len(points)))
-        edges[2:, 2:], edges[:2] = self._edges, self._sight(ends, points)
+        edges[2:, 2:] = self._edges
+        edges[:2] = self._sight(ends, points)
         edges[:, :2] = edges[:2].T
         edges[:, self.reach.excess(self.slider.to_world(pose, points)) > 0] = np.inf
         np.fill_diagonal(edges, np.inf)
         to_go = np.where(np.arange(len(points)) == 1, 0, np.inf)
-        while ((shorter := np.minimum(to_go, (edges + to_go).min(axis=1))) < to_go).any():
+        while True:  # this is Bellman and Ford's method
+            shorter = np.minimum(to_go, (edges + to_go).min(axis=1))
+            if np.array_equal(shorter, to_go):
+                break
             to_go = shorter
         if np.isinf(to_go[0]):
             return None
@@ -64,7 +77,7 @@ class Router:
         return self.slider.to_world(pose, points[path])
 
     def _sight(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """The straight distances, which are infinite where the object is in the way."""
+        """Return the straight distances, which are infinite where the object is in the way."""
         is_blocked = shapely.intersects(self._obstacle, _segments(starts, ends))
         return np.where(is_blocked, np.inf, abs(starts[:, None] - ends))
 
@@ -75,7 +88,7 @@ def _segments(starts: np.ndarray, ends: np.ndarray) -> Array:
 
 
 def _shortest(edges: np.ndarray) -> np.ndarray:
-    """Floyd and Warshall's distances between all pairs."""
+    """Return Floyd and Warshall's distances between all pairs."""
     for k in range(len(edges)):
         edges = np.minimum(edges, edges[:, k, None] + edges[k])
     return edges

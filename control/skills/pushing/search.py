@@ -15,7 +15,8 @@ from ...limits import Array
 from .routing import Router
 from .slider import Bounds, Push, arc
 
-BATCH, MOST_BATCHES = 128, 24  # of plans, cheapest first, that are checked against the bounds
+BATCH = 128  # plans, cheapest first, that are checked against the bounds at once
+MOST_PLANS = 24 * BATCH
 SAMPLES = np.linspace(0, 1, 7)  # along each push, for that check
 LATENESS = np.array([0.5, 1.0, 2.0])  # an error in the last push costs most, since no later push takes it up
 TRESPASS = 50.0  # the cost of leaving the bounds by one tolerance, in changes of contact
@@ -60,7 +61,10 @@ class Search:
         self._rates = 1 / costs.push_speed + LATENESS[:, None] * risks * np.ones(len(pushes))
 
     def miss(self, pose: Array, goal: Array) -> float:
-        """How far a pose is from the goal, in tolerances. Both the centre of friction and the pose's origin count."""
+        """Return how far a pose is from the goal, in tolerances.
+
+        Both the centre of friction and the pose's origin count.
+        """
         position, angle = self.slider.body(pose)
         wanted, _ = self.slider.body(goal)
         distance = max(abs(position - wanted), abs(complex(pose[0] - goal[0], pose[1] - goal[1])))
@@ -71,9 +75,10 @@ class Search:
     def choose(
         self, pose: Array, goal: Array, finger: complex, touching: int | None = None, out_of_view: Excess | None = None
     ) -> Choice | None:
-        """The best plan, or one to a pose on the way if none stays in bounds. None if no push can be reached.
+        """Return the best plan, or one to a pose on the way if none stays in bounds.
 
-        `touching` is the push that the finger is at already. `out_of_view` bounds the centre of friction.
+        None if no push can be reached. `touching` is the push that the finger is at already. `out_of_view` bounds the
+        centre of friction.
         """
         start, angle = self.slider.body(pose)
         end, _ = self.slider.body(goal)
@@ -91,22 +96,24 @@ class Search:
             choice, trespass = self._best(pose, aim, finger, first, out_of_view)
             if choice and trespass < 1:
                 return choice
-            found += [(trespass, choice)] if choice else []
+            if choice:
+                found.append((trespass, choice))
         return min(found, key=lambda each: each[0])[1] if found else None
 
     def _best(
         self, pose: Array, goal: Array, finger: complex, first: np.ndarray, out_of_view: Excess | None
     ) -> tuple[Choice | None, float]:
-        """The cheapest plan, and by how many tolerances it leaves the bounds. `first` is the cost of starting each."""
+        """Return the cheapest plan, and by how many tolerances it leaves the bounds.
+
+        `first` is the cost of starting each.
+        """
         kinds = self._singles(pose, goal), self._pairs(pose, goal), self._triples(pose, goal)
         pushes, lengths, costs = (np.concatenate(parts) for parts in zip(*kinds, strict=True))
         leading = pushes[np.arange(len(pushes)), (pushes >= 0).argmax(axis=1)]
         costs += first[leading]
-        kept = (
-            np.argpartition(costs, min(BATCH * MOST_BATCHES, len(costs) - 1))[: BATCH * MOST_BATCHES]
-            if len(costs)
-            else np.zeros(0, int)
-        )
+        if not len(costs):
+            return None, np.inf
+        kept = np.argpartition(costs, min(MOST_PLANS, len(costs) - 1))[:MOST_PLANS]
         kept = kept[np.lexsort((kept, costs[kept]))]
         pushes = pushes[kept]
         lengths = lengths[kept]
@@ -116,7 +123,8 @@ class Search:
         already = max(self.table.excess(self.slider.to_world(end, self.slider.hull)).max() for end in (pose, goal))
         trespasses = np.zeros(len(costs))
         checked = np.zeros(len(costs), bool)
-        while len(costs) and np.isfinite(costs[best := int(costs.argmin())]):
+        while np.isfinite(costs.min()):
+            best = int(costs.argmin())
             if not checked[best]:
                 batch = np.flatnonzero(~checked)[:BATCH]
                 trespasses[batch] = self._trespass(pose, pushes[batch], lengths[batch], max(already, 0), out_of_view)
@@ -130,7 +138,7 @@ class Search:
         return None, np.inf
 
     def _singles(self, pose: Array, goal: Array) -> Plans:
-        """Each push as far as it comes nearest to the goal."""
+        """Return each push as far as it comes nearest to the goal."""
         distance, angle = self.costs.tolerance
         wanted = self.slider.to_body(pose, self.slider.body(goal)[0])
         turn = remainder(goal[2] - pose[2], 2 * pi)
@@ -147,7 +155,7 @@ class Search:
         return self._priced([k], [lengths[k]], misses[k])
 
     def _pairs(self, pose: Array, goal: Array) -> Plans:
-        """Those whose two centres are as far apart in the world as in the object, to within the tolerance."""
+        """Return those whose two centres are as far apart in the world as in the object, to within the tolerance."""
         in_world, in_body = self._spans(pose, goal)
         misses = abs(abs(in_world) - abs(in_body)) / self.costs.tolerance[0]
         i, k = np.nonzero((misses < 1) & (in_body != 0))
@@ -178,7 +186,7 @@ class Search:
         return self._priced([i[n], j[n], k[n]], [length[side, n] for length in lengths], 0.0)
 
     def _spans(self, pose: Array, goal: Array) -> tuple[np.ndarray, np.ndarray]:
-        """From each centre of rotation to each other: in the world, from the start to the goal, and in the body."""
+        """Return the vectors between centres of rotation: in the world, from start to goal, and in the body."""
         starts = self.slider.to_world(pose, self._centres)
         ends = self.slider.to_world(goal, self._centres)
         return ends - starts[:, None], self._centres - self._centres[:, None]
@@ -197,7 +205,7 @@ class Search:
     def _trespass(
         self, pose: Array, pushes: np.ndarray, lengths: np.ndarray, allowed: float, out_of_view: Excess | None
     ) -> np.ndarray:
-        """By how many tolerances each plan takes the object off the table, or the finger out of its reach."""
+        """Return by how many tolerances each plan takes the object off the table, or the finger out of its reach."""
         position, angle = (np.full((len(pushes), 1), part) for part in self.slider.body(pose))
         worst = np.zeros(len(pushes))
         for push, length in zip(pushes.T[:, :, None], lengths.T[:, :, None], strict=True):

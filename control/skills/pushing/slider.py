@@ -33,7 +33,7 @@ class Bounds:
             raise ValueError(f"`low` must be below `high` in both x and y, and {list(self.low)} is not")
 
     def excess(self, points: Array) -> Array:
-        """How far outside each point is. It is negative inside."""
+        """Return how far outside each point is. It is negative inside."""
         left, bottom = self.low
         right, top = self.high
         x = np.real(points)
@@ -86,7 +86,7 @@ class Slider:
             self.radii = np.repeat(radii, 4)
 
     def body(self, pose: Array) -> tuple[complex, float]:
-        """Where the body frame is, and its angle."""
+        """Return where the body frame is, and its angle."""
         return complex(pose[0], pose[1]) + self.centre * np.exp(1j * pose[2]), float(pose[2])
 
     def pose(self, position: complex, angle: float) -> np.ndarray:
@@ -106,7 +106,7 @@ class Slider:
         return self.pose(self.to_world(pose, move), pose[2] + turn)
 
     def contact(self, place: Array) -> tuple[Array, Array]:
-        """The centre of a finger that touches at a place, and the inward normal."""
+        """Return the centre of a finger that touches at a place, and the inward normal."""
         index = np.rint(place / self.spacing).astype(int)
         normal = self.normals[index % PLACES]
         return self.fingers[index % PLACES] - 1j * normal * (place - index * self.spacing), normal
@@ -115,7 +115,7 @@ class Slider:
         return float(self.radii[round(place / self.spacing) % PLACES])
 
     def locate(self, finger: complex) -> tuple[float, float]:
-        """The place that is nearest to a finger in the body frame, and the gap, which is negative inside."""
+        """Return the place that is nearest to a finger in the body frame, and the gap, which is negative inside."""
         index = int(abs(self.fingers - finger).argmin())
         offset = (finger - self.fingers[index]) / self.normals[index]
         return index * self.spacing - offset.imag, -offset.real
@@ -123,8 +123,10 @@ class Slider:
     def respond(
         self, place: Array, velocity: Array, radius: Array, friction: Array, centre: Array = 0j
     ) -> tuple[Array, Array, Array]:
-        """The object's velocity and spin, and the rate of the place, when a touching finger has this velocity.
-        `centre` is where the centre of friction really lies."""
+        """Return the object's velocity and spin, and the rate of the place, when a touching finger has this velocity.
+
+        `centre` is where the centre of friction really lies.
+        """
         finger, normal = self.contact(place)
         point = _pair(finger + self.finger_radius * normal - centre)
         force = contact_force(point, _pair(normal), _pair(velocity), radius, friction)
@@ -133,7 +135,7 @@ class Slider:
         return moves, turns, -((velocity - moves - 1j * turns * finger) * normal.conjugate()).imag
 
     def push(self, place: float, slant: float = 0.0) -> Push:
-        """The push whose force is the normal, plus `slant` times as much to its left."""
+        """Return the push whose force is the normal, plus `slant` times as much to its left."""
         finger, normal = (complex(part) for part in self.contact(np.float64(place)))
         point = finger + self.finger_radius * normal
         force = normal * (1 + 1j * slant)
@@ -143,8 +145,11 @@ class Slider:
         return Push(place, finger, normal, force / speed, turns / speed, radius)
 
     def pushes(self, count: int, room: float, clearance: float) -> list[Push]:
-        """Up to `count` pushes, as unlike each other as can be. At each, the finger can slip by `room` either way
-        without meeting a corner, and can come straight in from `clearance` away."""
+        """Return up to `count` pushes, as unlike each other as can be.
+
+        At each, the finger can slip by `room` either way without meeting a corner, and can come straight in from
+        `clearance` away.
+        """
         reach = max(round(room / self.spacing), 1)
         beside = self.normals[(np.arange(PLACES)[:, None] + np.arange(-reach, reach + 1)) % PLACES]
         is_even = abs(np.angle(beside / self.normals[:, None])).max(axis=1) < MOST_BEND
@@ -158,7 +163,7 @@ class Slider:
         return self._most_unlike(pool, count) if pool else []
 
     def _most_unlike(self, pool: list[Push], count: int) -> list[Push]:
-        """Farthest-point sampling of the twists, which favours the straight ones since they carry furthest."""
+        """Sample the twists by farthest points, and favour the straight ones since they carry furthest."""
         twists = np.array([[push.velocity.real, push.velocity.imag, 2 * self.radius * push.spin] for push in pool])
         favour = 1 + np.exp(-abs(twists[:, 2]) / 0.1)
         chosen = []
@@ -170,7 +175,7 @@ class Slider:
 
 
 def arc(velocity: Array, turns: Array, length: Array) -> tuple[Array, Array]:
-    """The move, in the frame where it began, and the turn of a body that keeps a twist."""
+    """Return the move, in the frame where it began, and the turn of a body that keeps a twist."""
     turn = turns * length
     return velocity * length * np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn), turn
 

@@ -11,7 +11,10 @@ LEAST_ARM = 0.25  # in mean radii. A push with a shorter arm is steered with abo
 
 
 def matching_radii(support: np.ndarray, points: np.ndarray, forces: np.ndarray) -> np.ndarray:
-    """For unit forces at points. All are complex, from the centre of friction. The support's points bear alike."""
+    """Return the radius for each unit force at its point.
+
+    All are complex, from the centre of friction. The support's points bear alike.
+    """
     size = abs(support).mean()
     arms = np.imag(points.conjugate() * forces)
     arms = np.copysign(np.maximum(abs(arms), LEAST_ARM * size), arms)
