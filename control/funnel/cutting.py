@@ -67,10 +67,11 @@ class Centre(NamedTuple):
 
 
 class Cutter:
-    """It holds compiled code and no state, so threads may share it."""
+    """Cutting changes nothing in it, so threads may share it and its compiled code."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
+        self.reserve = 0.0  # a further share of each constraint's room that is left unused
         self._most_faces = MOST_FACES * plant.d
         self._widest = plant.z_scale * np.where(np.arange(plant.d) < plant.n, WIDEST_STATE, WIDEST_COMMAND)
         self._chords = CHORDS if plant.readings == 1 else CHORDS // 4  # each of those is tried with every error
@@ -94,7 +95,7 @@ class Cutter:
         half_box = np.diag(1 / self._widest)
         box = np.vstack([half_box, -half_box])
         applies = centre.room < np.inf
-        tangents = centre.slopes[applies] / centre.room[applies, None] / SEED_LEVEL
+        tangents = centre.slopes[applies] / centre.room[applies, None] / (SEED_LEVEL * (1 - self.reserve))
         seeds = largest_faces(np.vstack([box, tangents[tangents.any(axis=1)]]), SEEDS * self.plant.d, rng)
         for level in CUT_LEVELS:
             faces = self._cut_until_it_passes(np.vstack([box, seeds]), centre, level, rng)
@@ -206,7 +207,7 @@ class Cutter:
                 excess, effect = self._with_effects(offsets, centre.node)
                 allowed_for = np.where(centre.room < np.inf, -centre.excess - centre.room, np.inf)
                 added = excess - centre.excess + np.maximum(LOCAL_SLACK * effect - allowed_for, 0)
-            use = added / centre.room
+            use = added / (centre.room * (1 - self.reserve))
         return np.where(np.isnan(use), np.inf, use)
 
     def _with_effects(self, offsets: np.ndarray, node: Node) -> tuple[np.ndarray, np.ndarray]:

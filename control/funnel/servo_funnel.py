@@ -6,12 +6,12 @@ import numpy as np
 
 from ..errors import Infeasible
 from ..task import Task
+from .certifying import build_verified
 from .cutting import Cutter, NoRoom
 from .growth import Grower
 from .servo_plant import ServoPlant
 from .servoed import Servoed
 from .tree import Tree
-from .tree_check import Verifier
 from .trunk import plan_trunk
 
 FOLLOWING = 10  # the weight of a miss from the reference, as a multiple of the task's own weights
@@ -23,23 +23,31 @@ def certify(task: Servoed[Task], x: np.ndarray, u: np.ndarray, progress: Callabl
     The tracker can do without one, so to find none is no error.
     """
     plant = ServoPlant(task)
-    grower = Grower(plant, Cutter(plant))
+    cutter = Cutter(plant)
+
+    def build() -> Tree:
+        grower = Grower(plant, cutter)
+        try:
+            grower.build_trunk(states, leads)
+        except NoRoom as error:
+            if len(grower.nodes) < 2:
+                raise Infeasible(str(error)) from None
+            progress(f"only the last {len(grower.nodes) - 1} of {len(leads)} steps are certified. Before them, {error}")
+        return grower.tree()
+
     try:
-        if reference := task.reference(x, u):
-            grower.build_trunk(*_follow(plant, *reference))
-        else:
-            trunk = plan_trunk(plant, searches=False)
-            grower.build_trunk(trunk.x, trunk.u)
-    except (Infeasible, NoRoom) as error:
-        steps = max(len(grower.nodes) - 1, 0)
-        progress(f"only the last {steps} of {task.horizon[0]} steps are certified. Before them, {error}")
-    if len(grower.nodes) < 2:
-        return None
-    try:
-        return Verifier(task).passing_part(grower.tree(), 2, progress)
+        states, leads = _trajectory(plant, x, u)
+        return build_verified(cutter, build, progress)
     except Infeasible as error:
         progress(f"nothing is certified: {error}")
         return None
+
+
+def _trajectory(plant: ServoPlant, x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if reference := plant.task.reference(x, u):
+        return _follow(plant, *reference)
+    trunk = plan_trunk(plant, searches=False)
+    return trunk.x, trunk.u
 
 
 def _follow(plant: ServoPlant, states: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

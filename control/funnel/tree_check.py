@@ -11,7 +11,6 @@ from math import inf
 import jax
 import numpy as np
 
-from ..errors import Infeasible
 from ..loop import Starts
 from ..optimise import jit
 from ..task import Task
@@ -25,6 +24,10 @@ from .verdict import ROLLOUTS, Verdict, nominal_faults
 
 BATCH = 512  # rollouts in one call. With one size, the step is compiled only once.
 MOST_PRUNINGS = 8
+
+
+class Refuted(Exception):
+    """A certificate fails `verify`. The message is the first fault."""
 
 
 @dataclass
@@ -51,10 +54,7 @@ class Verifier:
         return self._examine(tree, rollouts, seed)[0]
 
     def passing_part(self, tree: Tree, least_nodes: int, progress: Callable[[str], None]) -> Tree:
-        """Return the tree without whatever `verify` would refuse. Its first `least_nodes` must stay.
-
-        Polytopes are cut by sampled points, so a rollout may yet find one that fails. Raises Infeasible.
-        """
+        """Return the tree without whatever `verify` would refuse. Raises Refuted if that is in its first nodes."""
         verdict, failed = self._examine(tree, ROLLOUTS, seed=0)
         for _ in range(MOST_PRUNINGS):
             if not failed or min(failed) < least_nodes:
@@ -64,10 +64,7 @@ class Verifier:
             tree = pruned
             verdict, failed = self._examine(tree, ROLLOUTS, seed=0)
         if verdict.first:
-            raise Infeasible(
-                f"the funnel that was found fails `verify`: {verdict.first}. "
-                "Try a shorter step, a softer contact, or larger margins."
-            )
+            raise Refuted(verdict.first)
         return tree
 
     def _examine(self, tree: Tree, rollouts: int, seed: int) -> tuple[Verdict, set[int]]:

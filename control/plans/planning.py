@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import BadTask, Infeasible
 from ..funnel.servoed import servo_model_of
+from ..funnel.tree import Tree
 from ..loop import Loop, Starts
 from ..paper.path import Sequences
 from ..task import Task
@@ -70,26 +71,31 @@ def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
 
 
 def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:
+    from ..funnel.certifying import build_verified
     from ..funnel.cutting import Cutter, NoRoom
     from ..funnel.growth import FINER, Grower
     from ..funnel.plant import Plant
-    from ..funnel.tree_check import Verifier
     from ..funnel.trunk import plan_trunk
 
     progress("optimising the trajectory (IPOPT)")
     plant = Plant(task)
     trunk = plan_trunk(plant)
     progress(f"cost {trunk.cost:.2f}; certifying its funnel on the closed loop (jaxopt)")
-    grower = Grower(plant, Cutter(Plant(task, FINER)))
-    try:
-        grower.build_trunk(trunk.x, trunk.u)
-    except NoRoom as error:
-        raise Infeasible(f"a funnel: none found. At node {len(trunk.u) - len(grower.nodes)}, {error}") from None
-    starts = task.starts
-    if isinstance(starts, Starts) and starts.samples:
-        _show("growing the tree", grower.cover(starts), starts.samples, progress)
-    progress("verifying the certificate")
-    tree = Verifier(task).passing_part(grower.tree(), len(trunk.x), progress)
+    cutter = Cutter(Plant(task, FINER))
+
+    def build() -> Tree:
+        grower = Grower(plant, cutter)
+        try:
+            grower.build_trunk(trunk.x, trunk.u)
+        except NoRoom as error:
+            raise Infeasible(f"a funnel: none found. At node {len(trunk.u) - len(grower.nodes)}, {error}") from None
+        starts = task.starts
+        if isinstance(starts, Starts) and starts.samples:
+            _show("growing the tree", grower.cover(starts), starts.samples, progress)
+        progress("verifying the certificate")
+        return grower.tree()
+
+    tree = build_verified(cutter, build, progress)
     return TreePlan(task, trunk.x[:, : plant.n], trunk.u, trunk.cost, tree)
 
 

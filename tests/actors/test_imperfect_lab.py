@@ -8,7 +8,7 @@ from funnelflow.actors.tags import Tags
 from funnelflow.control.skills.flip.tuning import FlipTuning
 from funnelflow.control.skills.flip.watchdog import Watchdog
 from funnelflow.runtime.testing import Harness
-from funnelflow.tools.report.pages import run_page
+from funnelflow.tools.report.run_page import run_page
 from funnelflow.tools.trials.suite import Suite
 
 pytestmark = pytest.mark.usefixtures("plan")

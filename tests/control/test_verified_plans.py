@@ -35,7 +35,7 @@ class Rail(Task):
 def test_a_funnel_that_was_cut_too_wide_is_refused_and_not_cached(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     cut = Cutter.before
-    monkeypatch.setattr(Cutter, "before", lambda *node: cut(*node) / 1.2)
+    monkeypatch.setattr(Cutter, "before", lambda *node: cut(*node) / 1.5)
     with pytest.raises(Infeasible, match=r"fails `verify`: .* polytope"):
         make_plan(Rail)
     assert not list(tmp_path.rglob("*.npz"))
