@@ -17,8 +17,8 @@ def test_only_the_camera_and_the_referee_hear_the_truth():
     assert {edge.consumer for edge in edges if edge.topic in ("world/truth", "world/scene")} == {"camera", "referee"}
 
 
-def test_a_mistake_in_the_scene_is_told_before_anything_starts(lab):
+def test_a_mistake_in_the_scene_is_told_once_and_before_anything_starts(lab):
     text = (launch.LIBRARY / "scenes/topple.yaml").read_text()
     lab.write("mine.yaml", text.replace("radius", "raduis"))
     told = lab.cli("check", "scene", "--set", "scene=mine.yaml", code=2).stderr
-    assert "mine.yaml:9: in the finger 'tip', unknown key 'raduis'" in told
+    assert told.count("mine.yaml:9: in the finger 'tip', unknown key 'raduis'") == 1
