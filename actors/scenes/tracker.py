@@ -26,7 +26,8 @@ class SceneTracker(PlanUser):
     """Runs a scene's policy at each reading of the fingers, and asks the builder for a plan whenever it needs one."""
 
     policy: Name = "funnel"
-    stale_after: Positive = 0.25  # the age past which a frame neither shows the object at rest, nor certifies a step
+    # Past this age an estimate gets no command, and a frame neither shows the object at rest nor certifies a step.
+    stale_after: Positive = 0.25
     blind_after: Positive = 1.5  # for how long a stroke goes on by prediction alone
 
     memory = State(Memory())
@@ -94,6 +95,8 @@ class SceneTracker(PlanUser):
         now = situation.estimate
         if not self.plan_data or now.time <= self.stepped_at:
             return
+        if self.now() - now.time > self.stale_after or not np.isfinite(now.x).all():
+            return  # With no command, the robot holds still and says so.
         self.stepped_at = now.time
         step = self._step(now)
         assert step.u is not None

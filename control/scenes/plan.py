@@ -220,9 +220,10 @@ def _check_stroke(stroke: "Stroke", fingers: int) -> None:
         "z_scale": (d,),
         "u_scale": (m,),
     }
+    has_trim = stroke.trim.sideways.shape == (nodes, d) and stroke.trim.bounds.shape == (nodes, 2)
     has_shapes = stroke.end.shape == (3,) and all(getattr(tree, name).shape == shape for name, shape in shapes.items())
     is_chain = np.array_equal(tree.next, np.maximum(np.arange(nodes) - 1, 0))
     has_indices = tree.ends.dtype.kind == tree.next.dtype.kind == "i" and (np.diff(tree.ends, prepend=0) > d).all()
     has_steps = 0 <= stroke.lets_go <= stroke.steps and 0 <= stroke.certified <= stroke.steps
-    if not (has_shapes and is_chain and has_indices and has_steps):
+    if not (has_shapes and has_trim and is_chain and has_indices and has_steps):
         raise BadPlan("one of its strokes is damaged. Plan again.")

@@ -79,6 +79,13 @@ async def test_without_a_frame_it_goes_on_uncertified_then_looks_for_the_tag_and
     assert "cannot see the tag" in rig.tracker.sent["ending"][0].reason
 
 
+async def test_an_estimate_that_comes_late_gets_no_command(rig):
+    await rig.step()
+    await rig.tracker.advance(1.0)
+    await rig.step()
+    assert len(rig.tracker.sent["command"]) == 1
+
+
 async def test_it_goes_on_when_the_tag_shows_again(rig):
     rig.is_hidden = True
     await rig.until("uncover")
