@@ -27,6 +27,12 @@ def faults(source):
             yield f"{node.attr} is private"
 
 
+def test_shipped_actors_use_absolute_imports_and_only_public_names_of_the_runtime():
+    found = {str(path.relative_to(FOLDER)): list(faults(path.read_text())) for path in FOLDER.rglob("*.py")}
+    assert "tracker.py" in found
+    assert not {name: problems for name, problems in found.items() if problems}
+
+
 @pytest.mark.parametrize(
     "line",
     ["from . import messages", "from funnelflow.runtime.graph import Graph", "from funnelflow.runtime import actor"],

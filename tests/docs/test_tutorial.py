@@ -9,6 +9,8 @@ def test_the_runtimes_part_of_the_tutorial_works(reader):
     reader.follow(between(reader.page("tutorial.md"), "Make a project", "Swap a shipped actor"))
     said = reader.said
     assert reader.run.end()["dropped"] == {}
+    assert "view: http" in reader.run.log
+    assert "Traceback" not in reader.run.log
     assert "swap of filter  median.py:Median" in said["funnelflow log info run.mcap"]
     assert "identical" in said["funnelflow replay run.mcap --check"]
     assert "filter/smooth" in said["pytest test_median.py  # fails"]

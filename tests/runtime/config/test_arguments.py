@@ -140,6 +140,7 @@ def test_apply_takes_an_argument(lab):
 
 
 def test_the_carrots_radius_reaches_the_world_and_the_plan():
+    pytest.importorskip("mujoco", reason="the light install has no simulator")
     assert params("carrot", "radius=0.03", actor="world") == {"radius": 0.03}
     assert params("carrot", "radius=0.03", actor="builder") == {"params": {"radius": 0.03}}
     assert params("carrot", "world.radius=0.03", actor="builder") == {"params": {}}
