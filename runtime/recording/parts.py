@@ -96,6 +96,6 @@ def with_ros_images(value: Any) -> Any:
             return value | {"data": file} if file else value
         case dict():
             return {key: with_ros_images(item) for key, item in value.items()}
-        case [dict(), *_]:
+        case list([dict(), *_]):
             return [with_ros_images(item) for item in value]
     return value
