@@ -29,7 +29,7 @@ class Layout:
         nearest_goal = scene.start - scene.goal.miss(np.array(scene.start))
         ends = np.vstack([placed(centroid, scene.start), placed(centroid, nearest_goal)])
         room = ROOM + radius
-        points = [ends - room, ends + room, [finger.at for finger in scene.fingers]]
+        points = [ends - room, ends + room]
         if scene.view == "top":  # The way may lead round any obstacle that is near.
             for body in scene.fixed:
                 corners = np.clip(body.outline, ends.min(axis=0) - room, ends.max(axis=0) + room)

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Final
 
+import numpy as np
 from annotated_types import Gt
 from funnelflow.actors.scenes.layout import Layout
-from funnelflow.actors.tags import Tags
+from funnelflow.actors.tags import UPSIDE_DOWN, Tags
+from funnelflow.control.contact.scene import wrap
 from funnelflow.control.scenes.file import SceneFile
 
 
@@ -20,3 +22,7 @@ class SceneTags(Tags):
         self.tag_size = self.tag_size or layout.tag_size
         self.tag_at = self.tag_at or layout.tag_at
         super().validate()
+
+    def _warn_of_half_turn(self, angle: float) -> None:
+        if abs(wrap(np.array(angle - self.scene_file.scene.start[2]))) > UPSIDE_DOWN:
+            super()._warn_of_half_turn(angle)

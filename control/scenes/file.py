@@ -22,6 +22,7 @@ KEYS = ("view", "object", "fixed", "fingers", "servo", "error", "start", "goal",
 FILE_OPTIONS = ("unit", "axis", "size")
 SHAPE_KINDS = ("box", "circle", "points", "file")
 CIRCLE_ERROR = 0.9 * TOUCHING  # so that a circle which touches something still does so as a polygon
+DETAIL = TOUCHING / 2  # An outline is simplified by this much, since every corner costs time in each contact step.
 
 # The least and the most of each kind of number. Most numbers past these were typed in another unit.
 LIMITS: dict[str, tuple[float, float, str]] = {
@@ -249,8 +250,11 @@ def _polygon(node: Node) -> np.ndarray:
     if not polygon.is_valid or polygon.area < TOUCHING * polygon.length / 2:
         cause = "the outline crosses or touches itself, or encloses no area"
         raise BadInput(node.where, f"{cause}. Put its points in order round the edge, once.")
-    corners = polygon.simplify(0)  # without repeated points, or points along a straight side
-    return shapely.get_coordinates(shapely.orient_polygons(corners))[:-1]
+    return _corners(polygon)
+
+
+def _corners(polygon: shapely.Polygon) -> np.ndarray:
+    return shapely.get_coordinates(shapely.orient_polygons(polygon.simplify(DETAIL)))[:-1]
 
 
 def _shape_file(node: Node, options: dict[str, Node]) -> np.ndarray:
@@ -259,7 +263,7 @@ def _shape_file(node: Node, options: dict[str, Node]) -> np.ndarray:
     size = _number(options["size"], "`size`", "size") if "size" in options else None
     path = node.where.folder / user_path(node.text("a shape's `file`"), node.where)
     try:
-        return read_outline(Path(os.path.normpath(path)), unit, axis=axis, size=size)
+        return _corners(shapely.Polygon(read_outline(path, unit, axis=axis, size=size)))
     except BadShape as error:
         cause = re.sub(r"`--set (\w+)=(\w+)`", r"`shape: {file: NAME, \1: \2}`", str(error))
         raise BadInput(node.where, cause) from None
