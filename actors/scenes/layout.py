@@ -45,3 +45,9 @@ class Layout:
             tag_at=(tag_x, tag_y, TAG_PLANE),
             tag_size=round(TAG_SHARE * distance, 3),
         )
+
+    def fill_in(self, actor: object, *parameters: str) -> None:
+        """Give each of these parameters of an actor the layout's value, unless the graph has given it one."""
+        for name in parameters:
+            if getattr(actor, name) is None:
+                setattr(actor, name, getattr(self, name))

@@ -18,9 +18,7 @@ class SceneTags(Tags):
     tag_at: tuple[float, ...] | None = None  # pyright: ignore
 
     def validate(self) -> None:
-        layout = Layout.of(self.scene_file.scene)
-        self.tag_size = self.tag_size or layout.tag_size
-        self.tag_at = self.tag_at or layout.tag_at
+        Layout.of(self.scene_file.scene).fill_in(self, "tag_size", "tag_at")
         super().validate()
 
     def _warn_of_half_turn(self, angle: float) -> None:

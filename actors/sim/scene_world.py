@@ -94,9 +94,7 @@ class SceneCamera(Camera):
     tag_size: Final[Annotated[float, Gt(0)] | None] = None  # pyright: ignore
 
     async def setup(self) -> None:
-        layout = Layout.of(self.scene_file.scene)
-        for name in ("position", "looks_at", "tag_size"):
-            setattr(self, name, getattr(self, name) or getattr(layout, name))
+        Layout.of(self.scene_file.scene).fill_in(self, "position", "looks_at", "tag_size")
         await super().setup()
 
 
