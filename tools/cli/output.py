@@ -11,7 +11,7 @@ from typing import IO, Annotated, Any
 import typer
 
 from ...documents.terminal import indented, one_line, printable
-from ...runtime.config.graphfile import parse_setting
+from ...runtime.config.entries import parse_setting
 from ...runtime.messages.arrays import is_array
 from ...runtime.messages.params import nest_settings
 from ...runtime.messages.plain import jsonable, to_list

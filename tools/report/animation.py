@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ...runtime.problems import BadInput
 from ...runtime.recording.events import read_events
 from ...runtime.recording.reader import Recording
-from ..web.scene import Plain, goal_pose, placed
+from ..web.scene import Plain, placed
 from .reading import read_story, span_in
 
 WIDTH = 480
@@ -48,7 +48,7 @@ def _draw(scene: Plain, frame: Plain) -> Image.Image:
         pen.rectangle((0, origin[1], image.width, image.height), "#d6d3d1")
     for outline in scene["fixed"]:
         pen.polygon(pixels(outline), "#d6d3d1")
-    if goal := goal_pose(frame):
+    if goal := frame["goal_pose"]:
         pen.polygon(pixels(scene["outlines"][0], goal), "#dbeafe")
     colours = ["#f97316", *("#16a34a" if touching else "#6b7280" for touching in frame["touching"])]
     for outline, pose, colour in zip(scene["outlines"], frame["poses"], colours, strict=False):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..web.scene import goal_pose, placed
+from ..web.scene import placed
 from .story import Story
 
 HEAD = ("push", "chosen at (s)", "the plan's lengths (mm)", "to be pushed now (mm)", "and turned (°)")
@@ -28,7 +28,7 @@ def draw_pushes(axes: Any, story: Story) -> None:
     for chosen in pushes[1:]:
         draw_object(chosen["poses"][0, 0], fill=False, color=GREY, alpha=0.4, linewidth=0.5)
     draw_object(last_pose, color=ORANGE, alpha=0.6, linewidth=0, label="end")
-    draw_object(goal_pose(frames[-1]), fill=False, color="black", linestyle="--", linewidth=0.8, label="goal")
+    draw_object(frames[-1]["goal_pose"], fill=False, color="black", linestyle="--", linewidth=0.8, label="goal")
     path = np.concatenate([placed([scene["tag_at"]], frame["poses"][0]) for frame in frames])
     axes.plot(*path.T, color=ORANGE, linewidth=1.2, label="object's path")
     for k, (touches, stretch) in enumerate(groupby(frames, lambda frame: any(frame["touching"]))):

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from itertools import groupby
 from math import degrees
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..web.scene import (
     scene_of,
     strokes_of,
     window_of,
+    with_goal_pose,
 )
 from .thinning import Sample, Spans
 from .timeline import Budget, NumberField
@@ -91,8 +93,16 @@ class Story:
                 self._plot(LATENCY, "", time, 1000 * (time - value["seen"]))
 
     def frames(self) -> list[Plain]:
+        """What a goal leaves free is drawn as the object had it when that goal last held."""
         self._add_frame()
-        return [frame for _, frame in self._frames.items(MOST_FRAMES)]
+        if not self._scene:
+            return []
+        scene = scene_of(self._scene)
+        frames = []
+        for _, group in groupby((frame for _, frame in self._frames.items(MOST_FRAMES)), lambda frame: frame["goal"]):
+            stretch = list(group)
+            frames += [with_goal_pose(scene, frame, stretch[-1]["poses"][0]) for frame in stretch]
+        return frames
 
     def decisions(self) -> list[Plain]:
         return [decision for _, decision in self._decisions.items(MOST_DECISIONS)]

@@ -13,7 +13,17 @@ from ...runtime.graph import JOURNAL, Graph
 from ...runtime.problems import BadInput, Refused
 from ...runtime.recording.parts import ImageFile
 from ..web.ending import Ending, as_text
-from ..web.scene import Plain, arrays_of, find_topics, frame_of, goal_of, scene_of, strokes_of, window_of
+from ..web.scene import (
+    Plain,
+    arrays_of,
+    find_topics,
+    frame_of,
+    goal_of,
+    scene_of,
+    strokes_of,
+    window_of,
+    with_goal_pose,
+)
 from .topics import WatchedTopic
 
 STATUS_PERIOD = 0.5  # seconds
@@ -94,6 +104,7 @@ class WatchedRun:
         has_succeeded = self._ending is not None and self._ending.tone == "success"
         frame = frame_of(latest["Truth"], decision, goal, has_succeeded)
         scene = scene_of(latest["Scene"])
+        frame = with_goal_pose(scene, frame, frame["poses"][0])
         self._window = window_of(scene, [frame], self._window)
         planned = pushes or latest.get("PlanFile")
         if planned and planned is not self._planned:
@@ -119,6 +130,8 @@ class WatchedRun:
                 for topic, watched in list(self._topics.items()):
                     if time.monotonic() > watched.asked_at + PATIENCE:
                         self._topics.pop(topic).close()
+                if not status and not self._topics:
+                    client.close()  # its sockets, until a page looks again
             time.sleep(STATUS_PERIOD)
 
     def _take_status(self, status: Plain) -> None:

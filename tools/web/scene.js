@@ -44,7 +44,7 @@ export class Stage {
     pen.fillStyle = "#d6d3d1";
     if (scene.has_table) pen.fillRect(0, originY, width, height);
     for (const outline of scene.fixed) fill("#d6d3d1", outline);
-    const goal = frame.goal?.map((wanted, k) => wanted ?? frame.poses[0][k]);
+    const goal = frame.goal_pose;
     if (goal) fill("#dbeafe", scene.outlines[0], goal);
     scene.outlines.forEach((outline, k) => {
       fill(k === 0 ? "#f97316" : frame.touching[k - 1] ? "#16a34a" : "#6b7280", outline, frame.poses[k]);
@@ -65,7 +65,7 @@ export class Stage {
 
 function legendOf({ strokes }, { goal }) {
   const free = ["x", "y", "θ"].filter((_, k) => goal?.[k] === null);
-  const follows = free.length ? ` It follows the object in ${free.join(" and ")}, which the goal leaves free.` : "";
+  const follows = free.length ? ` Its ${free.join(" and ")} may be anything.` : "";
   const ofGoal = goal ? `The dashed outline is the goal.${follows} ` : "";
   const ofStrokes = strokes.some(({ lines }) => lines.length) ? "Blue lines are the planned strokes. " : "";
   return `${ofGoal}${ofStrokes}A finger is green while it touches. Yellow marks the time in which someone interferes.`;

@@ -45,6 +45,7 @@ def scene_of(scene: Plain) -> Plain:
     """What does not move."""
     fixed = [_outline(prism) for prism in scene.get("fixed", ())]
     return {
+        "is_upright": scene["upright"],
         "has_table": scene["upright"] and not any(min(y for _, y in outline) < 0 for outline in fixed),
         "outlines": [_outline(prism) for prism in scene["prisms"]],
         "fixed": fixed,
@@ -107,17 +108,24 @@ def arrays_of(plan_file: Plain) -> dict[str, np.ndarray]:
     return dict(np.load(io.BytesIO(plan_file["data"]), allow_pickle=False))
 
 
-def goal_pose(frame: Plain) -> list[float] | None:
-    """The frame's goal, in which each coordinate that is free has the value that the object has."""
+def with_goal_pose(scene: Plain, frame: Plain, pose: list[float]) -> Plain:
+    """The frame, with the pose at which to draw its goal. A coordinate that is free is taken from the object's `pose`.
+
+    Seen from the side, a free height is the one at which the goal stands on what the object stands on.
+    """
     if frame["goal"] is None:
-        return None
-    return [now if wanted is None else wanted for wanted, now in zip(frame["goal"], frame["poses"][0], strict=True)]
+        return frame | {"goal_pose": None}
+    goal = [now if wanted is None else wanted for wanted, now in zip(frame["goal"], pose, strict=True)]
+    if scene["is_upright"] and frame["goal"][1] is None:
+        outline = scene["outlines"][0]
+        goal[1] += float(placed(outline, pose)[:, 1].min() - placed(outline, goal)[:, 1].min())
+    return frame | {"goal_pose": [round(value, 5) for value in goal]}
 
 
 def window_of(scene: Plain, frames: list[Plain], before: list[float] | None = None) -> list[float]:
     """The left, bottom, right and top of what is worth showing. It holds the window from `before`."""
     poses = [frame["poses"][0] for frame in frames]
-    poses += [goal for frame in frames if (goal := goal_pose(frame))]
+    poses += [frame["goal_pose"] for frame in frames if frame["goal_pose"]]
     shapes = [placed(scene["outlines"][0], pose) for pose in poses]
     shapes += [np.array(outline) for outline in scene["fixed"] if np.ptp(outline, axis=0).max() < LARGEST_OBSTACLE]
     points = np.concatenate(shapes)
