@@ -46,7 +46,7 @@ class SceneBuilder(Actor):
     @on(optional=True)
     async def wanted(self, wanted: Wanted) -> None:
         try:
-            plan = plan_again(replace(self.scene_file.scene, goal=wanted.goal), wanted.x)
+            plan = plan_again(replace(self.scene_file.scene, goal=wanted.goal), wanted.x, wanted.futile)
         except Infeasible as error:
             await self.no_plan.send(NoPlan(wanted.goal, str(error)))
         else:

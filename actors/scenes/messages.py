@@ -14,6 +14,7 @@ class Wanted:
 
     x: np.ndarray
     goal: Goal
+    futile: list[np.ndarray]  # the first states of strokes that came to nothing
 
 
 @dataclass(frozen=True)

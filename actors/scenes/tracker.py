@@ -112,7 +112,7 @@ class SceneTracker(PlanUser):
             await self.ending.send(Ending(step.branch == "gave_up", step.news or ENDINGS[step.branch]))
         if not self.has_asked and (x := self._policy().wanted) is not None:
             self.has_asked = True
-            await self.wanted.send(Wanted(x, self._scene().goal))
+            await self.wanted.send(Wanted(x, self._scene().goal, self.memory.futile))
 
     def _step(self, now: Estimate) -> Step:
         """Let the policy answer, unless it would go by a frame that is too old."""

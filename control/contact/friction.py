@@ -3,6 +3,7 @@
 Each contact has three pairs of which one side must be zero: its normal force and its gap, and for each way that it can
 slide, the friction that is left and the slip. Newton's method drives the product of each pair towards zero. Unlike
 Gauss-Seidel sweeps, it needs no more iterations for a light object between stiff fingers than for a heavy one.
+The products stop just short of zero, so a contact creeps by about 2 mm/s when it is within 5% of sliding.
 """
 
 from collections.abc import Callable

@@ -3,7 +3,7 @@
 Every user of `control` imports this, for the format. So what needs Shapely, SciPy or JAX is imported only when used.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -117,7 +117,7 @@ class ScenePlan(Plan):
         """Return a new policy, for one episode. Its `step(x)` is called every 10 ms, and plans again when it must."""
         from .policy import ScenePolicy
 
-        return ScenePolicy(self.scene, self.strokes, name, lambda x: plan_again(self.scene, x).strokes)
+        return ScenePolicy(self.scene, self.strokes, name, lambda *wanted: plan_again(self.scene, *wanted).strokes)
 
     def covers(self, x: Any) -> bool:
         from .verify import covers
@@ -173,11 +173,11 @@ def _verified(scene: Scene, stroke: "Stroke") -> "Stroke":
     return replace(stroke, certified=0, worlds=verdict.rollouts, failures=max(verdict.escapes, verdict.violations))
 
 
-def plan_again(scene: Scene, x: np.ndarray) -> ScenePlan:
+def plan_again(scene: Scene, x: np.ndarray, futile: Sequence[np.ndarray] = ()) -> ScenePlan:
     """Return the next strokes from a state. Raises Infeasible."""
     from .planner import plan_strokes
 
-    return ScenePlan.of(scene, plan_strokes(scene, x, most=STROKES_AHEAD))
+    return ScenePlan.of(scene, plan_strokes(scene, x, most=STROKES_AHEAD, futile=futile))
 
 
 def scene_cache_path(scene: Scene) -> Path:

@@ -1,7 +1,7 @@
 """From a scene and a state to strokes. The search proposes moves, and rollouts over the ranges judge each of them."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from .rim import Rim
 from .rollouts import Law, Rollouts, linearise, roll_out
 from .routing import route
 from .side_search import SideSearch
-from .stroke import Stroke
+from .stroke import Stroke, near
 from .top_search import TopSearch
 from .trim import Trim
 from .workspace import NODE, Workspace
@@ -29,6 +29,7 @@ ENOUGH_TRIALS = 3  # for each stroke, after which it settles for a plan that fai
 SQUEEZES = (1.0, 2.0)  # the margins of force that are tried, from the gentlest
 FAILURE_COST = 40.0  # seconds, for a move that fails in every world
 UNCERTIFIED_COST = 2.0  # for one that fails in any
+FUTILE_COST = 10.0  # for each time that it has left the object where it was
 MOST_FAILURES = 0.5  # the share of worlds above which a move is of no use
 MISS_COST = 3.0  # for a last move that ends outside the goal in every world
 
@@ -51,13 +52,18 @@ class _Trial:
 
 
 def plan_strokes(
-    scene: Scene, x: np.ndarray, progress: Progress = lambda _: None, most: int | None = None
+    scene: Scene,
+    x: np.ndarray,
+    progress: Progress = lambda _: None,
+    most: int | None = None,
+    futile: Sequence[np.ndarray] = (),
 ) -> list[Stroke]:
     """Return strokes from the measured state `x` to the goal. Raises Infeasible. The same arguments give the same plan.
 
-    With `most`, only so many of the first strokes are rolled out and returned, which is quicker.
+    With `most`, only so many of the first strokes are rolled out and returned, which is quicker. `futile` has the
+    first states of strokes that came to nothing. Others like them are taken only as a last resort.
     """
-    return _Planner(Workspace(scene), x, progress, most).plan()
+    return _Planner(Workspace(scene), x, progress, most, futile).plan()
 
 
 def warm_up(scene: Scene) -> None:
@@ -72,7 +78,10 @@ def warm_up(scene: Scene) -> None:
 
 
 class _Planner:
-    def __init__(self, space: Workspace, x: np.ndarray, progress: Progress, most: int | None) -> None:
+    def __init__(
+        self, space: Workspace, x: np.ndarray, progress: Progress, most: int | None, futile: Sequence[np.ndarray]
+    ) -> None:
+        self._futile = futile
         self._space = space
         self._progress = progress
         self._most = most
@@ -86,28 +95,25 @@ class _Planner:
 
     def plan(self) -> list[Stroke]:
         self._progress("searching for contacts")
-        search: Search = (TopSearch if self._space.scene.view == "top" else SideSearch)(
-            self._space, self._rims, self._x
-        )
+        kind = TopSearch if self._space.scene.view == "top" else SideSearch
+        search: Search = kind(self._space, self._rims, self._x)
         usable: list[list[Move]] = []
         while self._count < MOST_TRIALS and (moves := search.best()):
-            cost = _cost(moves)
+            expected = _cost(moves)
             if self._try(moves):
                 usable.append(moves)
-            if usable and (
-                _cost(moves) <= cost + UNCERTIFIED_COST / 2 or self._count >= ENOUGH_TRIALS * len(moves[: self._most])
-            ):
+            is_as_expected = _cost(moves) <= expected + UNCERTIFIED_COST / 2
+            has_tried_enough = self._count >= ENOUGH_TRIALS * len(moves[: self._most]) + len(self._futile)
+            if usable and (is_as_expected or has_tried_enough):
                 break
         if not usable:
-            refusals = "".join(
-                f" In {count} that it rolled out, {fault}." for fault, count in self._faults.most_common(3)
-            )
-            raise Infeasible(f"a plan: none found. It tried {search.tried}.{refusals}")
+            refusals = [f"In {count} that it rolled out, {fault}." for fault, count in self._faults.most_common(3)]
+            raise Infeasible(" ".join([f"a plan: none found. It tried {search.tried}.", *refusals]))
         self._progress("enclosing the funnels")
-        best = [self._trials[move] for move in min(usable, key=_cost)[: self._most]]
-        return [
-            enclose(self._space, each.law, each.linear, each.rollouts, each.lets_go, each.move.end) for each in best
-        ]
+        return [self._stroke(self._trials[move]) for move in min(usable, key=_cost)[: self._most]]
+
+    def _stroke(self, trial: _Trial) -> Stroke:
+        return enclose(self._space, trial.law, trial.linear, trial.rollouts, trial.lets_go, trial.move.end)
 
     def _try(self, moves: list[Move]) -> bool:
         """Roll out the moves that are new, and raise their costs by what that shows. Say whether all are of use."""
@@ -122,10 +128,19 @@ class _Planner:
                     return False
                 self._trials[move] = trial
                 move.cost += FAILURE_COST * trial.failure_share + UNCERTIFIED_COST * (trial.failure_share > 0)
+                move.cost += FUTILE_COST * self._times_futile(trial.law.z[0])
                 if move is moves[-1]:
                     move.cost += MISS_COST * np.mean(self._space.goal_share(trial.rollouts.ends) > 1)
             fingers = self._trials[move].law.z[-1, 3 : len(self._x)]
         return True
+
+    def _times_futile(self, start: np.ndarray) -> int:
+        space = self._space
+        return sum(
+            space.distance(near(other, start), start[:3]) < space.standoff
+            and np.abs(other[3:] - start[3:]).max() < space.size / 6
+            for other in self._futile
+        )
 
     def _best_trial(self, move: Move, fingers: np.ndarray) -> _Trial | None:
         trials = []

@@ -3,38 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
-from math import pi
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
-import shapely
 
-from ..contact.geometry import as_pairs, as_points, rotation
-from ..contact.model import coordinates
+from ..contact.geometry import as_pairs, as_points
 from ..contact.scene import Scene
+from ..contact.step import gaps
 from ..errors import Infeasible
-from ..funnel.steering import steer
 from ..tracking.policy import Policy, Step, check_name
-from .routing import route
-from .stroke import FEEDBACK_SHARE, Stroke, entry, is_astray, is_in_entry, near, pose_error, target_velocity
-from .workspace import NODE, PERIOD, Workspace
+from .following import STRIKES, Following, Name
+from .routing import route, ways_out
+from .stroke import Stroke, entry, is_in_entry, near, pose_error
+from .workspace import PERIOD, Workspace
 
-Name = Literal["funnel", "lqr", "feedforward"]
-Replan = Callable[[np.ndarray], list[Stroke]]
+Replan = Callable[[np.ndarray, list[np.ndarray]], list[Stroke]]  # from `wanted` and `Memory.futile`
 
-TICKS = round(NODE / PERIOD)  # commands in one step of a stroke
 LOOK = 30  # measurements over which the object must be still, and whose mean is its pose
 LONGEST_LOOK = 400  # after which an object that only rocks counts as still
 ROUTE_SPEED = 0.9  # of the servo's top speed
 FASTEST_ROUTE = 0.3  # m/s
 AT_WAYPOINT = 0.002  # metres
 AT_START = 0.0004  # metres from a stroke's first state, within which the fingers have arrived
-STRIKES = 4  # measurements in a row that must show the object out of place, since one alone may be wild
-STALLED = 150  # commands for which a finger may be held up, or fail to get clear of the object
-STEERING_STEPS = 6  # over which the LP looks ahead
-STEERING_SHARE = 0.15  # of the speed in contact: the most that the LP adds to the law
+SETTLED = 50  # commands after which AT_WAYPOINT will do for that, as on a servo with some play
+STALLED = 150  # commands for which a finger may be held up
+LONGEST_LETTING_GO = 600  # commands
 MOST_STROKES = 25  # for one goal
-MOST_REFUSALS = 3  # plans in a row that are not found
+MOST_REFUSALS = 2  # plans in a row that are not found
 
 
 class Phase(Enum):
@@ -58,12 +53,10 @@ class Memory:
     pose: np.ndarray | None = None  # in which the object was found at rest
     stroke: int = 0  # the one that is being approached or followed
     waypoints: list[np.ndarray] = field(default_factory=list)
-    is_inside: bool = True  # whether the state was in its polytope at the last node
-    is_certified: bool = False  # whether the stroke began in its entry, and has stayed in its funnel
-    steering: np.ndarray | None = None  # what the LP adds to the law in this step
-    trim: float = 0.0
-    at_last_node: np.ndarray | None = None  # the measured state of the stroke
+    following: Following = field(default_factory=Following)
     strikes: int = 0
+    last_start: np.ndarray | None = None  # the first state of the last stroke that was followed
+    futile: list[np.ndarray] = field(default_factory=list)  # those of strokes that left the object where it was
     strokes_begun: int = 0
     refusals: int = 0
     news: str | None = None
@@ -107,7 +100,7 @@ class ScenePolicy(Policy):
             self._approach(0)
 
     def refuse(self, reason: str) -> None:
-        """Take the news that no plan was found. The object may not have been still, so it looks again a few times."""
+        """Take the news that no plan was found. The object may not have been still, so it first looks again."""
         self.memory.refusals += 1
         self._enter(Phase.LOOKING if self.memory.refusals < MOST_REFUSALS else Phase.GAVE_UP, reason)
 
@@ -130,9 +123,9 @@ class ScenePolicy(Policy):
                 followed = self._follow(x)
             case Phase.AT_GOAL:
                 self._watch(x)
-        branch, index, certified = followed or (memory.phase.value, 0, False)
-        news, memory.news = memory.news, None
-        return Step(branch, index, memory.target.copy(), certified=certified, news=news)
+        step = followed or Step(memory.phase.value, 0, memory.target.copy(), news=memory.news)
+        memory.news = None
+        return step
 
     def _checked(self, x: Any) -> np.ndarray:
         state = np.asarray(x, float)
@@ -154,21 +147,10 @@ class ScenePolicy(Policy):
     def _let_go(self, x: np.ndarray) -> None:
         """Take each finger slowly away from the object. If the object leans on one, that lowers it."""
         space = self.space
-        memory = self.memory
-        fingers = as_points(x[3:])
-        reach = space.speed * (PERIOD + space.scene.servo.lag)
-        ahead = fingers[:, None] + space.standoff * np.r_[0, rotation(np.arange(16) * pi / 8)]
-        points = shapely.points(coordinates(ahead))
-        radii = space.model.radii[:, None]
-        gaps = shapely.distance(space.outlines(x[:3]), points) - radii
-        is_free = gaps[:, 0] > space.standoff / 2
-        aims = fingers
-        if not is_free.all() and memory.ticks < 4 * STALLED:
-            walls = np.nan_to_num(shapely.distance(space.fixed, points), nan=np.inf) - radii
-            best = np.where(walls >= np.minimum(walls[:, :1], space.standoff / 4) - 1e-6, gaps, -np.inf).argmax(axis=1)
-            ways = ahead[np.arange(len(fingers)), best] - fingers
-            aims = fingers + ~is_free * ways * reach / space.standoff
-        if self._move_towards(as_pairs(aims), space.scene.servo.speed) and aims is fingers:
+        servo = space.scene.servo
+        ways = ways_out(space, x) if self.memory.ticks < LONGEST_LETTING_GO else np.zeros(len(space.scene.fingers))
+        aims = x[3:] + as_pairs(ways) * space.speed * (PERIOD + servo.lag)
+        if self._move_towards(aims, servo.speed) and not ways.any():
             self._enter(Phase.LOOKING)
 
     def _look(self, x: np.ndarray) -> None:
@@ -178,9 +160,9 @@ class ScenePolicy(Policy):
         if pose is None:
             return
         memory.pose = pose
-        gaps = shapely.distance(space.outlines(pose), shapely.points(x[3:].reshape(-1, 2))) - space.model.radii
+        self._note_if_futile(pose)
         fitting = [index for index, stroke in enumerate(self.strokes) if is_in_entry(self.space, stroke, pose)]
-        if gaps.min() < space.standoff / 4:
+        if gaps(space.model, np.r_[pose, x[3:]]).min() < space.standoff / 4:
             memory.strokes_begun += 1
             self._enter(Phase.LETTING_GO if memory.strokes_begun < MOST_STROKES else Phase.GAVE_UP)
         elif self._is_in_goal(pose):
@@ -192,6 +174,14 @@ class ScenePolicy(Policy):
             self._approach(fitting[-1])
         else:
             self._plan_again()
+
+    def _note_if_futile(self, pose: np.ndarray) -> None:
+        """The model may be wrong about a stroke, so one that came to nothing is not simply tried again."""
+        memory = self.memory
+        start, memory.last_start = memory.last_start, None
+        if start is not None and self.space.distance(near(pose, start), start[:3]) < self.space.standoff / 2:
+            memory.futile = [*memory.futile, start]
+            self.strokes = []
 
     def _still_pose(self, x: np.ndarray) -> np.ndarray | None:
         """Return the mean of the last measurements, if they agree within their error."""
@@ -222,9 +212,7 @@ class ScenePolicy(Policy):
     def _has_moved(self, x: np.ndarray) -> bool:
         assert self.memory.pose is not None
         pose = near(x[:3], self.memory.pose)
-        return self._is_confirmed(self.space.distance(pose, self.memory.pose) > self.space.standoff)
-
-    def _is_confirmed(self, is_out_of_place: np.ndarray) -> bool:
+        is_out_of_place = self.space.distance(pose, self.memory.pose) > self.space.standoff
         self.memory.strikes = self.memory.strikes + 1 if is_out_of_place else 0
         return self.memory.strikes >= STRIKES
 
@@ -233,7 +221,7 @@ class ScenePolicy(Policy):
         wanted = self.wanted
         if self._replan and wanted is not None:
             try:
-                self.adopt(self._replan(wanted))
+                self.adopt(self._replan(wanted, self.memory.futile))
             except Infeasible as error:
                 self.refuse(str(error))
 
@@ -249,7 +237,7 @@ class ScenePolicy(Policy):
             return
         memory.stroke = index
         memory.waypoints = list(as_pairs(waypoints))
-        memory.is_certified = is_in_entry(self.space, self.strokes[index], memory.pose)
+        memory.following = Following(is_certified=is_in_entry(self.space, self.strokes[index], memory.pose))
         self._enter(Phase.APPROACHING)
 
     def _go_round(self, x: np.ndarray) -> None:
@@ -262,7 +250,7 @@ class ScenePolicy(Policy):
             self._enter(Phase.LETTING_GO, "the object has been moved")
         elif not is_sent:
             memory.ticks = 0
-        elif is_there or (memory.ticks > STALLED / 3 and np.abs(x[3:] - waypoint).max() < AT_WAYPOINT):
+        elif is_there or (memory.ticks > SETTLED and np.abs(x[3:] - waypoint).max() < AT_WAYPOINT):
             memory.waypoints = memory.waypoints[1:]
             self._enter(Phase.FOLLOWING if is_last else Phase.APPROACHING)
         elif memory.ticks > STALLED:
@@ -276,66 +264,15 @@ class ScenePolicy(Policy):
         memory.target = memory.target + (aim - memory.target) / max(ticks, 1)
         return bool(ticks <= 1)
 
-    def _follow(self, x: np.ndarray) -> tuple[str, int, bool] | None:
-        """Return the branch, the step of the stroke, and whether the certificate holds."""
-        space = self.space
+    def _follow(self, x: np.ndarray) -> Step | None:
+        """Return None once the stroke is over."""
         memory = self.memory
-        servo = space.scene.servo
+        assert memory.target is not None
         stroke = self.strokes[memory.stroke]
-        tree = stroke.tree
-        index, tick = divmod(memory.ticks - 1, TICKS)
-        if index == stroke.steps:
-            self._enter(Phase.LETTING_GO)
+        memory.last_start = stroke.z[0]
+        step = memory.following.step(self.space, stroke, self._name, x, memory.target)
+        if step.u is None:
+            self._enter(Phase.LETTING_GO, step.news)
             return None
-
-        node = stroke.node(index)
-        planned = tree.z[node] + tick / TICKS * (tree.z[node - 1] - tree.z[node])
-        z = np.r_[near(x[:3], planned), x[3:], memory.target]
-        lead = np.abs(as_points(z[len(x) :] - x[3:])).max()
-        is_held = index < stroke.lets_go
-        if lead > servo.force / servo.stiffness + (servo.lag + servo.delay) * space.speed:
-            self._enter(Phase.LETTING_GO, f"a finger would press with more than {servo.force:g} N")
-            return None
-        if is_held and self._is_confirmed(is_astray(space, z[:3], planned[:3]) & (not memory.is_inside)):
-            self._enter(Phase.LETTING_GO, "the object has left the stroke")
-            return None
-
-        if tick == 0:
-            memory.is_inside = tree.may_hold(node, z)
-            memory.is_certified &= memory.is_inside and index < stroke.certified
-            self._update_trim(stroke, index, z)
-            may_steer = self._name == "funnel" and is_held and not memory.is_inside
-            trimmed = z - memory.trim * stroke.trim.sideways[index]
-            memory.steering = self._steering(stroke, node, trimmed) if may_steer else None
-        deviation = z - planned - memory.trim * stroke.trim.sideways[index]
-        feedback = tree.K[node] @ deviation * (self._name != "feedforward")
-        if memory.steering is not None:
-            feedback = feedback + memory.steering
-        memory.target = z[len(x) :] + PERIOD * target_velocity(
-            tree.u[node], feedback, FEEDBACK_SHARE * space.speed, servo.speed
-        )
-        if self._name != "funnel":
-            return self._name, index, False
-        branch = "funnel" if memory.steering is None else "lp"
-        return branch if is_held else "let_go", index, memory.is_certified
-
-    def _update_trim(self, stroke: Stroke, index: int, z: np.ndarray) -> None:
-        memory = self.memory
-        if index == 0:
-            memory.trim = 0.0
-        else:
-            planned = stroke.z[index - 1 : index + 1]
-            measured = np.array([memory.at_last_node, z])
-            memory.trim = float(stroke.trim.updated(self.space, np.array(memory.trim), index, planned, measured))
-        memory.at_last_node = z
-
-    def _steering(self, stroke: Stroke, node: int, z: np.ndarray) -> np.ndarray | None:
-        """Return what the LP adds to the law, to bring the state back into a later polytope."""
-        tree = stroke.tree
-        steps = min(STEERING_STEPS, node - stroke.node(stroke.lets_go))
-        u = steer(tree, node, z, steps, tree.bounds)
-        if u is None:
-            return None
-        change = u - tree.law(node, z)
-        most = STEERING_SHARE * self.space.speed
-        return change * most / max(np.linalg.norm(change), most)
+        memory.target = step.u.copy()
+        return step

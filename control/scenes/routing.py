@@ -2,15 +2,17 @@
 
 import heapq
 from itertools import permutations
+from math import pi
 
 import numpy as np
 import shapely
 
-from ..contact.geometry import as_points
+from ..contact.geometry import as_points, rotation
 from ..contact.model import coordinates
 from .workspace import Workspace
 
 CLEARANCES = (0.006, 0.0015)  # metres. The narrow one is taken only where the wide one leaves no way.
+WAYS_OUT = 16  # directions in which a finger may back away
 ROUGHNESS = 0.0005  # metres by which an obstacle's outline is simplified
 
 
@@ -28,6 +30,18 @@ def route(space: Workspace, x: np.ndarray, ends: np.ndarray) -> np.ndarray | Non
         else:
             return np.array(waypoints[1:])
     return None
+
+
+def ways_out(space: Workspace, x: np.ndarray) -> np.ndarray:
+    """Return the direction in which each finger gets clear of the object soonest, or 0 for one that is clear."""
+    directions = np.r_[0, rotation(np.arange(WAYS_OUT) * 2 * pi / WAYS_OUT)]
+    points = shapely.points(coordinates(as_points(x[3:])[:, None] + space.standoff * directions))
+    radii = space.model.radii[:, None]
+    from_object = shapely.distance(space.outlines(x[:3]), points) - radii
+    from_fixed = np.nan_to_num(shapely.distance(space.fixed, points), nan=np.inf) - radii
+    has_room = from_fixed >= np.minimum(from_fixed[:, :1], space.standoff / 4) - 1e-6
+    best = np.where(has_room, from_object, -np.inf).argmax(axis=1)
+    return np.where(from_object[:, 0] > space.standoff / 2, 0, directions[best])
 
 
 def _path_of(
