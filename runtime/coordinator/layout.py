@@ -9,7 +9,7 @@ from pathlib import Path
 from ..graph import JOURNAL, Edge, Graph
 from ..protocol import EdgeEnd, Wiring
 from ..transport import timing
-from ..transport.gauges import CACHE_LINE, FIXED, NOT_BEGUN, Gauges, map_gauges, reserve_gauges
+from ..transport.gauges import CACHE_LINE, CAPACITY, FIXED, NOT_BEGUN, Gauges, map_gauges, reserve_gauges
 
 JOURNAL_QUEUE = 16_384  # batches. An actor that may be restarted sends one for each call.
 
@@ -75,7 +75,7 @@ class Layout:
         """Give gauges to the handlers of code that an actor has loaded. Each keeps its own for the whole run."""
         cells = self._timing_cells[name]
         for handler in handlers:
-            if handler not in cells:
+            if handler not in cells and self._free + timing.SIZE < CAPACITY * 3 // 4:  # the rest is kept for edges
                 cells[handler] = self._allot(timing.SIZE)
         reserve_gauges(self._folder, self._free)
         self.gauges[name] = Gauges(self.mapped, self.wiring[name])

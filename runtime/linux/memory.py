@@ -15,11 +15,10 @@ ENTRY = 8  # bytes for each page
 
 def create_anonymous_file(size: int) -> int:
     """Return the descriptor of a file in memory, which has no name that could outlive the run. Raises OSError."""
-    if may_use_tricks():
-        with suppress(AttributeError, OSError):  # some builds of Python lack it, and some sandboxes forbid it
-            descriptor = os.memfd_create("funnelflow")
-            os.ftruncate(descriptor, size)
-            return descriptor
+    if may_use_tricks() and hasattr(os, "memfd_create"):  # conda-forge's Python lacks it
+        with suppress(OSError), os.fdopen(os.memfd_create("funnelflow"), "wb") as file:  # some sandboxes forbid it
+            file.truncate(size)
+            return os.dup(file.fileno())
     with tempfile.TemporaryFile(dir="/dev/shm") as file:
         os.posix_fallocate(file.fileno(), 0, size)  # so that a full /dev/shm is an error here, and no SIGBUS later
         return os.dup(file.fileno())

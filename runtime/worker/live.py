@@ -124,7 +124,7 @@ class LiveActor:
             raise error
         if alarm:
             skipped = self.alarms.done(alarm)
-            if alarm.is_timer:
+            if alarm.is_timer and alarm.method in self._timings:
                 self._timings[alarm.method].add_tick(alarm.period_ns, skipped)
         if journal := outbox.journal:
             journal.done(self._time_ns, self.instance.save)

@@ -5,51 +5,64 @@ import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from ...runtime import Actor, Output, State, every, on
+from ...runtime import Actor, Output, Request, State, every, on
 
 CUES = ("raise", "exit", "hang")
-PERIOD, LARGE_EVERY = 0.01, 25
+PERIOD = 0.02  # seconds
+LARGE_EVERY = 25  # messages
+CANCEL_EVERY = 10
+ANSWER_WITHIN = 15.0  # seconds, which is time enough for a restart
+TIMED_OUT = -1
 
 
 @dataclass(frozen=True)
 class Number:
     n: int
-    values: np.ndarray
+    values: Any  # copies of n
     gain: int = 0
     handled: int = 0  # by the State of the relay that sent it
+    square: int = 0  # as the solver has answered
 
 
-def number(n: int) -> Number:
-    return Number(n, np.full(1 if n % LARGE_EVERY else 10_000, n))
+def is_replaying() -> bool:
+    return Path("replaying").exists()
 
 
-class Ticker(Actor):
+class Source(Actor):
     gain: int = 0
     is_idle: bool = False
+    has_arrays: bool = False  # importing NumPy doubles what a restart costs, so not every run has them
     n = State(0)
     out = Output(Number)
+
+    async def send_next(self) -> None:
+        self.n += 1
+        values = [self.n]
+        if self.has_arrays and self.n % LARGE_EVERY == 0:
+            import numpy as np
+
+            values = np.full(10_000, self.n)
+        await self.out.send(Number(self.n, values))
+
+
+class Ticker(Source):
+    is_paced: bool = False  # for the sim clock, under which it would take all of a core
 
     @every(PERIOD)
     async def tick(self) -> None:
+        if self.is_paced and not is_replaying():
+            await asyncio.sleep(PERIOD)
         if not self.is_idle:
-            self.n += 1
-            await self.out.send(number(self.n))
+            await self.send_next()
 
 
-class Looper(Actor):
-    gain: int = 0
-    is_idle: bool = False
-    n = State(0)
-    out = Output(Number)
-
+class Looper(Source):
     async def start(self) -> None:
         while not self.is_idle:
-            self.n += 1
-            await self.out.send(number(self.n))
-            if not Path("replaying").exists():
+            await self.send_next()
+            if not is_replaying():
                 await asyncio.sleep(PERIOD)
 
 
@@ -64,12 +77,17 @@ class Relay(Actor):
     @on
     async def number(self, message: Number) -> None:
         self._misbehave(message.n)
+        square = await self._square(message.n)
         self.handled += 1
-        await self.out.send(Number(message.n, message.values, self.gain, self.handled))
+        await self.out.send(Number(message.n, message.values, self.gain, self.handled, square))
+
+    async def _square(self, n: int) -> int:
+        return n * n
 
     def _misbehave(self, n: int) -> None:
-        if Path("replaying").exists():
-            if Path(f"{self.name}.lost.{n}").exists():
+        crash = Path(f"{self.name}.crashed.{n}")
+        if is_replaying():
+            if crash.exists():
                 raise RuntimeError("the same crash")
             return
         self._calls += 1
@@ -81,4 +99,27 @@ class Relay(Actor):
         if cue == "hang":
             time.sleep(3600)
         if cue == "raise":
+            crash.touch()
             raise RuntimeError("a crash on cue")
+
+
+class Asker(Relay):
+    square = Request(int, int)
+
+    async def _square(self, n: int) -> int:
+        if n % CANCEL_EVERY == 0:
+            needless = asyncio.create_task(self.square.ask(0))
+            await asyncio.sleep(0)
+            needless.cancel()
+        try:
+            return await self.square.ask(n, ANSWER_WITHIN)
+        except TimeoutError:
+            return TIMED_OUT
+
+
+class Solver(Actor):
+    gain: int = 0
+
+    @on
+    async def square(self, n: int) -> int:
+        return n * n

@@ -56,10 +56,12 @@ class Running:
 
 
 @contextmanager
-def running(actors: dict[str, Any], *options: str, **more: Any) -> Iterator[Running]:
-    """A graph whose actors have all begun."""
-    with tempfile.TemporaryDirectory() as folder:
-        name, graph = f"bench-{secrets.token_hex(4)}", write_graph(Path(folder), actors, **more)
+def running(actors: dict[str, Any], *options: str, folder: Path | None = None, **more: Any) -> Iterator[Running]:
+    """A graph whose actors have all begun. It runs in `folder`, or else in a temporary one."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = folder or Path(temporary)
+        name = f"bench-{secrets.token_hex(4)}"
+        graph = write_graph(folder, actors, **more)
         command = [*FUNNELFLOW, "run", str(graph), "--name", name, "--json", *options]
         with subprocess.Popen(
             command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
@@ -69,7 +71,7 @@ def running(actors: dict[str, Any], *options: str, **more: Any) -> Iterator[Runn
                     if process.poll() is not None:
                         raise RuntimeError(f"the graph ended early: {process.communicate()[0]}")
                     time.sleep(0.05)
-                yield Running(process, Client(name), Path(folder))
+                yield Running(process, Client(name), folder)
             finally:
                 process.terminate()
 

@@ -5,18 +5,20 @@ for each pair of processes. So any order that real sockets and a real scheduler 
 """
 
 import asyncio
+import errno
 import itertools
+import os
 import signal
 import types
 from collections import defaultdict, deque
 
 from funnelflow.runtime import protocol as p
 from funnelflow.runtime.clock import clocks
-from funnelflow.runtime.coordinator import launcher
+from funnelflow.runtime.coordinator import launcher, pauses
 from funnelflow.runtime.transport import edges
 from funnelflow.runtime.transport.mappings import SlabReader
 from funnelflow.runtime.transport.packing import packer, unpack
-from funnelflow.runtime.worker import live, mailbox, outbox, takeover
+from funnelflow.runtime.worker import checkpoint, live, mailbox, outbox, takeover
 from funnelflow.runtime.worker.worker import Worker
 
 
@@ -84,22 +86,33 @@ class Machine:
 
     own = None
 
-    def __init__(self, folder, patch):
+    def __init__(self, folder, patch, cannot_map):
         self.folder, self.now_ns, self.errors = folder, 10**12, []
         self.queues, self.endpoints, self.pool_owners = defaultdict(deque), {}, {}
         self.loops, self.workers, self.pids = {p.LAUNCHER: Loop(self)}, {}, defaultdict(int)
-        self.frozen, self.unreaped, self.cannot_map = set(), [], False
+        self.frozen = set()
+        self.stopped = set()  # by Ctrl-Z
+        self.unreaped = []
+        self.cannot_map = cannot_map
+        self.is_folder_full = False
         self.running = p.LAUNCHER  # the process whose turn it is
         self._addresses, self._remains = map(str, itertools.count()), []
 
         fake_time = types.SimpleNamespace(monotonic_ns=lambda: self.now_ns, monotonic=lambda: self.now_ns / 1e9)
-        for module in (clocks, launcher):
+        for module in (clocks, launcher, pauses):
             patch.setattr(module, "time", fake_time)
         for module in (edges, live, mailbox, outbox, takeover):
             patch.setattr(module, "monotonic_ns", fake_time.monotonic_ns)
         patch.setattr(clocks.RealClock, "work_ns", staticmethod(itertools.count(self.now_ns, 20_000).__next__))
         patch.setattr(launcher, "Endpoint", lambda folder, address, on_error: Endpoint(self, address))
         patch.setattr(SlabReader, "fetch", self._fetching(SlabReader.fetch))
+        patch.setattr(checkpoint, "os", types.SimpleNamespace(**vars(os) | {"write": self._write}))
+
+    def _write(self, descriptor, data):
+        if self.is_folder_full:
+            os.write(descriptor, data[: len(data) // 2])
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return os.write(descriptor, data)
 
     def _fetching(self, fetch):
         def checked(reader, edge, handle):
@@ -113,10 +126,14 @@ class Machine:
 
     def moves(self):
         """All that could happen next, with no time passing."""
-        awake = [address for address in self.loops if address not in self.frozen]
+        awake = [address for address in self.loops if address not in self.frozen and address not in self.stopped]
         moves = [(self.turn, address) for address in awake if self.loops[address].has_work]
         moves += [(self._deliver, pair) for pair, queue in self.queues.items() if queue and pair[1] in awake]
         return moves + [(self._reap, k) for k in range(len(self.unreaped))]
+
+    def recover(self):
+        self.frozen.clear()
+        self.is_folder_full = False
 
     def turn(self, address, *callback):
         self.running = address
@@ -165,6 +182,14 @@ class Machine:
     def signal(self, address, number):
         if number == signal.SIGKILL:
             self.end(address, "was killed by SIGKILL")
+        elif number == signal.SIGSTOP:
+            self.stopped.add(address)
+
+    def signal_all(self, number):
+        self.stopped = self.loops.keys() - {p.LAUNCHER} if number == signal.SIGSTOP else set()
+
+    def stop_launcher(self):
+        self.now_ns += 60 * 10**9
 
     async def close(self, grace):
         pass

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
-from funnelflow.runtime import Actor, Output, State, every, on
-from funnelflow.runtime.recording.recorder import Batch
+from funnelflow.runtime import Actor, Output, Request, State, every, on
 from funnelflow.runtime.worker.live import LiveActor
 
 cues = {}  # by actor: what its next handler does
 crashes = set()
 wrongs = []
 device_holders = []
-batches = []
+timeouts = []
 heard_from_extra = []
+
+
+def forget():
+    for record in (cues, crashes, wrongs, device_holders, timeouts, heard_from_extra):
+        record.clear()
 
 
 @dataclass
@@ -98,6 +102,15 @@ class Sink(Part):
 class Relay(Sink):
     starts = State(0)
     out = Output(Number)
+    echo = Output(int)
+
+    @on(optional=True)
+    async def tell(self, n: int):
+        await self.echo.send(n)
+
+    @on
+    async def double(self, n: int) -> int:
+        return 2 * n
 
     async def start(self):
         if self.start_fails:
@@ -125,7 +138,46 @@ class Device(Relay):
             device_holders.clear()
 
 
-class Logger(Actor):
+class Solver(Part):
+    async def start(self):
+        if self.start_fails:
+            raise OSError("no such model")
+
     @on
-    async def journal(self, batch: Batch):
-        batches.append(batch)
+    async def square(self, n: int) -> int:
+        await self.obey(n)
+        return n * n
+
+
+class Asker(Part):
+    """It asks more at once than a short queue holds, and gives up one request in every third call."""
+
+    begun = State(0)
+    ended = State(0)
+    square = Request(int, int)
+    out = Output(int)
+
+    @every(0.03)
+    async def tick(self):
+        await self.obey(self.now())
+        if self.begun != self.ended and self.is_live:
+            wrongs.append("a call has ended at its request, though the run goes on")
+        self.begun += 1
+        if self.begun % 3 == 0:
+            needless = asyncio.create_task(self.square.ask(0))
+            await asyncio.sleep(0)
+            needless.cancel()
+        numbers = [self.begun, self.begun + 1, self.begun + 2]
+        answers = await asyncio.gather(*map(self.ask, numbers))
+        self.ended += 1
+        await self.out.send(sum(answers))
+
+    async def ask(self, n):
+        try:
+            answer = await self.square.ask(n, timeout=1.5)
+        except TimeoutError:
+            timeouts.append(n)
+            return -1
+        if answer != n * n:
+            wrongs.append(f"the square of {n} came as {answer}")
+        return answer
