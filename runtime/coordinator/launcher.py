@@ -169,7 +169,9 @@ class Launcher:
         if not (writing := table.unstopped & loggers):
             return
         if not self._is_impatient and homes.isdisjoint(table.routes[name] for name in writing):
-            await self._abort(homes)
+            if not await self._abort(homes) or (late and self._rounds):  # whose last round is never delivered
+                self._outcome.errors.append("the recording may lack the last messages of those actors")
+                self._outcome.ok = False
             table.give_up_on(late)
             if await self._wait_for(writing, lambda: self._is_impatient):
                 return
@@ -189,15 +191,17 @@ class Launcher:
                 await asyncio.wait_for(self._until(have_stopped), 0.05)
         return have_stopped()
 
-    async def _abort(self, homes: set[p.Address]) -> None:
-        """Have the actors of these processes go straight to stop(), and kill those that do not."""
+    async def _abort(self, homes: set[p.Address]) -> bool:
+        """Have the actors of these processes go straight to stop(), and kill any that do not. True if all did."""
         self._aborted = homes
         for process in homes:
             self.processes.signal(process, signal.SIGTERM)
         with suppress(TimeoutError):
             await asyncio.wait_for(self._until(lambda: not any(map(self.processes.is_alive, homes))), ABORT_WITHIN)
-        for process in homes:
+        stuck = list(filter(self.processes.is_alive, homes))
+        for process in stuck:
             self.processes.signal(process, signal.SIGKILL)
+        return not stuck
 
     def _judge_recording(self) -> None:
         """A run whose recording is not whole is no success."""
