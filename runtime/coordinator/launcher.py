@@ -53,7 +53,7 @@ class Launcher:
         self._options, self.processes, self._loop = options, processes, asyncio.get_running_loop()
         self.endpoint = Endpoint(processes.folder, p.LAUNCHER, self.break_down)
         self.endpoint.receive, processes.on_exit = self._receive, self._process_exited
-        self._table = ActorTable(Layout(graph, processes.folder), self)
+        self._table = ActorTable(Layout(graph, processes.folder), self, options.record)
         self._board = StatusBoard(self._table)
         self._supervisor = Supervisor(self._table, self, self._ask_for_stacks, options.duration)
         self.pauses = Pauses(self._table, self._supervisor, processes, self.endpoint, holds_clock=not options.share)

@@ -44,7 +44,7 @@ class System(Protocol):
 
 
 class ActorTable:
-    def __init__(self, layout: Layout, system: System, record: bool | None = True) -> None:
+    def __init__(self, layout: Layout, system: System, record: bool | None) -> None:
         """`record` is as in `Options`."""
         self.layout = layout
         self.record = record

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import threading
 
+import numpy as np
 import pytest
 from funnelflow.runtime import Actor, Output, Recording, State, on
 from funnelflow.runtime.problems import Refused
@@ -225,3 +226,24 @@ class Joints(Actor):
     assert lab.json("log", "diff", "a.mcap", "b.mcap")["identical"]
     pytester.makepyfile(f"def test_arm(replay):\n    replay({str(lab.folder / 'a.mcap')!r})")
     pytester.runpytest_subprocess("-p", "no:hypothesispytest").assert_outcomes(passed=1)
+
+
+class Reuser(Actor):
+    frame = Output(np.ndarray)
+
+    async def start(self):
+        def read_frames():
+            buffer = np.zeros(1)
+            for n in range(3):
+                buffer[0] = n
+                self.frame.send_from_thread(buffer)
+
+        thread = threading.Thread(target=read_frames)
+        thread.start()
+        thread.join()
+
+
+async def test_a_thread_may_use_its_buffer_again_as_soon_as_it_has_sent_it():
+    async with Harness(Reuser) as harness:
+        pass
+    assert [frame[0] for frame in harness.sent["frame"]] == [0, 1, 2]

@@ -7,7 +7,10 @@ from pathlib import Path
 
 import pytest
 import yaml
-from funnelflow.runtime import Recording
+from funnelflow.runtime import BadInput, Recording
+from funnelflow.runtime.config.actors import declare
+from funnelflow.runtime.config.check import check_graph
+from funnelflow.tools import launch
 
 CODE = """
 from streams import *
@@ -152,3 +155,52 @@ def test_an_interpreter_that_cannot_run_an_actor_is_named_with_what_it_lacks(lab
     next(lab.folder.glob("venv/lib/*/site-packages/msgpack")).unlink()
     assert "No module named 'msgpack'" in lab.cli("check", lab.chain(middle=own_python), code=2).stderr
     assert "is no program" in lab.cli("check", lab.chain(middle={"python": "vnev/bin/python"}), code=2).stderr
+
+
+def test_apply_does_what_the_file_says_or_refuses_and_set_warns_of_what_it_cannot_do(lab):
+    lab.write("model.py", """
+from streams import *
+
+class Model(Summer):
+    weights: str = "a"
+    limits: dict[str, int] = {}
+    out = Output(str, retain=True)
+
+    async def setup(self):
+        self.loaded = self.weights
+
+    @every(0.01)
+    async def tell(self):
+        await self.out.send(f"{self.loaded} {self.limits}")
+""")  # fmt: skip
+
+    def apply(**changes):
+        interfaces = {}
+        graph = check_graph(launch.read(str(edit(lab, **changes))), interfaces)
+        return run.client.apply(graph, {name: declare(it) for name, it in interfaces.items()}, probation=0)
+
+    model = {"use": "model.py:Model", "params": {"limits": {"x": 1, "y": 2}}, "process": "p"}
+    run = lab.start(lab.chain({"params": {"period": 0.005}}, model))
+    for queue in (1, 300, 2):  # the sink ends the run at the first gap
+        apply(sink={"inputs": {"total": {"from": "middle/total", "queue": queue}}})
+    assert "swap middle --set weights" in lab.cli("set", "middle.weights=b").stderr
+    apply(middle={"params": {"weights": "b", "limits": {"x": 1}}})
+    run.first("middle/out", lambda text: text == "a {'x': 1}")
+    apply(middle={"params": {"weights": "c"}})
+    run.first("middle/out", lambda text: text == "c {}")
+
+    logger = {"use": "funnelflow.runtime:Recorder", "params": {"path": "late.mcap"}}
+    assert apply(logger=logger) == ["+ logger: funnelflow.runtime:Recorder"]
+    refused = {
+        "cannot be swapped": {"logger": {"params": {"path": "other.mcap"}}},
+        "cannot be removed": {"logger": None},
+        "cannot join": {"logger": logger, "extra": hears("source/number") | {"process": "p"}},
+        "cannot change its `process`": {"extra": None, "sink": {"process": "p"}},
+    }
+    for words, changes in refused.items():
+        with pytest.raises(BadInput, match=words):
+            apply(**changes)
+    run.let_pass(10)
+    answer = run.stop()
+    assert (answer["errors"], answer["dropped"]) == ([], {})
+    assert len(Recording(lab.folder / "late.mcap").arrays("middle/total")["n"]) >= 10

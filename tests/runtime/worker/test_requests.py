@@ -128,3 +128,104 @@ async def test_the_harness_answers_requests_and_returns_answers():
             await harness.send("double", 6)
         harness.answers["half"] = lambda number: number // 2
         assert await harness.send("double", 6) == 12
+
+
+MORE = """
+from funnelflow.runtime import Request
+from streams import *
+
+class Doubler(Actor):
+    @on
+    async def double(self, n: int) -> int:
+        return 2 * n
+
+class Search(Actor):
+    double = Request(int, int)
+    out = Output(int)
+
+    async def start(self):
+        asks = [asyncio.create_task(self.double.ask(n, timeout=1000)) for n in range(300)]
+        await asyncio.sleep(0)
+        for k in (0, 290):  # one that has left, and one that waits for room
+            asks.pop(k).cancel()
+        self.left_open = asyncio.create_task(self.double.ask(-1, timeout=1000))
+        await self.out.send(sum(await asyncio.gather(*asks)))
+        self.left_open = asyncio.create_task(self.double.ask(-1, timeout=1000))
+        await asyncio.sleep(0)
+
+    @on(optional=True)
+    async def nothing(self, n: int):
+        pass
+
+class Sleeper(Actor):
+    double = Request(int, int)
+
+    async def start(self):
+        while not Path("done").exists():
+            time.sleep(0.01)
+
+class Chatter(Actor):
+    double = Request(int, int)
+
+    async def start(self):
+        for n in range(400):
+            await self.double.ask(n, timeout=60)
+        Path("done").touch()
+        self.finish()
+
+class Clock(Actor):
+    @on
+    async def total(self, total: int):
+        self.sum = total
+
+    async def stop(self):
+        self.finish(sum=self.sum, time=self.now())
+"""
+
+
+@pytest.mark.parametrize("clock", ["real", "sim"])
+def test_more_requests_than_the_queue_holds_wait_and_those_given_up_leave_no_timer_and_replay(lab, run_here, clock):
+    lab.write("more.py", MORE)
+    graph = lab.graph(
+        server={"use": "more.py:Doubler"},
+        search={"use": "more.py:Search", "inputs": {"double": {"from": "server/double", "queue": 8}}},
+        clock={"use": "more.py:Clock", "inputs": {"total": "search/out"}},
+    )
+    result = run_here(graph, clock, record=True).result
+    assert result["sum"] == 2 * (sum(range(300)) - 291)
+    assert clock == "real" or result["time"] < 1, "simulated time has jumped to a timeout"
+    assert lab.json("replay", "run.mcap", "--check", "--actor", "search")["identical"]
+
+
+def test_an_asker_whose_process_is_busy_delays_no_other(lab):
+    lab.write("more.py", MORE)
+    askers = {name: {"use": f"more.py:{name}", "inputs": {"double": "server/double"}} for name in ("Sleeper", "Chatter")}
+    assert lab.json("run", lab.graph(server={"use": "more.py:Doubler"}, **askers))["ok"]
+
+
+def test_a_request_that_outlives_its_call_does_not_start_the_hang_clock(lab, run_here):
+    lab.write("more.py", MORE + """
+class Slow(Actor):
+    @on
+    async def double(self, n: int) -> int:
+        await asyncio.sleep(0.05)
+        return 2 * n
+
+class Hasty(Actor):
+    double = Request(int, int)
+
+    @on
+    async def number(self, number: Number):
+        self.task = asyncio.create_task(self.look_later())
+        await asyncio.sleep(0)
+
+    async def look_later(self):
+        await self.double.ask(1, timeout=60)
+        self.finish(busy_since=self._flow_context._gauges[0])
+""")  # fmt: skip
+    graph = lab.graph(
+        source={"use": "Burst", "params": {"count": 1}},
+        server={"use": "more.py:Slow"},
+        hasty={"use": "more.py:Hasty", "inputs": {"double": "server/double", "number": "source/number"}},
+    )
+    assert run_here(graph, "real").result == {"busy_since": 0}
