@@ -35,8 +35,10 @@ def test_queues_that_are_gone_or_mean_something_else_are_not_used(attributes):
 
 
 async def test_a_wakeup_that_tasks_do_not_accept_is_not_used(monkeypatch):
-    monkeypatch.delattr(loop.QuickWakeup, "get_loop")
-    monkeypatch.delattr(loop.QuickWakeup, "add_done_callback")
+    def yield_a_stranger(self):
+        yield "no future"
+
+    monkeypatch.setattr(loop.QuickWakeup, "__await__", yield_a_stranger)
     assert await loop.choose_wakeup() is loop.PlainWakeup
 
 

@@ -14,8 +14,10 @@ from funnelflow.runtime.config.check import check_graph
 from funnelflow.runtime.config.graphfile import Entry
 from funnelflow.runtime.coordinator.launcher import Launcher
 from funnelflow.runtime.coordinator.options import Options
+from funnelflow.runtime.coordinator.steps import Step
 from funnelflow.runtime.messages import codec
 from funnelflow.runtime.problems import Where
+from funnelflow.runtime.transport.gauges import CALLS
 from funnelflow.runtime.transport.packing import packer, unpack
 from model_machine import Machine
 from model_script import Script
@@ -158,6 +160,10 @@ class Run:
     def status(self):
         return self.launcher._status()["actors"]
 
+    def calls(self, actor):
+        """Far cheaper than the whole status."""
+        return self.table.layout.gauges[actor].values[CALLS]
+
     def replies(self):
         return [self.machine.queues.get((p.LAUNCHER, client), ()) for client, *_ in self.asked]
 
@@ -247,11 +253,10 @@ class Run:
         """Broken code that has passed its probation is mended first."""
         for actor in list(self.table.actors):
             self.until(lambda actor=actor: self.mend(actor), "it cannot be mended")
-        self.until(lambda: {actor["state"] for actor in self.status().values()} <= {"running", "blocked"})
-        self.until(lambda: self.script.has_all_answers(self.status()["relay"]["restarts"]), "the script waits")
-        status = self.status()
-        goals = {name: status[name]["calls"] + 4 for name in status.keys() - {"source", "logger"}}
-        self.until(lambda: all(self.status()[name]["calls"] >= goal for name, goal in goals.items()))
+        self.until(lambda: all(actor.step is Step.RUNNING for actor in self.table.actors.values()))
+        self.until(lambda: self.script.has_all_answers(self.table.actors["relay"].restarts), "the script waits")
+        goals = {name: self.calls(name) + 4 for name in self.table.actors.keys() - {"source", "logger"}}
+        self.until(lambda: all(self.calls(name) >= goal for name, goal in goals.items()))
 
     def mend(self, actor):
         spec = self.table.actors[actor].spec
@@ -263,7 +268,7 @@ class Run:
 
     def check_that_every_actor_has_its_edges(self):
         def has_its_edges(name):
-            if self.table.routes[name] not in self.machine.workers or self.status()[name]["state"] == "restarting":
+            if self.table.routes[name] not in self.machine.workers or self.table.actors[name].step is not Step.RUNNING:
                 return False
             hosted = self.machine.workers[self.table.routes[name]].actors[name]
             wanted = self.table.layout.wiring[name]

@@ -143,7 +143,8 @@ class Search(Actor):
     double = Request(int, int)
     out = Output(int)
 
-    async def start(self):
+    @on
+    async def number(self, number: Number):
         asks = [asyncio.create_task(self.double.ask(n, timeout=1000)) for n in range(300)]
         await asyncio.sleep(0)
         for k in (0, 290):  # one that has left, and one that waits for room
@@ -152,10 +153,6 @@ class Search(Actor):
         await self.out.send(sum(await asyncio.gather(*asks)))
         self.left_open = asyncio.create_task(self.double.ask(-1, timeout=1000))
         await asyncio.sleep(0)
-
-    @on(optional=True)
-    async def nothing(self, n: int):
-        pass
 
 class Sleeper(Actor):
     double = Request(int, int)
@@ -174,9 +171,13 @@ class Chatter(Actor):
         self.finish()
 
 class Clock(Actor):
+    waits_for_idle: bool
+
     @on
     async def total(self, total: int):
         self.sum = total
+        if not self.waits_for_idle:
+            await self.stop()
 
     async def stop(self):
         self.finish(sum=self.sum, time=self.now())
@@ -186,10 +187,12 @@ class Clock(Actor):
 @pytest.mark.parametrize("clock", ["real", "sim"])
 def test_more_requests_than_the_queue_holds_wait_and_those_given_up_leave_no_timer_and_replay(lab, run_here, clock):
     lab.write("more.py", MORE)
+    inputs = {"number": "source/number", "double": {"from": "server/double", "queue": 8}}
     graph = lab.graph(
         server={"use": "more.py:Doubler"},
-        search={"use": "more.py:Search", "inputs": {"double": {"from": "server/double", "queue": 8}}},
-        clock={"use": "more.py:Clock", "inputs": {"total": "search/out"}},
+        source={"use": "Burst", "params": {"count": 1}},
+        search={"use": "more.py:Search", "inputs": inputs},
+        clock={"use": "more.py:Clock", "params": {"waits_for_idle": clock == "sim"}, "inputs": {"total": "search/out"}},
     )
     result = run_here(graph, clock, record=True).result
     assert result["sum"] == 2 * (sum(range(300)) - 291)
@@ -199,7 +202,9 @@ def test_more_requests_than_the_queue_holds_wait_and_those_given_up_leave_no_tim
 
 def test_an_asker_whose_process_is_busy_delays_no_other(lab):
     lab.write("more.py", MORE)
-    askers = {name: {"use": f"more.py:{name}", "inputs": {"double": "server/double"}} for name in ("Sleeper", "Chatter")}
+    askers = {
+        name: {"use": f"more.py:{name}", "inputs": {"double": "server/double"}} for name in ("Sleeper", "Chatter")
+    }
     assert lab.json("run", lab.graph(server={"use": "more.py:Doubler"}, **askers))["ok"]
 
 
