@@ -12,7 +12,7 @@ from operator import attrgetter
 from typing import Any
 
 from ..actor import MARK, Actor, InputMark, PairMark, State
-from ..messages import codec
+from ..messages import codec, forms
 
 STATE_PREFIX = "_waiting_"
 MOST_MESSAGES = 1024  # that wait at one input
@@ -158,8 +158,8 @@ def _stamp_reader(kind: Any, path: str) -> Callable[[Any], Any]:
         if isinstance(getattr(found, name, None), property):
             found = Any
             break
-        found = codec.field_types(found).get(name) if dataclasses.is_dataclass(found) else None
-    is_ros_time = dataclasses.is_dataclass(found) and codec.field_types(found).keys() >= ROS_TIME_FIELDS
+        found = forms.field_types(found).get(name) if dataclasses.is_dataclass(found) else None
+    is_ros_time = dataclasses.is_dataclass(found) and forms.field_types(found).keys() >= ROS_TIME_FIELDS
     if found not in (float, int, Any) and not is_ros_time:
         fix = 'Name the timestamps, as in by="header.stamp" or by=("stamp", "time").'
         raise TypeError(f"{kind.__name__} has no field {path!r} that is a number. {fix}")

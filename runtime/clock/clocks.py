@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ..linux.loop import PlainWakeup, Wakeup, choose_wakeup, leave_out_of_time
-from ..protocol import LAUNCHER, EdgePacket, Report, Routes
+from ..protocol import LAUNCHER, EdgePacket, Mark, Report, Routes
 from ..transport.endpoint import Endpoint
 from ..transport.gauges import PAUSED_NS, STOPPED_NS
 
@@ -43,7 +43,7 @@ class Clock(ABC):
     def call_at(self, time_ns: int, callback: Callable[[], None]) -> Timer: ...
 
     @abstractmethod
-    def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket], None]: ...
+    def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket | Mark], None]: ...
 
     @abstractmethod
     def report(self, rank: int, report: Report) -> None:
@@ -77,7 +77,7 @@ class RealClock(Clock):
         monotonic_ns = (self.epoch_ns or 0) + self._gauges[PAUSED_NS] + time_ns
         return self.loop.call_at((monotonic_ns - self._gauges[STOPPED_NS]) / 1e9, callback)
 
-    def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket], None]:
+    def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket | Mark], None]:
         return self.endpoint.router(routes)
 
     def report(self, rank: int, report: Report) -> None:

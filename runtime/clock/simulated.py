@@ -7,7 +7,7 @@ from contextvars import Context
 from operator import itemgetter
 
 from ..linux.loop import Wakeup, find_queues
-from ..protocol import LAUNCHER, EdgePacket, Envelope, Idle, Report, Round, Routes, ToActor
+from ..protocol import LAUNCHER, EdgePacket, Envelope, Idle, Mark, Report, Round, Routes, ToActor
 from ..transport.endpoint import Endpoint
 from ..transport.gauges import SIM_NS
 from .clocks import Clock, Timer
@@ -93,7 +93,7 @@ class SimClock(Clock):
     def call_at(self, time_ns: int, callback: Callable[[], None]) -> Timer:
         return self._timers.add(time_ns, callback)
 
-    def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket], None]:
+    def sender(self, rank: int, routes: Routes) -> Callable[[EdgePacket | Mark], None]:
         return lambda packet: self._outbox.append(tuple.__new__(Envelope, (rank, routes[packet[0]], packet)))
 
     def report(self, rank: int, report: Report) -> None:

@@ -11,7 +11,7 @@ from ..problems import Refused
 from ..recording.entries import Applied
 from . import events as e
 from .difference import Difference
-from .layout import edge_asker, edge_server
+from .layout import SPARE_GAUGES, edge_asker, edge_server
 from .steps import APPLY, Step
 from .table import ActorTable
 
@@ -32,6 +32,8 @@ class Change:
 
     async def make(self) -> None:
         """Raises Refused once the graph is as it was."""
+        if not self._table.layout.make_room(SPARE_GAUGES):
+            raise Refused("the temporary folder is full. Make room there.")
         began_ns = self._table.now_ns()
         try:
             await self._prepare()

@@ -12,6 +12,7 @@ from ..transport import timing
 from ..transport.gauges import CACHE_LINE, CAPACITY, FIXED, NOT_BEGUN, Gauges, map_gauges, reserve_gauges
 
 JOURNAL_QUEUE = 16_384  # batches. An actor that may be restarted sends one for each call.
+SPARE_GAUGES = 8192  # which are kept ready, so that a change which has begun does not meet a full folder
 
 
 class Layout:
@@ -75,10 +76,18 @@ class Layout:
         """Give gauges to the handlers of code that an actor has loaded. Each keeps its own for the whole run."""
         cells = self._timing_cells[name]
         for handler in handlers:
-            if handler not in cells and self._free + timing.SIZE < CAPACITY * 3 // 4:  # the rest is kept for edges
+            is_in_bounds = self._free + timing.SIZE < CAPACITY * 3 // 4  # the rest is kept for edges
+            if handler not in cells and is_in_bounds and self.make_room(timing.SIZE + SPARE_GAUGES):
                 cells[handler] = self._allot(timing.SIZE)
-        reserve_gauges(self._folder, self._free)
         self.gauges[name] = Gauges(self.mapped, self.wiring[name])
+
+    def make_room(self, count: int) -> bool:
+        """Set disk space aside for so many more gauges. Returns false if the temporary folder is full."""
+        try:
+            reserve_gauges(self._folder, self._free + count)
+        except OSError:
+            return False
+        return True
 
     def _wire(self, graph: Graph, is_late: bool) -> dict[str, Wiring]:
         inputs: dict[str, list[int]] = {name: [] for name in graph.actors}

@@ -1,17 +1,18 @@
 """Messages on the wire: a msgpack map by field name. Nothing is ever pickled."""
 
 import dataclasses
-import types
 from collections.abc import Callable
 from enum import Enum
 from functools import cache, lru_cache
 from pathlib import PurePath
-from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar
 
 import msgpack
 
 from ..problems import BadInput
+from . import forms
 from .arrays import is_array, is_array_scalar, numpy
+from .forms import field_defaults, field_types
 
 ARRAY = "__ndarray__"  # the key that marks a map as an array, and holds its dtype
 LARGE_ARRAY = 64 * 1024  # bytes from which an array travels beside its message
@@ -26,7 +27,9 @@ class Parcel:
     """A message whose large arrays are kept apart, as flat buffers of bytes."""
 
     def __init__(self, skeleton: bytes, parts: list[Any]) -> None:
-        self.skeleton, self.parts, self.size = skeleton, parts, len(skeleton) + sum(map(len, parts))
+        self.skeleton = skeleton
+        self.parts = parts
+        self.size = len(skeleton) + sum(map(len, parts))
 
     def __len__(self) -> int:
         return self.size
@@ -51,7 +54,8 @@ class Encoder:
             raise
         if not self._parts:
             return skeleton
-        parts, self._parts = self._parts, []
+        parts = self._parts
+        self._parts = []
         return Parcel(skeleton, parts)
 
     def _simplify(self, value: Any) -> Any:
@@ -192,23 +196,6 @@ def _dtype(text: str) -> tuple[Any, Any]:
     return numpy().ndarray, dtype
 
 
-@cache
-def field_types(kind: type) -> dict[str, Any]:
-    hints = get_type_hints(kind)
-    return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
-
-
-def field_defaults(kind: type) -> dict[str, Callable[[], Any]]:
-    """For each field that has a default, the function that makes it."""
-    makers: dict[str, Callable[[], Any]] = {}
-    for field in dataclasses.fields(kind):
-        if field.default_factory is not dataclasses.MISSING:
-            makers[field.name] = field.default_factory
-        elif field.default is not dataclasses.MISSING:
-            makers[field.name] = lambda default=field.default: default
-    return makers
-
-
 def _same(value: Any) -> Any:
     return value
 
@@ -219,27 +206,34 @@ def builder(kind: Any) -> Callable[[Any], Any]:
 
     A value of another type, of which the sender has warned, is left as it came.
     """
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
-    if origin in (Union, types.UnionType):
-        present = builder(next(option for option in arguments if option is not type(None)))
-        return _same if present is _same else lambda value: None if value is None else present(value)
-    if origin is tuple and arguments and arguments[-1] is not ...:
-        return _tuple_builder([builder(argument) for argument in arguments])
-    if origin in (list, tuple):
-        item = builder(arguments[0]) if arguments else _same
-        if item is _same and origin is list:
+    match forms.form_of(kind):
+        case forms.OneTypeOf(options):
+            present = builder(next(option for option in options if option is not type(None)))
+            return _same if present is _same else lambda value: None if value is None else present(value)
+        case forms.FixedTuple(parts):
+            return _tuple_builder([builder(part) for part in parts])
+        case forms.Items(container, item):
+            return _items_builder(container, builder(item))
+        case forms.Entries(key, item):
+            return _entries_builder(builder(key), builder(item))
+        case forms.Member():
+            return _enum_builder(kind)
+        case forms.Record():
+            return _dataclass_builder(kind)
+        case _:
             return _same
-        return lambda values: origin(map(item, values)) if type(values) is list or _has_rows(values) else values
-    if origin is dict and arguments:
-        key, item = map(builder, arguments)
-        if key is _same and item is _same:
-            return _same
-        return lambda entries: {key(k): item(v) for k, v in entries.items()} if type(entries) is dict else entries
-    if isinstance(kind, type) and issubclass(kind, Enum):
-        return _enum_builder(kind)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        return _dataclass_builder(kind)
-    return _same
+
+
+def _items_builder(container: type, item: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    if item is _same and container is list:
+        return _same
+    return lambda values: container(map(item, values)) if type(values) is list or _has_rows(values) else values
+
+
+def _entries_builder(key: Callable[[Any], Any], item: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    if key is _same and item is _same:
+        return _same
+    return lambda entries: {key(k): item(v) for k, v in entries.items()} if type(entries) is dict else entries
 
 
 def _has_rows(value: Any) -> bool:
@@ -269,8 +263,11 @@ def _enum_builder(kind: type[Enum]) -> Callable[[Any], Any]:
 
 def _dataclass_builder(kind: type) -> Callable[[Any], Any]:
     nested = [(name, builder(hint)) for name, hint in field_types(kind).items() if builder(hint) is not _same]
-    names, defaults = field_types(kind).keys(), field_defaults(kind)
-    required, create, assign = names - defaults.keys(), object.__new__, object.__setattr__
+    names = field_types(kind).keys()
+    defaults = field_defaults(kind)
+    required = names - defaults.keys()
+    create = object.__new__
+    assign = object.__setattr__
     has_plain_fields = not any(hasattr(getattr(kind, name, None), "__set__") for name in names)  # so no slots
 
     def build(entries: Any) -> Any:

@@ -1,13 +1,9 @@
 """A message type as JSON Schema. Types match by name and fields, not identity, and they may gain fields."""
 
-import dataclasses
-import types
 from collections.abc import Iterator
-from enum import Enum
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal
 
-from .arrays import is_array_type
-from .codec import field_defaults, field_types
+from . import forms
 
 Schema = dict[str, Any]
 
@@ -24,42 +20,54 @@ _SCALARS: dict[Any, Schema] = {
 
 def describe(kind: Any, inside: tuple[type, ...] = ()) -> Schema:
     """Raises TypeError for a type that cannot be sent."""
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
-    if is_array_type(origin):
-        return {"title": "ndarray"}
-    if origin in _SCALARS:
-        return _SCALARS[origin]
-    if origin is Literal:
-        return {"title": f"one of {list(arguments)}", "enum": list(arguments)}
-    parts = [describe(argument, inside) for argument in arguments if argument is not ...]
+    match forms.form_of(kind):
+        case forms.Anything() | forms.Scalar():
+            return _SCALARS[kind]
+        case forms.Array():
+            return {"title": "ndarray"}
+        case forms.OneValueOf(values):
+            return {"title": f"one of {list(values)}", "enum": list(values)}
+        case forms.OneTypeOf(options):
+            return _describe_union(options, inside)
+        case forms.FixedTuple(kinds):
+            parts = [describe(part, inside) for part in kinds]
+            titles = ", ".join(part["title"] for part in parts)
+            return {"title": f"tuple[{titles}]", "type": "array", "prefixItems": parts}
+        case forms.Items(_, item_kind):
+            item = describe(item_kind, inside)
+            return {"title": f"list[{item['title']}]", "type": "array", "items": item}
+        case forms.Entries(key_kind, item_kind):
+            key = describe(key_kind, inside)
+            item = describe(item_kind, inside)
+            if key.get("type") in ("array", "object"):
+                raise TypeError(f"a dict's keys must be text or numbers, not {key['title']}")
+            return {"title": f"dict[{key['title']}, {item['title']}]", "type": "object", "additionalProperties": item}
+        case forms.Member():
+            return {"title": kind.__name__, "enum": sorted((member.value for member in kind), key=str)}
+        case forms.Record():
+            return _describe_record(kind, inside)
+        case None:
+            fix = "Use numbers, strings, bytes, NumPy arrays, enums, optionals, lists, dicts and dataclasses."
+            raise TypeError(f"{getattr(kind, '__name__', kind)} cannot be sent. {fix}")
+
+
+def _describe_union(options: tuple[Any, ...], inside: tuple[type, ...]) -> Schema:
+    parts = [describe(option, inside) for option in options]
     titles = [part["title"] for part in parts]
-    if origin in (Union, types.UnionType):
-        present = [option for option in arguments if option is not type(None)]
-        if len(present) > 1 and not all(option in _SCALARS or is_array_type(option) for option in present):
-            raise TypeError(f"a receiver cannot tell {' from '.join(titles)}. Give each its own optional field.")
-        return {"title": " | ".join(sorted(titles)), "anyOf": sorted(parts, key=lambda part: part["title"])}
-    if origin is tuple and arguments and arguments[-1] is not ...:
-        return {"title": f"tuple[{', '.join(titles)}]", "type": "array", "prefixItems": parts}
-    if origin in (list, tuple):
-        item = parts[0] if parts else _SCALARS[Any]
-        return {"title": f"list[{item['title']}]", "type": "array", "items": item}
-    if origin is dict:
-        key, item = parts or (_SCALARS[Any], _SCALARS[Any])
-        if key.get("type") in ("array", "object"):
-            raise TypeError(f"a dict's keys must be text or numbers, not {key['title']}")
-        return {"title": f"dict[{key['title']}, {item['title']}]", "type": "object", "additionalProperties": item}
-    if isinstance(kind, type) and issubclass(kind, Enum):
-        return {"title": kind.__name__, "enum": sorted((member.value for member in kind), key=str)}
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        if kind in inside:
-            raise TypeError(f"{kind.__name__} contains itself. Flatten it into a list.")
-        fields = {name: describe(hint, (*inside, kind)) for name, hint in field_types(kind).items()}
-        schema = {"title": kind.__name__, "type": "object", "properties": fields}
-        return schema | {"defaulted": list(defaults)} if (defaults := field_defaults(kind)) else schema
-    raise TypeError(
-        f"{getattr(kind, '__name__', kind)} cannot be sent. "
-        "Use numbers, strings, bytes, NumPy arrays, enums, optionals, lists, dicts and dataclasses."
-    )
+    present = [forms.form_of(option) for option in options if option is not type(None)]
+    if len(present) > 1 and not all(isinstance(form, forms.Anything | forms.Scalar | forms.Array) for form in present):
+        raise TypeError(f"a receiver cannot tell {' from '.join(titles)}. Give each its own optional field.")
+    return {"title": " | ".join(sorted(titles)), "anyOf": sorted(parts, key=lambda part: part["title"])}
+
+
+def _describe_record(kind: type, inside: tuple[type, ...]) -> Schema:
+    if kind in inside:
+        raise TypeError(f"{kind.__name__} contains itself. Flatten it into a list.")
+    fields = {name: describe(hint, (*inside, kind)) for name, hint in forms.field_types(kind).items()}
+    schema = {"title": kind.__name__, "type": "object", "properties": fields}
+    if defaults := forms.field_defaults(kind):
+        schema["defaulted"] = list(defaults)
+    return schema
 
 
 def answer_schema(value: Schema) -> Schema:

@@ -4,13 +4,12 @@ A test that is compiled for the type passes ordinary messages. Any other message
 """
 
 import dataclasses
-import types
 from collections.abc import Callable, Iterator
 from enum import Enum
 from functools import cache
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any
 
-from . import codec
+from . import codec, forms
 from .arrays import is_array, is_array_scalar, is_array_type, numpy
 from .schema import describe
 
@@ -24,7 +23,9 @@ class Checker:
     """Of one port. Call `examine` on a message for which `is_ordinary` is false, or which does not encode."""
 
     def __init__(self, port: str, kind: Any, warn: Callable[[str], None]) -> None:
-        self._port, self._kind, self._warn = port, kind, warn
+        self._port = port
+        self._kind = kind
+        self._warn = warn
         self._warned: set[str] = set()
         self.is_ordinary = _compile_test(kind, self._warned)
 
@@ -74,35 +75,35 @@ def _write_test(kind: Any, value: str, scope: dict[str, Any]) -> str:
         scope[name := f"_{len(scope)}"] = thing
         return name
 
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
-    if is_array_type(origin):
-        return f"type({value}) is {named(numpy().ndarray)}"
-    if origin in (Union, types.UnionType):
-        return f"({' or '.join(_write_test(option, value, scope) for option in arguments)})"
-    if origin is Literal:
-        return f"type({value}) in plain and {value} in {named(arguments)}"
-    if origin is tuple and arguments and arguments[-1] is not ...:
-        parts = [_write_test(part, f"{value}[{k}]", scope) for k, part in enumerate(arguments)]
-        return " and ".join([f"type({value}) in sequences and len({value}) == {len(parts)}", *parts])
-    if origin in (list, tuple):
-        item = arguments[0] if arguments else Any
-        each = f"all([{_write_test(item, 'item', scope)} for item in {value}])"
-        quick = f"all_are({value}, {item.__name__}) or " if item in (float, int, str) else ""
-        return f"type({value}) in sequences and ({quick}{each})"
-    if origin is dict:
-        key, item = arguments or (Any, Any)
-        keys = "type(key) in plain" if key is Any else _write_test(key, "key", scope)
-        each = f"all([{keys} and {_write_test(item, 'item', scope)} for key, item in {value}.items()])"
-        return f"type({value}) is dict and {codec.ARRAY!r} not in {value} and {each}"
-    if kind is Any:
-        return f"(type({value}) in plain or is_plain({value}))"
-    fields = codec.field_types(kind) if dataclasses.is_dataclass(kind) else {}
-    parts = []
-    for name, hint in fields.items():
-        field = f"{value}.{name}"
-        is_excused = f"title + {field.removeprefix('message')!r} in warned and is_plain({field})"
-        parts.append(f"({_write_test(hint, field, scope)} or {is_excused})")
-    return " and ".join([f"type({value}) in {named(_accepted(kind))}", *parts])
+    match forms.form_of(kind):
+        case forms.Anything():
+            return f"(type({value}) in plain or is_plain({value}))"
+        case forms.Array():
+            return f"type({value}) is {named(numpy().ndarray)}"
+        case forms.OneTypeOf(options):
+            return f"({' or '.join(_write_test(option, value, scope) for option in options)})"
+        case forms.OneValueOf(values):
+            return f"type({value}) in plain and {value} in {named(values)}"
+        case forms.FixedTuple(kinds):
+            parts = [_write_test(part, f"{value}[{k}]", scope) for k, part in enumerate(kinds)]
+            return " and ".join([f"type({value}) in sequences and len({value}) == {len(parts)}", *parts])
+        case forms.Items(_, item):
+            each = f"all([{_write_test(item, 'item', scope)} for item in {value}])"
+            quick = f"all_are({value}, {item.__name__}) or " if item in (float, int, str) else ""
+            return f"type({value}) in sequences and ({quick}{each})"
+        case forms.Entries(key, item):
+            keys = "type(key) in plain" if key is Any else _write_test(key, "key", scope)
+            each = f"all([{keys} and {_write_test(item, 'item', scope)} for key, item in {value}.items()])"
+            return f"type({value}) is dict and {codec.ARRAY!r} not in {value} and {each}"
+        case forms.Record():
+            parts = []
+            for name, hint in forms.field_types(kind).items():
+                field = f"{value}.{name}"
+                is_excused = f"title + {field.removeprefix('message')!r} in warned and is_plain({field})"
+                parts.append(f"({_write_test(hint, field, scope)} or {is_excused})")
+            return " and ".join([f"type({value}) in {named(_accepted(kind))}", *parts])
+        case _:
+            return f"type({value}) in {named(_accepted(kind))}"
 
 
 def _all_are(items: Any, kind: type) -> bool:
@@ -130,7 +131,8 @@ def _is_plain(value: Any, depth: int = 0) -> bool:
 
 def _find_odd(value: Any, kind: Any, place: str) -> Iterator[tuple[str, str]]:
     """Yields each place that holds the wrong type, and what to say of it."""
-    options = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else (kind,)
+    form = forms.form_of(kind)
+    options = form.options if isinstance(form, forms.OneTypeOf) else (kind,)
     match = next((option for option in options if _has_form(value, option)), None)
     if match is None:
         shown = f"{value!r:.40}" if type(value) in _PLAIN else f"a value of type {type(value).__name__}"
@@ -140,19 +142,21 @@ def _find_odd(value: Any, kind: Any, place: str) -> Iterator[tuple[str, str]]:
     elif is_array(value) and type(value).__name__ not in ("ndarray", "memmap", "MaskedArray"):
         yield place, f"holds a {type(value).__name__}, which arrives as a plain array"
 
+    form = forms.form_of(match)
     if dataclasses.is_dataclass(type(value)):
         yield from _find_odd_fields(value, next(filter(dataclasses.is_dataclass, options), None), place)
     elif isinstance(value, dict):
-        key_kind, item_kind = get_args(match) or (Any, Any)
+        key_kind, item_kind = form if isinstance(form, forms.Entries) else (Any, Any)
         for key, item in value.items():
             _check_key(key, place)
             yield from _find_odd(key, key_kind, f"a key of {place}")
             yield from _find_odd(item, item_kind, f"{place}[…]")
+    elif isinstance(form, forms.FixedTuple):
+        for k, (item, part) in enumerate(zip(value, form.parts, strict=True)):
+            yield from _find_odd(item, part, f"{place}[{k}]")
     elif isinstance(value, list | tuple):
-        kinds = get_args(match) or (Any,)
-        is_fixed = get_origin(match) is tuple and kinds[-1] is not ...
-        for k, item in enumerate(value):
-            yield from _find_odd(item, kinds[k] if is_fixed else kinds[0], f"{place}[{k if is_fixed else '…'}]")
+        for item in value:
+            yield from _find_odd(item, form.item if isinstance(form, forms.Items) else Any, f"{place}[…]")
     else:
         _check_leaf(value, place)
         is_exact = type(value).__name__ == "ndarray" or not (is_array(value) or isinstance(value, Enum))
@@ -167,19 +171,26 @@ def _title(kind: Any) -> str:
 
 def _has_form(value: Any, kind: Any) -> bool:
     """Whether it is a `kind`, whatever it contains."""
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
-    if origin is Literal:
-        return isinstance(value, str | int | bytes | Enum | None) and value in arguments
-    if origin in (list, tuple):
-        is_fixed = origin is tuple and arguments and arguments[-1] is not ...
-        return isinstance(value, list | tuple) and not (is_fixed and len(value) != len(arguments))
-    return isinstance(value, dict) if origin is dict else kind is Any or is_instance(value, kind)
+    match forms.form_of(kind):
+        case forms.Anything():
+            return True
+        case forms.OneValueOf(values):
+            return isinstance(value, str | int | bytes | Enum | None) and value in values
+        case forms.FixedTuple(parts):
+            return isinstance(value, list | tuple) and len(value) == len(parts)
+        case forms.Items():
+            return isinstance(value, list | tuple)
+        case forms.Entries():
+            return isinstance(value, dict)
+        case _:
+            return is_instance(value, kind)
 
 
 def _find_odd_fields(value: Any, kind: Any, place: str) -> Iterator[tuple[str, str]]:
-    hints, names = codec.field_types(kind) if kind else {}, [field.name for field in dataclasses.fields(value)]
+    hints = forms.field_types(kind) if kind else {}
+    names = [field.name for field in dataclasses.fields(value)]
     if kind and is_instance(value, kind):
-        if missing := sorted(hints.keys() - names - codec.field_defaults(kind).keys()):
+        if missing := sorted(hints.keys() - names - forms.field_defaults(kind).keys()):
             yield place, f"holds another class named {kind.__name__}, which lacks {', '.join(missing)}"
         elif hints.keys() == set(names):
             _accepted(kind).add(type(value))

@@ -10,7 +10,7 @@ import msgpack
 import zmq
 
 from ..linux.sockets import choose_socket_calls
-from ..protocol import Address, EdgePacket, Packet, Routes
+from ..protocol import Address, EdgePacket, Mark, Packet, Routes
 from .packing import FLAT, packer, unpack
 
 BATCH = 256  # packets read in one go, before the event loop gets its turn
@@ -75,13 +75,13 @@ class Endpoint:
         else:
             self.send(address, packet)
 
-    def router(self, routes: Routes) -> Callable[[EdgePacket], None]:
+    def router(self, routes: Routes) -> Callable[[EdgePacket | Mark], None]:
         """A function that delivers each packet to wherever its actor is then."""
         peers = self._peers
         send = self._send
         pack = msgpack.Packer().pack
 
-        def route(packet: EdgePacket) -> None:
+        def route(packet: EdgePacket | Mark) -> None:
             if (peer := peers.get(address := routes[packet[0]])) is not None and (name := FLAT.get(type(packet))):
                 send(peer, pack((name, packet)))
             else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
-from funnelflow.runtime import Actor, Output, Request, State, every, on
+from funnelflow.runtime import Actor, Output, Request, State, deadline, every, on
 from funnelflow.runtime.worker.live import LiveActor
 
 cues = {}  # by actor: what its next handler does
@@ -13,11 +13,12 @@ crashes = set()
 wrongs = []
 device_holders = []
 timeouts = []
+silences = []
 heard_from_extra = []
 
 
 def forget():
-    for record in (cues, crashes, wrongs, device_holders, timeouts, heard_from_extra):
+    for record in (cues, crashes, wrongs, device_holders, timeouts, silences, heard_from_extra):
         record.clear()
 
 
@@ -55,7 +56,7 @@ class Part(Actor):
         if key in crashes and not self.is_live:
             raise RuntimeError("the same crash")
         if cue:
-            await asyncio.sleep({"dawdle": 0.03, "hang": 1000}[cue])
+            await asyncio.sleep({"dawdle": 0.03, "linger": 0.15, "hang": 1000}[cue])
 
 
 class Ticker(Part):
@@ -136,6 +137,12 @@ class Device(Relay):
     async def stop(self):
         if asyncio.get_running_loop() in device_holders:
             device_holders.clear()
+
+
+class Guard(Relay):
+    @deadline("number", 0.12)
+    async def silent(self):
+        silences.append(self.now())
 
 
 class Solver(Part):

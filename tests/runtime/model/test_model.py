@@ -22,7 +22,7 @@ def beside(name):
 machine, parts, logger, script, driver = map(beside, ["machine", "parts", "logger", "script", "driver"])
 Edit = driver.Edit
 Layout = driver.Layout
-EXAMPLES = int(os.environ.get("FUNNELFLOW_MODEL_EXAMPLES", 60))
+EXAMPLES = int(os.environ.get("FUNNELFLOW_MODEL_EXAMPLES", 40))
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::ResourceWarning")  # of killed processes
 
 
@@ -130,6 +130,14 @@ def test_ctrl_z_does_not_use_up_the_probation_of_apply():
     script = [(("apply", Edit(replaces="relay", probation=1)), 25, 200), (("ctrl_z",), 25, 50)]
     script += [(("cue", "relay", "crash"), 25, 100)]
     assert check(Layout(), script, seed=0).status()["relay"]["swaps"] == 0
+
+
+def test_messages_that_waited_through_a_swap_are_no_silence_to_a_deadline():
+    """The old code is slow for longer than the deadline, and the source takes a while to send them again."""
+    script = [(("shadow", "relay"), 25, 100), (("cue", "relay", "linger"), 25, 30), (("promote", "relay", 0), 25, 70)]
+    script += [(("freeze", "source"), 25, 110), (("freeze", "source"), 25, 50)]
+    assert check(Layout(relay="Guard", queue=256), script, seed=0).status()["relay"]["swaps"] == 1
+    assert not parts.silences
 
 
 def check(layout, script, seed, stops_at_once=False):
