@@ -36,6 +36,21 @@ actors:
       reading: null
       joints: world/joints
       plan: builder/plan
+      command: [{from: tracker/command, queue: latest}, {from: calibrator/command, queue: latest}]
+
+  calibrator:
+    use: funnelflow.actors.scenes.calibrator:TouchCalibrator
+    params:
+      scene_file: {file: "${scene}"}
+    inputs:
+      info: camera/info
+      pose: tags/pose
+      situation: modes/situation
+      decision: tracker/decision
+
+  estimator:
+    inputs:
+      pose: calibrator/corrected
 
   attendant:
     use: funnelflow.actors.lab.attendant:Attendant
@@ -44,9 +59,11 @@ actors:
 
   tracker:
     inputs:
-      retry: attendant/retry
+      situation: {from: calibrator/passed, queue: latest}
+      retry: [attendant/retry, calibrator/retry]
 
   # Nobody is there to arm it again, so a stop ends the run.
   referee:
+    params: {timeout: 180}
     inputs:
       ending: [tracker/ending, attendant/stopped]

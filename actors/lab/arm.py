@@ -17,6 +17,7 @@ from funnelflow.control import Plan
 from funnelflow.runtime import Output, Refused, State, every, on
 
 ADVICE = "Check `origin` and `tool_length`, or move the scene."
+PATH_ADVICE = "Move `origin`, or put a fixed body there in the scene, which the planner then keeps away from."
 STROKES = "a place on the finger's planned path"
 NO_TORQUES = (
     "this arm reports no external torques, so it lacks two guards: it cannot give way to a force (limits.give_way), "
@@ -104,7 +105,7 @@ class Arm(BridgeActor, Mounted):
         try:
             cell.check_path(STROKES, points)
         except Fault as fault:
-            return Findings([f"{fault}. {ADVICE}"])
+            return Findings([f"{fault}. {PATH_ADVICE}"])
         path = [(STROKES, point) for point in points]
         found = rehearse(cell.rod, cell.fill_in(self.limits), cell.start, cell.home, [path])
         found.warnings = cell.unreachable_sides()
@@ -120,7 +121,7 @@ class Arm(BridgeActor, Mounted):
             try:
                 self.workcell().check_path(STROKES, open_plan(plan.data).x[:, 3:])
             except Fault as fault:
-                raise Refused(f"{fault}. {ADVICE}") from None
+                raise Refused(f"{fault}. {PATH_ADVICE}") from None
         self.has_checked_plan = True
 
     @on
