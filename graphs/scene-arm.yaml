@@ -8,6 +8,7 @@ args:
   origin:       # the scene's origin, on the table, in the frame of the arm's base. Their axes are parallel.
   posture:      # optional: joints near those that the arm should work with
   lift:         # optional: how far above its start the finger comes down from
+  area:         # optional: [[lowest x, y], [highest x, y]] of the table, within which all must stay
 actors:
   world:
     use: funnelflow.actors.lab.arm_world:ArmWorld
@@ -19,6 +20,13 @@ actors:
       origin: ${origin}
       posture: ${posture?}
       lift: ${lift?}
+      area: ${area?}
+
+  builder:
+    use: funnelflow.actors.lab.fence:FencedBuilder
+    params:
+      scene_file: {file: "${scene}"}
+      area: ${area?}
 
   camera:
     use: funnelflow.actors.lab.arm_world:ArmCamera
@@ -40,9 +48,8 @@ actors:
 
   calibrator:
     use: funnelflow.actors.scenes.calibrator:TouchCalibrator
-    params:
-      scene_file: {file: "${scene}"}
     inputs:
+      plan: builder/plan
       info: camera/info
       pose: tags/pose
       situation: modes/situation

@@ -17,7 +17,7 @@ from funnelflow.control import Plan
 from funnelflow.runtime import Output, Refused, State, every, on
 
 ADVICE = "Check `origin` and `tool_length`, or move the scene."
-PATH_ADVICE = "Move `origin`, or put a fixed body there in the scene, which the planner then keeps away from."
+PATH_ADVICE = "Move `origin`, or give an `area` that leaves this place out."
 STROKES = "a place on the finger's planned path"
 NO_TORQUES = (
     "this arm reports no external torques, so it lacks two guards: it cannot give way to a force (limits.give_way), "

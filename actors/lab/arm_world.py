@@ -21,7 +21,7 @@ from funnelflow.runtime import Output, every, on
 SHORTEST_LEVER = 0.1  # as a share of the arm's length
 SHORTEST_LINK = 0.01  # that is drawn
 CAMERA_TILT = radians(40)  # from the vertical
-CAMERA_ROOM = 1.1  # the camera's distance, over that of one which looks straight down
+CAMERA_ROOM = 1.2  # the camera's distance, over that of one which looks straight down
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
+from funnelflow.actors.lab.fence import Area
 from funnelflow.actors.lab.kinematics import Kinematics
 from funnelflow.actors.lab.model import read_model
 from funnelflow.actors.lab.tool import Rod
@@ -26,6 +27,7 @@ class Mounted(Actor):
     tool_length: Final[Annotated[float, Ge(0), Le(1)]]  # pyright: ignore[reportGeneralTypeIssues]
     origin: Final[tuple[float, float, float]]  # pyright: ignore[reportGeneralTypeIssues]
     posture: Final[tuple[float, ...] | None] = None  # joints near those that the arm should work with
+    area: Final[Area | None] = None  # of the table, to which the finger keeps
     tip_height: Final[Annotated[float, Ge(0.002), Le(0.2)]] = Rod.tip_height
     lift: Final[Annotated[float, Gt(0), Le(0.5)]] = Rod.lift
 
@@ -35,13 +37,13 @@ class Mounted(Actor):
             raise ValueError(f"origin is in metres, so {list(self.origin)} is in the wrong unit")
         changed = self.model.stat().st_mtime_ns if self.model.exists() else 0
         rod = (self.tool_length, self.origin, self.tip_height, self.lift)
-        return _workcell(self.scene_file.scene, self.model, changed, self.flange, rod, self.posture)
+        return _workcell(self.scene_file.scene, self.model, changed, self.flange, rod, self.posture, self.area)
 
 
 @lru_cache(maxsize=4)
 def _workcell(
-    scene: Scene, model: Path, changed: int, flange: str, rod: tuple, posture: tuple[float, ...] | None
+    scene: Scene, model: Path, changed: int, flange: str, rod: tuple, posture: tuple | None, area: Area | None
 ) -> Workcell:
     """Each `set` checks the parameters again, and the bridge must not stall for that."""
     arm = Kinematics(read_model(model, flange), may_spin=True)
-    return Workcell(scene, Rod(arm, *rod), posture)
+    return Workcell(scene, Rod(arm, *rod), posture, area)

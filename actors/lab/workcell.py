@@ -8,6 +8,7 @@ from math import ceil, pi
 import numpy as np
 import shapely
 from funnelflow.actors.lab.approach import rise
+from funnelflow.actors.lab.fence import Area, usual_area
 from funnelflow.actors.lab.kinematics import Posture
 from funnelflow.actors.lab.limits import Fault, Limits, check_joints
 from funnelflow.actors.lab.tool import Rod
@@ -31,12 +32,15 @@ class Workcell:
     scene: Scene
     rod: Rod
     guess: tuple[float, ...] | None = None
+    area: Area | None = None
 
     def __post_init__(self) -> None:
         if self.scene.view != "top":
             raise ValueError("an arm with a rod runs only a scene whose view is `top`")
         if len(self.scene.fingers) != 1:
             raise ValueError(f"an arm has one finger, and this scene has {len(self.scene.fingers)}")
+        if self.area and not all(shapely.contains_xy(shapely.box(*np.ravel(self.area)), *at) for _, at in self._places):
+            raise ValueError("area is [[lowest x, y], [highest x, y]], and must hold the start and the goal")
         names = self.rod.arm.model.names
         if self.guess is not None and len(self.guess) != len(names):
             raise ValueError(f"posture must have a number for each of these joints: {', '.join(names)}")
@@ -47,18 +51,12 @@ class Workcell:
         return np.array(self.scene.fingers[0].at)
 
     def fill_in(self, limits: Limits) -> Limits:
-        """By default the finger has the scene's speed, and room to take the object round everything in it."""
+        """By default the finger has the scene's speed, and keeps to the area."""
         if not {len(limits.lowest), len(limits.highest), len(limits.speeds)} <= {0, 2}:
             raise ValueError("limits.lowest, limits.highest and limits.speeds must each be [x, y]")
-        outlines = [fixed.outline for fixed in self.scene.fixed]
-        points = np.vstack([*outlines, *(point for _, point in self._places)])
-        room = 4 * self._rim
-        return replace(
-            limits,
-            lowest=limits.lowest or tuple((points.min(axis=0) - room).tolist()),
-            highest=limits.highest or tuple((points.max(axis=0) + room).tolist()),
-            speeds=limits.speeds or (self.scene.servo.speed,) * 2,
-        )
+        lowest, highest = self.area or usual_area(self.scene)
+        speeds = limits.speeds or (self.scene.servo.speed,) * 2
+        return replace(limits, lowest=limits.lowest or lowest, highest=limits.highest or highest, speeds=speeds)
 
     @cached_property
     def start(self) -> Posture:

@@ -4,12 +4,13 @@ from collections import deque
 from typing import Final
 
 import numpy as np
-from funnelflow.actors.messages import CameraInfo, Command, Decision, Pose, Retry, Situation
+from funnelflow.actors.messages import CameraInfo, Command, Decision, PlanFile, Pose, Retry, Situation
+from funnelflow.actors.tasks import open_plan
 from funnelflow.control.contact.scene import wrap
 from funnelflow.control.scenes.calibration import Accuracy
-from funnelflow.control.scenes.file import SceneFile
+from funnelflow.control.scenes.plan import ScenePlan
 from funnelflow.control.scenes.probing import BLIND_AFTER, FRAMES, Knowledge, Prober, Round, Sighting
-from funnelflow.runtime import Actor, Output, State, on
+from funnelflow.runtime import Actor, Output, Refused, State, on
 
 HISTORY = 50  # readings of the finger, which reach back further than any frame
 PAUSE = 0.5  # seconds without a reading, after which the robot must have been stopped, and may be anywhere
@@ -21,10 +22,10 @@ class TouchCalibrator(Actor):
     The situations pass through it, so that it can keep the tracker waiting meanwhile.
     """
 
-    scene_file: Final[SceneFile]  # pyright: ignore[reportGeneralTypeIssues]
     accuracy: Final[Accuracy] = Accuracy()
     calibrate: Final[bool] = True
 
+    first_plan = State(b"")  # which holds the scene
     eye = State[np.ndarray | None](None)  # the camera's x and y
     known = State(Knowledge())
     round = State[Round | None](None)
@@ -39,15 +40,18 @@ class TouchCalibrator(Actor):
 
     _prober: Prober | None = None
 
-    def validate(self) -> None:
-        scene = self.scene_file.scene
-        if scene.view != "top" or len(scene.fingers) != 1:
-            raise ValueError("calibration by touch needs a scene whose view is `top`, with one finger")
-
     def prober(self) -> Prober:
         assert self.eye is not None
-        self._prober = self._prober or Prober(self.scene_file.scene, self.accuracy, self.eye)
+        if self._prober is None:
+            plan = open_plan(self.first_plan)
+            if not (isinstance(plan, ScenePlan) and plan.scene.view == "top" and len(plan.scene.fingers) == 1):
+                raise Refused("calibration by touch needs the plan of a `top` scene with one finger")
+            self._prober = Prober(plan.scene, self.accuracy, self.eye)
         return self._prober
+
+    @on
+    async def plan(self, plan: PlanFile) -> None:
+        self.first_plan = self.first_plan or plan.data
 
     @on
     async def info(self, info: CameraInfo) -> None:
@@ -57,7 +61,7 @@ class TouchCalibrator(Actor):
     @on
     async def pose(self, pose: Pose) -> None:
         seen = np.array([pose.x, pose.y, pose.theta])
-        if self.eye is None or not self.calibrate:
+        if self.eye is None or not (self.calibrate and self.first_plan):
             return await self.corrected.send(pose)
         if self.readings:
             times, *finger = np.transpose(self.readings)

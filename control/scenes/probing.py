@@ -70,6 +70,7 @@ class Round:
     stage: Stage = Stage.LOOKING
     rest: np.ndarray | None = None  # the object as it was seen, before this touch
     waypoints: list[np.ndarray] = field(default_factory=list)
+    way_back: list[np.ndarray] = field(default_factory=list)
     press: list[np.ndarray] = field(default_factory=list)  # where this one begins, and where it ends at the latest
     barred: list[float] = field(default_factory=list)  # the headings of presses that hid the tag
     samples: list[Sample] = field(default_factory=list)  # of this touch
@@ -117,8 +118,8 @@ class Prober:
                 if round_.rest is None and now > round_.since + LONGEST_LOOK:
                     round_.rest = sightings[-1].seen  # The next place will show whether it is still there.
                 return round_.rest is None or self._choose(known, round_, now)
-            case Stage.GOING_ROUND if self._travel(round_):
-                return self._arrive(known, round_, now, sightings[-1])
+            case Stage.GOING_ROUND:
+                self._go_round(round_, now, sightings[-1])
             case Stage.PRESSING:
                 self._press(round_, now, sightings)
             case Stage.HOLDING:
@@ -152,9 +153,10 @@ class Prober:
             end = touches[k] - standoffs[k] * normals[k]
             if not self._can_press(pose, start, end, round_.barred):
                 continue
-            waypoints = self._route(pose, round_.target, start, float(standoffs.mean()) - LEAST_STANDOFF)
+            waypoints = self._route(pose, round_.target, start, float(standoffs.max()))
             if waypoints is not None:
                 round_.waypoints = list(as_pairs(waypoints))
+                round_.way_back = [*round_.waypoints[::-1], round_.target]
                 round_.press = list(as_pairs(np.array([[start], [end]])))
                 round_.probes += 1
                 known.probes += 1
@@ -198,12 +200,18 @@ class Prober:
             round_.waypoints = round_.waypoints[1:]
         return not round_.waypoints
 
-    def _arrive(self, known: Knowledge, round_: Round, now: float, newest: Sighting) -> bool:
-        if now > newest.time + BLIND_AFTER:
+    def _go_round(self, round_: Round, now: float, newest: Sighting) -> None:
+        """If the tag is hidden at the end, the way that it came is the only one that is known to be clear."""
+        if self._has_moved(round_, newest):
+            _enter(round_, Stage.LOOKING, now)
+        elif not self._travel(round_):
+            return
+        elif now > newest.time + BLIND_AFTER:
             _bar(round_)
-            return self._choose(known, round_, now)
-        _enter(round_, Stage.LOOKING if self._has_moved(round_, newest) else Stage.PRESSING, now)
-        return True
+            round_.waypoints = round_.way_back
+            _enter(round_, Stage.BACKING_OFF, now)
+        else:
+            _enter(round_, Stage.PRESSING, now)
 
     def _press(self, round_: Round, now: float, sightings: list[Sighting]) -> None:
         assert round_.rest is not None
@@ -235,6 +243,8 @@ class Prober:
 
     def _learn(self, known: Knowledge, round_: Round) -> None:
         """A touch that nothing explains is left out: someone else may have moved the object."""
+        if not round_.samples:
+            return
         samples = known.samples + round_.samples
         round_.samples = []
         ensemble = self.calibrator.fit(samples)
