@@ -65,10 +65,13 @@ def _replace_controller(entries: GraphFile) -> None:
     robot = entries.get("robot")
     if robot is None or "scene_file" not in robot.params or "joints" not in robot.inputs:
         raise BadInput("GRAPH", "it has no arm named `robot`. Give scene-arm, scene-ros, or a graph that extends one.")
+    controllers = set(_sources(robot.inputs["command"].plain())) if "command" in robot.inputs else set()
     robot.inputs = {"joints": robot.inputs["joints"]}
     kept = ["robot"]
     for name in kept:
-        sources = [source for node in entries[name].inputs.values() for source in _sources(node.plain())]
+        entry = entries[name]
+        entry.inputs = {port: it for port, it in entry.inputs.items() if controllers.isdisjoint(_sources(it.plain()))}
+        sources = [source for node in entry.inputs.values() for source in _sources(node.plain())]
         kept += [source for source in dict.fromkeys(sources) if source in entries and source not in kept]
     for name in entries.keys() - set(kept):
         del entries[name]

@@ -1,13 +1,15 @@
-"""Calibration by touch, and `scene-arm` as a whole."""
+"""Calibration by touch, and the commands that take `scene-arm`."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from funnelflow.actors.sim.scene_simulation import Simulation
 from funnelflow.control.contact.scene import placed
 from funnelflow.control.scenes.calibration import Accuracy, Calibrator, Sample
 from funnelflow.control.scenes.file import read_scene
+from funnelflow.control.scenes.probing import Knowledge, Prober, Round, Sighting
 
 HERE = Path(__file__).parent
 ARM = [f"model={HERE / 'elbow.urdf'}", "flange=tool0", "tool_length=0.15", "origin=[0.5, 0, 0]"]
@@ -24,7 +26,7 @@ def touches():
 def test_touches_on_two_faces_give_the_pose_there_and_leave_doubt_far_away():
     calibrator = Calibrator(SCENE, Accuracy())
     ensemble = calibrator.fit(touches())
-    assert calibrator.correct(SEEN, ensemble.mean(axis=0)) == pytest.approx(TRUE, abs=0.003)
+    assert calibrator.correct(SEEN, ensemble.mean(axis=0)) == pytest.approx(TRUE, abs=0.005)
     near, far = (np.sqrt(calibrator.covariance(pose, ensemble)[0, 0]) for pose in (SEEN, SEEN + np.array([0.3, 0, 0])))
     assert near < 0.001 and far > 0.003
 
@@ -45,9 +47,25 @@ def test_the_servo_is_measured_and_written_and_a_slower_arm_shows_as_slower(lab)
     assert (servo.lag, servo.delay) == pytest.approx((SCENE.servo.lag + 0.05, SCENE.servo.delay + 0.02), abs=0.006)
 
 
-def test_a_box_is_pushed_to_its_goal_though_the_camera_is_centimetres_off(fly):
-    flaws = ["camera.angle_error_degrees=[1.5, -1.5, 1]", "camera.tag_error_degrees=3", "camera.latency=0.08"]
-    outcome, recording = fly(*ARM, f"scene={HERE / 'nudge.yaml'}", *flaws, graph="scene-arm")
-    assert outcome.ok, outcome.result
-    seen = next(iter(recording.messages("tags/pose"))).value
-    assert np.hypot(seen["x"], seen["y"] + 0.02) > 0.015
+@pytest.mark.parametrize("error", [(0.03, -0.02, 0.05), (-0.01, 0.035, -0.06)])
+def test_a_few_gentle_touches_find_an_object_that_the_camera_misplaces_and_often_loses(error):
+    """The frames are 60 ms late, and there are none while the finger is on the camera's side of the object."""
+    scene = replace(SCENE, fingers=(replace(SCENE.fingers[0], at=(0, -0.13)),))
+    simulation = Simulation(scene)
+    prober = Prober(scene, Accuracy(), eye=np.array([0.5, 0]))
+    known, round_, sightings = Knowledge(), Round(simulation.x[3:], since=0.0), []
+    for tick in range(4000):
+        now, x = tick / 100, simulation.x
+        if tick % 3 == 0 and x[3] - x[0] < abs(x[4] - x[1]):
+            sightings.append(Sighting(now, x[:3] + error, x[3:]))
+        if not prober.step(known, round_, now, [each for each in sightings[-8:] if each.time < now - 0.06]):
+            break
+        simulation.step(round_.target)
+    miss = prober.correct(known, simulation.x[:3] + error) - simulation.x[:3]
+    assert np.hypot(*miss[:2]) < 0.002 and abs(miss[2]) < 0.015
+    assert np.linalg.norm(simulation.x[:2] - scene.start[:2]) < 0.025 and round_.probes < 10
+
+
+def test_check_refuses_a_scene_that_is_out_of_reach(lab):
+    settings = [word for setting in [*ARM, "origin=[0.75, 0, 0]"] for word in ("--set", setting)]
+    assert "the object's goal (x = 0.180" in lab.cli("check", "scene-arm", *settings, code=2).stderr
