@@ -1,6 +1,7 @@
 # Flip the half-cylinder in simulation.
 args:
   radius:  # of the object, and of the plan. With none, both are 0.036 m.
+  tuning:  # of the flip: any fields of FlipTuning. See docs/calibration.md.
 actors:
   world:
     use: funnelflow.actors.sim.carrot:CarrotWorld
@@ -29,6 +30,8 @@ actors:
 
   estimator:
     use: funnelflow.actors.estimator:Estimator
+    params:
+      tuning: ${tuning?}
     inputs:
       plan: builder/plan
       pose: tags/pose
@@ -42,6 +45,8 @@ actors:
 
   tracker:
     use: funnelflow.actors.tracker:Tracker
+    params:
+      tuning: ${tuning?}
     inputs:
       plan: builder/plan
       situation: {from: modes/situation, queue: latest}
@@ -49,6 +54,8 @@ actors:
 
   finisher:
     use: funnelflow.actors.finisher:Finisher
+    params:
+      tuning: ${tuning?}
     inputs:
       estimate: estimator/estimate
       tracking: tracker/command

@@ -36,7 +36,7 @@ class PushBuilder(Actor):
         for name in OWN_PARAMS:
             if name in self.tuning:
                 raise ValueError(f"{name} is a parameter of its own. Move it out of `tuning`.")
-        tuned = from_plain(self.tuning, Setup, "tuning")
+        tuned = from_plain(self.tuning, Setup, "builder.tuning")
         self._setup = replace(tuned, **{name: getattr(self, name) for name in OWN_PARAMS})
         try:
             self._setup.candidates(self._setup.slider(self.shape.outline))
