@@ -6,7 +6,9 @@ from funnelflow.control.funnel.tree import GOAL
 from funnelflow.control.plans.plan import TreePlan
 from funnelflow.control.tracking.policy import Name
 from funnelflow.control.tracking.tree_policies import Memory, TreePolicy
-from funnelflow.runtime import Output, State, on
+from funnelflow.runtime import Output, Refused, State, on
+
+LATE = 0.1  # the share of a step by which an estimate may miss its time, and still be certified
 
 
 class LoopTracker(PlanUser):
@@ -28,12 +30,13 @@ class LoopTracker(PlanUser):
 
     @on
     async def estimate(self, estimate: Estimate) -> None:
-        if (plan := self.current_plan) is None:
+        plan = self.current_plan
+        if plan is None:
             return
         if not isinstance(plan, TreePlan):
-            raise TypeError(f"the plan of {plan.task.name} has no tree. Give the task a `loop`, and plan again.")
-        dt = plan.task.horizon[1]
-        is_in_time = self.stepped_at is None or abs(estimate.time - self.stepped_at - dt) < 0.1 * dt
+            raise Refused(f"the plan of {plan.task.name} has no tree. Give the task a `loop`, and plan again.")
+        _, dt = plan.task.horizon
+        is_in_time = self.stepped_at is None or abs(estimate.time - self.stepped_at - dt) < LATE * dt
         self.stepped_at = estimate.time
         step = TreePolicy(plan.task, plan.tree, self.policy, self.memory).step(estimate.x)
         if not is_in_time:

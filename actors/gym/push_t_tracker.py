@@ -20,7 +20,7 @@ POSE_IN_METRES = np.array([METRES, METRES, 1])
 
 @cache
 def _plan(log: logging.Logger) -> PushPlan:
-    """Once for all the trials that a process runs."""
+    """Open the plan once for all the trials that a process runs."""
     plan = get_push_plan(OUTLINE, SETUP, log.info)
     plan.search  # noqa: B018, which takes too long to leave to the first step
     return plan
@@ -51,7 +51,8 @@ class PushTTracker(Actor):
         finger = complex(*seen.value[:2])
         pose = seen.value[2:]
         aim, step = drive(tracker, pose, finger, complex(*seen.info["vel_agent"]))
-        self.memory = memory = tracker.memory
+        memory = tracker.memory
+        self.memory = memory
         self.answer = Action(np.array([aim.real, aim.imag], np.float32), seen.number)
         await self.action.send(self.answer)
         if step.choice:

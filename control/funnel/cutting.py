@@ -64,14 +64,17 @@ class Centre(NamedTuple):
     excess: np.ndarray
     slopes: np.ndarray  # of each excess, by the state
     room: np.ndarray  # it is infinite for a constraint that does not apply
+    reserve: float
 
 
 class Cutter:
-    """Cutting changes nothing in it, so threads may share it and its compiled code."""
+    """It holds compiled code and no state, so threads may share it.
+
+    A `reserve` is a further share of each constraint's room that is left unused.
+    """
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.reserve = 0.0  # a further share of each constraint's room that is left unused
         self._most_faces = MOST_FACES * plant.d
         self._widest = plant.z_scale * np.where(np.arange(plant.d) < plant.n, WIDEST_STATE, WIDEST_COMMAND)
         self._chords = CHORDS if plant.readings == 1 else CHORDS // 4  # each of those is tried with every error
@@ -79,23 +82,23 @@ class Cutter:
         self._batch = jax.jit(jax.vmap(self._excess, (0, None)))
         self._units = np.concatenate([self._widest, plant.disturbance, np.tile(plant.error, plant.readings)])
 
-    def goal(self, z: np.ndarray, u: np.ndarray) -> np.ndarray:
+    def goal(self, z: np.ndarray, u: np.ndarray, reserve: float = 0.0) -> np.ndarray:
         """Return the faces of a polytope about z that lies in the goal. Raises NoRoom."""
         law = Law(z, z, u, np.zeros((self.plant.m, self.plant.d)))
         no_faces = np.zeros((self._most_faces, self.plant.d))
-        return self._cut(self._at_centre(Node(law, z, no_faces), is_goal=True))
+        return self._cut(self._at_centre(Node(law, z, no_faces), reserve, is_goal=True))
 
-    def before(self, law: Law, next_z: np.ndarray, next_faces: np.ndarray) -> np.ndarray:
+    def before(self, law: Law, next_z: np.ndarray, next_faces: np.ndarray, reserve: float = 0.0) -> np.ndarray:
         """Return the faces of a polytope about the law's centre, which it takes into the next. Raises NoRoom."""
         padded = np.pad(next_faces, ((0, self._most_faces - len(next_faces)), (0, 0)))
-        return self._cut(self._at_centre(Node(law, next_z, padded), is_goal=False))
+        return self._cut(self._at_centre(Node(law, next_z, padded), reserve, is_goal=False))
 
     def _cut(self, centre: Centre) -> np.ndarray:
         rng = np.random.default_rng(0)
         half_box = np.diag(1 / self._widest)
         box = np.vstack([half_box, -half_box])
         applies = centre.room < np.inf
-        tangents = centre.slopes[applies] / centre.room[applies, None] / (SEED_LEVEL * (1 - self.reserve))
+        tangents = centre.slopes[applies] / centre.room[applies, None] / (SEED_LEVEL * (1 - centre.reserve))
         seeds = largest_faces(np.vstack([box, tangents[tangents.any(axis=1)]]), SEEDS * self.plant.d, rng)
         for level in CUT_LEVELS:
             faces = self._cut_until_it_passes(np.vstack([box, seeds]), centre, level, rng)
@@ -122,7 +125,7 @@ class Cutter:
             faces = np.vstack([faces, self._cuts(failing, points, centre, level)])
         return None
 
-    def _at_centre(self, node: Node, is_goal: bool) -> Centre:
+    def _at_centre(self, node: Node, reserve: float, is_goal: bool) -> Centre:
         """The goal's limits apply to the goal's polytope, and all the others to the rest. Raises NoRoom."""
         d = self.plant.d
         node = jax.device_put(node)
@@ -136,7 +139,7 @@ class Cutter:
         if not has_room.all():
             row = int(has_room.argmin())
             raise NoRoom(self._explain(row, excess.item(row)))
-        return Centre(node, excess, slopes[:, :d] / self._widest, room)
+        return Centre(node, excess, slopes[:, :d] / self._widest, room, reserve)
 
     def _explain(self, row: int, excess: float) -> str:
         names = [*self.plant.final_names, *self.plant.followed_names]
@@ -207,7 +210,7 @@ class Cutter:
                 excess, effect = self._with_effects(offsets, centre.node)
                 allowed_for = np.where(centre.room < np.inf, -centre.excess - centre.room, np.inf)
                 added = excess - centre.excess + np.maximum(LOCAL_SLACK * effect - allowed_for, 0)
-            use = added / (centre.room * (1 - self.reserve))
+            use = added / (centre.room * (1 - centre.reserve))
         return np.where(np.isnan(use), np.inf, use)
 
     def _with_effects(self, offsets: np.ndarray, node: Node) -> tuple[np.ndarray, np.ndarray]:

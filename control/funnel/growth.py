@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -60,15 +61,18 @@ class Grower:
         self._cutter = cutter
         self._trunk_nodes = 0
 
-    def build_trunk(self, z: np.ndarray, u: np.ndarray) -> None:
-        """Build the funnel about this trajectory, from its end. Raises NoRoom, and keeps the nodes made by then."""
+    def build_trunk(self, z: np.ndarray, u: np.ndarray, reserves: np.ndarray) -> None:
+        """Build the funnel about this trajectory, from its end. Raises NoRoom, and keeps the nodes made by then.
+
+        `reserves` has the cutter's for each node, from the goal back.
+        """
         d = self.plant.d
         m = self.plant.m
-        faces = self._cutter.goal(z[-1], u[-1])
+        faces = self._cutter.goal(z[-1], u[-1], reserves[GOAL])
         no_law = {"K": np.zeros((m, d)), "A": np.zeros((d, d)), "B": np.zeros((d, m)), "after": z[-1]}
         self.nodes.append(Built(z[-1], u[-1], **no_law, next=GOAL, faces=faces, cost_to_go=ARRIVAL * faces.T @ faces))
         self._trunk_nodes = len(z)
-        self._add(self._funnel(z[:-1], u, GOAL))
+        self._add(self._funnel(z[:-1], u, GOAL, reserves[1:]))
 
     def tree(self) -> Tree:
         plant = self.plant
@@ -163,16 +167,16 @@ class Grower:
         branch = []
         if best.gauge <= DEEP_ENOUGH:
             with suppress(NoRoom):
-                for node in self._funnel(np.array(z[: best.steps]), np.array(u[: best.steps]), best.node):
+                for node in self._funnel(np.array(z[: best.steps]), np.array(u[: best.steps]), best.node, repeat(0.0)):
                     branch.append(node)
         return branch
 
-    def _funnel(self, z: np.ndarray, u: np.ndarray, joins: int) -> Iterator[Built]:
+    def _funnel(self, z: np.ndarray, u: np.ndarray, joins: int, reserves: Iterable[float]) -> Iterator[Built]:
         """Yield the nodes backwards, from the node that they join. The gains are an LQR's. Raises NoRoom."""
         later = self.nodes[joins]
-        for state, command in zip(z[::-1], u[::-1], strict=True):
+        for state, command, reserve in zip(z[::-1], u[::-1], reserves, strict=False):
             A, B, after = self.plant.linearised(state, command)
             K, cost_to_go = riccati_step(A, B, self.plant.step_cost(state, command), later.cost_to_go)
-            faces = self._cutter.before(Law(state, after, command, K), later.z, later.faces)
+            faces = self._cutter.before(Law(state, after, command, K), later.z, later.faces, reserve)
             later = Built(state, command, K, A, B, after, joins, faces, cost_to_go)
             yield later

@@ -25,10 +25,10 @@ def certify(task: Servoed[Task], x: np.ndarray, u: np.ndarray, progress: Callabl
     plant = ServoPlant(task)
     cutter = Cutter(plant)
 
-    def build() -> Tree:
+    def build(reserves: np.ndarray) -> Tree:
         grower = Grower(plant, cutter)
         try:
-            grower.build_trunk(states, leads)
+            grower.build_trunk(states, leads, reserves)
         except NoRoom as error:
             if len(grower.nodes) < 2:
                 raise Infeasible(str(error)) from None
@@ -37,7 +37,7 @@ def certify(task: Servoed[Task], x: np.ndarray, u: np.ndarray, progress: Callabl
 
     try:
         states, leads = _trajectory(plant, x, u)
-        return build_verified(cutter, build, progress)
+        return build_verified(task, build, progress)
     except Infeasible as error:
         progress(f"nothing is certified: {error}")
         return None

@@ -27,7 +27,11 @@ MOST_PRUNINGS = 8
 
 
 class Refuted(Exception):
-    """A certificate fails `verify`. The message is the first fault."""
+    """A certificate fails `verify`. The message is the first fault, and `nodes` are the polytopes that are too wide."""
+
+    def __init__(self, fault: str, nodes: set[int]) -> None:
+        super().__init__(fault)
+        self.nodes = nodes
 
 
 @dataclass
@@ -64,14 +68,17 @@ class Verifier:
             tree = pruned
             verdict, failed = self._examine(tree, ROLLOUTS, seed=0)
         if verdict.first:
-            raise Refuted(verdict.first)
+            raise Refuted(verdict.first, failed)
         return tree
 
     def _examine(self, tree: Tree, rollouts: int, seed: int) -> tuple[Verdict, set[int]]:
-        """Return the verdict, and the nodes whose laws failed."""
+        """Return the verdict, and the nodes whose polytopes are too wide."""
         rng = np.random.default_rng(seed)
-        faults = [*self._trunk_faults(tree), *self._goal_faults(tree, rng), *self._bound_faults(tree)]
+        goal_faults = list(self._goal_faults(tree, rng))
+        faults = [*self._trunk_faults(tree), *goal_faults, *self._bound_faults(tree)]
         failures = self._roll_out(tree, rollouts, rng)
+        if goal_faults:
+            failures.nodes.add(GOAL)
         if failures.first:
             faults.append(failures.first)
         return Verdict(rollouts, failures.escapes, failures.violations, faults), failures.nodes

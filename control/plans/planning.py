@@ -83,10 +83,10 @@ def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:
     progress(f"cost {trunk.cost:.2f}; certifying its funnel on the closed loop (jaxopt)")
     cutter = Cutter(Plant(task, FINER))
 
-    def build() -> Tree:
+    def build(reserves: np.ndarray) -> Tree:
         grower = Grower(plant, cutter)
         try:
-            grower.build_trunk(trunk.x, trunk.u)
+            grower.build_trunk(trunk.x, trunk.u, reserves)
         except NoRoom as error:
             raise Infeasible(f"a funnel: none found. At node {len(trunk.u) - len(grower.nodes)}, {error}") from None
         starts = task.starts
@@ -95,7 +95,7 @@ def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:
         progress("verifying the certificate")
         return grower.tree()
 
-    tree = build_verified(cutter, build, progress)
+    tree = build_verified(task, build, progress)
     return TreePlan(task, trunk.x[:, : plant.n], trunk.u, trunk.cost, tree)
 
 

@@ -19,6 +19,9 @@ Positive = Annotated[float, Gt(0)]
 GRAVITY = 9.8
 TIP = 0.004  # the radius of the fingertip
 
+EDGE, THETA, THETA_DOT, GAP = range(4)  # the entries of a state
+NORMAL, TANGENT, GAP_DOT = range(3)  # and of an input
+
 
 @dataclass(frozen=True)
 class Pivot(Task):
@@ -53,43 +56,50 @@ class Pivot(Task):
         return np.array([0, 1, 0.001, 1])
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
-        push = 0 if self.is_open("finger", mode) else self.touch * self.height * u[0] + self.width * u[1]
-        weight = self.mass * GRAVITY * rotate(x[1], self.width / 2, self.height / 2)[0]
-        return vector(0, x[2], (push - weight) / (self.mass * (self.width**2 + self.height**2) / 3), u[2])
+        """These are the torques about the edge."""
+        push = self.touch * self.height * u[NORMAL] + self.width * u[TANGENT]
+        if self.is_open("finger", mode):
+            push = 0
+        weight = self.mass * GRAVITY * rotate(x[THETA], self.width / 2, self.height / 2)[0]
+        inertia = self.mass * (self.width**2 + self.height**2) / 3
+        return vector(0, x[THETA_DOT], (push - weight) / inertia, u[GAP_DOT])
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         return [
-            Limit("finger on the box", x[3], 0, inf if self.is_open("finger", mode) else 0, tolerance=0.002),
-            Limit("above the table", x[1], 0, pi / 2, tolerance=radians(3)),
-            Limit("turning speed", x[2], -1, 1.5, margin=0.55),
+            Limit("finger on the box", x[GAP], 0, inf if self.is_open("finger", mode) else 0, tolerance=0.002),
+            Limit("above the table", x[THETA], 0, pi / 2, tolerance=radians(3)),
+            Limit("turning speed", x[THETA_DOT], -1, 1.5, margin=0.55),
         ]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
         weight = self.mass * GRAVITY
-        spin_up = self.dynamics(x, u, mode)[2]
+        spin_up = self.dynamics(x, u, mode)[THETA_DOT]
         a = self.width / 2
         b = self.height / 2
-        inertial = self.mass * rotate(x[1], -spin_up * b - x[2] ** 2 * a, spin_up * a - x[2] ** 2 * b)
-        table = inertial - rotate(x[1], -u[0], u[1]) + vector(0, weight)
+        spin_squared = x[THETA_DOT] ** 2
+        inertial = self.mass * rotate(x[THETA], -spin_up * b - spin_squared * a, spin_up * a - spin_squared * b)
+        table = inertial - rotate(x[THETA], -u[NORMAL], u[TANGENT]) + vector(0, weight)
         is_open = self.is_open("finger", mode)
         return [
-            Limit("finger's normal force", u[0], 0, 0 if is_open else 3 * weight, margin=0.25 * weight),
-            *friction_cone("finger", u[0], [u[1]], self.friction_finger, margin=0.08 * weight),
+            Limit("finger's normal force", u[NORMAL], 0, 0 if is_open else 3 * weight, margin=0.25 * weight),
+            *friction_cone("finger", u[NORMAL], [u[TANGENT]], self.friction_finger, margin=0.08 * weight),
             *friction_cone("table", table[1], [table[0]], self.friction_table, 0.08 * weight, weight * is_open),
-            Limit("finger's speed", u[2], -0.2, 0.2, margin=0.1),
+            Limit("finger's speed", u[GAP_DOT], -0.2, 0.2, margin=0.1),
         ]
 
     def start(self, x: Array) -> list[Limit]:
         return [equals(f"{name} starts at zero", x[k]) for k, name in enumerate(list(self.states)[:3])]
 
     def goal(self, x: Array) -> list[Limit]:
-        return [equals("box upright", x[1], pi / 2, radians(3)), equals("box at rest", x[2], 0, 0.5)]
+        return [equals("box upright", x[THETA], pi / 2, radians(3)), equals("box at rest", x[THETA_DOT], 0, 0.5)]
 
     def cost(self, x: Array) -> Array:
-        return 0.1 * x[2] ** 2
+        return 0.1 * x[THETA_DOT] ** 2
 
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linspace([0, 0, 0.8, 0], [0, pi / 2, 0.8, 0], 101), np.tile(self.scales[1] * [0.5, 0, 0], (100, 1))
+        steps, _ = self.horizon
+        states = np.linspace([0, 0, 0.8, 0], [0, pi / 2, 0.8, 0], steps + 1)
+        return states, np.tile([0.5 * self.mass * GRAVITY, 0, 0], (steps, 1))
 
     def funnel_coordinates(self, x: Array) -> Array:
         return x / np.array([0.002, 0.03, 0.3, 0.002])
@@ -101,36 +111,39 @@ class Pivot(Task):
         return np.array([edge, pose[2], rates[2], gap])
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
-        tip = np.array([self.width + TIP + x[3] - squeeze, self.touch * self.height])
-        return vector(x[0], 0) + rotate(x[1], *(tip + np.array([-u[0], u[1]]) / self.stiffness))
+        tip = np.array([self.width + TIP + x[GAP] - squeeze, self.touch * self.height])
+        return vector(x[EDGE], 0) + rotate(x[THETA], *(tip + np.array([-u[NORMAL], u[TANGENT]]) / self.stiffness))
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        up_the_face = (grip - [x[0], 0]) @ rotate(x[1], 0, 1)
-        return np.array([max(x[3], up_the_face - self.height, 0.3 * self.height - up_the_face)])
+        up_the_face = (grip - [x[EDGE], 0]) @ rotate(x[THETA], 0, 1)
+        return np.array([max(x[GAP], up_the_face - self.height, 0.3 * self.height - up_the_face)])
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
         """A finger that touches the face sticks to it, and so turns the box about its edge."""
         x = self.observe(pose, np.zeros(3), grip)
-        if self.gaps(x, grip)[0] > TIP / 4 or x[3] < -TIP / 2:
+        if self.gaps(x, grip)[0] > TIP / 4 or x[GAP] < -TIP / 2:
             return None
-        edge = np.array([x[0], 0])
+        edge = np.array([x[EDGE], 0])
         ax, ay = (grip - edge).tolist()
         bx, by = (later - edge).tolist()
         turn = atan2(ax * by - ay * bx, ax * bx + ay * by)
         return np.array([*(edge + rotate(turn, *(pose[:2] - edge))), pose[2] + turn])
 
     def offset(self, x: np.ndarray) -> np.ndarray:
-        return np.array([x[0], 0, 0, 0])
+        return np.array([x[EDGE], 0, 0, 0])
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
-        return x[1] > radians(87)
+        return x[THETA] > radians(87)
 
     def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
         return np.array([grip[0], self.width + 0.02])
 
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
-        outside, near = (self.grip(node * [1, 1, 0, 0], np.zeros(3), -gap) for gap in (0.03, 0.002))
-        clear = origin[1] if origin[0] > x[0] + self.width else self.width + self.height
+        """Rise above the box unless the finger is right of it already, come down beside it, and close in."""
+        touching = node * [1, 1, 0, 0]
+        outside = self.grip(touching, np.zeros(3), -0.03)
+        near = self.grip(touching, np.zeros(3), -0.002)
+        clear = origin[1] if origin[0] > x[EDGE] + self.width else self.width + self.height
         return [(np.array(grip), 0) for grip in ([origin[0], clear], [outside[0], clear], outside, near)]
 
 

@@ -23,6 +23,9 @@ SPEED = 0.07  # a typical one, of the push
 LOAD = 0.00035  # the lead that the table's friction takes up
 CREEP = 0.55  # inside its cone, the finger slips along the face by this share of its sideways force
 
+X, Y, THETA, OFFSET, GAP = range(5)  # the entries of a state. The offset is the finger's, along the face.
+NORMAL, SIDEWAYS, DOWNWARDS, SLIDE_LEFT, SLIDE_RIGHT, GAP_DOT = range(6)  # and of an input
+
 
 @dataclass(frozen=True)
 class Push(Task):
@@ -60,32 +63,34 @@ class Push(Task):
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         # Pressing down loads the table, and so takes away from the push.
-        normal, sideways = (0, 0) if self.is_open("finger", mode) else (u[0] - 0.4 * u[2], u[1])
-        turning = spin((-self.side / 2, x[3]), (normal, sideways), self.lever)
-        return vector(*rotate(x[2], normal, sideways), turning, u[3] - u[4], u[5])
+        normal, sideways = (0, 0) if self.is_open("finger", mode) else (u[NORMAL] - 0.4 * u[DOWNWARDS], u[SIDEWAYS])
+        turning = spin((-self.side / 2, x[OFFSET]), (normal, sideways), self.lever)
+        return vector(*rotate(x[THETA], normal, sideways), turning, u[SLIDE_LEFT] - u[SLIDE_RIGHT], u[GAP_DOT])
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         return [
-            Limit("finger on the box", x[4], 0, inf if self.is_open("finger", mode) else 0, tolerance=0.002),
-            Limit("finger near the middle", x[3], -0.4 * self.side, 0.4 * self.side, margin=0.36 * self.side),
+            Limit("finger on the box", x[GAP], 0, inf if self.is_open("finger", mode) else 0, tolerance=0.002),
+            Limit("finger near the middle", x[OFFSET], -0.4 * self.side, 0.4 * self.side, margin=0.36 * self.side),
         ]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
         slowest, fastest = (0, 0) if self.is_open("finger", mode) else (0.5 * SPEED, 1.6 * SPEED)
         return [
-            Limit("pushing speed", u[0], slowest, fastest, margin=0.4 * SPEED),
-            *friction_cone("finger", u[0], [u[1], u[2]], self.friction_finger, tolerance=0.05 * SPEED),
-            Limit("pressing down", u[2], 0, 0, tolerance=0.02 * SPEED),
-            Limit("sliding speed", u[3] + u[4], high=SPEED, margin=0.6 * SPEED),
-            Limit("finger's speed", u[5], -0.1, 0.1, margin=0.05),
+            Limit("pushing speed", u[NORMAL], slowest, fastest, margin=0.4 * SPEED),
+            *friction_cone(
+                "finger", u[NORMAL], [u[SIDEWAYS], u[DOWNWARDS]], self.friction_finger, tolerance=0.05 * SPEED
+            ),
+            Limit("pressing down", u[DOWNWARDS], 0, 0, tolerance=0.02 * SPEED),
+            Limit("sliding speed", u[SLIDE_LEFT] + u[SLIDE_RIGHT], high=SPEED, margin=0.6 * SPEED),
+            Limit("finger's speed", u[GAP_DOT], -0.1, 0.1, margin=0.05),
         ]
 
     def complements(self, x: Array, u: Array) -> list[Complement]:
-        grip = self.friction_finger * u[0]
+        grip = self.friction_finger * u[NORMAL]
         unit = 0.3 * SPEED
         return [
-            Complement("sliding left", u[3] / unit, (grip - u[1]) / unit, tolerance=1.0),
-            Complement("sliding right", u[4] / unit, (grip + u[1]) / unit, tolerance=1.0),
+            Complement("sliding left", u[SLIDE_LEFT] / unit, (grip - u[SIDEWAYS]) / unit, tolerance=1.0),
+            Complement("sliding right", u[SLIDE_RIGHT] / unit, (grip + u[SIDEWAYS]) / unit, tolerance=1.0),
         ]
 
     def start(self, x: Array) -> list[Limit]:
@@ -98,8 +103,9 @@ class Push(Task):
 
     def cost(self, x: Array) -> Array:
         """Line up with the goal early, which leaves a straight run in which to mend errors."""
-        aside = (x[1] - self.target[1]) * cos(self.target[2]) - (x[0] - self.target[0]) * sin(self.target[2])
-        return 3 * aside**2 + 0.1 * (x[2] - self.target[2]) ** 2 + 100 * x[3] ** 2
+        goal_x, goal_y, goal_theta = self.target
+        aside = (x[Y] - goal_y) * cos(goal_theta) - (x[X] - goal_x) * sin(goal_theta)
+        return 3 * aside**2 + 0.1 * (x[THETA] - goal_theta) ** 2 + 100 * x[OFFSET] ** 2
 
     def guess(self) -> tuple[np.ndarray, np.ndarray]:
         return np.linspace(np.zeros(5), [*self.target, 0, 0], 91), np.tile([SPEED, 0, 0, 0, 0, 0], (90, 1))
@@ -112,10 +118,10 @@ class Push(Task):
         return np.array([*pose, left, -forwards - self.side / 2 - TIP])
 
     def grip(self, x: np.ndarray, u: np.ndarray, squeeze: float) -> np.ndarray:
-        return x[:2] + rotate(x[2], squeeze - self.side / 2 - TIP - x[4], x[3])
+        return x[:2] + rotate(x[THETA], squeeze - self.side / 2 - TIP - x[GAP], x[OFFSET])
 
     def gaps(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        return np.array([max(x[4], -x[4] - TIP, abs(x[3]) - 0.08 * self.side)])
+        return np.array([max(x[GAP], -x[GAP] - TIP, abs(x[OFFSET]) - 0.08 * self.side)])
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
         """A finger that has closed its gap takes the box with it, and turns it as far as its friction can."""
@@ -128,13 +134,13 @@ class Push(Task):
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
         """A push cannot be taken back, so it ends when the box draws level with the goal."""
-        return (x[:2] - self.target[:2]) @ rotate(x[2], 1, 0) > -0.003
+        return (x[:2] - self.target[:2]) @ rotate(x[THETA], 1, 0) > -0.003
 
     def rest(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        return grip - rotate(x[2], 0.02, 0)
+        return grip - rotate(x[THETA], 0.02, 0)
 
     def approach(self, origin: np.ndarray, node: np.ndarray, x: np.ndarray) -> list[Leg]:
-        places = [(x[3], 0.012), (node[3], 0.012), (node[3], 0.002)]
+        places = [(x[OFFSET], 0.012), (node[OFFSET], 0.012), (node[OFFSET], 0.002)]
         return [(self.grip(np.r_[x[:3], place], np.zeros(6), 0), 0.15) for place in places]
 
 
@@ -159,15 +165,19 @@ class ServoedPush(Servoed[Push]):
         return np.array([300, 300, 3, 0.0])
 
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
-        normal, sideways, turning, slip = self.motion(x[3], *self._finger(x, u))
-        return vector(*rotate(x[2], normal, sideways), turning, slip + TIP * turning)  # the round fingertip also rolls
+        normal, sideways, turning, slip = self.motion(x[OFFSET], *self._finger(x, u))
+        return vector(
+            *rotate(x[THETA], normal, sideways), turning, slip + TIP * turning
+        )  # the round fingertip also rolls
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
         return [replace(it, margin=0) for it in self.whole.state_limits(self.expand(x)) if it.low < it.high]
 
     def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
         forwards, left = self._finger(x, u)
-        limits = self.whole.input_limits(self.expand(x), vector(self.motion(x[3], forwards, left)[0], *np.zeros(5)))
+        limits = self.whole.input_limits(
+            self.expand(x), vector(self.motion(x[OFFSET], forwards, left)[0], *np.zeros(5))
+        )
         sideways = Limit("finger's sideways speed", left, -1.2 * SPEED, 1.2 * SPEED, margin=0.8 * SPEED)
         return [sideways, *(it for it in limits if it.name == "pushing speed")]
 
@@ -203,4 +213,4 @@ class ServoedPush(Servoed[Push]):
 
     def _finger(self, x: Array, u: Array) -> Array:
         """Return the finger's velocity, in the box's frame."""
-        return (rotate(-x[2], u[0], u[1]) - vector(LOAD, 0)) / self.response
+        return (rotate(-x[THETA], u[0], u[1]) - vector(LOAD, 0)) / self.response

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 from annotated_types import Ge, Gt
 
 from ...documents import Node, read_yaml
-from ...runtime.config.graphfile import find_file, graph_documents, parse_setting
+from ...runtime.config.entries import parse_setting
+from ...runtime.config.graphfile import find_file, graph_documents
 from ...runtime.graph import Graph
 from ...runtime.messages.params import convert
 from ...runtime.problems import BadInput, Where, unknown
