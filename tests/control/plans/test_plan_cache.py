@@ -10,7 +10,7 @@ from funnelflow.control.tasks import TASKS
 from funnelflow.documents import Node
 from funnelflow.runtime.problems import BadInput, Where
 
-SLIDER = (Path(__file__).parents[1] / "samples/slider.py").read_text()
+SLIDER = (Path(__file__).parents[2] / "samples/slider.py").read_text()
 
 
 def test_the_cache_follows_imports_data_and_the_environment_and_nothing_else(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from funnelflow.actors import messages
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 RELEASED = {
     "CameraInfo": "lens rotation translation",
     "Command": "grip seen at_goal",

@@ -17,7 +17,7 @@ from funnelflow.tools.trials.cart_pole import Episodes, run
 from funnelflow.tools.trials.paired import paired_test
 from scipy.integrate import solve_ivp
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture(scope="module")

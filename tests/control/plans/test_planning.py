@@ -8,7 +8,7 @@ from funnelflow.control.plans.plan import Plan
 from funnelflow.runtime.problems import BadInput, Refused, Where
 from funnelflow.runtime.testing import Harness
 
-SLIDER = (Path(__file__).parents[1] / "samples/slider.py").read_text()  # written for the first release
+SLIDER = (Path(__file__).parents[2] / "samples/slider.py").read_text()  # written for the first release
 
 
 def test_a_task_with_no_loop_gets_a_modest_funnel_that_promises_nothing_and_fails_once_it_is_untrue(lab):
