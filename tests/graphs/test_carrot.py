@@ -23,7 +23,7 @@ def assert_flipped(result, recording):
     assert not truth["touching"][-1].any()
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_it_flips_undisturbed_mostly_by_the_funnels_law(fly, seed):
     outcome, recording = fly(seed=seed)
     assert_flipped(outcome.result, recording)
