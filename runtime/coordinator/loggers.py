@@ -3,9 +3,9 @@
 from dataclasses import replace
 from itertools import chain, count
 
-from ..graph import DEFAULT_QUEUE, JOURNAL, LISTENER, RECORDER, ActorSpec, Edge
+from ..graph import DEFAULT_QUEUE, JOURNAL, LISTENER, Edge
 from .apply import Change
-from .difference import Difference
+from .difference import ON_DEMAND, Difference
 from .options import TIMEOUT
 from .table import ActorTable
 
@@ -15,7 +15,7 @@ async def add_logger(table: ActorTable) -> str:
     running = table.layout.graph
     names = chain(["logger", "recorder"], (f"logger_{number}" for number in count(2)))
     name = next(name for name in names if name not in running.actors)
-    actors = running.actors | {name: ActorSpec(RECORDER, "", {"at_start": False})}
+    actors = running.actors | {name: ON_DEMAND}
     heard = [actor for actor in running.actors if actor != LISTENER]
     journals = [Edge(f"{actor}/{JOURNAL}", name, "journal", DEFAULT_QUEUE) for actor in heard]
     found = Difference(replace(running, actors=actors, edges=running.edges + journals), added=[name])

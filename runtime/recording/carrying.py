@@ -14,6 +14,7 @@ from .entries import Called, Carried, Rewired, Source
 from .shedding import ENTRY_BYTES
 
 MOST_KEPT = 96 * 1024**2  # bytes. One edge holds up to 64 MiB.
+TAIL = 64 * 1024  # bytes of each topic that are kept anyway, for a new consumer whose journal has not told of its edge
 
 
 class _Kept(NamedTuple):
@@ -30,7 +31,7 @@ class _Topic:
     def __init__(self) -> None:
         self.last = 0  # the number of the last message that its sender's journal has told of
         self.handled: dict[str, int] = {}  # by consumer, the number of its last message
-        self.kept: OrderedDict[int, _Kept] = OrderedDict()  # by number, those that some consumer has yet to handle
+        self.kept: OrderedDict[int, _Kept] = OrderedDict()  # by number, those that a consumer may yet handle
         self.size = 0
         self.wanted: dict[int, list[_Wanted]] = defaultdict(list)  # by number, those whose handling was told first
 
@@ -63,11 +64,12 @@ class Carrier:
         for want in topic.wanted.pop(sequence, ()):
             if want.file is not file and payload is not None:
                 self._carry(want.file, want.consumer, Carried(name, sequence, payload))
-        if payload is None or sequence in topic.kept or sequence <= min(topic.handled.values(), default=sequence):
+        if payload is None or sequence in topic.kept:
             return
         topic.kept[sequence] = _Kept(payload, file)
         topic.size += len(payload) + ENTRY_BYTES
         self._size += len(payload) + ENTRY_BYTES
+        self._drop_handled(topic)
         if self._size > MOST_KEPT:
             largest = max(self._topics.values(), key=lambda topic: topic.size)
             while largest.kept and self._size > 0.9 * MOST_KEPT:
@@ -100,8 +102,7 @@ class Carrier:
                 self._drop_handled(topic)
 
     def _drop_handled(self, topic: _Topic) -> None:
-        handled = min(topic.handled.values(), default=topic.last)
-        while topic.kept and next(iter(topic.kept)) <= handled:
+        while topic.size > TAIL and next(iter(topic.kept)) <= min(topic.handled.values(), default=topic.last):
             self._drop_oldest(topic)
 
     def _drop_oldest(self, topic: _Topic) -> None:

@@ -10,7 +10,7 @@ from .alignment import Align, align_arrays
 from .bags.finding import is_bag
 from .causes import SKEW_NS, causes_first
 from .columns import to_arrays
-from .entries import Code, Gap, Mark
+from .entries import Carried, Code, Gap, Mark
 from .items import Journals, Message
 from .stored import DamageWarning, StoredFile
 from .writer import BEGINS_LATE, Totals
@@ -160,7 +160,8 @@ class Recording:
         for journals in self.scan((), journals=True):
             assert isinstance(journals, Journals)
             for actor in unseen & journals.rows.keys():
-                first = next((entry for entry in journals.entries_of(actor) if not isinstance(entry, Gap)), None)
+                own = (entry for entry in journals.entries_of(actor) if not isinstance(entry, Gap | Carried))
+                first = next(own, None)
                 if isinstance(first, Code | Mark):
                     unseen.remove(actor)
                 elif first is not None:

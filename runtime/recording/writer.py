@@ -26,7 +26,6 @@ from .entries import (
     Rewired,
     Sent,
     Snapshot,
-    from_rows,
     to_rows,
 )
 from .shedding import LARGE, payload_size
@@ -197,8 +196,6 @@ class RecordingWriter:
         """
         journal = self._journals.setdefault(actor, [])
         for entry in entries:
-            if type(entry) in (list, tuple):
-                entry = from_rows([entry])[0]
             if type(entry) is Sent and entry.payload is not None:
                 self.add_message(f"{actor}/{entry.port}", entry.sequence, entry.time_ns, bytes(entry.payload))
                 entry = Sent(entry.port, entry.sequence)

@@ -62,6 +62,7 @@ class ActorReplay(SingleCall):
 
         self._sequences: dict[str, int] = defaultdict(int)
         self._sent_aside = 0
+        self._sent_early = 0  # at the start of an episode, before the logger's word had reached it
         self._gap_times: list[float] = []
 
     async def play(self) -> None:
@@ -233,6 +234,7 @@ class ActorReplay(SingleCall):
                     self._compare(left[0], message.payload, None)
                 elif self._instance is None and self._is_in_range(message.time_ns):
                     self._shared.missed[self._name] = IN_GAP
+                    self._sent_early += not self._instances.version
 
     def _skip_aside(self) -> None:
         sent = self._history.pop()
@@ -263,6 +265,9 @@ class ActorReplay(SingleCall):
                 f"{self._name}: the recording lacks some of what followed {gaps[0]:.3f} s, "
                 f"so it is not replayed from there until its next snapshot.{more}"
             )
+        if self._sent_early:
+            count = f"{self._name}: its first {self._sent_early} messages"
+            notes.append(f"{count} are not compared, since they come before its State in this file")
         if self._sent_aside:
             self._shared.missed[self._name] = FROM_TASKS
             notes.append(

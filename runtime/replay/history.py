@@ -52,8 +52,11 @@ class History:
         if (topic, sequence) not in self._carried:
             if message := self._message((port, topic), sequence, time_ns):
                 return message.payload
-            while self._is_journal_due and self._read():
-                pass
+            is_stored = (port, topic) in self._queues  # else nothing has been read ahead in search of it
+            while (topic, sequence) not in self._carried:
+                may_come = self._is_journal_due or not (is_stored or self._read_ns > time_ns + PATIENCE_NS)
+                if not (may_come and self._read()):
+                    break
         return self._carried.get((topic, sequence))
 
     def _message(self, end: tuple[str, str], sequence: int, time_ns: int) -> Message | None:

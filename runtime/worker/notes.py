@@ -45,8 +45,9 @@ class Notes:
         self._live.outbox.open_journal()
         self._note_wiring()
         loggers = self._find_loggers()
-        if loggers.keys() - self._loggers.keys():
-            self._loggers = loggers | self._loggers
+        has_new_logger = bool(loggers.keys() - self._loggers.keys())
+        self._loggers = {name: self._loggers.get(name, address) for name, address in loggers.items()}
+        if has_new_logger:
             self.mark(0)
 
     def note_if_logger_moved(self) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import errno
 import io
 from contextlib import suppress
+from itertools import dropwhile
 
 from funnelflow.runtime import BadInput, Recorder, Recording
 from funnelflow.runtime.replay.run import Replay
@@ -64,8 +65,9 @@ def check_replay(recording, actors, is_whole, run_to_end):
         try:
             run_to_end(replay.run())
         except BadInput as error:
-            calls = [it for item in recording.scan((), True) for it in item.rows.get(actor, ()) if it[0] == "call"]
+            kinds = [row[0] for item in recording.scan((), True) for row in item.rows.get(actor, ())]
+            calls = list(dropwhile(lambda kind: kind not in ("code", "snapshot"), kinds)).count("call")
             assert "nothing to compare" in str(error) or not is_whole, error
-            assert not is_whole or len(calls) < 5, error
+            assert not is_whole or calls < 5, error
         assert replay.comparison.first is None, replay.comparison.report()
         assert not is_whole or not [note for note in replay.notes if "lacks" in note], replay.notes
