@@ -35,7 +35,7 @@ LAYERS = [
     ["transport"],
     ["clock"],
     ["worker", "coordinator"],
-    ["client", "replay", "launch", "testing"],
+    ["client", "replay", "testing"],
     ["run"],
     ["pytest_plugin", "__init__"],
 ]

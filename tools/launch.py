@@ -139,6 +139,6 @@ async def launch(
     attend: Callable[[Any], None] | None = None,
 ) -> Any:
     """Loads ZeroMQ only now, which commands that run nothing have no need of."""
-    from ..runtime.launch import launch
+    from ..runtime.client.launch import launch
 
     return await launch(make_graph, options, homes, attend)

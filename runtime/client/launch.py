@@ -4,16 +4,16 @@ import resource
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from .coordinator.options import Options
-from .coordinator.processes import Processes
-from .graph import Graph
-from .problems import BadInput
-from .transport.endpoint import Endpoint
-from .worker import main
-from .worker.worker import Worker
+from ..coordinator.options import Options
+from ..coordinator.processes import Processes
+from ..graph import Graph
+from ..problems import BadInput
+from ..transport.endpoint import Endpoint
+from ..worker import main
+from ..worker.worker import Worker
 
 if TYPE_CHECKING:
-    from .coordinator.launcher import Launcher, Outcome
+    from ..coordinator.launcher import Launcher, Outcome
 
 LEAST_FILES = 24  # and some for each worker. ZeroMQ aborts the process when it runs out.
 
@@ -32,7 +32,7 @@ async def launch(
     processes = Processes(main.__name__)
     try:
         processes.fork_spares(homes, main.main)
-        from .coordinator.launcher import Launcher  # while the workers start
+        from ..coordinator.launcher import Launcher  # while the workers start
 
         launcher = Launcher(make_graph(), options, processes)
     except BaseException:
