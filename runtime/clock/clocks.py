@@ -84,7 +84,7 @@ class RealClock(Clock):
         self.endpoint.send(LAUNCHER, report)
 
     def waker(self, rank: int) -> Callable[[Wakeup, bool], None]:
-        return lambda wakeup, at_once: wakeup.wake(at_once)
+        return self.wakeup_class.wake
 
     def set_busy(self, rank: int, busy: bool) -> None:
         pass

@@ -151,7 +151,7 @@ def _find_odd(value: Any, kind: Any, place: str) -> Iterator[tuple[str, str]]:
             _check_key(key, place)
             yield from _find_odd(key, key_kind, f"a key of {place}")
             yield from _find_odd(item, item_kind, f"{place}[…]")
-    elif isinstance(form, forms.FixedTuple):
+    elif isinstance(value, list | tuple) and isinstance(form, forms.FixedTuple):
         for k, (item, part) in enumerate(zip(value, form.parts, strict=True)):
             yield from _find_odd(item, part, f"{place}[{k}]")
     elif isinstance(value, list | tuple):

@@ -27,6 +27,8 @@ class Backlog:
     def must_wait(self, port: str) -> bool:
         if port in self._lines:
             self.advance()
+        elif self._ports.outlets[port].full_link() is None:  # as nearly always
+            return False
         return port in self._lines or self._full_link(port) is not None
 
     def add(self, port: str, departure: Departure, holds_up_call: bool = False) -> None:

@@ -110,9 +110,10 @@ class LiveActor:
         unreleased = self._unreleased
         self.doing = self._trace = self._alarm = self._unreleased = None
         self._gauges[IN_START_SINCE if method == "start" else BUSY_SINCE] = 0
-        self.mailbox.end_call()
-        self.backlog.end_call()
-        self.requests.end_call()
+        if self._background.tasks or self.requests.asked_by_call:  # some of which may outlive the call
+            self.mailbox.end_call()
+            self.backlog.end_call()
+            self.requests.end_call()
 
         outbox = self.outbox
         if error and not isinstance(error, RunIsEnding):
@@ -278,7 +279,8 @@ class LiveActor:
         if self.backlog.must_wait(port) and self._owner.phase not in IN_A_HURRY:
             await self._send_when_there_is_room(port, payload)
         else:
-            self._let_out(port, payload, self._background.is_aside(), work_ns)
+            is_watched = outbox.journal or self.mirroring
+            self._let_out(port, payload, bool(is_watched) and self._background.is_aside(), work_ns)
 
         if self._on_last_send:
             self._sends_left -= 1

@@ -44,15 +44,15 @@ class Requests:
         self._open: dict[OpenRequest, None] = {}  # in the order in which they were made
         self._sent: dict[tuple[str, int], OpenRequest] = {}  # the open ones that have left, by port and number
         self._of_call: dict[OpenRequest, int] = {}  # those that the running call awaits, each with its place
-        self._asked_by_call = 0
+        self.asked_by_call = 0
 
     async def ask(self, port: str, payload: bytes, timeout: float, is_aside: bool) -> bytes | None:
         """Return the answer, or None after the timeout, which includes any wait for room. Raises RunIsEnding."""
         request = OpenRequest(port, payload, self._mailbox.new_wakeup())
         self._open[request] = None
         if not is_aside:
-            self._asked_by_call += 1
-            self._of_call[request] = self._asked_by_call
+            self.asked_by_call += 1
+            self._of_call[request] = self.asked_by_call
         due_ns = self._clock.now_ns() + round(timeout * 1e9)
         timer = self._clock.call_at(due_ns, partial(self._settle, request, None))
         try:
@@ -72,10 +72,9 @@ class Requests:
 
     def end_call(self) -> None:
         """A request that outlives its call is, to that call, one that was cancelled."""
-        if self._asked_by_call:
-            self._asked_by_call = 0
-            for request in list(self._of_call):
-                self._note(request, None)
+        self.asked_by_call = 0
+        for request in list(self._of_call):
+            self._note(request, None)
 
     def take_answers(self, inlet: Inlet) -> None:
         """Those that nobody waits for any more are let go."""

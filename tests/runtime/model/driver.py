@@ -250,21 +250,11 @@ class Run:
         assert all(len(replies) <= 1 for replies in self.replies())
 
     def check_that_it_flows_again(self):
-        """Broken code that has passed its probation is mended first."""
-        for actor in list(self.table.actors):
-            self.until(lambda actor=actor: self.mend(actor), "it cannot be mended")
+        parts.mended.update(self.table.actors)  # for broken code that has passed its probation
         self.until(lambda: all(actor.step is Step.RUNNING for actor in self.table.actors.values()))
         self.until(lambda: self.script.has_all_answers(self.table.actors["relay"].restarts), "the script waits")
         goals = {name: self.calls(name) + 4 for name in self.table.actors.keys() - {"source", "logger"}}
         self.until(lambda: all(self.calls(name) >= goal for name, goal in goals.items()))
-
-    def mend(self, actor):
-        spec = self.table.actors[actor].spec
-        if spec.params.get("breaks_after", -1) == -1 or spec.use.endswith("Looper"):
-            return True
-        if all(self.replies()):
-            self.ask(p.SetParams(actor, {"breaks_after": -1}, "set"))
-        return False
 
     def check_that_every_actor_has_its_edges(self):
         def has_its_edges(name):

@@ -10,6 +10,7 @@ from funnelflow.runtime.worker.live import LiveActor
 
 cues = {}  # by actor: what its next handler does
 crashes = set()
+mended = set()  # actors that no longer break
 wrongs = []
 device_holders = []
 timeouts = []
@@ -18,7 +19,7 @@ heard_from_extra = []
 
 
 def forget():
-    for record in (cues, crashes, wrongs, device_holders, timeouts, silences, heard_from_extra):
+    for record in (cues, crashes, mended, wrongs, device_holders, timeouts, silences, heard_from_extra):
         record.clear()
 
 
@@ -50,7 +51,8 @@ class Part(Actor):
         key = self._flow_name, occasion
         self._calls += self.is_live
         cue = cues.pop(self._flow_name, None) if self.is_live else None
-        if self.is_live and (cue == "crash" or self._calls == self.breaks_after):
+        breaks = self._calls == self.breaks_after and self._flow_name not in mended
+        if self.is_live and (cue == "crash" or breaks):
             crashes.update([] if self._flow_context.outbox.is_on_probation else [key])
             raise RuntimeError("a crash on cue")
         if key in crashes and not self.is_live:

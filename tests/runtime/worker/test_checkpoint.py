@@ -46,7 +46,7 @@ from streams import *
 class Fuser(Actor):
     fused = State([])
 
-    @paired(0, by="n")
+    @paired(1, by="n")
     async def fuse(self, first: Number, second: Total):
         assert first.n != 2, "the test's own fault"
         self.fused.append(first.n)
