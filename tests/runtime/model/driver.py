@@ -134,8 +134,8 @@ class Run:
             move, argument = self.rng.choice(moves)
             move(argument)
         self.script.collect()
-        assert not self.machine.errors
-        assert not parts.wrongs
+        assert not self.machine.errors, self.machine.errors
+        assert not parts.wrongs, parts.wrongs
 
     def wait(self, milliseconds):
         for _ in range(milliseconds // 10):
