@@ -397,7 +397,7 @@ class Commit(NamedTuple):
     version: int
     code: int  # a checksum of the actor's source
     outputs: list[Sent]
-    acknowledged: dict[str, int]  # for each output, the last message that no consumer can need again
+    acknowledged: dict[int, int]  # for each edge that leaves the actor, the last message that it cannot need again
     finished: Finished | None
     progress: Progress | None  # None in the middle of a handler
     state: Saved | None  # the fields that have changed

@@ -20,7 +20,9 @@ class Supervisor:
     def __init__(
         self, table: ActorTable, system: System, ask_for_stacks: Callable[[Address], None], duration: float | None
     ) -> None:
-        self._table, self._system, self._ask_for_stacks = table, system, ask_for_stacks
+        self._table = table
+        self._system = system
+        self._ask_for_stacks = ask_for_stacks
         self._sim_duration = duration if table.layout.graph.clock == "sim" else None
         self._stacks: dict[str, Stack] = {}
         self._suspect: tuple[object, float] = (None, 0.0)
@@ -65,26 +67,28 @@ class Supervisor:
         """What is wrong, and what to do about it."""
         gauges = self._table.layout.gauges[actor.name].values
         busy_for = now - max(gauges[BUSY_SINCE] / 1e9, self.resumed_at) if gauges[BUSY_SINCE] else 0
+        in_start_since = gauges[IN_START_SINCE] / 1e9 or inf
         if actor.candidate and actor.step in ON_PROBATION:
             if busy_for > (limit := actor.candidate.timeout):
                 return f"it hangs: a handler has not returned in {limit:g} s.", "If it is only slow, raise --timeout."
         elif busy_for > (limit := actor.spec.hang_after or inf):
             cause = f"{actor.name} hangs: a handler has not returned in {limit:g} s."
             return cause, "If it is only slow, raise its `hang_after`."
-        elif (
-            now
-            > max(self.ending_since or inf, gauges[IN_START_SINCE] / 1e9 or inf, self.resumed_at) + START_ENDS_WITHIN
-        ):
+        elif now > max(self.ending_since or inf, in_start_since, self.resumed_at) + START_ENDS_WITHIN:
             cause = f"{actor.name} hangs: the run is over, and its start() neither returns nor can be cancelled."
             return cause, "Let it await, or move its loop into a timer."
         return None
 
     def _end_hang(self, name: str, process: Address) -> None:
         self._doomed.discard(process)
-        actor, stacks = self._table.actors[name], self._stacks
-        if actor.working_process != process or not (hang := self._describe_hang(actor, self._system.monotonic())):
+        actor = self._table.actors.get(name)  # `apply` may have removed it meanwhile
+        if actor is None or actor.working_process != process:
+            return
+        hang = self._describe_hang(actor, self._system.monotonic())
+        if hang is None:
             return
         cause, fix = hang
+        stacks = self._stacks
         # In a shared process, the one that blocks holds up the others.
         housemates = self._table.residents.get(process, ())
         culprit = next((other for other in housemates if other in stacks and stacks[other].is_blocking), name)
@@ -105,9 +109,8 @@ class Supervisor:
     def _look_for_stopped_clock(self, now: float, duration: float) -> None:
         for name, actor in self._table.actors.items():
             since = self._table.layout.gauges[name].values[IN_START_SINCE] / 1e9
-            if since and now > max(since, self.resumed_at) + (
-                limit := max(duration, actor.spec.hang_after or PATIENCE)
-            ):
+            limit = max(duration, actor.spec.hang_after or PATIENCE)
+            if since and now > max(since, self.resumed_at) + limit:
                 cause = f"{name} has been in start() for {limit:g} s, and simulated time cannot pass until it returns."
                 fix = "Move its loop into a timer. If it is only slow, raise its `hang_after`."
                 return self._system.fail(Fail(f"{cause} {fix}"))

@@ -7,6 +7,7 @@ and the read goes on.
 
 import os
 import signal
+import sys
 import termios
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,10 @@ def share_terminal(folder: Path) -> None:
 
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
     signal.signal(signal.SIGTTIN, on_read)
+    if os.isatty(0):  # programs that actors start must not inherit it: ffmpeg, for one, would read it and be stopped
+        sys.stdin = os.fdopen(os.dup(0), encoding=sys.stdin.encoding)
+        with Path(os.devnull).open() as nothing:
+            os.dup2(nothing.fileno(), 0)
 
 
 class TerminalModes:

@@ -70,6 +70,13 @@ class Link:
         """Whether a sender that waits for room would still be waiting to send the last message."""
         return self.is_full and (self.room < 0 or self._bytes - self.unacknowledged[-1][2] >= WINDOW_BYTES)
 
+    def acknowledged(self) -> int:
+        """The last message that the consumer cannot need again."""
+        if not self.unacknowledged:
+            return self.sent
+        last, payloads, *_ = self.unacknowledged[0]
+        return last - (len(payloads) if type(payloads) is list else 1)
+
     def change(self, end: EdgeEnd) -> None:
         """Take up another length of the queue. What is on its way stays so."""
         self.room += (end.queue or 0) - (self.end.queue or 0)
@@ -224,12 +231,6 @@ class Outlet:
             self._push_last(link)
             self._end(link)
 
-    def acknowledged(self) -> int:
-        """The last message that no lossless consumer can need again."""
-        waiting = [link.unacknowledged[0] for link in self.links if link.end.queue and link.unacknowledged]
-        firsts = [last - (len(payloads) if type(payloads) is list else 1) for last, payloads, *_ in waiting]
-        return min(firsts, default=self.count[0] - len(self.gathered))
-
     def export(self) -> list[tuple[int, bytes]]:
         """What the next process needs: every message that a consumer may lack, and at least the last."""
         self.flush()
@@ -242,16 +243,22 @@ class Outlet:
                     messages[last] = flatten(payloads)
         return sorted(messages.items())
 
-    def resume(self, messages: list[tuple[int, bytes]], acknowledged: int) -> None:
-        """Take up what another process has exported, and send it again."""
-        self.count[0], self.last = messages[-1] if messages else (acknowledged, b"")
+    def resume(self, messages: list[tuple[int, bytes]], acknowledged: dict[int, int], is_retained: bool) -> None:
+        """Take up what another process has exported, and send it again. An edge that it never had is a new one."""
+        if messages:
+            self.count[0], self.last = messages[-1]
         for link in self.links:
-            link.sent = acknowledged if link.end.queue else 0
-            if link.end.queue:
+            link.sent = self.count[0]
+            if link.end.edge not in acknowledged:
+                if is_retained and self.last:
+                    link.push(run_of(self.count[0], self.last))
+            elif link.end.queue:
+                link.sent = acknowledged[link.end.edge]
                 for sequence, payload in messages:
-                    if sequence > acknowledged:
+                    if sequence > link.sent:
                         link.push(run_of(sequence, payload))
             else:
+                link.sent = 0
                 self._push_last(link)
 
     def _push_last(self, link: Link) -> None:

@@ -60,7 +60,7 @@ class Attachment:
         self._notes = Notes(self.live)
         self._clock.set_busy(loaded.rank, True)
         self.task = start_unowned(self._run(self._open(attach, gauges, recovered, previous, shadow)))
-        self.live.ports.resume(recovered)
+        self.live.ports.resume(recovered, loaded.retained)
 
     def receive(self, packet: p.ToLiveActor) -> None:
         live = self.live

@@ -28,7 +28,7 @@ class Recovered:
     """The sum of a file's commits, as one version of the actor sees it."""
 
     outputs: dict[str, list[tuple[int, bytes]]] = field(default_factory=dict)
-    acknowledged: dict[str, int] = field(default_factory=dict)
+    acknowledged: dict[int, int] = field(default_factory=dict)
     progress: Progress = field(default_factory=lambda: Progress({}, {}))
     finished: Finished | None = None
     own_state: Saved | None = None

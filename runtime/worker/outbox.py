@@ -327,7 +327,7 @@ class Outbox:
     def _make_commit(
         self, outputs: list[Sent], progress: Progress | None, state: Saved | None, trace: Trace | None
     ) -> Commit:
-        acknowledged = {port: outlet.acknowledged() for port, outlet in self._ports.outlets.items()}
+        acknowledged = self._ports.acknowledged()
         loaded = self._loaded
         return Commit(loaded.version, loaded.code, outputs, acknowledged, self.finished, progress, state, trace)
 

@@ -33,10 +33,10 @@ class Ports:
         self._sent_at_ns = 0
         self._resting: dict[str, bool] = {}  # sampling watchers that must wait, and whether each has missed a message
 
-    def resume(self, recovered: Recovered) -> None:
+    def resume(self, recovered: Recovered, retained: set[str]) -> None:
         """Tell each neighbour where this actor stands."""
         for port, outlet in self.outlets.items():
-            outlet.resume(recovered.outputs.get(port, []), recovered.acknowledged.get(port, outlet.count[0]))
+            outlet.resume(recovered.outputs.get(port, []), recovered.acknowledged, port in retained)
         for inlet in self.inlets.values():
             if inlet.counts[0] > 0:
                 inlet.acknowledge(again=True)
@@ -107,6 +107,9 @@ class Ports:
         if ack.unreadable == self._slabs.id and link.can_share:
             link.can_share = False
             outlet.resend(link)
+
+    def acknowledged(self) -> dict[int, int]:
+        return {edge: link.acknowledged() for edge, (_, link) in self._links.items()}
 
     def moved(self, peer: str) -> None:
         for inlet in self.inlets.values():

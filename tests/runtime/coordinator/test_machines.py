@@ -103,3 +103,11 @@ def test_a_commit_that_a_kill_has_cut_short_is_ignored(tmp_path):
         (tmp_path / "file").write_bytes(whole[:length])
         recovered = checkpoint.read()
         assert (recovered.outputs, recovered.own_state) == ({"out": [(1, b"x")]}, {"n": b"\1"})
+
+
+def test_a_process_that_takes_over_begins_a_new_edge_with_the_next_message_or_the_retained_one():
+    for is_retained, expected in ((False, []), (True, [3])):
+        packets = []
+        outlet = Outlet([p.EdgeEnd(edge, "port", "peer", 4) for edge in (0, 1)], packets.append, counters(3))
+        outlet.resume([(2, b"b"), (3, b"c")], {0: 1}, is_retained)
+        assert [[it.last for it in packets if it.edge == edge] for edge in (0, 1)] == [[2, 3], expected]

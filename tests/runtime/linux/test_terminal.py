@@ -13,14 +13,15 @@ from pathlib import Path
 import pytest
 
 CODE = """
-import sys, termios, tty
+import subprocess, sys, termios, tty
 from streams import *
 
 class Keyboard(Actor):
     path: str
 
     async def start(self):
-        tty.setcbreak(0, termios.TCSANOW)
+        subprocess.run(["cat"], check=True)  # which gets no terminal
+        tty.setcbreak(sys.stdin, termios.TCSANOW)
         Path("pid").write_text(str(os.getpid()))
         while True:
             key = await asyncio.to_thread(self.read)

@@ -110,6 +110,12 @@ RARE = {
         (("full_folder",), 0, 400),
         (("kill", "relay", 0, 0), 0, 0),
     ],
+    "Ctrl-Z comes between two episodes": [
+        (("episode", "stop start"), 18, 10),
+        (("kill", "sink", 1, 1), 21, 0),
+        (("ctrl_z",), 14, 50),
+        (("episode", "discard start"), 15, 10),
+    ],
     "Ctrl-Z comes while a request is open": [(("cue", "solver", "dawdle"), 0, 30), (("ctrl_z",), 25, 10)],
 }
 
