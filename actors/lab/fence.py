@@ -40,7 +40,8 @@ def fenced(scene: Scene, area: Area) -> Scene:
         shapely.box(left - THICKNESS, bottom, left, top),
         shapely.box(right, bottom, right + THICKNESS, top),
     ]
-    fence = [Fixed(f"fence{k}", tuple(wall.exterior.coords[:-1]), Range(0.3, 0.3)) for k, wall in enumerate(walls)]
+    outlines = [tuple((x, y) for x, y in wall.exterior.coords[:-1]) for wall in walls]
+    fence = [Fixed(f"fence{k}", outline, Range(0.3, 0.3)) for k, outline in enumerate(outlines)]
     return replace(scene, fixed=(*scene.fixed, *fence))
 
 

@@ -39,7 +39,8 @@ class Workcell:
             raise ValueError("an arm with a rod runs only a scene whose view is `top`")
         if len(self.scene.fingers) != 1:
             raise ValueError(f"an arm has one finger, and this scene has {len(self.scene.fingers)}")
-        if self.area and not all(shapely.contains_xy(shapely.box(*np.ravel(self.area)), *at) for _, at in self._places):
+        points = np.array([point for _, point in self._places])
+        if self.area and not ((self.area[0] < points) & (points < self.area[1])).all():
             raise ValueError("area is [[lowest x, y], [highest x, y]], and must hold the start and the goal")
         names = self.rod.arm.model.names
         if self.guess is not None and len(self.guess) != len(names):

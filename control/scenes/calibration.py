@@ -132,7 +132,7 @@ class Calibrator:
         poses = self._moved(seen, np.einsum("sij,mj->msi", bases, errors))
         gaps, normals = self.gaps(poses, fingers)
         levers = fingers - position(poses) - rotation(poses[..., 2]) * self.tag
-        by_pose = -np.stack([normals.real, normals.imag, cross(levers, normals)], axis=-1)
+        by_pose = -np.stack([np.real(normals), np.imag(normals), cross(levers, normals)], axis=-1)
         misses = np.where(is_touch, gaps, np.minimum(gaps + UNNOTICED, 0))
         counts = is_touch | (misses < 0)
         return misses, np.einsum("msi,sij->msj", by_pose, bases) * counts[..., None]
