@@ -23,7 +23,9 @@ class Harness(SingleCall, Generic[A]):
     """`async with` starts and stops the actor. Messages go through the codec, and time moves only when told."""
 
     def __init__(self, actor: type[A], /, seed: int = 0, **params: Any) -> None:
-        name, interface, where = actor.__name__, inspect_actor(actor), Where("Harness")
+        name = actor.__name__
+        interface = inspect_actor(actor)
+        where = Where("Harness")
         created = interface.create(name, Node.of(to_plain(params), where).value, where)
         self._instance = Instance(name, interface, created, seed)
         self._instance.attach(self)
@@ -69,7 +71,8 @@ class Harness(SingleCall, Generic[A]):
         """Let time pass, and run the timers and deadlines that fall due."""
         end_ns = self._time_ns + round(seconds * 1e9)
         while self._due and self._due[method := min(self._due, key=self._due.__getitem__)] <= end_ns:
-            self._time_ns, (period, watched) = self._due.pop(method), self._schedule[method]
+            self._time_ns = self._due.pop(method)
+            (period, watched) = self._schedule[method]
             if watched is None:
                 self._due[method] = self._time_ns + round(period * 1e9)
             await self._make(Call(method))

@@ -24,7 +24,8 @@ def find_members(cls: type[Actor], warnings: list[str]) -> dict[str, Member]:
         for name, value in list(vars(base).items()):
             if name in vars(base).get(ADDED, ()):
                 continue
-            old, new = members.get(name), Member(value, getattr(value, MARK, None), value)
+            old = members.get(name)
+            new = Member(value, getattr(value, MARK, None), value)
             doubts.pop(name, None)
             if old and isinstance(old.mark, InputMark | AlarmMark | PairMark) and _is_bare_method(new):
                 new, doubts[name] = _override(f"{base.__name__}.{name}", old, value)
@@ -43,7 +44,8 @@ def _is_bare_method(member: Member) -> bool:
 
 def _override(what: str, old: Member, method: Any) -> tuple[Member, str]:
     """Leaving out the decorator was once the way to drop a handler, and programs that do so must still run."""
-    mark, name = old.mark, what.rpartition(".")[2]
+    mark = old.mark
+    name = what.rpartition(".")[2]
     kind = "an input" if not isinstance(mark, AlarmMark) else "a deadline" if mark.input else "a timer"
     if not _can_stand_in(method, old.declared):
         fix = f"To keep it, write it as `async def` with the same arguments. To drop it, write `{name} = None`."
@@ -52,7 +54,8 @@ def _override(what: str, old: Member, method: Any) -> tuple[Member, str]:
     if name in code.co_names:  # it calls the method that it overrides, so it extends it
         return Member(method, mark, old.declared), ""
     if isinstance(mark, InputMark) and not mark.optional:
-        mark, kind = InputMark(optional=True), "an input, which may be left unconnected"
+        mark = InputMark(optional=True)
+        kind = "an input, which may be left unconnected"
     fix = f"Repeat the base's decorator to confirm that, or write `{name} = None` to drop it."
     return Member(method, mark, old.declared), f"{what} replaces a handler, and so is still {kind}. {fix}"
 

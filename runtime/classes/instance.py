@@ -107,13 +107,15 @@ class Instance:
     def adopt(self, saved: Saved) -> None:
         """Take over the state of other code. Raises Refused."""
         can_migrate = "migrate" in self.interface.hooks
-        values, kinds = self._unpack(saved, can_migrate), state.unpack(saved[KINDS], {})
+        values = self._unpack(saved, can_migrate)
+        kinds = state.unpack(saved[KINDS], {})
         if can_migrate:
             try:
                 migrated = self.actor.migrate(values)
             except Exception as error:
                 raise Refused(f"it rejects the state:\n{explain_crash(error)}") from None
-            values, kinds = values if migrated is None else migrated, {}
+            values = values if migrated is None else migrated
+            kinds = {}
         for field, kind in self._kinds.items():
             was = kinds.get(field, kind)
             if (was != kind and "NoneType" not in (was, kind)) or state.holds_unmatched(values.get(field)):
@@ -144,7 +146,8 @@ def explain_crash(error: BaseException) -> str:
     """The traceback, from the actor's own code on. Bad input needs none."""
     if isinstance(error, BadInput | Refused):
         return str(error)
-    frames, runtime = error.__traceback__, Path(__file__).parents[1]
+    frames = error.__traceback__
+    runtime = Path(__file__).parents[1]
     while frames and frames.tb_next and Path(frames.tb_frame.f_code.co_filename).is_relative_to(runtime):
         frames = frames.tb_next
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()

@@ -174,7 +174,8 @@ def _add_pair(found: Interface, name: str, method: Member, members: dict[str, Me
 
 
 def _add_member(found: Interface, name: str, declaration: Member) -> None:
-    member, mark = declaration.value, declaration.mark
+    member = declaration.value
+    mark = declaration.mark
     is_handler = isinstance(mark, InputMark | AlarmMark | PairMark)
     is_hook = name in HOOKS and inspect.isfunction(member) and not is_handler
     if name in RESERVED and (is_handler or isinstance(member, State | Output | Request) or name in found.params):
@@ -215,7 +216,8 @@ def _has_default(cls: type, param: str) -> bool:
 def _message_type(handler: Any, declared: Any) -> type:
     """An override with no annotation has that of the method which was `declared` an input."""
     for function in (handler, declared):
-        arguments, hints = list(inspect.signature(function).parameters), get_type_hints(function)
+        arguments = list(inspect.signature(function).parameters)
+        hints = get_type_hints(function)
         if len(arguments) == 2 and arguments[1] in hints:
             return hints[arguments[1]]
     raise TypeError("an input takes self and one annotated message, as in (self, sample: Sample)")

@@ -30,7 +30,8 @@ def log_with_names(clock: Callable[[], float | None], name: str = "") -> logging
 
 
 def print_with_names() -> None:
-    sys.stdout, sys.stderr = _Named(sys.stdout), _Named(sys.stderr)
+    sys.stdout = _Named(sys.stdout)
+    sys.stderr = _Named(sys.stderr)
 
 
 class _Formatter(logging.Formatter):
@@ -42,7 +43,8 @@ class _Named:
     """Writes whole lines, so that those of different processes do not mix."""
 
     def __init__(self, stream: TextIO | Any) -> None:
-        self._stream, self._pending = stream, ""
+        self._stream = stream
+        self._pending = ""
 
     def write(self, text: str) -> int:
         *lines, self._pending = (self._pending + text).split("\n")

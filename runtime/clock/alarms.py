@@ -25,13 +25,16 @@ class Alarms:
     """Timers tick on whole multiples of their period, and skip those that are already past."""
 
     def __init__(self, clock: Clock, ring: Callable[[Alarm], None]) -> None:
-        self._clock, self._ring = clock, ring
+        self._clock = clock
+        self._ring = ring
         self._alarms: dict[str, Alarm] = {}
         self.deadlines: dict[str, list[Alarm]] = {}  # by input
 
     def arrange(self, schedule: Schedule, inherited: dict[str, Due] | None = None) -> None:
         """Alarms that stay the same keep their place. `inherited` is another process's `export`."""
-        old, self._alarms, self.deadlines = self._alarms, {}, {}
+        old = self._alarms
+        self._alarms = {}
+        self.deadlines = {}
         for method, (seconds, port) in schedule.items():
             alarm = old.get(method)
             if callable(seconds):
@@ -49,7 +52,8 @@ class Alarms:
         return {method: Due(alarm.period_ns, alarm.due_ns) for method, alarm in self._alarms.items()}
 
     def clear(self) -> None:
-        self._alarms, self.deadlines = {}, {}
+        self._alarms = {}
+        self.deadlines = {}
 
     def heard(self, port: str) -> None:
         for alarm in self.deadlines[port]:

@@ -25,13 +25,16 @@ class Rounds:
         at_rest: Callable[[], None],
     ) -> None:
         """While `is_held`, rounds go on but time does not. `at_rest` says that nothing is left before `until_ns`."""
-        self._endpoint, self._is_held, self._at_rest = endpoint, is_held, at_rest
+        self._endpoint = endpoint
+        self._is_held = is_held
+        self._at_rest = at_rest
         self._next: list[tuple[Address, ToActor]] = []
         self._sent: list[Envelope] = []
         self._working: set[Address] = set()
         self._dead: set[Address] = set()
         self._alarms: dict[Address, int] = {}
-        self._gauges, self.until_ns = gauges, until_ns
+        self._gauges = gauges
+        self.until_ns = until_ns
 
     @property
     def time_ns(self) -> int:
@@ -62,7 +65,8 @@ class Rounds:
         """Start the next round, unless one is under way."""
         if self._working:
             return
-        sent, self._sent = sorted(self._sent, key=lambda envelope: envelope.rank), []
+        sent = sorted(self._sent, key=lambda envelope: envelope.rank)
+        self._sent = []
         self._next += [(to, packet) for _, to, packet in sent if to != LAUNCHER and not isinstance(packet, Report)]
         for _, address, packet in sent:
             if address == LAUNCHER:  # a report, or a message for a script outside
@@ -76,7 +80,8 @@ class Rounds:
         }
         for address, packet in self._next:
             batches.setdefault(address, []).append(packet)
-        self._next, self._working = [], set(batches)
+        self._next = []
+        self._working = set(batches)
         for address, packets in batches.items():
             self._endpoint.deliver(address, Round(packets, self._alone_until(address) if len(batches) == 1 else None))
 

@@ -50,15 +50,19 @@ class Outcome:
 
 class Launcher:
     def __init__(self, graph: Graph, options: Options, processes: Processes) -> None:
-        self._options, self.processes, self._loop = options, processes, asyncio.get_running_loop()
+        self._options = options
+        self.processes = processes
+        self._loop = asyncio.get_running_loop()
         self.endpoint = Endpoint(processes.folder, p.LAUNCHER, self.break_down)
-        self.endpoint.receive, processes.on_exit = self._receive, self._process_exited
+        self.endpoint.receive = self._receive
+        processes.on_exit = self._process_exited
         self._table = ActorTable(Layout(graph, processes.folder), self, options.record)
         self._board = StatusBoard(self._table)
         self._supervisor = Supervisor(self._table, self, self._ask_for_stacks, options.duration)
         self.pauses = Pauses(self._table, self._supervisor, processes, self.endpoint, holds_clock=not options.share)
         self._commands = Commands(self._table, self, self._status, options.is_attended)
-        self.name, self._outcome = "", Outcome()
+        self.name = ""
+        self._outcome = Outcome()
         self.last_status: dict[str, p.Plain] | None = None  # once the run is over
         self._bad_input: str | None = None
         self._finisher: str | None = None
@@ -123,7 +127,8 @@ class Launcher:
     # The steps.
 
     def _load(self) -> None:
-        table, remote = self._table, set[str]()
+        table = self._table
+        remote = set[str]()
         if self._options.share:
             from .gateway import Gateway
 
@@ -136,7 +141,8 @@ class Launcher:
         table.load(name for name in table.layout.graph.actors if name not in remote)
 
     async def _begin(self) -> None:
-        table, duration = self._table, self._options.duration
+        table = self._table
+        duration = self._options.duration
         await self._until(lambda: not table.loading)
         epoch_ns = await self._gateway.meet() if self._gateway and not self._outcome.reason else time.monotonic_ns()
         if self._outcome.reason:
@@ -232,7 +238,8 @@ class Launcher:
 
     def _end(self, reason: str) -> None:
         if not self._outcome.reason:
-            self._outcome.reason, self._supervisor.ending_since = reason, time.monotonic()
+            self._outcome.reason = reason
+            self._supervisor.ending_since = time.monotonic()
             self._note_ending()
             self._table.wind_down(self._finisher)
             self._commands.wind_down()
@@ -254,14 +261,16 @@ class Launcher:
         self._table.give_up_on(ended.dead)
         self._give_up_at = self._give_up_at or self._loop.time() + 3 * STOP_WITHIN
         if not self._outcome.reason:
-            theirs, self._finisher = Outcome(**codec.decode(ended.outcome)), ended.finisher
+            theirs = Outcome(**codec.decode(ended.outcome))
+            self._finisher = ended.finisher
             self._outcome = replace(theirs, reason="", errors=[f"on host {host}, {error}" for error in theirs.errors])
             self._end(theirs.reason)
 
     def _finished(self, name: str, finished: p.Finished) -> None:
         outcome = self._outcome
         if self._finisher is None and outcome.reason in ("", "duration", "idle", "stopped"):
-            outcome.result, outcome.ok = codec.decode(finished.result), finished.ok and not outcome.errors
+            outcome.result = codec.decode(finished.result)
+            outcome.ok = finished.ok and not outcome.errors
             self._finisher = "" if outcome.reason else name
             self._end("finished")
 

@@ -18,12 +18,15 @@ PATIENCE = 10.0  # seconds for which a command waits for a handler, or for a res
 
 
 class Lifecycle(ActorRecord):
-    _failures, _failed_at = 0, 0.0  # how many in a row, and when the last was
+    _failures = 0  # in a row
+    _failed_at = 0.0
     _is_reloaded = _has_backed_off = False  # in a restart
 
     def handle(self, event: e.Event, now: float) -> list[e.Effect]:
         """What fits no case comes from a process that has been given up, or from a timer that is outdated."""
-        self.now, self.effects, candidate = now, [], self.candidate
+        self.now = now
+        self.effects = []
+        candidate = self.candidate
         match event:
             case e.Asked():
                 self.waiting.append(event)
@@ -87,7 +90,8 @@ class Lifecycle(ActorRecord):
             case p.Findings():
                 self.go(Step.COMPARING, e.Tell(shadow.process, p.Compare(self.name)), seconds=shadow.timeout)
             case p.Promote(_, probation):
-                shadow.is_shadow, shadow.probation = False, probation
+                shadow.is_shadow = False
+                shadow.probation = probation
                 swap.pause(self, shadow)
             case p.Discard():
                 self.answer(p.Done({}))
@@ -111,7 +115,8 @@ class Lifecycle(ActorRecord):
             case Step.RESTARTING, p.Loaded() if self.facts:
                 if cause := compare_ports(self.facts, news, self.find_peers()):
                     return self._give_up_restart(f"{self.name} does not restart: {cause}")
-                self.facts, self._is_reloaded = news, True
+                self.facts = news
+                self._is_reloaded = True
                 self._restart_if_ready()
             case Step.RESTARTING, p.Declined(cause):
                 self._give_up_restart(f"{self.name} does not restart: {cause}")
@@ -163,13 +168,16 @@ class Lifecycle(ActorRecord):
         self.answer(p.Declined(f"{self.name} failed meanwhile"))
         swap.drop_candidate(self, f"{self.name} failed while it was shadowed")
         self._failures = self._failures + 1 if self.now < self._failed_at + FORGIVEN_AFTER else 1
-        self._failed_at, is_spent = self.now, self._failures > spec.max_restarts
+        self._failed_at = self.now
+        is_spent = self._failures > spec.max_restarts
         if spec.on_failure == "restart" and self.cut is None and not is_spent:
             delay = min(FIRST_BACK_OFF * 2 ** (self._failures - 1), LONGEST_BACK_OFF)
             self.do(e.Log(f"{explanation}\nrestarting {self.name} in {delay:g} s"))
             if self.process:
                 self.do(e.Release(self.process))
-            self.process, self._is_reloaded, self._has_backed_off = self.new_process(), False, False
+            self.process = self.new_process()
+            self._is_reloaded = False
+            self._has_backed_off = False
             self.go(Step.RESTARTING, e.StartProcess(self.process, spec, self.version, None), seconds=delay)
             return
         count = f"\n{self.name} has failed {self._failures} times in a row." if is_spent else ""
@@ -231,7 +239,8 @@ class Lifecycle(ActorRecord):
     def _candidate_exited(self, candidate: Candidate, cause: str) -> None:
         if self.step not in ON_PROBATION:
             return swap.refuse(self, candidate, p.Declined(cause))
-        self.candidate, cause = None, candidate.failure or cause
+        self.candidate = None
+        cause = candidate.failure or cause
         self.answer(p.Declined(cause))
         if self.process:
             self.go(Step.RUNNING, e.Move(self.process, "rollback", self.spec, cause))

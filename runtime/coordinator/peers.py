@@ -13,7 +13,8 @@ def find_peers(name: str, graph: Graph, actors: Mapping[str, ActorRecord]) -> Pe
     """`actors` are those of this host. An input must also fit what was launched, which a queue or a recording holds."""
     peers: Peers = defaultdict(list)
     for edge in (edge for edge in graph.edges if edge.topic in graph.topics and edge.consumer != LISTENER):
-        output, input = f"{'answer' if edge.kind == 'answer' else 'output'} {edge.output!r}", f"input {edge.port!r}"
+        output = f"{'answer' if edge.kind == 'answer' else 'output'} {edge.output!r}"
+        input = f"input {edge.port!r}"
         launched = (
             graph.topics[edge.topic]["properties"]["value"] if edge.kind == "answer" else graph.topics[edge.topic]
         )

@@ -14,7 +14,9 @@ from .steps import ON_PROBATION, Candidate, Peers, Step
 class ActorRecord:
     def __init__(self, name: str, rank: int, spec: ActorSpec, process: p.Address, is_logger: bool = False) -> None:
         """The actor is being loaded in `process`."""
-        self.name, self.spec, self.is_logger = name, spec, is_logger
+        self.name = name
+        self.spec = spec
+        self.is_logger = is_logger
         self.step = Step.LOADING
         self.process: p.Address | None = process  # of the code in `spec`. On probation it waits there, paused.
         self.facts: p.Loaded | None = None
@@ -23,13 +25,16 @@ class ActorRecord:
         self.find_peers: Callable[[], Peers | None] = lambda: None
         self.restarts = self.swaps = 0
         self.has_failed = False
-        self._rank, self.processes, self.version = rank, 0, 0
+        self._rank = rank
+        self.processes = 0
+        self.version = 0
         self.current: e.Asked | None = None  # the command under way, until it is answered
         self.waiting: deque[e.Asked] = deque()
         self.is_stuck = False  # the step has outlasted a command's patience
         self.shadow_failure = ""
         self.cut: list[int] | None = None  # once the run is ending
-        self.timer, self.now = 0, 0.0
+        self.timer = 0
+        self.now = 0.0
         self.effects: list[e.Effect] = []
 
     @property
@@ -46,7 +51,9 @@ class ActorRecord:
 
     def go(self, step: Step, *effects: e.Effect, seconds: float = inf) -> None:
         """Enter a step, with a limit to its time."""
-        self.step, self.is_stuck, self.timer = step, False, self.timer + 1
+        self.step = step
+        self.is_stuck = False
+        self.timer = self.timer + 1
         self.do(*effects, *([] if seconds == inf else [e.SetTimer(self.timer, seconds)]))
 
     def do(self, *effects: e.Effect) -> None:

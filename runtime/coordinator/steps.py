@@ -63,7 +63,8 @@ def compare_ports(old: Loaded, new: Loaded, peers: Peers | None = None) -> str |
     for port in old.ports | new.ports:
         if port.startswith("answer") and port not in (peers or {}):  # nobody asks, so what it returns is its own affair
             continue
-        before, after = old.ports.get(port), new.ports.get(port)
+        before = old.ports.get(port)
+        after = new.ports.get(port)
         if not isinstance(before, dict) or not isinstance(after, dict):
             return f"it has other ports: only the {'old' if before else 'new'} code has the {port}"
         if after == before:

@@ -12,7 +12,8 @@ def begin(actor: ActorRecord, swap: p.Swap | p.Standby) -> None:
     drop_candidate(actor, "")
     process = actor.new_process()
     if isinstance(swap, p.Standby):
-        candidate, asked = Candidate(process, swap.spec, actor.processes, 0, swap.timeout, is_standby=True), None
+        candidate = Candidate(process, swap.spec, actor.processes, 0, swap.timeout, is_standby=True)
+        asked = None
     else:
         spec = replace(actor.spec, params=actor.spec.params | actor.merged(swap.params))
         spec = spec if swap.use is None else replace(spec, use=swap.use, folder=swap.folder)
@@ -114,7 +115,8 @@ def drop_candidate(actor: ActorRecord, shadow_failure: str) -> None:
     """One that has not had the edges. The next command about the shadow is told of its failure."""
     actor.shadow_failure = ""
     if candidate := actor.candidate:
-        actor.candidate, actor.shadow_failure = None, shadow_failure if candidate.is_shadow else ""
+        actor.candidate = None
+        actor.shadow_failure = shadow_failure if candidate.is_shadow else ""
         actor.do(e.Kill(candidate.process))
         actor.tell_actor(p.MirrorTo(actor.name, None))
 

@@ -73,7 +73,8 @@ class ActorTable:
     def load(self, names: Iterable[str]) -> None:
         """`routes` says where each begins."""
         for name in names:
-            spec, rank = self.layout.graph.actors[name], self.layout.wiring[name].rank
+            spec = self.layout.graph.actors[name]
+            rank = self.layout.wiring[name].rank
             self.actors[name] = Lifecycle(name, rank, spec, self.routes[name], name in self._loggers)
             self.actors[name].find_peers = partial(self._find_peers, name)
             self._note_step(name, Step.LOADING)
@@ -204,7 +205,8 @@ class ActorTable:
 
     def runs_backwards(self, edge_id: int) -> bool:
         """Whether the edge is where a cycle was cut, so that what it held at the end was never due."""
-        edge, order = self.layout.edges[edge_id], self._order
+        edge = self.layout.edges[edge_id]
+        order = self._order
         if edge_id in self.layout.retired or self.layout.has_one_end(edge_id):
             return True
         return order is not None and edge.kind != "answer" and order[edge.producer] >= order[edge.consumer]
@@ -283,7 +285,8 @@ class ActorTable:
             self.tell(actor.name, e.TimeUp(timer))
 
     def _load(self, name: str, start: e.StartProcess) -> None:
-        graph, rank = self.layout.graph, self.layout.wiring[name].rank
+        graph = self.layout.graph
+        rank = self.layout.wiring[name].rank
         self.residents[start.process].add(name)
         whole = codec.encode(graph) if name in self._loggers else None
         settings = (self._routes_of(name), graph.clock == "sim", graph.seed, self.epoch_ns, whole)
@@ -291,7 +294,8 @@ class ActorTable:
 
     def _move(self, name: str, move: e.Move) -> None:
         assert self.epoch_ns is not None
-        system, self.routes[name] = self._system, move.process
+        system = self._system
+        self.routes[name] = move.process
         self.layout.gauges[name].set_idle()
         for tap in self._taps.values():
             if tap.actor == name:

@@ -135,7 +135,8 @@ def flatten(payload: Payload) -> bytes:
 
 def check_size(port: str, payload: P) -> P:
     if len(payload) > LARGEST_MESSAGE:
-        size, limit = len(payload) / 1024**2, LARGEST_MESSAGE // 1024**2
+        size = len(payload) / 1024**2
+        limit = LARGEST_MESSAGE // 1024**2
         raise ValueError(f"a message of {size:.1f} MiB on {port!r} is past the limit of {limit} MiB. Send it in parts.")
     return payload
 

@@ -16,9 +16,12 @@ from ..protocol import Beat, Piece, Receipt
 
 SILENT_AFTER = 1.0  # seconds without a beat, after which the link counts as cut
 FIRST_PATIENCE = 0.4  # seconds without an acknowledgement, before sending again
-CLOCK_SAMPLES, RATE_SAMPLES = 50, 10  # beats
-PIECE_BYTES, PIECE_OVERHEAD = 16 * 1024, 100
-LEAST_WINDOW, QUEUE_SECONDS = 2 * PIECE_BYTES, 0.02  # what may be in flight, beyond what the round trip needs
+CLOCK_SAMPLES = 50  # beats
+RATE_SAMPLES = 10  # beats
+PIECE_BYTES = 16 * 1024
+PIECE_OVERHEAD = 100
+LEAST_WINDOW = 2 * PIECE_BYTES
+QUEUE_SECONDS = 0.02  # what may be in flight, beyond what the round trip needs
 
 
 @dataclass
@@ -31,14 +34,17 @@ class Waiting:
 class Channel:
     def __init__(self, transmit: Callable[[Piece | Receipt | Beat], bool], now_ns: Callable[[], int]) -> None:
         """`transmit` returns false if there is no connection."""
-        self._transmit, self._now_ns = transmit, now_ns
+        self._transmit = transmit
+        self._now_ns = now_ns
         self._lanes: dict[int, deque[Waiting]] = {}  # those that have something to send, in the order of their turns
         self._in_flight: deque[Piece] = deque()
         self._arriving: dict[int, list[bytes]] = {}  # by lane
         self._sent = self._received = self._receipted = self._bytes_in_flight = self._bytes_acknowledged = 0
         self._progress: deque[tuple[int, int]] = deque(maxlen=RATE_SAMPLES)  # the time, and the bytes acknowledged
         self._window = LEAST_WINDOW
-        self._moved_at_ns, self._patience, self._is_behind = now_ns(), FIRST_PATIENCE, False
+        self._moved_at_ns = now_ns()
+        self._patience = FIRST_PATIENCE
+        self._is_behind = False
         self._echo: list[int] | None = None
         self._heard_at_ns: int | None = None
         self.samples: deque[tuple[int, int]] = deque(maxlen=CLOCK_SAMPLES)  # round trip, offset
@@ -80,7 +86,8 @@ class Channel:
         self._size_window(now)
         is_overdue = bool(self._in_flight) and now > self._moved_at_ns + self._patience * 1e9
         if self.is_up and (self._is_behind or is_overdue):
-            self._moved_at_ns, self._patience = now, self._patience * (2 if is_overdue else 1)
+            self._moved_at_ns = now
+            self._patience = self._patience * (2 if is_overdue else 1)
             self._is_behind = not all(map(self._transmit, self._in_flight))
 
     def receive(self, content: Piece | Receipt | Beat) -> bytes | None:
@@ -96,7 +103,8 @@ class Channel:
             case Beat(number, their_time, echo):
                 self._acknowledge(number)
                 if echo:
-                    there, back = echo[1] - echo[0], now - their_time
+                    there = echo[1] - echo[0]
+                    back = now - their_time
                     self.samples.append((there + back, (there - back) // 2))
                 self._echo = [their_time, now]
         return None
@@ -129,7 +137,8 @@ class Channel:
             size = len(self._in_flight.popleft().data) + PIECE_OVERHEAD
             self._bytes_in_flight -= size
             self._bytes_acknowledged += size
-            self._moved_at_ns, self._patience = self._now_ns(), FIRST_PATIENCE
+            self._moved_at_ns = self._now_ns()
+            self._patience = FIRST_PATIENCE
         self._let_out()
 
     def _size_window(self, now: int) -> None:

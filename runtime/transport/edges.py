@@ -22,11 +22,16 @@ Message = tuple[int, Payload]  # its number, and itself
 
 MIB = 1024**2
 WINDOW_BYTES = 64 * MIB  # an edge is full at this, however few its messages
-ACK_BYTES, ACK_MESSAGES, ACK_PARCELS = 24 * MIB, 64, 4  # a consumer acknowledges at least this often
+# A consumer acknowledges at least this often.
+ACK_BYTES = 24 * MIB
+ACK_MESSAGES = 64
+ACK_PARCELS = 4
 # A `latest` edge drops at the consumer, which always gets the newest message that has reached it.
 # Should its process stop reading, the producer holds back past this count, which bounds the memory.
-LATEST_WINDOW, LATEST_ACK_EVERY = 4096, 32
-LONGEST_RUN, SMALL = 64, 4096  # messages that may share a packet, and the bytes of each
+LATEST_WINDOW = 4096
+LATEST_ACK_EVERY = 32
+LONGEST_RUN = 64  # messages that may share a packet
+SMALL = 4096  # the most bytes of each
 _make = tuple.__new__  # a named tuple, in half the time
 
 
@@ -59,9 +64,12 @@ class Link:
     """The producer's end of one edge."""
 
     def __init__(self, end: EdgeEnd, send: Send, sent: int) -> None:
-        self.end, self._send, self.sent = end, send, sent
+        self.end = end
+        self._send = send
+        self.sent = sent
         self.unacknowledged: deque[Run] = deque()
-        self.room, self._bytes = end.queue or LATEST_WINDOW, 0
+        self.room = end.queue or LATEST_WINDOW
+        self._bytes = 0
         self.is_full = False
         self.can_share = True  # until the consumer fails to open our shared memory
 
@@ -147,7 +155,8 @@ class Outlet:
     """An output port, with a link for each edge that leaves it. `count[0]` is the number of its last message."""
 
     def __init__(self, ends: list[EdgeEnd], send: Send, count: memoryview) -> None:
-        self._send, self.count = send, count
+        self._send = send
+        self.count = count
         self.links = [make_link(end, send, count[0]) for end in ends]
         self.last: bytes | Shared = b""  # empty if it is not known
         self.gathered: list[bytes] = []
@@ -276,7 +285,10 @@ class Inlet:
     """The consumer's end of one edge. `counts` holds the number last taken, and the drops."""
 
     def __init__(self, end: EdgeEnd, send: Send, counts: memoryview) -> None:
-        self.end, self.port, self._send, self.counts = end, end.port, send, counts
+        self.end = end
+        self.port = end.port
+        self._send = send
+        self.counts = counts
         self.queue: deque[tuple[int, Payload, int]] = deque(maxlen=None if end.queue else 1)  # with its `sent_ns`
         self.sent_ns = 0  # of the message that was last taken
         self._received = self._acknowledged = self._done = counts[0]
@@ -361,7 +373,8 @@ class Inlet:
 
     def acknowledge(self, again: bool = False) -> None:
         if again or self._done > self._acknowledged:
-            self._acknowledged, self._bytes = self._done, 0
+            self._acknowledged = self._done
+            self._bytes = 0
             self._send(Ack(self.end.peer, self.end.edge, self._done, self._unreadable))
 
     def _begin_after(self, sequence: int) -> None:

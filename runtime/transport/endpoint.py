@@ -26,7 +26,9 @@ class Endpoint:
 
     def __init__(self, folder: Path, address: Address, on_error: Callable[[Exception], None]) -> None:
         """Its owner sets `receive`. Whatever that raises goes to `on_error`."""
-        self.folder, self.address, self._on_error = folder, address, on_error
+        self.folder = folder
+        self.address = address
+        self._on_error = on_error
         self.receive: Callable[[Any], None] = lambda packet: None
         self._loop = asyncio.get_running_loop()
         self._context = zmq.Context()
@@ -40,20 +42,24 @@ class Endpoint:
         self._inbox.bind(socket_path(folder, address))
         # The descriptor is edge-triggered, and a send on its socket could swallow a wake-up.
         # The inbox never sends, and is always read until it is empty.
-        self._is_closed, self.descriptor = False, int(self._inbox.fd)
+        self._is_closed = False
+        self.descriptor = int(self._inbox.fd)
         self._polled = [(self._inbox, int(zmq.POLLIN))]
         self._loop.add_reader(self.descriptor, self.drain)
         self._loop.call_soon(self.drain)
 
     def share_process(self, other: "Endpoint") -> None:
         """Two endpoints on one event loop need no socket between them."""
-        self._neighbours[other.address], other._neighbours[self.address] = other, self
+        self._neighbours[other.address] = other
+        other._neighbours[self.address] = self
 
     def connect(self, address: Address, limit: int = 0) -> None:
         """With a `limit`, at most so many packets wait for this peer. Send to it with `offer`."""
         if address not in self._peers and address not in self._neighbours and not self._is_closed:
             peer = self._context.socket(zmq.PUSH)
-            peer.sndhwm, peer.reconnect_ivl, peer.reconnect_ivl_max = limit, 5, 100
+            peer.sndhwm = limit
+            peer.reconnect_ivl = 5
+            peer.reconnect_ivl_max = 100
             peer.connect(socket_path(self.folder, address))
             self._peers[address] = peer
 
@@ -100,7 +106,8 @@ class Endpoint:
 
     def drain(self) -> None:
         """Asking whether more has come takes two system calls, so the first packet is read without."""
-        inbox, left = self._inbox, BATCH
+        inbox = self._inbox
+        left = BATCH
         while not self._is_closed:
             try:
                 self.receive(unpack(self._receive(inbox, NO_WAIT)))

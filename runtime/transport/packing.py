@@ -58,7 +58,8 @@ def _nested(kind: type, convert_record: Convert) -> list[tuple[int, Convert]]:
 
 
 def _converter(hint: Any, convert_record: Convert) -> Convert | None:
-    origin, arguments = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    arguments = get_args(hint)
     if hint is ActorSpec:
         return vars if convert_record is _take_apart else lambda fields: ActorSpec(**fields)
     if origin is list and (item := _converter(arguments[0], convert_record)):

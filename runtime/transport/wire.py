@@ -20,16 +20,19 @@ class Wire:
     def __init__(
         self, name: str, sites: dict[str, Site], secret: bytes, receive: Callable[[list[bytes]], None]
     ) -> None:
-        self._receive, self._loop = receive, asyncio.get_running_loop()
+        self._receive = receive
+        self._loop = asyncio.get_running_loop()
         keys = {host: read_key(site.key, "public") for host, site in sites.items() if host != name}
-        self._known, self._has_refused = set(keys.values()), False
+        self._known = set(keys.values())
+        self._has_refused = False
         self._context = zmq.Context()
         self._authenticator = ThreadAuthenticator(self._context)
         self._authenticator.start()
         self._authenticator.configure_curve_callback("funnelflow", self)
 
         self._inbox = self._socket(zmq.PULL, secret)
-        self._inbox.curve_server, self._inbox.zap_domain = True, b"funnelflow"
+        self._inbox.curve_server = True
+        self._inbox.zap_domain = b"funnelflow"
         try:
             self._inbox.bind(f"tcp://{listening_address(name, sites)}")
         except (zmq.ZMQError, OSError) as error:
@@ -41,7 +44,9 @@ class Wire:
         self._loop.call_soon(self._drain)
         self._peers = {host: self._socket(zmq.PUSH, secret) for host in keys}
         for host, peer in self._peers.items():
-            peer.curve_serverkey, peer.immediate, peer.connect_timeout = keys[host], 1, 500
+            peer.curve_serverkey = keys[host]
+            peer.immediate = 1
+            peer.connect_timeout = 500
             peer.connect(f"tcp://{sites[host].address}")
 
     def callback(self, domain: str, key: bytes) -> bool:
@@ -65,10 +70,12 @@ class Wire:
 
     def _socket(self, kind: int, secret: bytes) -> Any:
         made = self._context.socket(kind)
-        made.curve_secretkey, made.curve_publickey = secret, zmq.curve_public(secret)
+        made.curve_secretkey = secret
+        made.curve_publickey = zmq.curve_public(secret)
         made.sndhwm = made.rcvhwm = 0
         # Drop a silent connection soon. TCP would back off for minutes, and then deliver stale data.
-        made.heartbeat_ivl, made.heartbeat_timeout = 200, 1000
+        made.heartbeat_ivl = 200
+        made.heartbeat_timeout = 1000
         return made
 
     def _drain(self) -> None:

@@ -12,10 +12,10 @@ from .. import protocol as p
 from ..classes.background import start_unowned
 from ..classes.instance import explain_crash
 from ..classes.logs import speaker
-from ..problems import BadInput, Refused
+from ..problems import Refused
 from ..recording import entries
 from ..transport.gauges import Gauges
-from . import takeover
+from . import errands, takeover
 from .checkpoint import Recovered
 from .live import LiveActor
 from .loaded import LoadedActor
@@ -304,13 +304,13 @@ class Attachment:
         live = self.live
         match order:
             case p.Suspend():
-                live.mailbox.add_errand(self._suspend)
+                live.mailbox.add_errand(partial(errands.suspend, live))
             case p.Configure() if self._is_looping:
                 self._loaded.respond(p.Declined(f"{order.actor} is still in start(). Use `swap --set`."))
             case p.Configure():
-                live.mailbox.add_errand(partial(self._configure, order))
+                live.mailbox.add_errand(partial(errands.configure, live, self._notes, order))
             case p.CopyState():
-                self._between_calls(self._copy_state)
+                self._between_calls(partial(errands.copy_state, live, self._is_looping))
             case p.MirrorTo(_, shadow):
                 live.mailbox.add_errand(partial(live.mirror_to, shadow))
             case p.Pause(_, must_stop):
@@ -365,32 +365,3 @@ class Attachment:
             self._clock.loop.call_later(p.START_GRACE, interrupt)
         else:
             live.after_sends(START_GRACE_SENDS, interrupt)
-
-    def _configure(self, order: p.Configure) -> None:
-        live = self.live
-        loaded = self._loaded
-        files = loaded.fingerprints
-        try:
-            if self._clock.loop.time() > order.until:
-                raise Refused(f"{loaded.name} was busy for too long")
-            loaded.set_params(order.params, order.source)
-        except (Refused, BadInput) as error:
-            return loaded.respond(p.Declined(str(error), isinstance(error, BadInput)))
-        live.alarms.arrange(loaded.schedule())
-        self._notes.note_params(order.params, have_files_changed=loaded.fingerprints != files)
-        if live.mirroring:
-            live.mirroring.send(p.MirrorParams(loaded.name, order.params))
-        loaded.respond(p.Configured(order.params))
-
-    def _copy_state(self) -> None:
-        try:
-            state = self._loaded.instance.save()
-        except Refused as refusal:
-            return self._loaded.respond(p.Declined(str(refusal)))
-        self._loaded.respond(p.StateCopy(self._clock.now_ns(), state, self.phase in IN_START))
-
-    async def _suspend(self) -> None:
-        for alarms in list(self.live.alarms.deadlines.values()):
-            for alarm in alarms:
-                await self.live.call_hook(alarm.method)
-        self._loaded.instance.actor._flow_suspend()

@@ -23,7 +23,8 @@ def set_positions(wiring: Wiring, gauges: Gauges, recovered: Recovered, skip_mes
             counts[1] = dropped + (int(counts[0] > 0) if taken == NOT_BEGUN else max(counts[0] - taken, 0))
             counts[0] = max(counts[0], taken)
         elif end.edge in recovered.progress.taken:
-            counts[0], counts[1] = taken, dropped
+            counts[0] = taken
+            counts[1] = dropped
 
 
 def adopt(loaded: LoadedActor, recovered: Recovered, params: dict[str, Plain]) -> None:
@@ -50,7 +51,8 @@ async def catch_up(
     """For a rollback: get past the calls that the candidate finished. One that let go of a device stays as it was."""
     instance = loaded.instance
     if loaded.can_catch_up and not (has_stopped or had_tasks):
-        before, muted = instance.save(), Muted(instance)
+        before = instance.save()
+        muted = Muted(instance)
         try:
             for trace in recovered.other_calls:
                 gauges.values[BUSY_SINCE] = monotonic_ns()

@@ -309,6 +309,8 @@ class SlowDisk(threading.Thread):
         self._folder = folder
         self._stalled_until = 0.0
         os.mkfifo(folder / "pipe")
+        self._first_reader = os.open(folder / "pipe", os.O_RDONLY | os.O_NONBLOCK)
+        fcntl.fcntl(self._first_reader, fcntl.F_SETPIPE_SZ, 4096)  # so that the logger feels a stall at once
         self.start()
 
     def stall(self, seconds: float) -> None:
@@ -316,7 +318,7 @@ class SlowDisk(threading.Thread):
 
     def run(self) -> None:
         with (self._folder / "pipe").open("rb", buffering=0) as pipe, (self._folder / "run.mcap").open("wb") as file:
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 4096)  # so that the logger feels a stall at once
+            os.close(self._first_reader)
             while data := pipe.read(4096):
                 file.write(data)
                 time.sleep(max(self._stalled_until - time.monotonic(), 0))
