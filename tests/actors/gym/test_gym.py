@@ -12,7 +12,7 @@ from funnelflow.runtime.problems import BadInput, Refused
 from funnelflow.runtime.testing import Harness
 
 gymnasium = pytest.importorskip("gymnasium", reason="install gymnasium")
-spaces, DOCS = gymnasium.spaces, Path(__file__).parents[2] / "docs"
+spaces, DOCS = gymnasium.spaces, Path(__file__).parents[3] / "docs"
 NESTED = spaces.Dict(move=spaces.Box(-1, 1, (2,)), keys=spaces.Tuple([spaces.Discrete(3), spaces.MultiBinary(2)]))
 
 
