@@ -2,7 +2,7 @@
 extends: scene-arm
 args:
   python:       # the interpreter that has rclpy
-  joints:       # the forward position controller's parameter `joints`, in its order
+  controller_joints:  # the forward position controller's parameter `joints`, in its order
   camera_pose:  # the file from `funnelflow calibrate`
   tag_size:     # the side of the tag's black square
   tag_at:       # the tag's x and y on the object, and its height above the table
@@ -16,7 +16,7 @@ actors:
 
   ros:
     use: funnelflow.runtime:Ros
-    python: ${python}
+    python: ${python?}
     params:
       subscribe:
         joint_states: {topic: "${joint_states}", type: sensor_msgs/msg/JointState}
@@ -28,7 +28,7 @@ actors:
   driver:
     use: funnelflow.actors.ros.driver:ForwardPosition
     params:
-      controller_joints: ${joints}
+      controller_joints: ${controller_joints?}
     inputs:
       joint_states: ros/joint_states
       target: {from: robot/target, queue: latest}
@@ -41,7 +41,7 @@ actors:
   # This is a node of its own, so that an image never holds up the joints.
   ros_camera:
     use: funnelflow.runtime:Ros
-    python: ${python}
+    python: ${python?}
     params:
       subscribe:
         image: {topic: "${image}", type: sensor_msgs/msg/Image, depth: 2}
