@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from ..limits import Array
 from .geometry import Contacts, Edges, as_points, finger_contacts, fixed_contacts, nearest
@@ -32,9 +33,9 @@ class Model(NamedTuple):
         """Its poses are those of `origin`, a point in the object's own frame."""
         outline = shapely.Polygon(scene.object.outline)
         fixed = Edges.of(rings(fixed_region(scene)))
-        middles = shapely.points(coordinates(fixed.start + fixed.direction * fixed.length / 2))
+        middles = coordinates(fixed.start + fixed.direction * fixed.length / 2)
         borders = [shapely.LinearRing(body.outline) for body in scene.fixed]
-        owners = [np.argmin(shapely.distance(middle, borders)) for middle in middles]
+        owners = [np.argmin(shapely.distance(shapely.Point(middle), borders)) for middle in middles]
         return cls(
             outline=Edges.of([rings(outline)[0] - origin]),
             fixed=fixed,
@@ -101,11 +102,11 @@ def centre_of_mass(scene: Scene) -> complex:
     return complex(*(scene.object.centre_of_mass or (centroid.x, centroid.y)))
 
 
-def fixed_region(scene: Scene) -> shapely.Geometry:
+def fixed_region(scene: Scene) -> BaseGeometry:
     return shapely.union_all([shapely.Polygon(body.outline) for body in scene.fixed])
 
 
-def rings(region: shapely.Geometry) -> list[np.ndarray]:
+def rings(region: BaseGeometry) -> list[np.ndarray]:
     """Return the corners of each of a region's boundaries, with the region on their left."""
     polygons = shapely.get_parts(shapely.orient_polygons(shapely.remove_repeated_points(region, 1e-9)))
     return [shapely.get_coordinates(ring)[:-1] @ [1, 1j] for ring in shapely.get_rings(polygons)]

@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 from scipy.ndimage import map_coordinates
+from shapely.geometry.base import BaseGeometry
 
 from .workspace import Workspace, placed
 
@@ -43,7 +44,7 @@ class Clearance:
         steep = 6 * np.maximum(1 - np.concatenate([clearance, finger_clearance]) / TIGHT, 0)
         return np.concatenate([gentle, steep])
 
-    def _fill(self, fixed: shapely.Geometry) -> None:
+    def _fill(self, fixed: BaseGeometry) -> None:
         left, bottom, right, top = fixed.buffer(self._far).bounds
         self._corner = complex(left, bottom)
         self._cell = max(FINEST, (right - left) / MOST_CELLS, (top - bottom) / MOST_CELLS)

@@ -61,7 +61,7 @@ class Grips:
                 own = tuple(rims[finger] for finger in fingers)
                 axes = [np.linspace(0, rim.length, samples, endpoint=False) for rim in own]
                 places = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, count)
-                grips = cls(space, fingers, own, x[2], places, *np.zeros((2, len(places))))
+                grips = cls(space, fingers, own, x[2], places, np.zeros(len(places)), np.zeros(len(places)))
                 centres = np.column_stack([touch.centre for touch in grips._touches(x[:3])])
                 away = np.abs(centres - as_points(x[3:])[list(fingers)]).sum(axis=1)
                 grips = replace(grips, first_cost=PER_FINGER * count + PER_METRE_AWAY * away)

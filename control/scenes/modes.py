@@ -44,9 +44,11 @@ def modes(space: Workspace, pose: np.ndarray, contacts: Contacts) -> list[Mode]:
     closed = np.flatnonzero(contacts.gap < CLOSED)
     arms = contacts.point[closed] - position(pose)
     rows = wrench(contacts.normal[closed], arms)
-    candidates = [(np.array([arm.imag, -arm.real, 1]), (index,)) for arm, index in zip(arms, closed, strict=True)]
+    candidates: list[tuple[np.ndarray, tuple[int, ...]]] = []
+    for arm, index in zip(arms, closed, strict=True):
+        candidates.append((np.array([arm.imag, -arm.real, 1]), (int(index),)))
     for first, second in combinations(range(len(closed)), 2):
-        candidates.append((np.cross(rows[first], rows[second]), (closed[first], closed[second])))
+        candidates.append((np.cross(rows[first], rows[second]), (int(closed[first]), int(closed[second]))))
 
     found: list[Mode] = []
     for twist, indices in candidates:
@@ -130,7 +132,7 @@ def _step_length(space: Workspace, pose: np.ndarray, mode: Mode) -> float:
     for miss, rate in zip(space.goal_miss(pose)[:2], mode.twist[:2], strict=True):
         if abs(rate) > 0.05 and -miss / rate > 10 * CLOSED:
             stops.append(-miss / rate)
-    return min(stops)
+    return float(min(stops))
 
 
 def _supports(pose: np.ndarray, end: np.ndarray, before: Contacts, after: Contacts) -> Supports:

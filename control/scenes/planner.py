@@ -30,6 +30,7 @@ SQUEEZES = (1.0, 2.0)  # the margins of force that are tried, from the gentlest
 FAILURE_COST = 40.0  # seconds, for a move that fails in every world
 UNCERTIFIED_COST = 2.0  # for one that fails in any
 FUTILE_COST = 10.0  # for each time that it has left the object where it was
+ALIKE = 1 / 6  # of the object's size: how near the fingers start, if it counts as the same move
 MOST_FAILURES = 0.5  # the share of worlds above which a move is of no use
 MISS_COST = 3.0  # for a last move that ends outside the goal in every world
 
@@ -130,17 +131,14 @@ class _Planner:
                 move.cost += FAILURE_COST * trial.failure_share + UNCERTIFIED_COST * (trial.failure_share > 0)
                 move.cost += FUTILE_COST * self._times_futile(trial.law.z[0])
                 if move is moves[-1]:
-                    move.cost += MISS_COST * np.mean(self._space.goal_share(trial.rollouts.ends) > 1)
+                    move.cost += MISS_COST * float(np.mean(self._space.goal_share(trial.rollouts.ends) > 1))
             fingers = self._trials[move].law.z[-1, 3 : len(self._x)]
         return True
 
     def _times_futile(self, start: np.ndarray) -> int:
         space = self._space
-        return sum(
-            space.distance(near(other, start), start[:3]) < space.standoff
-            and np.abs(other[3:] - start[3:]).max() < space.size / 6
-            for other in self._futile
-        )
+        from_here = [each for each in self._futile if space.distance(near(each, start), start[:3]) < space.standoff]
+        return sum(1 for each in from_here if np.abs(each[3:] - start[3:]).max() < ALIKE * space.size)
 
     def _best_trial(self, move: Move, fingers: np.ndarray) -> _Trial | None:
         trials = []

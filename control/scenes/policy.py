@@ -123,7 +123,7 @@ class ScenePolicy(Policy):
                 followed = self._follow(x)
             case Phase.AT_GOAL:
                 self._watch(x)
-        step = followed or Step(memory.phase.value, 0, memory.target.copy(), news=memory.news)
+        step = followed or Step(memory.phase.value, 0, np.array(memory.target), news=memory.news)
         memory.news = None
         return step
 

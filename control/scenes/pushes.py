@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 
-from ..contact.geometry import cross, position, rotation
+from ..contact.geometry import cross, dot, position, rotation
 from ..contact.model import table_radii
 from .clearance import Clearance
 from .rim import SAMPLES, Rim
@@ -134,10 +134,12 @@ class Pusher:
 
         arms = self._radii.middle**2 * np.diff(turned) * STEPS / length
         sines = arms / np.abs(points)
-        inward = np.sign(np.real(-points / self._along_rim(self._normals, places)))
-        forces = -points / np.abs(points) * rotation(-np.arcsin(np.clip(sines, -0.999, 0.999)))
-        forces = np.where(inward > 0, forces, -(forces.conjugate() * (points / np.abs(points)) ** 2))
-        cone = np.angle(forces / self._along_rim(self._normals, places)) / self._cone
+        normals = self._along_rim(self._normals, places)
+        # Two directions have this moment. The one that is taken points inwards, unless the face looks at the centre.
+        outward = points / np.abs(points)
+        angles = np.arcsin(np.clip(sines, -0.999, 0.999))
+        forces = outward * rotation(np.where(dot(outward, normals) < 0, pi - angles, angles))
+        cone = np.angle(forces / normals) / self._cone
         cone = np.where(np.abs(sines) < 1, cone, 2 * np.abs(sines))
 
         centres = position(start) + np.r_[0, np.cumsum(forces * rotation(start[2] + halfway))] * length / STEPS

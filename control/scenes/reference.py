@@ -146,7 +146,7 @@ def _parked(space: Workspace, rims: list[Rim], move: Move, fingers: np.ndarray) 
     offsets = np.outer(np.arange(0, 6 * space.size, room / 2), rotation(np.arange(16) * pi / 8)).ravel()
     for finger in idle:
         rim = rims[finger]
-        points = shapely.points(coordinates(places[finger] + offsets))
+        points = np.asarray(shapely.points(coordinates(places[finger] + offsets)))
         is_free = ~shapely.dwithin(in_the_way, points, rim.radius)
         is_free &= ~shapely.dwithin(space.fixed, points, rim.radius + 3 * CLEARANCE)
         if not is_free.any():

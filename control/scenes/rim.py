@@ -58,7 +58,7 @@ class Rim:
         bend = np.max([np.abs(np.angle(np.roll(normal, shift) / normal)) for shift in (-reach, reach)], axis=0)
         waiting = centre - space.standoff * normal
         room = shapely.distance(shapely.points(waiting.real, waiting.imag), space.outline) - self.radius
-        self.samples = Touch(point - self.radius * normal, point, normal, bend, room > space.standoff / 2)
+        self.samples = Touch(point - self.radius * normal, point, normal, bend, np.asarray(room > space.standoff / 2))
 
     def touch(self, places: np.ndarray) -> Touch:
         """Return the touch at each place, in the object's frame."""
@@ -85,13 +85,13 @@ class Rim:
                 room += stride * self.spacing * is_on_face
         return rooms
 
-    def rolled(self, places: np.ndarray, turn: np.ndarray | float) -> np.ndarray:
+    def rolled(self, places: np.ndarray | float, turn: np.ndarray) -> np.ndarray:
         """Return where a finger that sticks has rolled to, once the object has turned. A finger itself never turns."""
         return places - self.radius * turn
 
     def is_clear(self, centres: np.ndarray) -> np.ndarray:
         """Say of each centre whether the finger is clear of the fixed bodies there."""
-        return ~shapely.contains_xy(self._barred, centres.real, centres.imag)
+        return ~shapely.contains_xy(self._barred, np.real(centres), np.imag(centres))
 
     def can_stand_off(self, touch: Touch) -> np.ndarray:
         """Say whether the finger has room to come in to a touch in the scene's frame, or to go out from it."""

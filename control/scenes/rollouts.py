@@ -148,7 +148,7 @@ def _hits(space: Workspace, fingers: np.ndarray) -> np.ndarray:
     hits = np.zeros(len(fingers), bool)
     for finger, radius in enumerate(space.model.radii):
         barred = space.fixed.buffer(radius - space.scene.error.position)
-        hits |= shapely.contains_xy(barred, fingers[..., finger].real, fingers[..., finger].imag).any(axis=1)
+        hits |= shapely.contains_xy(barred, np.real(fingers[..., finger]), np.imag(fingers[..., finger])).any(axis=1)
     return hits
 
 

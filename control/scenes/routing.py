@@ -6,6 +6,7 @@ from math import pi
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from ..contact.geometry import as_points, rotation
 from ..contact.model import coordinates
@@ -18,7 +19,7 @@ ROUGHNESS = 0.0005  # metres by which an obstacle's outline is simplified
 
 def route(space: Workspace, x: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
     """Return waypoints for all fingers, which take them one at a time from the state `x` to `ends`, or None."""
-    bodies = shapely.union(space.fixed, space.outlines(x[:3]))
+    bodies = space.fixed.union(space.swept(x[None, :3]))
     for order in permutations(range(len(ends))):
         waypoints = [as_points(x[3:])]
         for finger in order:
@@ -45,7 +46,7 @@ def ways_out(space: Workspace, x: np.ndarray) -> np.ndarray:
 
 
 def _path_of(
-    space: Workspace, bodies: shapely.Geometry, fingers: np.ndarray, finger: int, end: complex
+    space: Workspace, bodies: BaseGeometry, fingers: np.ndarray, finger: int, end: complex
 ) -> np.ndarray | None:
     radii = space.model.radii
     others = [
@@ -66,7 +67,7 @@ def _path_of(
     return None
 
 
-def _outside(region: shapely.Geometry, point: complex) -> complex:
+def _outside(region: BaseGeometry, point: complex) -> complex:
     """Return the nearest point that is not in the region."""
     if not shapely.contains_xy(region, point.real, point.imag):
         return point
@@ -74,7 +75,7 @@ def _outside(region: shapely.Geometry, point: complex) -> complex:
     return complex(*shapely.get_coordinates(line)[0])
 
 
-def _shortest(barred: shapely.Geometry, start: complex, end: complex) -> list[complex] | None:
+def _shortest(barred: BaseGeometry, start: complex, end: complex) -> list[complex] | None:
     """Run A* over the region's corners. The lines of sight of a corner are found only when it is reached."""
     points = np.r_[start, end, np.unique(shapely.get_coordinates(barred) @ [1, 1j])]
     inside = barred.buffer(-1e-5)

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, pairwise, product
+from itertools import count, islice, pairwise, product
 from math import pi
 
 import numpy as np
@@ -29,6 +29,8 @@ DROP_COST = 8.0  # for a fall by the object's size
 HIGHEST_DROP = 1.5  # in the object's sizes
 OVERHANG = 0.08  # of its size: how far its centre of mass must be past the edge before it is let fall
 LIFTS = (0.15, 0.4, 0.7, 1.1, 1.6, 2.4, 3.5)  # in its sizes: the heights at which carrying is tried
+SIDESTEPS = (0.0, -2.5, 2.5)  # in its sizes too
+PATHS_OFFERED = 3
 CARRYING_CLEARANCE = 0.003  # metres
 
 
@@ -158,24 +160,23 @@ class SideSearch:
         goals = self._goals.copy()
         goals[:, 2] = pose[2] + wrap(goals[:, 2] - pose[2])
         ranks = space.distance(goals, pose) + space.size * space.goal_share(goals)
-        hover = np.array([0, CARRYING_CLEARANCE + space.scene.error.position, 0])
-        sidesteps = np.outer([0, -2.5, 2.5], [space.size, 0, 0])
         paths = []
-        for goal in goals[np.argsort(ranks)[:2]]:
-            for out, back in product(sidesteps, sidesteps):
-                for lift in LIFTS:
-                    height = max(pose[1], goal[1]) + lift * space.size
-                    ends = [[pose, pose + hover, pose + hover + out], [goal, goal + hover, goal + hover + back]]
-                    rising, sinking = (
-                        end if sidestep.any() else end[:1] for end, sidestep in zip(ends, (out, back), strict=True)
-                    )
-                    high = [np.array([each[-1][0], height, each[-1][2]]) for each in (rising, sinking)]
-                    paths.append(np.array([*rising, *high, *sinking[::-1]]))
-        paths.sort(
-            key=lambda corners: space.distance(corners[1:], corners[:-1]).sum() + LEG_COST * space.speed * len(corners)
-        )
-        free = (corners for corners in paths if self._is_free(corners))
-        return [corners for _, corners in zip(range(3), free, strict=False)]
+        for goal, out, back, lift in product(goals[np.argsort(ranks)[:2]], SIDESTEPS, SIDESTEPS, LIFTS):
+            height = max(pose[1], goal[1]) + lift * space.size
+            paths.append(np.array([*self._way_up(pose, out, height), *self._way_up(goal, back, height)[::-1]]))
+
+        def seconds(corners: np.ndarray) -> float:
+            return space.distance(corners[1:], corners[:-1]).sum() / space.speed + LEG_COST * len(corners)
+
+        return list(islice(filter(self._is_free, sorted(paths, key=seconds)), PATHS_OFFERED))
+
+    def _way_up(self, rest: np.ndarray, sidestep: float, height: float) -> list[np.ndarray]:
+        """Return the corners of a path from a rest to a height. A sidestep first takes it out from under a shelf."""
+        corners = [rest]
+        if sidestep:
+            corners.append(rest + np.array([0, CARRYING_CLEARANCE + self._space.scene.error.position, 0]))
+            corners.append(corners[-1] + np.array([sidestep * self._space.size, 0, 0]))
+        return [*corners, np.array([corners[-1][0], height, rest[2]])]
 
     def _is_free(self, corners: np.ndarray) -> bool:
         space = self._space

@@ -110,7 +110,8 @@ class TopSearch:
             graph = self._graph(self._costs())
             from_start = np.flatnonzero(np.isfinite(dijkstra(graph, indices=0)))
             to_goal = np.flatnonzero(np.isfinite(dijkstra(graph.T, indices=to_goal, min_only=True)))
-        span = space.distance(space.goal_miss(self._poses[0]), np.zeros(3)) + 2 * space.size * (1 + self._rounds)
+        to_go = float(space.distance(space.goal_miss(self._poses[0]), np.zeros(3)))
+        span = to_go + 2 * space.size * (1 + self._rounds)
 
         added = [self._pushed(from_start, span, 1), self._pushed(to_goal, span, -1), self._anywhere(span)]
         self._add(np.vstack([poses[~space.overlaps(poses)][: GROWN * 2 // 3] for poses in added]))

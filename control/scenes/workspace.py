@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from ..contact.geometry import Contacts, fixed_contacts, position, rotation
 from ..contact.model import Model, Physical, centre_of_mass, coordinates, fixed_region
@@ -63,11 +64,11 @@ class Workspace:
         """Say of each pose whether the object is inside a fixed body there, and not just touching it."""
         return shapely.intersects(self._fixed_core, self.outlines(poses))
 
-    def swept(self, poses: np.ndarray) -> shapely.Geometry:
+    def swept(self, poses: np.ndarray) -> BaseGeometry:
         return shapely.union_all(self.outlines(poses))
 
     @cached_property
-    def _fixed_core(self) -> shapely.Geometry:
+    def _fixed_core(self) -> BaseGeometry:
         core = self.fixed.buffer(-OVERLAP)
         shapely.prepare(core)
         return core
