@@ -282,7 +282,12 @@ class Trial:
             is_empty = not any(actors[name]["inputs"]["number"]["depth"] for name in SOURCES)
             return is_well and is_empty and counts[-3:] == [counts[-1]] * 3
 
-        self._client.swap("source", params={"is_idle": True}, probation=0, timeout=STALL_AFTER)
+        def is_source_idle(actors: dict[str, Any]) -> bool:
+            with suppress(Refused):  # a fault of the last burst may take effect only now
+                return bool(self._client.swap("source", params={"is_idle": True}, probation=0, timeout=STALL_AFTER))
+            return False
+
+        self._wait_until(is_source_idle, "its source cannot be swapped")
         return self._wait_until(is_at_rest, "its queues do not empty")
 
     def _stop(self) -> dict[str, Any]:
