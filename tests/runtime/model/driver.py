@@ -11,7 +11,7 @@ from funnelflow.documents import Node
 from funnelflow.runtime import protocol as p
 from funnelflow.runtime.config.actors import declare
 from funnelflow.runtime.config.check import check_graph
-from funnelflow.runtime.config.graphfile import Entry
+from funnelflow.runtime.config.entries import Entry
 from funnelflow.runtime.coordinator.launcher import Launcher
 from funnelflow.runtime.coordinator.options import Options
 from funnelflow.runtime.coordinator.steps import Step
