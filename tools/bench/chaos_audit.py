@@ -18,7 +18,7 @@ Said = dict[str, list[dict[str, Any]]]  # each actor's recorded messages, in ord
 def audit(folder: Path, outcome: dict[str, Any], status: dict[str, Any], may_time_out: bool) -> Counter[str]:
     """Count what was done and what went wrong. `status` is the actors', once their queues were empty."""
     recording = Recording(folder / "run.mcap")
-    said = {name: [it.value for it in recording.messages(f"{name}/out")] for name in ("source", *SOURCES)}
+    said = {name: _read(recording, f"{name}/out") for name in ("source", *SOURCES)}
     sent = {name: status[name]["outputs"]["out"]["sent"] for name in said}
     missing = sum(sent.values()) - sum(map(len, said.values()))
     is_whole = not (missing or recording.is_cut_short)
@@ -32,10 +32,18 @@ def audit(folder: Path, outcome: dict[str, Any], status: dict[str, Any], may_tim
     return found
 
 
+def _read(recording: Recording, topic: str) -> list[dict[str, Any]]:
+    """In the order of sending. A process that is thawed during a Ctrl-Z stamps its messages too late."""
+    return [message.value for message in sorted(recording.messages(topic), key=lambda message: message.sequence)]
+
+
 def _check_contents(said: Said, may_time_out: bool) -> Counter[str]:
     found = Counter[str]()
     for name, messages in said.items():
-        found["repeats"] += sum(later["n"] <= earlier["n"] for earlier, later in pairwise(messages))
+        for earlier, later in pairwise(messages):
+            if later["n"] <= earlier["n"]:
+                found["repeats"] += 1
+                print(f"chaos: {name} has sent {later['n']} after {earlier['n']}")
         for message in messages:
             n = message["n"]
             has_timed_out = message["square"] == TIMED_OUT
