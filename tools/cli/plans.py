@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...runtime.config.graphfile import parse_setting
+from ...runtime.config.entries import parse_setting
 from ...runtime.problems import BadInput, Refused, Where
 from .output import Json, check_writable, conclude, new_file, say, table
 
