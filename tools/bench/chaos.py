@@ -88,11 +88,13 @@ class Trial:
         source = {"use": f"{ACTORS}:Looper", "params": {}}
         if self._seed % 4 != 1:
             source = {"use": f"{ACTORS}:Ticker", "params": {"is_paced": self.clock == "sim"}}
-        source["params"]["has_arrays"] = self._seed % 3 == 0
+        arrays = {"has_arrays": self._seed % 3 == 0}
+        source["params"] |= arrays
         actors: dict[str, Any] = {"source": source | policy, solver: {"use": f"{ACTORS}:Solver"} | policy}
         for name, before in (SOURCES | ({"extra": "source"} if has_extra else {})).items():
             edge = {"from": f"{before}/out", "queue": "latest" if name == "viewer" else self._rng.choice(QUEUES)}
-            actors[name] = {"use": f"{ACTORS}:Relay", "params": {"name": name}, "inputs": {"number": edge}} | policy
+            params = {"name": name} | arrays
+            actors[name] = {"use": f"{ACTORS}:Relay", "params": params, "inputs": {"number": edge}} | policy
             if name in self._shared:
                 actors[name]["process"] = "shared"
         actors["third"]["use"] = f"{ACTORS}:Asker"

@@ -1,6 +1,7 @@
 """The actors that `bench chaos` maltreats. A file named ACTOR.CUE in the current folder makes one misbehave."""
 
 import asyncio
+import importlib
 import os
 import time
 from dataclasses import dataclass
@@ -30,10 +31,19 @@ def is_replaying() -> bool:
     return Path("replaying").exists()
 
 
-class Source(Actor):
+class Link(Actor):
+    """One actor of the chain."""
+
     gain: int = 0
-    is_idle: bool = False
     has_arrays: bool = False  # importing NumPy doubles what a restart costs, so not every run has them
+
+    async def setup(self) -> None:
+        if self.has_arrays:
+            importlib.import_module("numpy")  # in a handler, on a busy machine, that would be a hang
+
+
+class Source(Link):
+    is_idle: bool = False
     n = State(0)
     out = Output(Number)
 
@@ -66,9 +76,8 @@ class Looper(Source):
                 await asyncio.sleep(PERIOD)
 
 
-class Relay(Actor):
+class Relay(Link):
     name: str
-    gain: int = 0
     is_broken: bool = False  # it exits at its third call
     handled = State(0)
     out = Output(Number)
