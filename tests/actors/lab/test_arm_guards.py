@@ -1,9 +1,11 @@
 """The bridge for any arm, against its stand-in. Time moves only when the test says."""
 
+import sys
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from math import nan
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from funnelflow.actors.lab.motion import PERIOD
 from funnelflow.actors.lab.servo import fit_servo
 from funnelflow.actors.messages import Command
 from funnelflow.actors.scenes.tags import SceneTags
-from funnelflow.runtime import BadInput
+from funnelflow.runtime import Actor, BadInput, load_class
 from funnelflow.runtime.testing import Harness
 from funnelflow.tools.cli.servo import write_servo
 
@@ -196,3 +198,15 @@ def test_a_servo_that_is_not_in_plain_numbers_is_left_to_the_user(tmp_path):
     with pytest.raises(BadInput, match=r"lag: 0\.051, delay: 0\.012"):
         write_servo(path, {"lag": 0.051, "delay": 0.012})
     assert path.read_text() == text
+
+
+async def test_the_manuals_driver_carries_readings_and_fresh_targets(monkeypatch):
+    written = []
+    arm = SimpleNamespace(read_degrees=lambda: [90, 0, 0, 0, 0, 0], write_degrees=written.append, close=written.clear)
+    monkeypatch.setitem(sys.modules, "maker", SimpleNamespace(connect=lambda port: arm))
+    async with Harness(load_class("own_driver.py:Driver", Actor, Path(__file__).parents[3] / "docs", None)) as driver:
+        await driver.advance(0.2)
+        reading = driver.sent["joints"][-1]
+        await driver.send("target", replace(reading, names=reading.names[::-1]))
+        await driver.send("target", replace(reading, time=0.0))
+        assert written == [[0, 0, 0, 0, 0, 90]]

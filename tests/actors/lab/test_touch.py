@@ -5,7 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from funnelflow.actors.sim.camera import look_at
 from funnelflow.actors.sim.scene_simulation import Simulation
+from funnelflow.actors.vision.camera_pose import UPRIGHT, locate_camera
+from funnelflow.actors.vision.pose import SQUARE
 from funnelflow.control.contact.scene import placed
 from funnelflow.control.scenes.calibration import Accuracy, Calibrator, Sample
 from funnelflow.control.scenes.file import read_scene
@@ -69,3 +72,11 @@ def test_a_few_gentle_touches_find_an_object_that_the_camera_misplaces_and_often
 def test_check_refuses_a_scene_that_is_out_of_reach(lab):
     settings = [word for setting in [*ARM, "origin=[0.75, 0, 0]"] for word in ("--set", setting)]
     assert "the object's goal (x = 0.180" in lab.cli("check", "scene-arm", *settings, code=2).stderr
+
+
+def test_a_camera_at_a_negative_y_is_above_the_table_of_a_top_scene():
+    eye = np.array([0.3, -0.4, 0.6])
+    camera = look_at(eye, np.zeros(3))
+    seen = (np.c_[0.12 * SQUARE, np.zeros(4)] @ camera.rotation.T + camera.translation) @ camera.lens.matrix.T
+    pose, *_ = locate_camera(camera.lens, seen[:, :2] / seen[:, 2:], 0.12, np.zeros(3), UPRIGHT, is_top=True)
+    assert pose.position == pytest.approx(eye, abs=1e-4)
