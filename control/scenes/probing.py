@@ -6,6 +6,7 @@ No force is sensed. The finger advances until the camera sees the object move, s
 from copy import copy
 from dataclasses import dataclass, field
 from enum import Enum
+from itertools import islice, product
 
 import numpy as np
 import shapely
@@ -19,6 +20,8 @@ from .workspace import PERIOD, Workspace
 CERTAINTY = 1 / 7  # the standard deviation at which it stops, as a share of the goal's tolerance
 SPREAD = 2.7  # standard deviations that the finger keeps from the object, on its way round
 LEAST_STANDOFF = 0.005  # metres
+MARGIN_SHARES = (1, 0.6, 0.3)  # of that distance, where the whole of it leaves no way
+CANDIDATES = 6  # the most telling touches, to which it looks for a way
 MOST_PROBES = 30  # in one run
 MOST_IN_A_ROW = 10
 SPACING = 0.006  # metres between the places on the outline that it may touch
@@ -72,7 +75,7 @@ class Round:
     waypoints: list[np.ndarray] = field(default_factory=list)
     way_back: list[np.ndarray] = field(default_factory=list)
     press: list[np.ndarray] = field(default_factory=list)  # where this one begins, and where it ends at the latest
-    barred: list[float] = field(default_factory=list)  # the headings of presses that hid the tag
+    barred: list[float] = field(default_factory=list)  # the headings of presses that hid the tag, or led to a bump
     samples: list[Sample] = field(default_factory=list)  # of this touch
     probes: int = 0
 
@@ -148,16 +151,15 @@ class Prober:
         worth = explained / (1 + np.abs(touches - position(round_.target)) / NEAR_TRAVEL)
         starts = touches + standoffs * normals
         worth[self._hides(pose, touches) | self._hides(pose, starts)] *= HIDING_WORTH
-        for k in np.argsort(-worth):
-            start = starts[k]
-            end = touches[k] - standoffs[k] * normals[k]
-            if not self._can_press(pose, start, end, round_.barred):
-                continue
-            waypoints = self._route(pose, round_.target, start, float(standoffs.max()))
+        ends = touches - standoffs * normals
+        possible = (k for k in np.argsort(-worth) if self._can_press(pose, starts[k], ends[k], round_.barred))
+        best = list(islice(possible, CANDIDATES))
+        for margin, k in product(standoffs.max() * np.array(MARGIN_SHARES), best):
+            waypoints = self._route(pose, round_.target, starts[k], margin)
             if waypoints is not None:
                 round_.waypoints = list(as_pairs(waypoints))
-                round_.way_back = [*round_.waypoints[::-1], round_.target]
-                round_.press = list(as_pairs(np.array([[start], [end]])))
+                round_.way_back = [round_.target]
+                round_.press = list(as_pairs(np.array([[starts[k]], [ends[k]]])))
                 round_.probes += 1
                 known.probes += 1
                 _enter(round_, Stage.GOING_ROUND, now)
@@ -184,33 +186,27 @@ class Prober:
         return not (is_near or space.overlaps(space.centred(pushed)).any())
 
     def _route(self, pose: np.ndarray, finger: np.ndarray, end: complex, margin: float) -> np.ndarray | None:
-        """Go round an object that is larger by the margin, or by as much of that as leaves a way."""
-        for share in (1, 0.75, 0.5, 0.25, 0):
-            space = copy(self._space)
-            larger = space.outline.buffer(share * margin, quad_segs=2)
-            space.corners = shapely.get_coordinates(larger.exterior)[:-1] @ [1, 1j]
-            waypoints = route(space, space.centred(np.r_[pose, finger]), np.array([end]))
-            if waypoints is not None:
-                return waypoints
-        return None
+        """Go round an object that is larger by the margin."""
+        space = copy(self._space)
+        larger = space.outline.buffer(margin, quad_segs=2)
+        space.corners = shapely.get_coordinates(larger.exterior)[:-1] @ [1, 1j]
+        return route(space, space.centred(np.r_[pose, finger]), np.array([end]))
 
     def _travel(self, round_: Round) -> bool:
         """Follow the waypoints, and say whether the last is reached."""
         if _advance(round_, round_.waypoints[0], 0.9 * self._space.scene.servo.speed):
+            round_.way_back = [round_.waypoints[0], *round_.way_back]
             round_.waypoints = round_.waypoints[1:]
         return not round_.waypoints
 
     def _go_round(self, round_: Round, now: float, newest: Sighting) -> None:
-        """If the tag is hidden at the end, the way that it came is the only one that is known to be clear."""
-        if self._has_moved(round_, newest):
-            _enter(round_, Stage.LOOKING, now)
-        elif not self._travel(round_):
-            return
-        elif now > newest.time + BLIND_AFTER:
+        """After a bump, or if the tag is hidden at the end, only the way that it came is known to be clear."""
+        has_arrived = self._travel(round_)
+        if self._has_moved(round_, newest) or (has_arrived and now > newest.time + BLIND_AFTER):
             _bar(round_)
             round_.waypoints = round_.way_back
             _enter(round_, Stage.BACKING_OFF, now)
-        else:
+        elif has_arrived:
             _enter(round_, Stage.PRESSING, now)
 
     def _press(self, round_: Round, now: float, sightings: list[Sighting]) -> None:
@@ -221,7 +217,11 @@ class Prober:
             _bar(round_)
             self._back_off(round_, now)
         elif all(self._has_moved(round_, each) for each in sightings[-2:]):
-            _enter(round_, Stage.HOLDING if sightings[-2].time > round_.since else Stage.LOOKING, now)
+            if sightings[-2].time > round_.since:
+                _enter(round_, Stage.HOLDING, now)
+            else:  # It was bumped on the way here.
+                round_.waypoints = round_.way_back
+                _enter(round_, Stage.BACKING_OFF, now)
         elif _advance(round_, end, float(np.clip(np.linalg.norm(end - start) / 2, *PRESS_SPEEDS))):
             _enter(round_, Stage.HOLDING, now)
         elif not self._has_moved(round_, newest):
