@@ -103,7 +103,7 @@ class TaskTracker(Tracker[Observation, str]):
         memory = self.memory
         self._u = None
         self._certified_command = None
-        if memory.command is not None and now.time > memory.stepped_at + PAUSE:
+        if memory.approaches and now.time > memory.stepped_at + PAUSE:
             self.resume(now.time - memory.stepped_at)
         branch = self.cycle(now)
         if self._certified_command is None or not np.array_equal(memory.command, self._certified_command):
