@@ -5,8 +5,9 @@ built forwards, from the errors with which a push may begin. The general `Cutter
 push does not have, and knows no ranges of friction.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, repeat
 
 import numpy as np
 
@@ -18,6 +19,9 @@ STEPS = 4  # held commands from one polytope to the next
 MOST_NODES = 32
 BETWEEN = 48  # points between a polytope's corners that are tried too
 MARGIN = 1.01  # by which each polytope is larger than what was seen to reach it
+ROLLOUTS = 2000  # that a funnel must pass before it is stored
+ENCLOSED_ROLLOUTS = 8000  # round which one that fails is built again,
+ROLLOUT_MARGIN = 0.1  # with this share to spare
 MOST_BEND = 0.7  # radians from the push's normal to any that the finger may meet
 TRIAL_STEPS = 28  # over which gains are compared
 POSE_GAINS = (-2, -0.7, 0, 0.7, 2)  # those that are tried for each error of the pose, for each radius of the object,
@@ -48,11 +52,18 @@ class Errors:
         if not (min(self.position, self.angle, self.placement) > 0 and min(self.off_centre, self.drift) >= 0):
             raise ValueError("position, angle and placement must be above zero, and no error may be below it")
 
-    def extremes(self) -> tuple[Flaws, np.ndarray]:
-        """Return each combination of bounds, as columns, with the sign of the error of measurement."""
+    def cases(self, drawn: int = 0, seed: int = 0) -> tuple[Flaws, np.ndarray]:
+        """Return flaws as columns, each with its error of measurement as a share of the bound.
+
+        They are the combinations of the bounds, and then so many random ones.
+        """
         combinations = np.array([*product(self.radius, self.friction, (-1, 1), (-1, 1))])
-        radius, friction, side, sign = combinations.T[..., None]
-        return Flaws(radius, friction, side * self.off_centre, sign * self.drift), sign
+        extremes = np.column_stack([combinations, combinations[:, -1]])  # a drift and a misreading that add up
+        low = np.array([self.radius[0], self.friction[0], -1, -1, -1])
+        high = np.array([self.radius[1], self.friction[1], 1, 1, 1])
+        rows = np.vstack([extremes, _draw(low, high, drawn, np.random.default_rng(seed))])
+        radius, friction, side, drift, misread = rows.T[..., None]
+        return Flaws(radius, friction, side * self.off_centre, drift * self.drift), misread
 
     def of_measurement(self, track: Track) -> np.ndarray:
         """Return how wrong each number of this push's measured error may be."""
@@ -94,10 +105,33 @@ class Funnel:
 
 
 def build_funnel(track: Track, errors: Errors, step: float, widest: float, longest: float) -> Funnel:
-    """It ends before the pose could be wrong by `widest`, or the finger could slip to a corner, or past `longest`."""
-    rng = np.random.default_rng(0)
+    """Return a funnel that passes fresh rollouts.
+
+    It ends before the pose could be wrong by `widest`, or the finger could slip to a corner, or past `longest`.
+    """
     gain = best_gain(track, errors, step)
-    flaws, signs = errors.extremes()
+    funnel = _chain(track, gain, errors, step, widest, longest, also=repeat(np.zeros((0, 3))))
+    if steps_that_hold(funnel, track, errors, step, ROLLOUTS, seed=1) == funnel.steps:
+        return funnel
+    # Where the outline bends near the finger, the worst errors do not come from the extremes.
+    rollouts = _roll_out(track, gain, errors, step, ENCLOSED_ROLLOUTS, seed=0)
+    widened = (each + ROLLOUT_MARGIN * (each - each.mean(axis=0)) for each in rollouts)
+    funnel = _chain(track, gain, errors, step, widest, longest, also=widened)
+    return funnel.shortened(steps_that_hold(funnel, track, errors, step, ROLLOUTS, seed=2))
+
+
+def _chain(
+    track: Track,
+    gain: np.ndarray,
+    errors: Errors,
+    step: float,
+    widest: float,
+    longest: float,
+    also: Iterator[np.ndarray],
+) -> Funnel:
+    """Each polytope holds where the extremes of the errors take the one before, and the next points of `also`."""
+    rng = np.random.default_rng(0)
+    flaws, signs = errors.cases()
     misread = signs * (abs(gain) @ errors.of_measurement(track))
     reached = np.array([*product((-1, 1), repeat=3)]) * errors.at_start(track)
     nodes = []
@@ -114,7 +148,7 @@ def build_funnel(track: Track, errors: Errors, step: float, widest: float, longe
         reached = np.tile(tried, (len(signs), 1, 1))
         for _ in range(STEPS):
             reached = track.advance(reached, steer(gain, reached, misread), step, flaws)
-        reached = reached.reshape(-1, 3)
+        reached = np.vstack([reached.reshape(-1, 3), next(also)])
     centres, faces, widths = map(np.array, zip(*nodes, strict=True))
     return Funnel(gain, centres, faces, widths)
 
@@ -125,7 +159,7 @@ def best_gain(track: Track, errors: Errors, step: float) -> np.ndarray:
     The finger sticks and slides by turns, which no LQR foresees.
     """
     gains = np.array([*product(POSE_GAINS, POSE_GAINS, SLIP_GAINS)]) / track.slider.radius
-    flaws, signs = errors.extremes()
+    flaws, signs = errors.cases()
     misread = signs * (abs(gains) @ errors.of_measurement(track))
     starts = np.random.default_rng(0).choice([-1, 1], (len(signs), 1, 3)) * errors.at_start(track)
     error = np.repeat(starts, len(gains), axis=1)
@@ -137,30 +171,31 @@ def best_gain(track: Track, errors: Errors, step: float) -> np.ndarray:
 
 
 def steps_that_hold(funnel: Funnel, track: Track, errors: Errors, step: float, rollouts: int, seed: int) -> int:
-    """Return for how many steps of the funnel every rollout stays inside.
-
-    The funnel was built at the extremes of the errors. These are drawn afresh, and half of each draw's are at a bound.
-    """
-    rng = np.random.default_rng(seed)
-
-    def draw(low: float | np.ndarray, high: float | np.ndarray, *shape: int) -> np.ndarray:
-        return low + (high - low) * np.clip(rng.uniform(-0.5, 1.5, (rollouts, *shape)), 0, 1)
-
-    flaws = Flaws(
-        radius=draw(*errors.radius),
-        friction=draw(*errors.friction),
-        off_centre=draw(-errors.off_centre, errors.off_centre),
-        drift=draw(-errors.drift, errors.drift),
-    )
-    bound = errors.of_measurement(track)
-    misreading = draw(-bound, bound, 3)
-    error = draw(-errors.at_start(track), errors.at_start(track), 3)
+    """Return for how many steps of the funnel every rollout stays inside."""
+    reached = _roll_out(track, funnel.gain, errors, step, rollouts, seed)
     for node in range(1, funnel.steps + 1):
-        for _ in range(STEPS):
-            error = track.advance(error, steer(funnel.gain, error + misreading), step, flaws)
-        if ((error - funnel.centres[node]) @ funnel.faces[node].T > 1).any():
+        if ((next(reached) - funnel.centres[node]) @ funnel.faces[node].T > 1).any():
             return node - 1
     return funnel.steps
+
+
+def _roll_out(
+    track: Track, gain: np.ndarray, errors: Errors, step: float, count: int, seed: int
+) -> Iterator[np.ndarray]:
+    """Yield the errors of so many pushes at each node after the first. Each draws its own flaws and start."""
+    flaws, shares = errors.cases(count, seed)
+    misread = shares * (abs(gain) @ errors.of_measurement(track))
+    start = errors.at_start(track)
+    error = _draw(-start, start, len(shares), np.random.default_rng([seed, 1]))[:, None]
+    while True:
+        for _ in range(STEPS):
+            error = track.advance(error, steer(gain, error, misread), step, flaws)
+        yield error[:, 0]
+
+
+def _draw(low: np.ndarray, high: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return rows between the bounds. Half of their numbers lie on a bound."""
+    return low + (high - low) * np.clip(rng.uniform(-0.5, 1.5, (count, len(low))), 0, 1)
 
 
 def _is_even(track: Track, slips: np.ndarray) -> bool:

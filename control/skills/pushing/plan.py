@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import BadTask
 from ...plans.archive import read_arrays, reading_a_plan
 from ...plans.cache import cache_entry, cached
-from .funnel import STEPS, Errors, Funnel, build_funnel, steps_that_hold
+from .funnel import STEPS, Errors, Funnel, build_funnel
 from .routing import Router
 from .search import Costs, Search
 from .slider import Bounds, Push, Slider
@@ -21,7 +21,6 @@ from .track import Track
 
 VERSION = 1  # of the stored form
 TABLE = Bounds((-0.5, -0.4), (0.5, 0.4))
-ROLLOUTS = 500  # of each push, that its funnel must pass before it is stored
 AIM = 0.6  # the share of the tolerance within which the chosen pushes must end
 LEVER = 0.75  # weighs a push's heading against its sideways error, as a share of the ratio of the tolerances
 ROOMS = (1.2, 0.6, 0.3)  # how far the finger must be able to slip at a push, in its radii. They are tried in turn.
@@ -100,11 +99,8 @@ class PushPlan:
         pushes = setup.candidates(slider)
         progress(f"finding the gains and funnels of {len(pushes)} pushes")
         longest = min(np.subtract(setup.table.high, setup.table.low))
-        funnels = []
-        for push in pushes:
-            track = _track(slider, push, setup)
-            funnel = build_funnel(track, setup.errors, setup.step, setup.widest, longest)
-            funnels.append(funnel.shortened(steps_that_hold(funnel, track, setup.errors, setup.step, ROLLOUTS, seed=0)))
+        tracks = [_track(slider, push, setup) for push in pushes]
+        funnels = [build_funnel(track, setup.errors, setup.step, setup.widest, longest) for track in tracks]
         return cls(outline, setup, pushes, funnels)
 
     @cached_property

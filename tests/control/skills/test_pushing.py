@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from funnelflow.control import BadPlan
-from funnelflow.control.skills.pushing.funnel import steps_that_hold
+from funnelflow.control.shapes import read_outline
+from funnelflow.control.skills.pushing.funnel import build_funnel, steps_that_hold
 from funnelflow.control.skills.pushing.observer import Observer
-from funnelflow.control.skills.pushing.plan import PushPlan
+from funnelflow.control.skills.pushing.plan import PushPlan, Setup
+from funnelflow.control.skills.pushing.track import Track
 from funnelflow.control.skills.pushing.tracker import Memory, PushingTracker
+from funnelflow.tools.launch import LIBRARY
 
 PERIOD = 0.02
 
@@ -97,6 +100,15 @@ def test_rollouts_stay_in_a_funnel_only_with_its_own_gain_and_errors(plan, gain,
     funnel = replace(plan.funnels[index], gain=gain * plan.funnels[index].gain)
     steps = steps_that_hold(funnel, plan.tracks[index], replace(plan.setup.errors, **errors), plan.setup.step, 300, 1)
     assert (steps == funnel.steps) == holds
+
+
+def test_a_funnel_holds_where_the_extremes_of_the_errors_are_not_the_worst():
+    """Built from the extremes alone, this push's second polytope is over 20% too narrow."""
+    setup = Setup()
+    slider = setup.slider(read_outline(LIBRARY / "shapes/wedge.csv"))
+    track = Track(slider, setup.candidates(slider)[5], lever=0.15)
+    funnel = build_funnel(track, setup.errors, setup.step, setup.widest, longest=0.8)
+    assert steps_that_hold(funnel, track, setup.errors, setup.step, 500, seed=7) == funnel.steps >= 3
 
 
 def test_the_finger_stops_when_frames_do(plan):
