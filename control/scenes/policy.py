@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import StrEnum
 from typing import Any, get_args
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..contact.scene import Scene
 from ..contact.step import gaps
 from ..errors import Infeasible
 from ..tracking.policy import Policy, Step, check_name
+from ..tracking.tracker import Stage, Tracker
 from .following import STRIKES, Following, Name
 from .routing import route, ways_out
 from .stroke import Stroke, entry, is_in_entry, near, pose_error
@@ -32,7 +33,7 @@ MOST_STROKES = 25  # for one goal
 MOST_REFUSALS = 2  # plans in a row that are not found
 
 
-class Phase(Enum):
+class Phase(StrEnum):
     LOOKING = "look"
     PLANNING = "plan"
     APPROACHING = "approach"
@@ -62,12 +63,20 @@ class Memory:
     news: str | None = None
 
 
-class ScenePolicy(Policy):
+class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
     """Call `step` every 10 ms.
 
     With `replan`, a step that needs a new plan makes it, while the fingers stay where they were last sent. Without,
     the branch is `plan` until `adopt` or `refuse` gives the answer for the state `wanted`.
     """
+
+    STAGES = {
+        Phase.LETTING_GO: Stage.LOOK,
+        Phase.LOOKING: Stage.LOOK,
+        Phase.PLANNING: Stage.LOOK,
+        Phase.APPROACHING: Stage.APPROACH,
+        Phase.FOLLOWING: Stage.FOLLOW,
+    }
 
     def __init__(
         self,
@@ -79,7 +88,7 @@ class ScenePolicy(Policy):
     ) -> None:
         check_name(name, get_args(Name))
         self.strokes = strokes
-        self.memory = memory or Memory()
+        self.memory: Memory = memory or Memory()
         self.space = Workspace(scene)
         self._name = name
         self._replan = replan
@@ -97,7 +106,7 @@ class ScenePolicy(Policy):
         self.strokes = strokes
         self.memory.refusals = 0
         if self.memory.phase is Phase.PLANNING and strokes:
-            self._approach(0)
+            self._begin_approach(0)
 
     def refuse(self, reason: str) -> None:
         """Take the news that no plan was found. The object may not have been still, so it first looks again."""
@@ -111,21 +120,26 @@ class ScenePolicy(Policy):
         if memory.target is None:
             memory.target = x[3:].copy()
         memory.ticks += 1
-        followed = None
-        match memory.phase:
-            case Phase.LETTING_GO:
-                self._let_go(x)
-            case Phase.LOOKING:
-                self._look(x)
-            case Phase.APPROACHING:
-                self._go_round(x)
-            case Phase.FOLLOWING:
-                followed = self._follow(x)
-            case Phase.AT_GOAL:
-                self._watch(x)
-        step = followed or Step(memory.phase.value, 0, np.array(memory.target), news=memory.news)
+        step = self.cycle(x)
         memory.news = None
         return step
+
+    def look(self, now: np.ndarray) -> None:
+        if self.memory.phase is Phase.LETTING_GO:
+            self._let_go(now)
+        elif self.memory.phase is Phase.AT_GOAL:
+            self._watch(now)
+
+    def must_wait(self, now: np.ndarray) -> bool:
+        """A phase that has only just begun takes its first step with the next measurement."""
+        return self.memory.ticks == 0
+
+    def wait(self, now: np.ndarray) -> Step:
+        memory = self.memory
+        return Step(memory.phase.value, 0, np.array(memory.target), news=memory.news)
+
+    def finish(self, now: np.ndarray) -> Step:
+        return self.wait(now)
 
     def _checked(self, x: Any) -> np.ndarray:
         state = np.asarray(x, float)
@@ -153,16 +167,18 @@ class ScenePolicy(Policy):
         if self._move_towards(aims, servo.speed) and not ways.any():
             self._enter(Phase.LOOKING)
 
-    def _look(self, x: np.ndarray) -> None:
+    def choose(self, now: np.ndarray) -> None:
         space = self.space
         memory = self.memory
-        pose = self._still_pose(x)
+        if memory.phase is not Phase.LOOKING or self.must_wait(now):
+            return
+        pose = self._still_pose(now)
         if pose is None:
             return
         memory.pose = pose
         self._note_if_futile(pose)
         fitting = [index for index, stroke in enumerate(self.strokes) if is_in_entry(self.space, stroke, pose)]
-        if gaps(space.model, np.r_[pose, x[3:]]).min() < space.standoff / 4:
+        if gaps(space.model, np.r_[pose, now[3:]]).min() < space.standoff / 4:
             memory.strokes_begun += 1
             self._enter(Phase.LETTING_GO if memory.strokes_begun < MOST_STROKES else Phase.GAVE_UP)
         elif self._is_in_goal(pose):
@@ -171,7 +187,7 @@ class ScenePolicy(Policy):
         elif memory.strokes_begun >= MOST_STROKES:
             self._enter(Phase.GAVE_UP, f"{MOST_STROKES} strokes have not brought the object to the goal")
         elif fitting:
-            self._approach(fitting[-1])
+            self._begin_approach(fitting[-1])
         else:
             self._plan_again()
 
@@ -225,7 +241,7 @@ class ScenePolicy(Policy):
             except Infeasible as error:
                 self.refuse(str(error))
 
-    def _approach(self, index: int) -> None:
+    def _begin_approach(self, index: int) -> None:
         memory = self.memory
         assert memory.pose is not None and memory.target is not None
         start = self.strokes[index].z[0, -len(memory.target) :]
@@ -240,21 +256,22 @@ class ScenePolicy(Policy):
         memory.following = Following(is_certified=is_in_entry(self.space, self.strokes[index], memory.pose))
         self._enter(Phase.APPROACHING)
 
-    def _go_round(self, x: np.ndarray) -> None:
+    def approach(self, now: np.ndarray) -> Step:
         memory = self.memory
         waypoint = memory.waypoints[0]
         is_sent = self._move_towards(waypoint, min(ROUTE_SPEED * self.space.scene.servo.speed, FASTEST_ROUTE))
         is_last = len(memory.waypoints) == 1
-        is_there = np.abs(x[3:] - waypoint).max() < (AT_START if is_last else AT_WAYPOINT)
-        if self._has_moved(x):
+        is_there = np.abs(now[3:] - waypoint).max() < (AT_START if is_last else AT_WAYPOINT)
+        if self._has_moved(now):
             self._enter(Phase.LETTING_GO, "the object has been moved")
         elif not is_sent:
             memory.ticks = 0
-        elif is_there or (memory.ticks > SETTLED and np.abs(x[3:] - waypoint).max() < AT_WAYPOINT):
+        elif is_there or (memory.ticks > SETTLED and np.abs(now[3:] - waypoint).max() < AT_WAYPOINT):
             memory.waypoints = memory.waypoints[1:]
             self._enter(Phase.FOLLOWING if is_last else Phase.APPROACHING)
         elif memory.ticks > STALLED:
             self._enter(Phase.LETTING_GO, "something holds a finger up")
+        return self.wait(now)
 
     def _move_towards(self, aim: np.ndarray, speed: float) -> bool:
         """Move the targets in a straight line. Say whether they have arrived."""
@@ -264,15 +281,14 @@ class ScenePolicy(Policy):
         memory.target = memory.target + (aim - memory.target) / max(ticks, 1)
         return bool(ticks <= 1)
 
-    def _follow(self, x: np.ndarray) -> Step | None:
-        """Return None once the stroke is over."""
+    def follow(self, now: np.ndarray) -> Step:
         memory = self.memory
         assert memory.target is not None
         stroke = self.strokes[memory.stroke]
         memory.last_start = stroke.z[0]
-        step = memory.following.step(self.space, stroke, self._name, x, memory.target)
+        step = memory.following.step(self.space, stroke, self._name, now, memory.target)
         if step.u is None:
             self._enter(Phase.LETTING_GO, step.news)
-            return None
+            return self.wait(now)
         memory.target = step.u.copy()
         return step
