@@ -1,4 +1,4 @@
-"""The scene controller: planning from nothing, planning again after a shove, and one step."""
+"""The scene controller, from state and with no camera: its times, its policies, and whether `certified` is true."""
 
 import json
 import os
@@ -6,69 +6,156 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from ...actors.sim.scene_simulation import Simulation
+from ...actors.sim.scene_simulation import PERIOD, Simulation
 from ...control.errors import Infeasible
 from ...control.plans.plan import Plan
+from ...control.scenes.following import Name
 from ...control.scenes.names import shipped_scenes
 from ...control.scenes.plan import ScenePlan, plan_again
 from ...control.scenes.planner import warm_up
 from ...control.scenes.policy import ScenePolicy
+from ...control.scenes.stroke import Stroke, near
 from .common import FUNNELFLOW, Row, Scale
 
-LONGEST = 9000  # steps of an episode
+SEEDS = range(2000, 2004)  # The odd ones are shoved.
+LONGEST = 90.0  # seconds of an episode, as in the graph `scene`
+
+
+class Took(NamedTuple):
+    """Seconds on the clock and on the processor. On a busy machine only the second means much."""
+
+    wall: float
+    cpu: float
+
+    @classmethod
+    def now(cls) -> "Took":
+        times = os.times()
+        return cls(time.perf_counter(), time.process_time() + times.children_user + times.children_system)
+
+    @classmethod
+    def since(cls, began: "Took") -> "Took":
+        now = cls.now()
+        return cls(now.wall - began.wall, now.cpu - began.cpu)
+
+
+@dataclass
+class Tally:
+    """What one policy's episodes add up to."""
+
+    episodes: int = 0
+    false_claims: int = 0
+    seconds: list[float] = field(default_factory=list)  # of each success
+    plans: list[Took] = field(default_factory=list)  # each time that it planned again
+    steps: list[float] = field(default_factory=list)  # the seconds of each command while a stroke holds the object
+    certified: int = 0  # how many of those were
+    escapes: list[bool] = field(default_factory=list)  # at each certified node: whether the truth was outside
+    shoved_escapes: list[bool] = field(default_factory=list)  # the same, while the hand was on the object
 
 
 def scenes(scale: Scale) -> Iterator[Row]:
-    """For each shipped scene: one cold plan in a new process, and a shoved episode for each round."""
-    cold: list[float] = []
-    again: list[float] = []
-    steps: list[float] = []
+    """For each shipped scene: a cold plan in a new process, and then each policy on the same seeds."""
+    cold = []
+    tallies = {policy: Tally() for policy in get_args(Name)}
     names = list(shipped_scenes())
     for name in names[-scale.of(len(names)) :]:
-        with tempfile.TemporaryDirectory() as cache:
-            began = time.monotonic()
-            command = [*FUNNELFLOW, "plan", name, "--json"]
-            done = subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": cache}, capture_output=True)
-            seconds = time.monotonic() - began
-            answer = json.loads(done.stdout)
-            if not answer["ok"]:
-                yield f"a scene's cold plan: {name}", {"seconds": seconds, "error": answer["error"]}
-                continue
-            plan = Plan.load(Path(answer["path"]))
-        assert isinstance(plan, ScenePlan)
-        cold.append(seconds)
+        began = Took.now()
+        plan = _plan_from_nothing(name)
+        cold.append(Took.since(began))
+        if isinstance(plan, str):
+            yield f"scene {name}", {"error": plan}
+            continue
         warm_up(plan.scene)
-        for seed in range(scale.rounds):
-            _time_episode(plan, seed, again, steps)
-    for title, times in (("a scene's cold plan", cold), ("planning a scene again", again)):
-        if times:
-            yield title, {"count": len(times), "median_s": np.median(times), "worst_s": max(times)}
-    if steps:
-        yield "a step of a stroke", {"median_us": 1e6 * np.median(steps), "p99_us": 1e6 * np.percentile(steps, 99)}
+        successes = {
+            policy: sum(_episode(plan, policy, seed, tally) for seed in SEEDS[: scale.of(len(SEEDS))])
+            for policy, tally in tallies.items()
+        }
+        yield f"scene {name}", {"cold_s": cold[-1].wall, "cold_cpu_s": cold[-1].cpu, **successes}
+
+    funnel = tallies["funnel"]
+    yield "a scene's cold plan", _spread(cold)
+    yield "planning a scene again", _spread(funnel.plans)
+    for policy, tally in tallies.items():
+        outcomes = {"successes": f"{len(tally.seconds)}/{tally.episodes}", "false_claims": tally.false_claims}
+        yield f"scenes under {policy}", outcomes | {"median_s": np.median(tally.seconds), "plans": len(tally.plans)}
+    median, p99 = 1e6 * np.percentile(funnel.steps, [50, 99])
+    yield "a step of a stroke", {"median_us": median, "p99_us": p99, "certified": funnel.certified / len(funnel.steps)}
+    for title, escapes in (("left alone", funnel.escapes), ("during a shove", funnel.shoved_escapes)):
+        yield f"certified nodes, {title}", {"truth_outside": f"{sum(escapes)}/{len(escapes)}"}
 
 
-def _time_episode(plan: ScenePlan, seed: int, again: list[float], steps: list[float]) -> None:
-    """Add to the lists the seconds of each new plan, and of each step in which a stroke is followed."""
-    simulation = Simulation(plan.scene, seed, shove=True)
-    policy = ScenePolicy(plan.scene, plan.strokes)
-    for _ in range(LONGEST):
+def _plan_from_nothing(name: str) -> ScenePlan | str:
+    """Return the plan, or why there is none."""
+    with tempfile.TemporaryDirectory() as cache:
+        command = [*FUNNELFLOW, "plan", name, "--json"]
+        done = subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": cache}, capture_output=True)
+        answer = json.loads(done.stdout)
+        if not answer["ok"]:
+            return answer["error"]
+        plan = Plan.load(answer["path"])
+    assert isinstance(plan, ScenePlan)
+    return plan
+
+
+def _episode(plan: ScenePlan, name: str, seed: int, tally: Tally) -> bool:
+    """Add an episode to the tally, and say whether the policy ended it with the object truly at its goal."""
+    simulation = Simulation(plan.scene, seed, shove=seed % 2 == 1)
+    policy = ScenePolicy(plan.scene, plan.strokes, name)
+    target = plan.scene.first_state[3:]
+    tally.episodes += 1
+    node = None
+    for tick in range(round(LONGEST / PERIOD)):
         x = simulation.measure()
         began = time.perf_counter()
         step = policy.step(x)
         if step.branch in ("funnel", "lp"):
-            steps.append(time.perf_counter() - began)
-        if step.branch in ("goal", "gave_up"):
-            return
-        if (wanted := policy.wanted) is not None:
-            began = time.perf_counter()
-            try:
-                policy.adopt(plan_again(plan.scene, wanted).strokes)
-            except Infeasible as error:
-                policy.refuse(str(error))
-            again.append(time.perf_counter() - began)
+            tally.steps.append(time.perf_counter() - began)
+            tally.certified += step.certified
+        if step.certified and step.index != node:
+            is_outside = _is_outside(policy, policy.strokes[policy.memory.stroke], step.index, simulation.x, target)
+            (tally.shoved_escapes if simulation.truth.disturbed else tally.escapes).append(is_outside)
+        node = step.index if step.certified else None
+        if step.branch == "gave_up":
+            return False
+        if step.branch == "goal":
+            is_there = bool(plan.scene.goal_share(simulation.x[:3]) <= 1) and not any(simulation.truth.touching)
+            if is_there:
+                tally.seconds.append(tick * PERIOD)
+            else:
+                tally.false_claims += 1
+            return is_there
+        if policy.wanted is not None:
+            tally.plans.append(_plan_again(plan, policy, policy.wanted))
         assert step.u is not None
-        simulation.step(step.u)
+        target = step.u
+        simulation.step(target)
+    return False
+
+
+def _plan_again(plan: ScenePlan, policy: ScenePolicy, x: np.ndarray) -> Took:
+    began = Took.now()
+    try:
+        policy.adopt(plan_again(plan.scene, x, policy.memory.futile).strokes)
+    except Infeasible as error:
+        policy.refuse(str(error))
+    return Took.since(began)
+
+
+def _is_outside(policy: ScenePolicy, stroke: Stroke, index: int, x: np.ndarray, target: np.ndarray) -> bool:
+    """Say whether a true state lies outside the polytope at the start of a stroke's step."""
+    planned = stroke.z[index]
+    centred = policy.space.centred(x)
+    z = np.concatenate([near(centred, planned), centred[3:], target])
+    return bool((stroke.tree.faces_of(stroke.node(index)) @ (z - planned)).max() > 1)
+
+
+def _spread(times: list[Took]) -> dict[str, Any]:
+    figures: dict[str, Any] = {"count": len(times)}
+    for unit, seconds in zip(("s", "cpu_s"), zip(*times, strict=True), strict=False):
+        median, p90, worst = np.percentile(seconds, [50, 90, 100])
+        figures |= {f"median_{unit}": median, f"p90_{unit}": p90, f"worst_{unit}": worst}
+    return figures
