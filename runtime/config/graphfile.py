@@ -10,10 +10,8 @@ from ...documents import Node, read_yaml, user_path
 from ..graph import RECORDER
 from ..problems import BadInput, Problems, Where, unknown
 from .arguments import Arguments, Scope
-from .entries import Entry, GraphFile, Setting, check_name, parse_setting
+from .entries import Entry, GraphFile, Setting, check_name
 from .origins import Budget, Origin, in_full, mark_included
-
-__all__ = ["Entry", "find_file", "graph_documents", "parse_setting", "read_graph"]
 
 MOST_ACTORS = 1000
 MOST_INCLUDES = 1000
