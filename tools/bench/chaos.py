@@ -29,6 +29,7 @@ PER_BURST = 10
 AT_ONCE = 4  # graphs, since each spends most of its time waiting
 STALL_AFTER = 90.0  # seconds
 HANG_AFTER = 1.0
+ANSWER_WITHIN = {"real": 15.0, "sim": 0.5}  # time enough for a restart, which takes no simulated time
 ACTORS = f"{__package__}.chaos_actors"
 QUEUES = (1, 8, 256)
 KINDS = (
@@ -98,6 +99,7 @@ class Trial:
             if name in self._shared:
                 actors[name]["process"] = "shared"
         actors["third"]["use"] = f"{ACTORS}:Asker"
+        actors["third"]["params"]["timeout"] = ANSWER_WITHIN[self.clock]
         actors["third"]["inputs"]["square"] = {"from": f"{solver}/square", "queue": self._rng.choice(QUEUES)}
         actors["logger"] = {"use": launch.RECORDER, "params": {"path": "pipe" if self._disk else "run.mcap"}}
         if self._trouble == "killed logger":

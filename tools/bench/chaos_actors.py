@@ -14,7 +14,6 @@ CUES = ("raise", "exit", "hang")
 PERIOD = 0.02  # seconds
 LARGE_EVERY = 25  # messages
 CANCEL_EVERY = 10
-ANSWER_WITHIN = 15.0  # seconds, which is time enough for a restart
 TIMED_OUT = -1
 
 
@@ -113,6 +112,7 @@ class Relay(Link):
 
 
 class Asker(Relay):
+    timeout: float
     square = Request(int, int)
 
     async def _square(self, n: int) -> int:
@@ -121,7 +121,7 @@ class Asker(Relay):
             await asyncio.sleep(0)
             needless.cancel()
         try:
-            return await self.square.ask(n, ANSWER_WITHIN)
+            return await self.square.ask(n, self.timeout)
         except TimeoutError:
             return TIMED_OUT
 
