@@ -33,7 +33,7 @@ def audit(folder: Path, outcome: dict[str, Any], status: dict[str, Any], may_tim
 
 
 def _read(recording: Recording, topic: str) -> list[dict[str, Any]]:
-    """In the order of sending. A process that is thawed during a Ctrl-Z stamps its messages too late."""
+    """Return the topic's messages in the order in which they were sent."""
     return [message.value for message in sorted(recording.messages(topic), key=lambda message: message.sequence)]
 
 
