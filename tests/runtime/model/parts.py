@@ -116,7 +116,7 @@ class Relay(Sink):
         return 2 * n
 
     async def start(self):
-        if self.start_fails:
+        if self.start_fails and self._flow_name not in mended:
             raise OSError("no such device")
         if self.gain % 2:  # so that a start() which needs the State is tried, and one that does not
             self.starts += 1
@@ -149,7 +149,7 @@ class Guard(Relay):
 
 class Solver(Part):
     async def start(self):
-        if self.start_fails:
+        if self.start_fails and self._flow_name not in mended:
             raise OSError("no such model")
 
     @on
