@@ -16,7 +16,7 @@ def test_every_phase_can_be_reached_and_leads_to_rest():
     assert all(reachable(phase) & set(AT_REST) for phase in Phase)
 
 
-@pytest.mark.parametrize("phase", set(Phase) - set(AT_REST))
+@pytest.mark.parametrize("phase", sorted(set(Phase) - set(AT_REST), key=str))
 def test_an_abort_always_leads_to_stop_and_nothing_but_its_end_leads_on(phase):
     assert transition(phase, Event.ABORT) is Phase.ABORTING
     assert {event for event in Event if transition(Phase.ABORTING, event) is not Phase.ABORTING} == {Event.STOPPED}
