@@ -135,7 +135,7 @@ class Disk:
         """Count all that is still waiting as lost."""
         with suppress(queue.Empty):
             while True:
-                self._lose(self._jobs.get_nowait().messages)
+                self.lose(self._jobs.get_nowait().messages)
         for file in self.files:
             if not file.is_closed:
                 self._fail(file, "the disk does not answer")
@@ -148,7 +148,7 @@ class Disk:
             from_size = min((size for backlog, size in LIMITS if waiting > backlog), default=float("inf"))
             kept = shedder.without_payloads(entries, from_size)
         lost = count_messages(entries) - count_messages(kept)
-        self._lose(lost)
+        self.lose(lost)
         if (lost or waiting > LAST_LIMIT) and not self._has_warned:
             self._has_warned = True
             self._log.error("the disk cannot keep up: messages are being left out of the recording, large ones first")
@@ -165,7 +165,7 @@ class Disk:
                 self._guard(file, partial(self._flush, file))
             return False
         if job.file.fault and not job.file.is_discarded:
-            self._lose(job.messages)
+            self.lose(job.messages)
         job.file.unflushed += job.size
         self._guard(job.file, job.work)
         self._taken += job.size
@@ -219,7 +219,7 @@ class Disk:
             elif isinstance(entry, Sent | Held) and (topic := f"{actor}/{entry.port}") in file.uncounted:
                 file.uncounted.remove(topic)
                 is_accounted_for = isinstance(entry, Sent) or entry.payload is not None
-                self._lose(max(entry.sequence - writer.last_sequences.get(topic, 0) - is_accounted_for, 0))
+                self.lose(max(entry.sequence - writer.last_sequences.get(topic, 0) - is_accounted_for, 0))
             if not (isinstance(entry, Snapshot) and actor in file.unknown_code):
                 kept.append(entry)
         return kept
@@ -264,9 +264,9 @@ class Disk:
         file.writer = None
         if not file.is_discarded:
             self._log.error("cannot write %s: %s. The file is cut short there.", file.path, cause)
-            self._lose(lost)
+            self.lose(lost)
 
-    def _lose(self, messages: int) -> None:
+    def lose(self, messages: int) -> None:
         if messages:
             with self._counting:
                 self._count_lost(messages)

@@ -18,7 +18,7 @@ from ..messages import codec
 from ..problems import BadInput, Refused
 from .cutting import Cut, Cutter
 from .disk import BACKLOG, Disk, File, draft_of
-from .entries import RUN, Code, Entry, Resumed, RolledBack, from_rows
+from .entries import RUN, Code, Entry, LeftOut, Resumed, RolledBack, from_rows
 from .episode import Episode, EpisodeStatus
 from .writer import BEGINS_LATE, library_versions, make_header
 
@@ -275,6 +275,8 @@ class Recorder(Actor):
         self._disk.start()
 
     def _write(self, file: File, actor: str, entries: list[Entry]) -> None:
+        left_out = [f"{actor}/{entry.port}" for entry in entries if type(entry) is LeftOut]
+        self._disk.lose(sum(not self._is_excluded(topic) for topic in left_out))
         self._disk.write(file, actor, entries, may_shed=not self._can_wait)
 
     async def _wait_for_disk(self) -> None:

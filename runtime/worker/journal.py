@@ -124,19 +124,25 @@ class Journal:
         return self._encode({"actor": self._name, "entries": entries.to_rows(batch)})
 
     def drop(self) -> int:
-        """The logger has no room now. Leave out what is large, keep the rest, and return how many messages are lost."""
+        """The logger has no room now. Leave out what is large, and keep the rest.
+
+        Return how many messages are lost without a trace. The logger counts those that leave a LeftOut, since only
+        it knows whether they were to be recorded.
+        """
         recent = self._take_entries()
+        lost = 0
         if self._waiting_bytes < MOST_WAITING:
             kept = self._shedder.without_payloads(recent, LARGE)
         else:
             kept = self._shedder.only_events(recent)
+            lost = count_messages(recent)
         if not self._shedder.is_idle:
             self._snapshot = {}
         self._waiting += kept
         self._waiting_bytes += size_in_memory(kept)
         if not self._is_armed:
             self._arm()
-        return count_messages(recent) - count_messages(kept)
+        return lost
 
     def _take_entries(self) -> list[Entry]:
         taken = self._entries.copy()

@@ -3,6 +3,7 @@ import io
 import json
 import os
 import random
+import signal
 
 import msgpack
 import numpy as np
@@ -192,3 +193,22 @@ def test_exports_need_none_of_the_recorded_code(lab):
     arrays = Recording(lab.folder / "run.mcap").arrays("a/note")
     assert arrays["image"].shape == (2, 20, 30)
     np.testing.assert_array_equal(arrays["vector"], [[np.nan, np.nan], [-1.5, 2]])
+
+
+@pytest.mark.parametrize("exclude", [[], ["source/number"]])
+def test_what_a_frozen_logger_misses_counts_as_lost_unless_it_was_to_be_left_out(lab, exclude):
+    logger = {"use": "funnelflow.runtime:Recorder", "params": {"path": "run.mcap", "exclude": exclude}}
+    run = lab.start(lab.graph(source={"use": "Counter", "params": {"size": 400_000}}, logger=logger))
+    pid = run.actors()["logger"]["pid"]
+    os.kill(pid, signal.SIGSTOP)
+    run.let_pass(400, "source")  # which is more than the edge to the logger holds
+    os.kill(pid, signal.SIGCONT)
+    run.let_pass(50, "source")
+    run.client.stop()
+    unrecorded = run.end(code=0 if exclude else 1)["unrecorded"]
+    if exclude:
+        assert unrecorded == 0
+    else:
+        numbers = Recording(lab.folder / "run.mcap").arrays("source/number")["n"]
+
+        assert unrecorded >= numbers[-1] - len(numbers) > 0
