@@ -1,4 +1,4 @@
-# Every shipped scene 20 times, with a shove in half. Each seed draws the mass, the frictions and the centre of mass.
+# Sixteen of the shipped scenes 20 times each, with a shove in half. Each seed draws the mass, the frictions and the centre of mass.
 graph: scene
 trials: 10
 seed: 0
