@@ -6,6 +6,7 @@ Time alone cannot. Under the sim clock a whole chain of messages has one time, a
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 from ..graph import Graph
@@ -134,6 +135,16 @@ def causes_first(
         now_ns = earliest.time_ns
         for message in _with_its_causes(earliest, sends, waiting):
             yield message if keep_times or message.time_ns <= now_ns else replace(message, time_ns=now_ns)
+
+
+def in_order_of_topic(messages: Iterator[Message]) -> Iterator[Message]:
+    """Sort the messages of each instant by topic.
+
+    Their order in the file depends on when the logger heard each, and on where its chunks happen to end. That
+    differs between two runs of a simulation that are otherwise the same.
+    """
+    for _, instant in groupby(messages, key=lambda message: message.time_ns):
+        yield from sorted(instant, key=lambda message: message.topic)
 
 
 def _with_its_causes(message: Message, sends: _Sends, waiting: _Waiting) -> Iterator[Message]:

@@ -8,7 +8,7 @@ from typing import Any
 from ..problems import BadInput, unknown
 from .alignment import Align, align_arrays
 from .bags.finding import is_bag
-from .causes import SKEW_NS, causes_first
+from .causes import SKEW_NS, causes_first, in_order_of_topic
 from .columns import to_arrays
 from .entries import Carried, Code, Gap, Mark
 from .items import Journals, Message
@@ -101,6 +101,8 @@ class Recording:
         messages = self.file.in_time_order(wanted, since_ns)
         if len(wanted) == 1 or self.runs != 1 or self._is_ordered_by_time():
             return messages
+        if self.file.contents.journals:  # without them, the file's order is the best hint at the causes
+            messages = in_order_of_topic(messages)
         return causes_first(self.graph, wanted, messages, self.file.journals(since_ns), keep_times)
 
     def arrays(

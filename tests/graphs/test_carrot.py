@@ -1,6 +1,7 @@
 import re
 from collections import Counter
 from pathlib import Path
+from zlib import crc32
 
 import numpy as np
 import pytest
@@ -92,7 +93,11 @@ def test_shipped_actors_share_a_process_only_under_the_sim_clock_and_unless_they
 def test_two_runs_with_one_seed_have_identical_messages_however_the_actors_are_spread(lab, fly):
     graph = lab.write("graph.yaml", "extends: carrot\nactors:\n  tags: {process: one}\n  tracker: {process: two}")
     lab.cli("run", graph, "--clock", "sim", "--seed", 3, "--record", "run.mcap")
-    assert list(Recording(lab.folder / "run.mcap").messages()) == list(fly(seed=3, frames=True)[1].messages())
+    spread = Recording(lab.folder / "run.mcap")
+    _, together = fly(seed=3, frames=True)
+    for first, second in zip(spread.messages(), together.messages(), strict=True):
+        assert (first.topic, first.sequence, first.time_ns) == (second.topic, second.sequence, second.time_ns)
+        assert crc32(first.payload) == crc32(second.payload), first.topic  # pytest takes minutes to diff two frames
 
 
 def test_under_the_real_clock_the_tracker_is_swapped_in_mid_flip_and_the_run_replays(lab):

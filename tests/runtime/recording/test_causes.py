@@ -86,3 +86,13 @@ def test_no_effect_comes_first_whatever_the_cycles_clocks_and_topics_shown(tmp_p
     assert times == sorted(times)
     assert set(recording.messages(*topics)) == {message for topic in topics for message in recording.messages(topic)}
     assert not any(causes[number] & set(order[k:]) for k, number in enumerate(order))
+
+
+@given(st.lists(STEP, min_size=30, max_size=60))
+def test_the_order_does_not_depend_on_when_the_logger_heard_each_journal(tmp_path_factory, steps):
+    orders = []
+    for is_written in (True, False):
+        path = tmp_path_factory.getbasetemp() / "causes.mcap"
+        write_run(path, [(*step[:-1], is_written) for step in steps], skews=[0] * len(ACTORS))
+        orders.append([message.value for message in Recording(path).messages()])
+    assert orders[0] == orders[1]
