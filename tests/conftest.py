@@ -24,6 +24,10 @@ pytest_plugins = ["pytester"]
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
+# A shell starts a background job with SIGINT ignored, and the runs that the tests interrupt would inherit that.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
 # `make quick` leaves out the tests that start processes, plan or read outside data, and those that are marked slow.
 SLOW_FIXTURES = {"lab", "fly", "plan", "data", "pytester"}
 

@@ -124,6 +124,8 @@ def _ranges(scene: Scene) -> list[Range]:
 
 def table_radii(scene: Scene) -> Range:
     """Nobody knows where an object presses on a table. It may do so evenly, or only with its outermost corners."""
+    if scene.object.table_radius:
+        return scene.object.table_radius
     outline = shapely.Polygon(scene.object.outline)
     corners = shapely.get_coordinates(outline.convex_hull)[:-1] - shapely.get_coordinates(outline.centroid)
     return Range(float(_area_radii(outline).mean()), float(np.linalg.norm(corners, axis=1).mean()))

@@ -35,6 +35,8 @@ class Object:
     friction: Range = Range(0.0, 0.0)  # on the table of a `top` scene
     centre_of_mass: Point | None = None  # The default is the centroid.
     centre_within: float = 0.0  # how far from there it may be
+    # The table's greatest torque on it over its greatest force. By default, all that the outline allows.
+    table_radius: Range | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,15 @@ class Servo:
     delay: float  # from a command to its effect
     speed: float  # the most at which a target may move along each axis
     force: float = 20.0  # the most that a plan may press with
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How briskly the fingers move, as far as their servos allow."""
+
+    contact_speed: float = 0.08  # m/s. Up to this, a hand-sized object's inertia is small beside its friction.
+    travel_speed: float = 0.3  # m/s, on the way to a stroke
+    clearance: float = 0.006  # metres that they keep from everything on that way, where there is room
 
 
 @dataclass(frozen=True)
@@ -107,6 +118,8 @@ class Scene:
     start: Pose
     goal: Goal
     tolerance: Bound  # of the goal
+    pace: Pace = Pace()
+    area: tuple[Point, ...] = ()  # a convex outline, anticlockwise, that a pushed object's centre should stay in
 
     @cached_property
     def first_state(self) -> np.ndarray:
@@ -117,6 +130,13 @@ class Scene:
         miss = self.goal.miss(np.asarray(poses, float))
         distance = np.hypot(miss[..., 0], miss[..., 1])
         return np.maximum(distance / self.tolerance.position, np.abs(miss[..., 2]) / self.tolerance.angle)
+
+
+def box(width: float, height: float, centre: Point = (0.0, 0.0)) -> tuple[Point, ...]:
+    """Return the outline of a rectangle."""
+    x, y = centre
+    corners = (-1, -1), (1, -1), (1, 1), (-1, 1)
+    return tuple((x + across * width / 2, y + up * height / 2) for across, up in corners)
 
 
 def wrap(angle: np.ndarray) -> np.ndarray:

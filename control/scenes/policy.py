@@ -23,7 +23,6 @@ Replan = Callable[[np.ndarray, list[np.ndarray]], list[Stroke]]  # from `wanted`
 LOOK = 30  # measurements over which the object must be still, and whose mean is its pose
 LONGEST_LOOK = 400  # after which an object that only rocks counts as still
 ROUTE_SPEED = 0.9  # of the servo's top speed
-FASTEST_ROUTE = 0.3  # m/s
 AT_WAYPOINT = 0.002  # metres
 AT_START = 0.0004  # metres from a stroke's first state, within which the fingers have arrived
 SETTLED = 50  # commands after which AT_WAYPOINT will do for that, as on a servo with some play
@@ -259,7 +258,8 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
     def approach(self, now: np.ndarray) -> Step:
         memory = self.memory
         waypoint = memory.waypoints[0]
-        is_sent = self._move_towards(waypoint, min(ROUTE_SPEED * self.space.scene.servo.speed, FASTEST_ROUTE))
+        scene = self.space.scene
+        is_sent = self._move_towards(waypoint, min(ROUTE_SPEED * scene.servo.speed, scene.pace.travel_speed))
         is_last = len(memory.waypoints) == 1
         is_there = np.abs(now[3:] - waypoint).max() < (AT_START if is_last else AT_WAYPOINT)
         if self._has_moved(now):

@@ -12,7 +12,7 @@ from ..contact.geometry import as_points, rotation
 from ..contact.model import coordinates
 from .workspace import Workspace
 
-CLEARANCES = (0.006, 0.0015)  # metres. The narrow one is taken only where the wide one leaves no way.
+LEAST_CLEARANCE = 0.0015  # metres. It is taken only where the scene's own clearance leaves no way.
 WAYS_OUT = 16  # directions in which a finger may back away
 ROUGHNESS = 0.0005  # metres by which an obstacle's outline is simplified
 
@@ -57,7 +57,7 @@ def _path_of(
     touching = obstacles.buffer(radii[finger] - 3 * ROUGHNESS)
     if abs(end - start) < space.standoff and not touching.intersects(_line(start, end)):
         return np.array([end])
-    for clearance in CLEARANCES:
+    for clearance in (space.scene.pace.clearance, LEAST_CLEARANCE):
         barred = obstacles.buffer(radii[finger] + clearance, join_style="mitre", mitre_limit=1.1)
         first, last = _outside(barred, start), _outside(barred, end)
         if not any(touching.intersects(_line(*ends)) for ends in [(first, (start + first) / 2), (last, end)]):

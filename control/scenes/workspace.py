@@ -13,7 +13,6 @@ from ..contact.scene import Scene
 PERIOD = 0.01  # seconds between two commands
 NODE = 0.1  # seconds between two nodes of a stroke
 LEAST_STANDOFF = 0.003  # metres between a finger and the object, before and after a stroke
-TOP_SPEED = 0.08  # m/s in contact. Up to this, a hand-sized object's inertia is small beside its friction and weight.
 SPEED_SHARE = 0.4  # of the servo's top speed, in contact. The rest is for changes of force, and for feedback.
 OVERLAP = 3e-4  # metres by which a planned pose may lie inside a fixed body
 
@@ -30,7 +29,7 @@ class Workspace:
         self.fixed = fixed_region(scene)
         shapely.prepare(self.fixed)
 
-        self.speed = min(TOP_SPEED, SPEED_SHARE * scene.servo.speed)
+        self.speed = min(scene.pace.contact_speed, SPEED_SHARE * scene.servo.speed)
         self.standoff = LEAST_STANDOFF + 2 * (scene.error.position + scene.error.angle * self.size)
         self.pose_scale = np.array([1, 1, self.size])  # takes a turn to how far the furthest corner moves
 

@@ -4,27 +4,30 @@ x points right and y up. The finger first lifts the box, and past the point of b
 """
 
 from dataclasses import dataclass, replace
-from math import atan2, inf, pi, radians
+from math import atan2, cos, inf, pi, radians, sin
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt
 
+from ..contact.scene import Bound, Finger, Fixed, Goal, Object, Range, Scene, Servo, box
 from ..funnel.servoed import Servoed, keeps_model_of
 from ..limits import Array, Limit, equals, friction_cone, rotate, vector
-from ..task import Leg, Task
+from ..scenes.staged import StagedTask
+from ..task import Leg
 
 Positive = Annotated[float, Gt(0)]
 
 GRAVITY = 9.8
 TIP = 0.004  # the radius of the fingertip
+HOME = (0.05, 0.04)  # where it starts, from the box's lower right edge
 
 EDGE, THETA, THETA_DOT, GAP = range(4)  # the entries of a state
 NORMAL, TANGENT, GAP_DOT = range(3)  # and of an input
 
 
 @dataclass(frozen=True)
-class Pivot(Task):
+class Pivot(StagedTask):
     name = "pivot"
     states = {"edge": "m", "theta": "rad", "theta_dot": "rad/s", "gap": "m"}
     inputs = {"F_n": "N", "F_t": "N", "gap_dot": "m/s"}
@@ -42,6 +45,31 @@ class Pivot(Task):
     @property
     def servoed(self) -> "ServoedPivot | None":
         return ServoedPivot(self) if keeps_model_of(self, Pivot) else None
+
+    @property
+    def scene(self) -> Scene | None:
+        """The mass may be wrong by a tenth, and each friction may be a little lower or a good deal higher."""
+        if not keeps_model_of(self, Pivot):
+            return None
+        table = Fixed("table", box(2.0, 0.1, (0, -0.05)), Range(0.85 * self.friction_table, 1.25 * self.friction_table))
+        grip = Range(0.9 * self.friction_finger, 1.2 * self.friction_finger)
+        return Scene(
+            view="side",
+            object=Object(box(self.width, self.height), mass=Range(0.9 * self.mass, 1.1 * self.mass)),
+            fixed=(table,),
+            fingers=(Finger("finger", TIP, (self.width + HOME[0], HOME[1]), grip),),
+            servo=Servo(self.stiffness, lag=0.035, delay=0.005, speed=0.25, force=4 * self.mass * GRAVITY),
+            error=Bound(position=0.0005, angle=0.012),
+            start=(self.width / 2, self.height / 2, 0.0),
+            goal=Goal(theta=pi / 2),
+            tolerance=Bound(position=0.01, angle=radians(3)),
+        )
+
+    def pose(self, x: np.ndarray) -> np.ndarray:
+        """The box rests on its lowest corner."""
+        across, _ = rotate(x[THETA], self.width / 2, self.height / 2)
+        height = (self.width * abs(sin(x[THETA])) + self.height * abs(cos(x[THETA]))) / 2
+        return np.array([x[EDGE] + across, height, x[THETA]])
 
     @property
     def horizon(self) -> tuple[int, float]:

@@ -11,14 +11,17 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
+from ..contact.scene import Bound, Finger, Goal, Object, Range, Scene, Servo, box
 from ..funnel.servoed import Servoed, keeps_model_of
 from ..limits import Array, Complement, Limit, equals, friction_cone, rotate, vector
+from ..scenes.staged import StagedTask
 from ..skills.pushing.contact import contact_force, spin
-from ..task import Leg, Task
+from ..task import Leg
 
 Positive = Annotated[float, Gt(0)]
 
 TIP = 0.005  # the fingertip's radius
+HOME = 0.03  # how far behind the box it starts
 SPEED = 0.07  # a typical one, of the push
 LOAD = 0.00035  # the lead that the table's friction takes up
 CREEP = 0.55  # inside its cone, the finger slips along the face by this share of its sideways force
@@ -28,7 +31,7 @@ NORMAL, SIDEWAYS, DOWNWARDS, SLIDE_LEFT, SLIDE_RIGHT, GAP_DOT = range(6)  # and 
 
 
 @dataclass(frozen=True)
-class Push(Task):
+class Push(StagedTask):
     name = "push"
     states = {"x": "m", "y": "m", "theta": "rad", "offset": "m", "gap": "m"}
     inputs = dict.fromkeys(("normal", "sideways", "downwards", "slide_left", "slide_right", "gap_dot"), "m/s")
@@ -48,6 +51,27 @@ class Push(Task):
     @property
     def servoed(self) -> "ServoedPush | None":
         return ServoedPush(self) if keeps_model_of(self, Push) else None
+
+    @property
+    def scene(self) -> Scene | None:
+        """The task knows neither the mass nor the table's friction, which a slow push hardly depends on."""
+        if not keeps_model_of(self, Push):
+            return None
+        grip = Range(2 / 3 * self.friction_finger, 5 / 3 * self.friction_finger)
+        return Scene(
+            view="top",
+            object=Object(box(self.side, self.side), mass=Range(0.1, 0.3), friction=Range(0.2, 0.5)),
+            fixed=(),
+            fingers=(Finger("finger", TIP, (-self.side / 2 - HOME, 0.0), grip),),
+            servo=Servo(stiffness=2000.0, lag=0.035, delay=0.005, speed=0.25),
+            error=Bound(position=0.0005, angle=0.01),
+            start=(0.0, 0.0, 0.0),
+            goal=Goal(*map(float, self.target)),
+            tolerance=Bound(position=0.009, angle=radians(4.5)),
+        )
+
+    def pose(self, x: np.ndarray) -> np.ndarray:
+        return x[:OFFSET]
 
     @property
     def horizon(self) -> tuple[int, float]:
