@@ -16,6 +16,7 @@ from funnelflow.control.skills.flip.lab_model import ErrorFilter
 from funnelflow.control.skills.flip.task import Flip
 from funnelflow.control.skills.flip.touches import Sighting
 from funnelflow.control.skills.flip.tuning import FlipTuning
+from funnelflow.control.tracking.carrying import Carried, carrier_of
 from funnelflow.control.tracking.estimator import NEAR, Memory, PoseEstimator
 from funnelflow.control.tracking.kalman import Belief, PoseFilter
 from funnelflow.runtime import Output, State, on
@@ -31,6 +32,7 @@ class Estimator(PlanUser):
     noise: tuple[Positive, Positive, Positive] = (2e-4, 2e-4, 0.007)  # of a pose: x, y, θ
     speed: tuple[Positive, Positive, Positive] = (0.03, 0.01, 1.0)  # how fast the object tends to move
     memory: Positive = 0.15  # for how long it tends to keep its speed
+    as_scene: bool = False  # if the plan has a scene, bring each frame up to the present by its contact step
     calibrate: bool = True  # find and cancel the lab's errors, if the task is a flip
     tuning: FlipTuning = FlipTuning()  # of that calibration
 
@@ -40,6 +42,7 @@ class Estimator(PlanUser):
     readings = State[deque[Grip]](deque())
     grip_then = State[np.ndarray | None](None)
 
+    carried = State[Carried | None](None)
     calibrator = State[Calibrator | None](None)
     has_told = State(False)  # whether the errors that were found have been logged
     sent_at = State(-1.0)
@@ -81,7 +84,11 @@ class Estimator(PlanUser):
         """Return the task's state at the newest reading, and what the calibration has found, if there is one."""
         if self.calibrator and isinstance(task, Flip):
             return calibrated_state(task, estimator, self.calibrator)
-        pose, rates = estimator.estimate(task.carry)
+        if self.as_scene and (scene := getattr(task, "scene", None)):
+            pose, self.carried = carrier_of(scene).estimate(estimator, self.carried)
+            rates = estimator.extrapolated().rates
+        else:
+            pose, rates = estimator.estimate(task.carry)
         return task.observe(pose, rates, self.readings[-1].position), None
 
     async def _calibrate(self, time: float, seen: np.ndarray) -> None:

@@ -2,12 +2,16 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from annotated_types import Ge, Gt
 from funnelflow.actors.messages import Command, Decision, Ending, PlanFile, Retry, Situation
 from funnelflow.actors.tasks import PlanUser
 from funnelflow.control import BadTask
 from funnelflow.control.paper.policies import PathPolicy, shared_policy
 from funnelflow.control.plans.plan import PathPlan
+from funnelflow.control.scenes.episode import Episode
+from funnelflow.control.scenes.policy import Phase, Sight
+from funnelflow.control.scenes.staged import StagedTask, scene_of
 from funnelflow.control.skills.adapter import Action, Observation, Settings
 from funnelflow.control.skills.flip.tracker import Memory
 from funnelflow.control.skills.flip.tuning import FlipTuning
@@ -30,8 +34,12 @@ class Tracker(PlanUser):
     patience: Annotated[float, Gt(0)] = 1.0  # raise it for a slow robot, so that it is not taken to be stuck
     certified: bool = True  # follow the plan's certified funnel. Turn it off for servos unlike the task's.
     tuning: FlipTuning = FlipTuning()  # if the task is a flip
+    # If the task has a scene, plan strokes for that from where the object lies. `funnel` and `feedforward` then follow
+    # those. The other policies are the paper's baselines, and always follow the plan's own trajectory.
+    as_scene: bool = False
 
     memory = State(Memory())
+    episode = State(Episode())  # of the scene
 
     decision = Output(Decision)
     command = Output(Command)
@@ -49,6 +57,8 @@ class Tracker(PlanUser):
     async def situation(self, situation: Situation) -> None:
         if self.current_plan is None:
             return
+        if self.as_scene and self.policy in ("funnel", "feedforward") and scene_of(self.current_plan.task):
+            return await self._follow_scene(situation)
         action = self._step(situation)
         step = action.step
         if step.news:
@@ -62,6 +72,29 @@ class Tracker(PlanUser):
     @on(optional=True)
     async def retry(self, retry: Retry) -> None:
         self.memory.lose(retry.reason)
+        self.episode = Episode()
+
+    async def _follow_scene(self, situation: Situation) -> None:
+        now = situation.estimate
+        path = self._policy()
+        task = path.plan.task
+        assert isinstance(task, StagedTask) and task.scene
+        memory = self.episode.memory
+        if memory.phase is Phase.GAVE_UP or not np.isfinite(now.x).all():
+            return
+        was_at_goal = memory.phase is Phase.AT_GOAL
+        policy = self.episode.policy(task.scene, self.policy, Sight(stale_after=self.blind_after))
+        step = policy.step(np.concatenate([task.pose(now.x), now.grip]), now.time - now.seen)
+        assert step.u is not None
+        if step.news:
+            self.log.info("%s", step.news)
+        await self.command.send(Command(step.u, now.seen, at_goal=step.branch == "goal"))
+        if step.branch != "goal" or not was_at_goal:
+            x = now.x - task.offset(now.x)
+            certified = step.certified and self.certified
+            await self.decision.send(Decision(step.branch, path.nearest(x), situation.mode, x, None, certified))
+        if step.branch == "gave_up":
+            await self.ending.send(Ending(True, step.news or ""))
 
     def _policy(self) -> PathPolicy:
         plan = self.current_plan

@@ -10,9 +10,12 @@ actors:
     params: {task: pivot}
   tags:
     params: {tag_at: [0, 0, 0.04]}
+  estimator:
+    params: {as_scene: true, speed: [0.05, 0.05, 1.0]}
   tracker:
-    params: {lead: 3, squeeze: 0}
+    params: {as_scene: true, lead: 3, squeeze: 0}  # The last two are for the paper's baselines.
     inputs: {retry: null}
+    hang_after: 300  # It plans for itself.
   finisher: null
   robot:
     params: {speeds: [0.25, 0.25], lowest: [-0.3, 0.005], highest: [0.3, 0.3]}

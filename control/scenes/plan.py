@@ -22,7 +22,6 @@ from .storing import restore, store
 
 if TYPE_CHECKING:
     from ..contact.model import Model
-    from ..tracking.carrying import Carrier
     from .policy import ScenePolicy
     from .stroke import Stroke
 
@@ -53,11 +52,11 @@ class SceneTask:
 
         return gaps(self._model, x)
 
-    @cached_property
-    def carrier(self) -> "Carrier":
-        from ..tracking.carrying import Carrier
+    def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        return np.concatenate([pose, grip])
 
-        return Carrier(self.scene)
+    def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> None:
+        """A scene has no rule of its own for this. The estimator uses the contact step."""
 
     @cached_property
     def _model(self) -> "Model":

@@ -1,7 +1,7 @@
 """From a measured state to the fingers' targets: look, choose a stroke, go round to it, follow it, and look again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, get_args
 
@@ -16,7 +16,8 @@ from ..tracking.tracker import Stage, Tracker
 from .following import STRIKES, Following, Name
 from .routing import route, ways_out
 from .stroke import Stroke, entry, is_in_entry, near, pose_error
-from .workspace import PERIOD, Workspace
+from .uncovering import Uncovering
+from .workspace import PERIOD, workspace_of
 
 Replan = Callable[[np.ndarray, list[np.ndarray]], list[Stroke]]  # from `wanted` and `Memory.futile`
 
@@ -42,6 +43,14 @@ class Phase(StrEnum):
     GAVE_UP = "gave_up"
 
 
+@dataclass(frozen=True)
+class Sight:
+    """For how many seconds the newest frame will do."""
+
+    stale_after: float = 0.25  # Past this, it neither shows the object at rest nor certifies a step.
+    blind_after: float = 1.5  # For so long a stroke goes on by prediction alone.
+
+
 @dataclass
 class Memory:
     """All that changes in an episode, but for the strokes. A new one means: let go, look, and go on from there."""
@@ -51,6 +60,7 @@ class Memory:
     target: np.ndarray | None = None
     poses: list[np.ndarray] = field(default_factory=list)  # the last that were measured, while it looks
     pose: np.ndarray | None = None  # in which the object was found at rest
+    has_strokes: bool = True  # False once the plan's strokes have been put aside
     stroke: int = 0  # the one that is being approached or followed
     waypoints: list[np.ndarray] = field(default_factory=list)
     following: Following = field(default_factory=Following)
@@ -59,6 +69,7 @@ class Memory:
     futile: list[np.ndarray] = field(default_factory=list)  # those of strokes that left the object where it was
     strokes_begun: int = 0
     refusals: int = 0
+    uncovering: Uncovering | None = None
     news: str | None = None
 
 
@@ -84,11 +95,14 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         name: str = "funnel",
         replan: Replan | None = None,
         memory: Memory | None = None,
+        sight: Sight | None = None,
     ) -> None:
         check_name(name, get_args(Name))
         self.strokes = strokes
         self.memory: Memory = memory or Memory()
-        self.space = Workspace(scene)
+        self.space = workspace_of(scene)
+        self._sight = sight or Sight()
+        self._ticks = 1
         self._name = name
         self._replan = replan
 
@@ -103,6 +117,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
     def adopt(self, strokes: list[Stroke]) -> None:
         """Take the plan that was wanted."""
         self.strokes = strokes
+        self.memory.has_strokes = True
         self.memory.refusals = 0
         if self.memory.phase is Phase.PLANNING and strokes:
             self._begin_approach(0)
@@ -112,16 +127,28 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         self.memory.refusals += 1
         self._enter(Phase.LOOKING if self.memory.refusals < MOST_REFUSALS else Phase.GAVE_UP, reason)
 
-    def step(self, x: Any) -> Step:
-        """Answer the object's x, y and θ, and then each finger's x and y, with each finger's target."""
+    def step(self, x: Any, age: float = 0.0, ticks: int = 1) -> Step:
+        """Answer the object's x, y and θ, and then each finger's x and y, with each finger's target.
+
+        `age` is that of the newest frame behind `x`, in seconds. A robot that takes a target only every few periods
+        gives their number as `ticks`.
+        """
         memory = self.memory
+        sight = self._sight
         x = self.space.centred(self._checked(x))
         if memory.target is None:
             memory.target = x[3:].copy()
-        memory.ticks += 1
-        step = self.cycle(x)
+        self._ticks = ticks
+        memory.ticks += ticks
+
+        is_stale = age > sight.stale_after
+        if memory.phase is Phase.FOLLOWING and min(age, memory.ticks * PERIOD) > sight.blind_after:
+            self._enter(Phase.LETTING_GO, f"the tag has been out of sight for {sight.blind_after:g} s")
+        if memory.uncovering and not is_stale:
+            self._enter(Phase.LETTING_GO, "the tag is in sight again")
+        step = self._uncover(x) if memory.phase is Phase.LOOKING and is_stale else self.cycle(x)
         memory.news = None
-        return step
+        return replace(step, certified=False) if is_stale else step
 
     def look(self, now: np.ndarray) -> None:
         if self.memory.phase is Phase.LETTING_GO:
@@ -155,14 +182,27 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         memory.ticks = 0
         memory.strikes = 0
         memory.poses = []
+        memory.uncovering = None
         memory.news = news or memory.news
+
+    def _uncover(self, x: np.ndarray) -> Step:
+        """Move the fingers about the object, in case it is they or their arm that hides the tag."""
+        memory = self.memory
+        assert memory.target is not None
+        uncovering = memory.uncovering = memory.uncovering or Uncovering.begin(x)
+        target = uncovering.step(self.space, x, memory.target, self._ticks * PERIOD)
+        if target is None:
+            self._enter(Phase.GAVE_UP, "the camera cannot see the tag, wherever the fingers are")
+            return self.wait(x)
+        memory.target = target
+        return Step("uncover", uncovering.places_tried, target)
 
     def _let_go(self, x: np.ndarray) -> None:
         """Take each finger slowly away from the object. If the object leans on one, that lowers it."""
         space = self.space
         servo = space.scene.servo
         ways = ways_out(space, x) if self.memory.ticks < LONGEST_LETTING_GO else np.zeros(len(space.scene.fingers))
-        aims = x[3:] + as_pairs(ways) * space.speed * (PERIOD + servo.lag)
+        aims = x[3:] + as_pairs(ways) * space.speed * (self._ticks * PERIOD + servo.lag)
         if self._move_towards(aims, servo.speed) and not ways.any():
             self._enter(Phase.LOOKING)
 
@@ -176,7 +216,8 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             return
         memory.pose = pose
         self._note_if_futile(pose)
-        fitting = [index for index, stroke in enumerate(self.strokes) if is_in_entry(self.space, stroke, pose)]
+        strokes = self.strokes if memory.has_strokes else []
+        fitting = [index for index, stroke in enumerate(strokes) if is_in_entry(space, stroke, pose)]
         if gaps(space.model, np.r_[pose, now[3:]]).min() < space.standoff / 4:
             memory.strokes_begun += 1
             self._enter(Phase.LETTING_GO if memory.strokes_begun < MOST_STROKES else Phase.GAVE_UP)
@@ -196,12 +237,12 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         start, memory.last_start = memory.last_start, None
         if start is not None and self.space.distance(near(pose, start), start[:3]) < self.space.standoff / 2:
             memory.futile = [*memory.futile, start]
-            self.strokes = []
+            memory.has_strokes = False
 
     def _still_pose(self, x: np.ndarray) -> np.ndarray | None:
         """Return the mean of the last measurements, if they agree within their error."""
         memory = self.memory
-        memory.poses = [*memory.poses[1 - LOOK :], x[:3]]
+        memory.poses = [*memory.poses, *[x[:3]] * self._ticks][-LOOK:]
         if len(memory.poses) < LOOK:
             return None
         poses = np.array(memory.poses)
@@ -228,7 +269,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         assert self.memory.pose is not None
         pose = near(x[:3], self.memory.pose)
         is_out_of_place = self.space.distance(pose, self.memory.pose) > self.space.standoff
-        self.memory.strikes = self.memory.strikes + 1 if is_out_of_place else 0
+        self.memory.strikes = self.memory.strikes + self._ticks if is_out_of_place else 0
         return self.memory.strikes >= STRIKES
 
     def _plan_again(self) -> None:
@@ -247,7 +288,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         waypoints = route(self.space, np.r_[memory.pose, memory.target], as_points(start))
         memory.strokes_begun += 1
         if waypoints is None:
-            self.strokes = []
+            memory.has_strokes = False
             self._enter(Phase.LOOKING, "the fingers have no way round to the stroke")
             return
         memory.stroke = index
@@ -277,16 +318,16 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         """Move the targets in a straight line. Say whether they have arrived."""
         memory = self.memory
         assert memory.target is not None
-        ticks = np.abs(aim - memory.target).max() / (speed * PERIOD)
-        memory.target = memory.target + (aim - memory.target) / max(ticks, 1)
-        return bool(ticks <= 1)
+        steps = np.abs(aim - memory.target).max() / (speed * PERIOD * self._ticks)
+        memory.target = memory.target + (aim - memory.target) / max(steps, 1)
+        return bool(steps <= 1)
 
     def follow(self, now: np.ndarray) -> Step:
         memory = self.memory
         assert memory.target is not None
         stroke = self.strokes[memory.stroke]
         memory.last_start = stroke.z[0]
-        step = memory.following.step(self.space, stroke, self._name, now, memory.target)
+        step = memory.following.step(self.space, stroke, self._name, now, memory.target, self._ticks)
         if step.u is None:
             self._enter(Phase.LETTING_GO, step.news)
             return self.wait(now)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..contact.geometry import position, rotation
+from ..contact.geometry import Edges, dot, position, rotation
 from ..contact.scene import wrap
 from .clearance import TIGHT, WANTED, Clearance
 from .modes import screw
@@ -22,6 +22,7 @@ from .workspace import Workspace
 ROUNDS = 5  # in each of which the roadmap grows
 GOALS = 8  # poses within the goal
 GROWN = 150  # poses that are tried in each round: from the start, from the goal, and anywhere
+KEPT = 100  # of each of those three kinds
 MOST_PUSHES = 50  # that are optimised in each round
 WELL_INSIDE = 0.25  # the share of the goal's tolerance over which its poses are spread
 INSIDE = 0.6  # the share within which any other pose will do
@@ -45,10 +46,12 @@ class TopSearch:
         self._clearance = Clearance(space)
         self._pusher = Pusher(space, rims[self._finger], self._clearance)
         self._rng = np.random.default_rng(0)
+        self._area = Edges.of([np.array(space.scene.area) @ [1, 1j]] if space.scene.area else [])
 
         self._poses = x[None, :3]
         self._ending_costs = np.array([np.inf])
         self._add(self._goals(), most_share=1.0)
+        self._allowed = max(self._outside(self._poses).max(), 0.0)  # The start and the goal may lie outside the area.
         self._add(self._nudged())
         self._guesses = np.zeros((0, 0))
         self._moves: dict[tuple[int, int], Move | None] = {}
@@ -74,6 +77,15 @@ class TopSearch:
                 self._grow()
             else:
                 return None
+
+    def _outside(self, poses: np.ndarray) -> np.ndarray:
+        """Return how far outside the scene's area each pose is."""
+        area = self._area
+        return dot(position(poses)[..., None] - area.start, area.outward).max(axis=-1, initial=-np.inf)
+
+    def _strays(self, paths: np.ndarray) -> np.ndarray:
+        """Say of each path whether it leaves the area. Its poses run along the first axis."""
+        return self._outside(paths).max(axis=0) > self._allowed + BENDABLE
 
     def _goals(self) -> np.ndarray:
         """Return poses well inside the goal. A free coordinate stays near the start's, or varies if that is blocked."""
@@ -114,7 +126,7 @@ class TopSearch:
         span = to_go + 2 * space.size * (1 + self._rounds)
 
         added = [self._pushed(from_start, span, 1), self._pushed(to_goal, span, -1), self._anywhere(span)]
-        self._add(np.vstack([poses[~space.overlaps(poses)][: GROWN * 2 // 3] for poses in added]))
+        self._add(np.vstack([poses[~(space.overlaps(poses) | self._strays(poses[None]))][:KEPT] for poses in added]))
         self._guess_new_arcs(len(self._guesses))
         self._rounds += 1
         self._pushes_left = MOST_PUSHES
@@ -163,11 +175,13 @@ class TopSearch:
 
     def _obstacle_costs(self, starts: np.ndarray, arcs: Arcs) -> np.ndarray:
         """Arcs drop out as soon as one pose is blocked, and the middle one is tried first."""
+        twists = arcs.twists(starts)
         costs = np.zeros(len(starts))
+        if self._space.scene.area:
+            costs[self._strays(screw(starts, np.array([0.25, 0.5, 0.75])[:, None, None] * twists))] = np.inf
         if self._space.fixed.is_empty:
             return costs
         rim = self._pusher.rim
-        twists = arcs.twists(starts)
         touches = rim.touch(self._pusher.arc_places(arcs))
         waiting = touches.centre - self._space.standoff * touches.normal
         deepest = np.zeros(len(starts))
@@ -234,7 +248,7 @@ class TopSearch:
         start, end = self._poses[[first, second]]
         arc = self._arc(first, second)
         push = self._pusher.push(start, np.array([*end[:2], start[2] + arc.turn]), place)
-        if push is None:
+        if push is None or self._strays(push.poses):
             return None
         clearances = self._clearance.of_poses(push.poses)
         squeezing = max(min(TIGHT, *clearances[[0, -1]]) - clearances.min(), 0) / BENDABLE

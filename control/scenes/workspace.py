@@ -1,6 +1,6 @@
 """A scene as the planner and the policy see it. Their poses are those of the object's nominal centre of mass."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -71,6 +71,9 @@ class Workspace:
         core = self.fixed.buffer(-OVERLAP)
         shapely.prepare(core)
         return core
+
+
+workspace_of = lru_cache(maxsize=4)(Workspace)  # for callers that ask at every step
 
 
 def placed(points: np.ndarray, poses: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Where a scene's object is by now, given where the camera last saw it and how the fingers have moved since."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..contact.geometry import as_pairs, as_points
 from ..contact.model import Model, Physical
 from ..contact.scene import GRAVITY, Scene
 from ..contact.step import step
+from .estimator import PoseEstimator
 
 STEP = 0.04  # seconds for which the contact step runs: about the age of a frame
 TOUCHING = 0.0004  # A finger whose measured gap is smaller than this is taken to press on the object.
@@ -53,6 +55,15 @@ class Carrier:
         stiffness = GRIP * scene.object.mass.high * GRAVITY / SQUEEZE
         self._model = Model.of(scene)._replace(stiffness=stiffness, lag=0.0)
 
+    def estimate(self, estimator: PoseEstimator, last: Carried | None) -> tuple[np.ndarray, Carried | None]:
+        """Return the pose at the newest reading, and `last` for the next call. An untouched object keeps its speed."""
+        memory = estimator.memory
+        assert memory.belief
+        pose = None
+        if memory.grip_then is not None:
+            pose, last = self.carry(memory.belief.pose, memory.grip_then, memory.readings[-1].position, last)
+        return (estimator.extrapolated().pose if pose is None else pose), last
+
     def carry(
         self, seen: np.ndarray, grip_then: np.ndarray, grip: np.ndarray, last: Carried | None
     ) -> tuple[np.ndarray | None, Carried]:
@@ -78,6 +89,9 @@ class Carrier:
         pose = step(self._model, self._physical, x, np.zeros(3), grip + squeeze, STEP).x[:3]
         pose += last.drift * np.linalg.norm(stroke)
         return Carried(last.seen, pose, grip, stroke, pose - last.pose, last.drift, is_touched=True)
+
+
+carrier_of = lru_cache(maxsize=2)(Carrier)  # for callers that ask at every step
 
 
 def _learn(last: Carried, seen: np.ndarray, grip_then: np.ndarray) -> np.ndarray:
