@@ -9,10 +9,11 @@ from shapely.geometry.base import BaseGeometry
 
 from ..limits import Array
 from .geometry import Contacts, Edges, as_points, finger_contacts, fixed_contacts, nearest
-from .scene import GRAVITY, Range, Scene
+from .scene import GRAVITY, Point, Range, Scene
 
 FIXED_CONTACTS = 6  # Two faces that lie flush take four, which leaves two for what is about to touch.
 LEAST_FRICTION = 0.01  # The solver needs a friction cone with an inside.
+SUPPORTS = 48  # points of its edge, on which an object rests on a table
 AREA_SAMPLES = 40  # along each axis, for averages over the object's area
 
 
@@ -123,12 +124,17 @@ def _ranges(scene: Scene) -> list[Range]:
 
 
 def table_radii(scene: Scene) -> Range:
-    """Nobody knows where an object presses on a table. It may do so evenly, or only with its outermost corners."""
-    if scene.object.table_radius:
-        return scene.object.table_radius
-    outline = shapely.Polygon(scene.object.outline)
-    corners = shapely.get_coordinates(outline.convex_hull)[:-1] - shapely.get_coordinates(outline.centroid)
-    return Range(float(_area_radii(outline).mean()), float(np.linalg.norm(corners, axis=1).mean()))
+    """Nobody knows where an object presses on a table. A rigid one tends to do so along its edges."""
+    body = scene.object
+    radius = body.table_radius or float(np.abs(support_points(body.outline)).mean())
+    return Range(body.table_radius_shares.low * radius, body.table_radius_shares.high * radius)
+
+
+def support_points(outline: tuple[Point, ...]) -> np.ndarray:
+    """Return the points on which an object is taken to rest, from their own middle. Each bears as much."""
+    along = shapely.line_interpolate_point(shapely.LinearRing(outline), np.arange(SUPPORTS) / SUPPORTS, normalized=True)
+    points = shapely.get_coordinates(along) @ [1, 1j]
+    return points - points.mean()
 
 
 def _area_radii(outline: shapely.Polygon) -> np.ndarray:

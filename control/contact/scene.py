@@ -35,8 +35,9 @@ class Object:
     friction: Range = Range(0.0, 0.0)  # on the table of a `top` scene
     centre_of_mass: Point | None = None  # The default is the centroid.
     centre_within: float = 0.0  # how far from there it may be
-    # The table's greatest torque on it over its greatest force. By default, all that the outline allows.
-    table_radius: Range | None = None
+    # The radius of its limit surface: the table's greatest torque on it, over the table's greatest force.
+    table_radius: float | None = None  # By default it comes from the outline.
+    table_radius_shares: Range = Range(0.75, 1.25)  # of that radius, between which the true one lies
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class Scene:
     tolerance: Bound  # of the goal
     pace: Pace = Pace()
     area: tuple[Point, ...] = ()  # a convex outline, anticlockwise, that a pushed object's centre should stay in
+    reach: tuple[Point, ...] = ()  # an outline that the fingers' centres must stay in
 
     @cached_property
     def first_state(self) -> np.ndarray:

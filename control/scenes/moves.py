@@ -35,6 +35,7 @@ class Move:
     places: dict[int, float]  # on the rim of each finger that takes part, at the start
     cost: float
     fall: np.ndarray | None = None  # the poses through which the object falls, if the legs end in no rest
+    radius_share: float = 1.0  # of the table's usual radius, with which the object turns under this push
 
     @property
     def start(self) -> np.ndarray:

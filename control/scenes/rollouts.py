@@ -63,7 +63,7 @@ def roll_out(
     space: Workspace, law: Law, lets_go: int, end: np.ndarray, rng: np.random.Generator, inflate: float = 1.0
 ) -> Rollouts:
     """Run a batch of worlds from the ranges, each from its own start within the entry and with its own errors."""
-    worlds = _Worlds(space, law.z[0], inflate * entry(space), rng)
+    worlds = _Worlds(space, law.z[0], inflate * entry(space), law.trim.radius_share, rng)
     trims = np.zeros(BATCH)
     states = [worlds.z]
     measured = [worlds.measure()]
@@ -97,11 +97,14 @@ def roll_out(
 class _Worlds:
     """A batch of worlds in motion. The error of each one's measurements is part lasting and part noise."""
 
-    def __init__(self, space: Workspace, start: np.ndarray, entry: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self, space: Workspace, start: np.ndarray, entry: np.ndarray, radius_share: float, rng: np.random.Generator
+    ) -> None:
         scene = space.scene
         self._rng = rng
         self._model = jax.device_put(space.model)
-        self._physical = jax.device_put(Physical.drawn(scene, space.origin, BATCH, rng))
+        physical = Physical.drawn(scene, space.origin, BATCH, rng)
+        self._physical = jax.device_put(physical._replace(table_radius=radius_share * physical.table_radius))
         self._limits = np.array([scene.servo.delay, FEEDBACK_SHARE * space.speed, scene.servo.speed])
         self._inputs = 2 * len(scene.fingers)
 

@@ -26,10 +26,11 @@ class Trim:
 
     sideways: np.ndarray  # the change of the planned state for a trim of 1 m
     bounds: np.ndarray  # the lowest and the highest trim that keep the finger on its face
+    radius_share: float = 1.0  # of the table's usual radius, with which the object turns under this push
 
     @classmethod
     def along(cls, space: Workspace, rims: list[Rim], move: Move, z: np.ndarray) -> "Trim":
-        trim = cls(np.zeros_like(z), np.zeros((len(z), 2)))
+        trim = cls(np.zeros_like(z), np.zeros((len(z), 2)), move.radius_share)
         if space.scene.view == "side":
             return trim
         ((finger, place),) = move.places.items()
@@ -63,7 +64,7 @@ class Trim:
             )
             arm = (contact - position(z)).mean(axis=-1)
             motion = z[..., 1, :3] - z[..., 0, :3]
-            return space.nominal.table_radius**2 * motion[..., 2] - cross(arm, position(motion))
+            return (self.radius_share * space.nominal.table_radius) ** 2 * motion[..., 2] - cross(arm, position(motion))
 
         length = abs(position(planned[1] - planned[0]))
         change = (unexplained(measured) - unexplained(planned) - trim * length) / MEMORY
