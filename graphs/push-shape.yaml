@@ -48,6 +48,7 @@ actors:
       info: camera/info
       pose: tags/pose
       grip: {from: robot/grip, queue: latest}
+    hang_after: 300  # It plans for itself.
 
   robot:
     use: funnelflow.actors.robot:Robot

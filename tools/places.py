@@ -7,7 +7,7 @@ import numpy as np
 
 from ..actors.pushing.places import View, misplaced
 from ..control.shapes import ShapeFile
-from ..control.skills.pushing.slider import Bounds
+from ..control.skills.pushing.plan import Bounds
 from ..documents import Node, Where
 from ..runtime import from_plain
 from ..runtime.graph import Graph

@@ -1,24 +1,20 @@
-"""The builder of a shape's pushes and their funnels."""
+"""The builder of `push-shape`."""
 
-from dataclasses import replace
-from typing import Annotated, Any, Final
+from dataclasses import fields
+from typing import Annotated, Final
 
 from annotated_types import Gt
 from funnelflow.actors.messages import PushPlanFile
 from funnelflow.control.errors import BadTask
 from funnelflow.control.shapes import ShapeFile
-from funnelflow.control.skills.pushing.funnel import Errors
-from funnelflow.control.skills.pushing.plan import Setup, get_push_plan
-from funnelflow.control.skills.pushing.slider import Bounds
-from funnelflow.runtime import Actor, Output, from_plain
+from funnelflow.control.skills.pushing.plan import Bounds, Errors, PushPlan, Setup
+from funnelflow.runtime import Actor, Output
 
 Positive = Annotated[float, Gt(0)]
 
-OWN_PARAMS = ("table", "finger_radius", "clearance", "push_speed", "travel_speed", "tolerance", "errors")
-
 
 class PushBuilder(Actor):
-    """Works out the pushes that an outline offers, or loads them from the cache, and publishes them."""
+    """Publishes an outline and what is known of the robot. The tracker makes a scene of them, with its goal."""
 
     shape: Final[ShapeFile]  # pyright: ignore[reportGeneralTypeIssues]
     table: Final[Bounds] = Setup.table
@@ -28,18 +24,14 @@ class PushBuilder(Actor):
     travel_speed: Final[Positive] = Setup.travel_speed
     tolerance: Final[tuple[Positive, Positive]] = Setup.tolerance
     errors: Final[Errors] = Errors()
-    tuning: Final[dict[str, Any]] = {}  # any other fields of `Setup`
 
     plan = Output(PushPlanFile, retain=True)
 
     def validate(self) -> None:
-        for name in OWN_PARAMS:
-            if name in self.tuning:
-                raise ValueError(f"{name} is a parameter of its own. Move it out of `tuning`.")
-        tuned = from_plain(self.tuning, Setup, "builder.tuning")
-        self._setup = replace(tuned, **{name: getattr(self, name) for name in OWN_PARAMS})
+        setup = Setup(**{part.name: getattr(self, part.name) for part in fields(Setup)})
+        self._plan = PushPlan(self.shape.outline, setup)
         try:
-            self._setup.candidates(self._setup.slider(self.shape.outline))
+            self._plan.check()
         except BadTask as error:
             raise ValueError(f"{self.shape.file}: {error}") from None
 
@@ -48,7 +40,6 @@ class PushBuilder(Actor):
             self.log.info("%s", note)
         for warning in self.shape.warnings:
             self.log.warning("%s", warning)
-        self._data = get_push_plan(self.shape.outline, self._setup, self.log.info).to_bytes()
 
     async def start(self) -> None:
-        await self.plan.send(PushPlanFile(self._data))
+        await self.plan.send(PushPlanFile(self._plan.to_bytes()))

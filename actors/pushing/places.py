@@ -6,8 +6,10 @@ import numpy as np
 import shapely
 from funnelflow.actors.messages import CameraInfo
 from funnelflow.actors.vision.pose import rays
+from funnelflow.control.contact.model import coordinates
+from funnelflow.control.contact.scene import Point
 from funnelflow.control.limits import Array
-from funnelflow.control.skills.pushing.slider import Bounds, as_points
+from funnelflow.control.skills.pushing.plan import Bounds
 
 CARD = 1.0  # the radius of a tag with its white border, in sides of its black square
 FURTHEST = 10.0  # metres, for a ray that never meets the table
@@ -31,6 +33,11 @@ class View:
         edges = np.roll(corners, -1) - corners
         return cls(corners, -1j * np.exp(1j * np.angle(edges)), CARD * tag_size)
 
+    @property
+    def outline(self) -> tuple[Point, ...]:
+        inside = shapely.orient_polygons(shapely.Polygon(coordinates(self.corners)).buffer(-self.margin))
+        return tuple(map(tuple, shapely.get_coordinates(inside)[:-1].tolist()))
+
     def excess(self, points: Array) -> Array:
         return np.real((np.asarray(points)[..., None] - self.corners) / self.outwards).max(axis=-1) + self.margin
 
@@ -38,7 +45,7 @@ class View:
 def misplaced(what: str, pose: Array, outline: np.ndarray, table: Bounds, view: View | None) -> str | None:
     """In words, why the object cannot be at this pose."""
     x, y, theta = pose
-    points = np.r_[as_points(shapely.Polygon(outline).centroid), outline @ np.array([1, 1j])]
+    points = np.vstack([shapely.Polygon(outline).centroid.coords, outline]) @ np.array([1, 1j])
     points = complex(x, y) + points * np.exp(1j * theta)
     where = (
         f"the {what} [{x:g}, {y:g}, {theta:g}] puts the object's middle at ({points[0].real:.3f}, {points[0].imag:.3f})"

@@ -1,5 +1,7 @@
 """The tracker that pushes a shape."""
 
+from collections import deque
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated
 
@@ -7,20 +9,36 @@ import numpy as np
 from annotated_types import Ge, Gt
 from funnelflow.actors.messages import CameraInfo, Command, Decision, Ending, Grip, Pose, Pushes, PushPlanFile
 from funnelflow.actors.pushing.places import View, misplaced
-from funnelflow.control.skills.pushing.observer import Observer
+from funnelflow.actors.pushing.telling import ENDINGS, PolicyName, decision_of, describe
+from funnelflow.control.contact.scene import Scene, placed
+from funnelflow.control.scenes.episode import Episode
+from funnelflow.control.scenes.workspace import PERIOD
 from funnelflow.control.skills.pushing.plan import PushPlan
-from funnelflow.control.skills.pushing.search import Choice
-from funnelflow.control.skills.pushing.tracker import Memory, PolicyName, PushingTracker
+from funnelflow.control.tracking.carrying import Carried, carrier_of
+from funnelflow.control.tracking.estimator import PoseEstimator
+from funnelflow.control.tracking.kalman import Belief, PoseFilter
 from funnelflow.runtime import Actor, Output, State, on
 
 SHORTEST_STEP = 0.009  # seconds. Readings that come sooner are passed over.
-DRAWN = np.linspace(0, 1, 13)  # along each chosen push
+LONGEST_STEP = 0.04  # of motion that one command may ask for, however late its reading is
+POSES = PoseFilter(noise=np.array([1e-4, 1e-4, 0.003]), speed=np.array([0.05, 0.05, 1.0]), memory=0.15)
 
 open_plan = lru_cache(maxsize=2)(PushPlan.from_bytes)
 
 
+@dataclass
+class Observed:
+    """The memory of the `PoseEstimator`, and of its prediction by the contact step."""
+
+    belief: Belief | None = None
+    doubted: bool = False
+    readings: deque[Grip] = field(default_factory=deque)
+    grip_then: np.ndarray | None = None
+    carried: Carried | None = None
+
+
 class PushTracker(Actor):
-    """Chooses pushes and tracks them. A `pose` is the object's centroid, with the axes of its outline."""
+    """Runs the scene of an outline on a table. A `pose` is the object's centroid, with the axes of its outline."""
 
     goal: tuple[float, float, float]  # of the outline's own frame
     policy: PolicyName = "funnel"
@@ -30,96 +48,93 @@ class PushTracker(Actor):
 
     plan_data = State(b"")
     camera = State[CameraInfo | None](None)
-    observer = State(Observer())
-    memory = State(Memory())
+    observed = State(Observed())
+    episode = State(Episode())
     checked = State[tuple[float, float, float] | None](None)  # the goal that `is_refused` speaks of
     is_refused = State(False)
+    branch = State("")
 
     decision = Output(Decision)
     pushes = Output(Pushes)
     command = Output(Command)
     ending = Output(Ending)
 
+    _made: tuple[object, Scene] | None = None
+
     @on
     async def plan(self, plan: PushPlanFile) -> None:
+        from funnelflow.control.scenes.planner import warm_up  # only now, since it loads JAX
+
         if plan.data != self.plan_data:
             self.plan_data = plan.data
-            self.memory = Memory()
-            self.observer = Observer()
+            self.observed = Observed()
+            self.episode = Episode()
             self.checked = None
-            open_plan(plan.data).search  # noqa: B018, which takes too long to leave to the first step
+            warm_up(self._scene())
 
     @on(optional=True)
     async def info(self, info: CameraInfo) -> None:
         self.camera = info
         self.checked = None
+        self._made = None
 
     @on
     async def pose(self, pose: Pose) -> None:
-        if self.plan_data and np.isfinite([pose.time, pose.x, pose.y, pose.theta]).all():
-            tracker = self._tracker()
-            tracker.see(pose.time, tracker.plan.slider.pose(complex(pose.x, pose.y), pose.theta))
+        if self.plan_data:
+            x, y = placed(-open_plan(self.plan_data).centroid, (pose.x, pose.y, pose.theta))
+            PoseEstimator(POSES, self.observed).see(pose.time, np.array([x, y, pose.theta]))
 
     @on
     async def grip(self, grip: Grip) -> None:
-        memory = self.memory
-        if not self.plan_data or grip.time < memory.time + SHORTEST_STEP or not np.isfinite(grip.position).all():
+        observed = self.observed
+        since = grip.time - observed.readings[-1].time if observed.readings else PERIOD
+        if not self.plan_data or since < SHORTEST_STEP or not np.isfinite(grip.position).all():
             return
-        if not await self._goal_is_sound():
+        estimator = PoseEstimator(POSES, observed)
+        estimator.read(grip)
+        if not await self._goal_is_sound() or not observed.belief:
             return
-        tracker = self._tracker()
-        action = tracker.step(grip.time, complex(*grip.position))
-        target = action.target + self.lead * action.velocity
-        seen = max(self.observer.seen, 0.0)
-        await self.command.send(Command(np.array([target.real, target.imag]), seen, memory.phase == "goal"))
-        if action.choice:
-            await self.pushes.send(describe(tracker, action.choice))
-        if action.news:
-            self.log.info("%s", action.news)
-        if action.news or memory.phase not in ("goal", "gave_up"):
-            branch = "funnel" if memory.certified else memory.phase
-            mode = int(memory.phase != "push")
-            x = np.r_[self.observer.pose, memory.error]
-            u = np.array([action.velocity.real, action.velocity.imag])
-            await self.decision.send(Decision(branch, memory.node, mode, x, u, memory.certified))
-        if action.news and memory.phase == "gave_up":
-            await self.ending.send(Ending(True, action.news))
+
+        scene = self._scene()
+        pose, observed.carried = carrier_of(scene).estimate(estimator, observed.carried)
+        x = np.concatenate([pose, grip.position])
+        plan_data = self.episode.plan_data
+        policy = self.episode.policy(scene, self.policy)
+        step = policy.step(x, grip.time - observed.belief.time, round(min(since, LONGEST_STEP) / PERIOD))
+        assert step.u is not None
+        await self.command.send(Command(step.u, observed.belief.time, step.branch == "goal"))
+        if self.episode.plan_data != plan_data:
+            await self.pushes.send(describe(policy, grip.time))
+        if step.news:
+            self.log.info("%s", step.news)
+
+        is_new = step.branch != self.branch
+        self.branch = step.branch
+        if is_new or step.branch not in ENDINGS:
+            await self.decision.send(decision_of(step, policy, x))
+        if is_new and step.branch == "gave_up":
+            await self.ending.send(Ending(True, step.news or ENDINGS["gave_up"]))
 
     async def _goal_is_sound(self) -> bool:
         """`check` cannot know a real camera's view, nor a goal that is set during the run."""
         if self.checked != self.goal:
             plan = open_plan(self.plan_data)
-            cause = misplaced("goal", self.goal, plan.outline, plan.setup.table, self._current_view())
+            cause = misplaced("goal", self.goal, plan.outline, plan.setup.table, self._view())
             self.checked = self.goal
             self.is_refused = cause is not None
-            self.memory.phase = "look"
-            self.memory.certified = False
+            self.episode.start_afresh()
             if cause:
                 self.log.error("%s", cause)
                 await self.ending.send(Ending(True, cause))
         return not self.is_refused
 
-    def _current_view(self) -> View | None:
+    def _view(self) -> View | None:
         return self.camera and View.of(self.camera, self.tag_height, self.tag_size)
 
-    def _tracker(self) -> PushingTracker:
-        def out_of_view(points: np.ndarray) -> np.ndarray:
-            return view.excess(points) if (view := self._current_view()) else np.zeros(np.shape(points))
-
-        plan = open_plan(self.plan_data)
-        goal = np.array(self.goal)
-        return PushingTracker(plan, goal, self.policy, self.observer, self.memory, out_of_view)
-
-
-def describe(tracker: PushingTracker, choice: Choice) -> Pushes:
-    plan = tracker.plan
-    pose = tracker.observer.pose
-    paths = []
-    fingers = []
-    for index, length in choice.steps:
-        paths.append([plan.slider.after(pose, plan.pushes[index], share * length) for share in DRAWN])
-        fingers.append([plan.slider.to_world(each, plan.pushes[index].finger) for each in paths[-1]])
-        pose = paths[-1][-1]
-    route, fingers = (np.stack([np.real(points), np.imag(points)], axis=-1) for points in (choice.route, fingers))
-    lengths = np.array([length for _, length in choice.steps])
-    return Pushes(tracker.memory.time, tracker.goal, route, np.array(paths), fingers, lengths, tracker.memory.length)
+    def _scene(self) -> Scene:
+        """Making one takes too long for every step."""
+        made_for = self.plan_data, self.goal, self.lead, self.tag_height, self.tag_size
+        if self._made is None or self._made[0] != made_for:
+            view = self._view()
+            self._made = made_for, open_plan(self.plan_data).scene(self.goal, self.lead, view.outline if view else ())
+        return self._made[1]

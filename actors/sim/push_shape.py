@@ -13,8 +13,7 @@ from funnelflow.actors.sim.judge import Judge, has_toppled
 from funnelflow.actors.sim.physics import Physics
 from funnelflow.actors.sim.world import World
 from funnelflow.control.shapes import ShapeFile
-from funnelflow.control.skills.pushing.plan import TABLE
-from funnelflow.control.skills.pushing.slider import Bounds
+from funnelflow.control.skills.pushing.plan import TABLE, Bounds
 from funnelflow.runtime import State, every, on
 
 Positive = Annotated[float, Gt(0)]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,17 +22,19 @@ from .side_search import SideSearch
 from .stroke import Stroke, near
 from .top_search import TopSearch
 from .trim import Trim
-from .workspace import NODE, Workspace
+from .workspace import NODE, Workspace, workspace_of
 
 WORLDS = 128  # in which a chosen stroke is rolled out, for its funnel
 MOST_TRIALS = 40  # moves that are rolled out before the planner gives up
 ENOUGH_TRIALS = 3  # for each stroke, after which it settles for a plan that fails in a few worlds
 SQUEEZES = (1.0, 2.0)  # the margins of force that are tried, from the gentlest
 FAILURE_COST = 40.0  # seconds, for a move that fails in every world
+OPEN_FAILURE_COST = 8.0  # the same on an open table, where nothing can fall or be hit
 UNCERTIFIED_COST = 2.0  # for one that fails in any
 FUTILE_COST = 10.0  # for each time that it has left the object where it was
 ALIKE = 1 / 6  # of the object's size: how near the fingers start, if it counts as the same move
 MOST_FAILURES = 0.5  # the share of worlds above which a move is of no use
+LOOK_AHEAD = 0.2  # the share of a plan's way that is always rolled out, or a nudge could put off a bad push for ever
 MISS_COST = 3.0  # for a last move that ends outside the goal in every world
 
 Progress = Callable[[str], None]
@@ -64,7 +67,7 @@ def plan_strokes(
     With `most`, only so many of the first strokes are rolled out and returned, which is quicker. `futile` has the
     first states of strokes that came to nothing. Others like them are taken only as a last resort.
     """
-    return _Planner(Workspace(scene), x, progress, most, futile).plan()
+    return _Planner(workspace_of(scene), x, progress, most, futile).plan()
 
 
 def warm_up(scene: Scene) -> None:
@@ -88,7 +91,7 @@ class _Planner:
         self._most = most
         self._x = space.centred(x)
         self._x[:3] = seated(space, self._x[:3])
-        self._rims = [Rim(space, finger) for finger in range(len(space.scene.fingers))]
+        self._rims = _rims(space)
         self._rng = np.random.default_rng(0)
         self._trials: dict[Move, _Trial] = {}
         self._faults: Counter[str] = Counter()
@@ -104,7 +107,7 @@ class _Planner:
             if self._try(moves):
                 usable.append(moves)
             is_as_expected = _cost(moves) <= expected + UNCERTIFIED_COST / 2
-            has_tried_enough = self._count >= ENOUGH_TRIALS * len(moves[: self._most]) + len(self._futile)
+            has_tried_enough = self._count >= ENOUGH_TRIALS * len(self._to_roll_out(moves)) + len(self._futile)
             if usable and (is_as_expected or has_tried_enough):
                 break
         if not usable:
@@ -119,7 +122,9 @@ class _Planner:
     def _try(self, moves: list[Move]) -> bool:
         """Roll out the moves that are new, and raise their costs by what that shows. Say whether all are of use."""
         fingers = self._x[3:]
-        for index, move in enumerate(moves[: self._most]):
+        space = self._space
+        failure_cost = OPEN_FAILURE_COST if space.fixed.is_empty else FAILURE_COST
+        for index, move in enumerate(self._to_roll_out(moves)):
             if move not in self._trials:
                 self._count += 1
                 self._progress(f"rolling out stroke {index + 1} of {len(moves)}")
@@ -128,12 +133,17 @@ class _Planner:
                     move.cost = np.inf
                     return False
                 self._trials[move] = trial
-                move.cost += FAILURE_COST * trial.failure_share + UNCERTIFIED_COST * (trial.failure_share > 0)
+                move.cost += failure_cost * trial.failure_share + UNCERTIFIED_COST * (trial.failure_share > 0)
                 move.cost += FUTILE_COST * self._times_futile(trial.law.z[0])
                 if move is moves[-1]:
-                    move.cost += MISS_COST * float(np.mean(self._space.goal_share(trial.rollouts.ends) > 1))
+                    move.cost += MISS_COST * float(np.mean(space.goal_share(trial.rollouts.ends) > 1))
             fingers = self._trials[move].law.z[-1, 3 : len(self._x)]
         return True
+
+    def _to_roll_out(self, moves: list[Move]) -> list[Move]:
+        ways = np.cumsum([self._space.distance(move.start, move.end) for move in moves])
+        needed = 1 + int(np.searchsorted(ways, LOOK_AHEAD * ways[-1]))
+        return moves[: max(self._most or len(moves), needed)]
 
     def _times_futile(self, start: np.ndarray) -> int:
         space = self._space
@@ -157,7 +167,7 @@ class _Planner:
         return None
 
     def _trial(self, move: Move, fingers: np.ndarray, squeeze: float) -> _Trial | None:
-        space = self._space
+        space = self._space.with_table_radius(move.radius_share)
         planned = reference(space, self._rims, move, fingers, squeeze)
         if (
             planned is None
@@ -168,10 +178,15 @@ class _Planner:
         linear = linearise(space, planned.z, u)
         law = Law(planned.z, u, gains(space, planned, *linear[:2]), Trim.along(space, self._rims, move, planned.z))
         lets_go = planned.touching.stop
-        rollouts = roll_out(space, law, lets_go, move.end, self._rng)
+        rollouts = roll_out(self._space, law, lets_go, move.end, self._rng)
         while len(rollouts.z) < WORLDS and not np.any(rollouts.faults != ""):
-            rollouts |= roll_out(space, law, lets_go, move.end, self._rng)
+            rollouts |= roll_out(self._space, law, lets_go, move.end, self._rng)
         return _Trial(move, law, linear, lets_go, rollouts)
+
+
+@lru_cache(maxsize=2)
+def _rims(space: Workspace) -> list[Rim]:
+    return [Rim(space, finger) for finger in range(len(space.scene.fingers))]
 
 
 def _cost(moves: list[Move]) -> float:

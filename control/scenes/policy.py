@@ -14,17 +14,19 @@ from ..errors import Infeasible
 from ..tracking.policy import Policy, Step, check_name
 from ..tracking.tracker import Stage, Tracker
 from .following import STRIKES, Following, Name
-from .routing import route, ways_out
+from .routing import room_at, route, ways_out
 from .stroke import Stroke, entry, is_in_entry, near, pose_error
 from .uncovering import Uncovering
 from .workspace import PERIOD, workspace_of
 
 Replan = Callable[[np.ndarray, list[np.ndarray]], list[Stroke]]  # from `wanted` and `Memory.futile`
 
-LOOK = 30  # measurements over which the object must be still, and whose mean is its pose
+LOOK = 12  # measurements over which the object must be still, and whose mean is its pose
+ROCKING_LOOK = 30  # the same, for one that is round enough to rock
 LONGEST_LOOK = 400  # after which an object that only rocks counts as still
 ROUTE_SPEED = 0.9  # of the servo's top speed
 AT_WAYPOINT = 0.002  # metres
+CUTTING = 1.5  # A finger may lag by so many times its room at a waypoint, and then cuts the corner by half of that.
 AT_START = 0.0004  # metres from a stroke's first state, within which the fingers have arrived
 SETTLED = 50  # commands after which AT_WAYPOINT will do for that, as on a servo with some play
 STALLED = 150  # commands for which a finger may be held up
@@ -242,8 +244,9 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
     def _still_pose(self, x: np.ndarray) -> np.ndarray | None:
         """Return the mean of the last measurements, if they agree within their error."""
         memory = self.memory
-        memory.poses = [*memory.poses, *[x[:3]] * self._ticks][-LOOK:]
-        if len(memory.poses) < LOOK:
+        count = ROCKING_LOOK if self.space.may_rock else LOOK
+        memory.poses = [*memory.poses, *[x[:3]] * self._ticks][-count:]
+        if len(memory.poses) < count:
             return None
         poses = np.array(memory.poses)
         poses[:, 2] = np.unwrap(poses[:, 2])
@@ -302,17 +305,23 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         scene = self.space.scene
         is_sent = self._move_towards(waypoint, min(ROUTE_SPEED * scene.servo.speed, scene.pace.travel_speed))
         is_last = len(memory.waypoints) == 1
-        is_there = np.abs(now[3:] - waypoint).max() < (AT_START if is_last else AT_WAYPOINT)
+        miss = np.abs(now[3:] - waypoint).max()
         if self._has_moved(now):
             self._enter(Phase.LETTING_GO, "the object has been moved")
         elif not is_sent:
             memory.ticks = 0
-        elif is_there or (memory.ticks > SETTLED and np.abs(now[3:] - waypoint).max() < AT_WAYPOINT):
+        elif miss < self._near_enough(now, waypoint, is_last):
             memory.waypoints = memory.waypoints[1:]
             self._enter(Phase.FOLLOWING if is_last else Phase.APPROACHING)
         elif memory.ticks > STALLED:
             self._enter(Phase.LETTING_GO, "something holds a finger up")
         return self.wait(now)
+
+    def _near_enough(self, x: np.ndarray, waypoint: np.ndarray, is_last: bool) -> float:
+        """Return how near the fingers must come to a waypoint, before they go on."""
+        if is_last:
+            return AT_START if self.memory.ticks <= SETTLED else AT_WAYPOINT
+        return max(AT_WAYPOINT, CUTTING * room_at(self.space, np.r_[x[:3], waypoint]))
 
     def _move_towards(self, aim: np.ndarray, speed: float) -> bool:
         """Move the targets in a straight line. Say whether they have arrived."""

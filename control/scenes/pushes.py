@@ -35,6 +35,7 @@ class Push(NamedTuple):
     place: float  # on the rim, at the start
     poses: np.ndarray
     strain: float  # in seconds
+    radius_share: float
 
 
 class Arcs(NamedTuple):
@@ -97,12 +98,14 @@ class Pusher:
     def push(self, start: np.ndarray, end: np.ndarray, middle_place: float) -> Push | None:
         """Optimise a push from near a place. It keeps within the cone, on one face, and clear of the fixed bodies."""
         turn = end[2] - start[2]
+        share = float(self.rim.radius_share(middle_place))
+        radius = share * self._radii.middle
         length = float(Arcs.between(start, end, turn).length)
-        guess = np.array([middle_place + self.rim.radius * turn / 2, length, *np.zeros(WAVES)])
+        guess = np.array([self.rim.rolled(middle_place, -turn / 2), length, *np.zeros(WAVES)])
         scales = np.array([0.01, 0.01, *np.full(WAVES, min(length / self._space.size, 1) / 4)])
 
         def residuals(change: np.ndarray) -> np.ndarray:
-            poses, cone, room, fingers = self._path(start, turn, guess + scales * change)
+            poses, cone, room, fingers = self._path(start, turn, radius, guess + scales * change)
             miss = (poses[-1] - end)[:2] / (ARRIVAL / 5)
             strains = [cone, 4 * np.maximum(np.abs(cone) - 0.7, 0), 3 * np.maximum(1 - room / ROOM, 0)]
             nearness = self._clearance.nearness(poses[1:], fingers, self.rim.radius)
@@ -110,7 +113,7 @@ class Pusher:
 
         found = least_squares(residuals, np.zeros(len(guess)), method="lm", diff_step=1e-3, max_nfev=90, ftol=1e-2)
         values = guess + scales * found.x
-        poses, cone, room, fingers = self._path(start, turn, values)
+        poses, cone, room, fingers = self._path(start, turn, radius, values)
         touches = self.rim.touch(self.rim.rolled(values[0], poses[:, 2] - start[2])).at(poses)
         is_possible = (
             values[1] > 0
@@ -121,9 +124,9 @@ class Pusher:
             and not self._space.overlaps(poses[1:]).any()
         )
         strain = CONE_COST * _cone_strain(np.abs(cone).max()) + CORNER_COST * max(1 - room.min() / ROOM, 0)
-        return Push(float(values[0]), poses, float(strain)) if is_possible else None
+        return Push(float(values[0]), poses, float(strain), share) if is_possible else None
 
-    def _path(self, start: np.ndarray, turn: float, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _path(self, start: np.ndarray, turn: float, radius: float, values: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the poses, the share of the cone and the room in each step, and the finger's centre at each pose."""
         place, length, *waves = values
         shares = np.linspace(0, 1, STEPS + 1)
@@ -132,7 +135,7 @@ class Pusher:
         places = self.rim.rolled(place, halfway)
         points = self.rim.touch(places).point
 
-        arms = self._radii.middle**2 * np.diff(turned) * STEPS / length
+        arms = radius**2 * np.diff(turned) * STEPS / length
         sines = arms / np.abs(points)
         normals = self._along_rim(self._normals, places)
         # Two directions have this moment. The one that is taken points inwards, unless the face looks at the centre.
@@ -157,7 +160,9 @@ class Pusher:
         forces = self._normals / np.abs(self._normals) * rotation(cone * self._cone)
         costs = CONE_COST * _cone_strain(np.abs(cone)) + CORNER_COST * np.maximum(1 - self._room / ROOM, 0)
         costs = np.where(self._room > 0, costs, np.inf).ravel()
-        rows, columns = self._line_cell(np.angle(forces).ravel(), cross(self.rim.samples.point, forces).ravel())
+        shares = self.rim.radius_share(np.arange(SAMPLES) * self.rim.spacing)
+        arms = cross(self.rim.samples.point, forces) / shares**2  # that would turn it as much, at the usual radius
+        rows, columns = self._line_cell(np.angle(forces).ravel(), arms.ravel())
         worst_first = np.argsort(-costs, kind="stable")
         self._costs = np.full((HEADINGS, ARMS), np.inf)
         self._best = np.zeros((HEADINGS, ARMS), int)

@@ -14,8 +14,12 @@ from .moves import Leg, Move
 from .rim import CLEARANCE, Rim, Touch
 from .workspace import NODE, PERIOD, Workspace
 
-GENTLE = 0.3  # of the speed in contact: that at which a finger comes to touch, and its force changes
-RAMP = 2  # nodes in which the object gets up to speed
+# An object on a table forgives more haste than one that may topple.
+GENTLE = {"top": 1.0, "side": 0.5}  # of the speed in contact: that at which a finger comes in, and its force changes
+RAMP = {"top": 1, "side": 2}  # nodes in which the object gets up to speed
+RESTING = {"top": 1, "side": 2}  # nodes at a stroke's end, in which nothing moves
+CORNER_SPEED = {"top": 2.0, "side": 1.0}  # the most at which the object's corners move, in speeds in contact
+NO_CHANGE = 0.1  # of a node's travel: a change of force that needs no node of its own
 WAYS_OUT = 32  # directions in which a finger may leave a falling object
 
 
@@ -51,13 +55,14 @@ def reference(space: Workspace, rims: list[Rim], move: Move, fingers: np.ndarray
     if way_out is None:
         return None
 
-    approach = _ramp(space, first._replace(fingers=first.fingers + way_in), first, GENTLE)
+    view = space.scene.view
+    approach = _ramp(space, first._replace(fingers=first.fingers + way_in), first, GENTLE[view])
     pressed = []
     for before, leg in pairwise([first, *legs]):
-        pressed += [_ramp(space, before.at(-1), leg.at(0), GENTLE), _Keys(*(field[:-1] for field in leg))]
-    pressed.append(_ramp(space, legs[-1].at(-1), last, 2 * GENTLE))
+        pressed += [_ramp(space, before.at(-1), leg.at(0), GENTLE[view]), _Keys(*(field[:-1] for field in leg))]
+    pressed.append(_ramp(space, legs[-1].at(-1), last, 1.0))
     away = last._replace(fingers=last.fingers + way_out)
-    parts = [approach, *pressed, _ramp(space, last, away, 1.0), away, away]
+    parts = [approach, *pressed, _ramp(space, last, away, 1.0), *[away] * RESTING[view]]
     keys = _Keys(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
 
     servo = space.scene.servo
@@ -92,19 +97,21 @@ def _along(space: Workspace, rims: list[Rim], move: Move, leg: Leg, idle: np.nda
 def _timed(space: Workspace, keys: _Keys) -> _Keys:
     """Return a key at each node. Nothing moves faster than the speed in contact, and the leg starts and ends slowly."""
     targets = keys.fingers + keys.forces / space.scene.servo.stiffness
-    steps = np.maximum(np.abs(np.diff(targets, axis=0)).max(axis=1), space.distance(keys.poses[1:], keys.poses[:-1]))
+    view = space.scene.view
+    of_corners = space.distance(keys.poses[1:], keys.poses[:-1]) / CORNER_SPEED[view]
+    steps = np.maximum(np.abs(np.diff(targets, axis=0)).max(axis=1), of_corners)
     lengths = np.r_[0, np.cumsum(steps)]
-    count = ceil(lengths[-1] / (space.speed * NODE)) + RAMP
-    speeds = np.minimum(np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5, RAMP)
+    count = ceil(lengths[-1] / (space.speed * NODE)) + RAMP[view]
+    speeds = np.minimum(np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5, RAMP[view])
     return keys.sampled(lengths, np.r_[0, np.cumsum(speeds)] * lengths[-1] / speeds.sum())
 
 
 def _ramp(space: Workspace, start: _Keys, end: _Keys, speed_share: float) -> _Keys:
     """Return keys from `start` up to, but without, `end`."""
     change = end.fingers - start.fingers + (end.forces - start.forces) / space.scene.servo.stiffness
-    count = max(ceil(np.abs(change).max() / (speed_share * space.speed * NODE)), 1)
+    count = ceil(np.abs(change).max() / (speed_share * space.speed * NODE) - NO_CHANGE)
     both = _Keys(*(np.concatenate(fields) for fields in zip(start, end, strict=True)))
-    return both.sampled(np.array([0, count]), np.arange(count))
+    return both.sampled(np.array([0, max(count, 1)]), np.arange(count))
 
 
 def _standoffs(space: Workspace, rims: list[Rim], move: Move, pose: np.ndarray) -> np.ndarray:

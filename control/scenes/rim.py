@@ -7,6 +7,8 @@ import numpy as np
 import shapely
 
 from ..contact.geometry import position, rotation
+from ..contact.model import LEAST_FRICTION, support_points
+from .support import radius_shares
 from .workspace import Workspace
 
 SAMPLES = 2048
@@ -14,6 +16,8 @@ SLIP = 0.002  # metres from its planned place at which a finger may come to touc
 FACE_BEND = 0.35  # radians by which the normal may turn on what counts as one face
 MOST_ROOM = 0.04  # metres of a face that are measured, to each side of a place
 CLEARANCE = 0.001  # the least between a finger and a fixed body
+SLIPPERY = 0.05  # the friction below which a finger slides on the spot as the object turns, and does not roll
+RADIUS_EVERY = 8  # samples, for which the radius of the limit surface is found
 
 
 class Touch(NamedTuple):
@@ -40,9 +44,10 @@ class Rim:
 
     def __init__(self, space: Workspace, finger: int) -> None:
         self.radius = space.scene.fingers[finger].radius
-        self.friction = space.scene.fingers[finger].friction.low
+        self.friction = max(space.scene.fingers[finger].friction.low, LEAST_FRICTION)
+        self._object = space.scene.object
         self._standoff = space.standoff
-        self._barred = space.fixed.buffer(self.radius + CLEARANCE)
+        self._barred = space.barred.buffer(self.radius + CLEARANCE)
         shapely.prepare(self._barred)
 
         loop = shapely.get_exterior_ring(shapely.orient_polygons(space.outline.buffer(self.radius, quad_segs=32)))
@@ -87,7 +92,19 @@ class Rim:
 
     def rolled(self, places: np.ndarray | float, turn: np.ndarray) -> np.ndarray:
         """Return where a finger that sticks has rolled to, once the object has turned. A finger itself never turns."""
-        return places - self.radius * turn
+        return places - self.radius * turn * (self.friction > SLIPPERY)
+
+    def radius_share(self, places: np.ndarray | float) -> np.ndarray:
+        """Return the share of the table's usual radius, with which the object turns when it is pushed at each place."""
+        index = np.rint(places / (self.spacing * RADIUS_EVERY)).astype(int)
+        return self._radius_shares[index % len(self._radius_shares)]
+
+    @cached_property
+    def _radius_shares(self) -> np.ndarray:
+        points = self.samples.point[::RADIUS_EVERY]
+        if self._object.table_radius:
+            return np.ones(len(points))
+        return radius_shares(support_points(self._object.outline), points, self.samples.normal[::RADIUS_EVERY])
 
     def is_clear(self, centres: np.ndarray) -> np.ndarray:
         """Say of each centre whether the finger is clear of the fixed bodies there."""

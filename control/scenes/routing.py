@@ -19,7 +19,7 @@ ROUGHNESS = 0.0005  # metres by which an obstacle's outline is simplified
 
 def route(space: Workspace, x: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
     """Return waypoints for all fingers, which take them one at a time from the state `x` to `ends`, or None."""
-    bodies = space.fixed.union(space.swept(x[None, :3]))
+    bodies = space.barred.union(space.swept(x[None, :3]))
     for order in permutations(range(len(ends))):
         waypoints = [as_points(x[3:])]
         for finger in order:
@@ -33,13 +33,24 @@ def route(space: Workspace, x: np.ndarray, ends: np.ndarray) -> np.ndarray | Non
     return None
 
 
+def room_at(space: Workspace, x: np.ndarray) -> float:
+    """Return the narrowest gap between a finger and anything else."""
+    fingers = as_points(x[3:])
+    radii = space.model.radii
+    bodies = np.array([[space.barred], [space.outlines(x[:3]).item()]])
+    from_bodies = shapely.distance(bodies, shapely.points(coordinates(fingers))) - radii
+    from_fingers = np.abs(fingers[:, None] - fingers) - radii[:, None] - radii
+    np.fill_diagonal(from_fingers, np.inf)
+    return float(min(np.nanmin(from_bodies), from_fingers.min()))
+
+
 def ways_out(space: Workspace, x: np.ndarray) -> np.ndarray:
     """Return the direction in which each finger gets clear of the object soonest, or 0 for one that is clear."""
     directions = np.r_[0, rotation(np.arange(WAYS_OUT) * 2 * pi / WAYS_OUT)]
     points = shapely.points(coordinates(as_points(x[3:])[:, None] + space.standoff * directions))
     radii = space.model.radii[:, None]
     from_object = shapely.distance(space.outlines(x[:3]), points) - radii
-    from_fixed = np.nan_to_num(shapely.distance(space.fixed, points), nan=np.inf) - radii
+    from_fixed = np.nan_to_num(shapely.distance(space.barred, points), nan=np.inf) - radii
     has_room = from_fixed >= np.minimum(from_fixed[:, :1], space.standoff / 4) - 1e-6
     best = np.where(has_room, from_object, -np.inf).argmax(axis=1)
     return np.where(from_object[:, 0] > space.standoff / 2, 0, directions[best])

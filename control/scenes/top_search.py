@@ -10,14 +10,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..contact.geometry import Edges, dot, position, rotation
+from ..contact.geometry import Edges, as_points, dot, position, rotation
 from ..contact.scene import wrap
 from .clearance import TIGHT, WANTED, Clearance
 from .modes import screw
 from .moves import STROKE_COST, UNSUPPORTED, Leg, Move
 from .pushes import Arcs, Pusher
 from .rim import Rim
-from .workspace import Workspace
+from .steady import SteadyPushes
+from .workspace import Workspace, placed
 
 ROUNDS = 5  # in each of which the roadmap grows
 GOALS = 8  # poses within the goal
@@ -29,6 +30,7 @@ INSIDE = 0.6  # the share within which any other pose will do
 NUDGES = 4000  # pushes from the start that are tried for that
 CHECKS = 7  # poses of an arc at which its clearance is guessed
 BENDABLE = 0.004  # metres by which an arc may enter a fixed body, since a push can bend round that much
+SEEDS = 3  # plans of steady pushes with which the roadmap of an open table begins
 SHORTEST = 0.002  # metres
 
 NEARNESS_COST = 3.0  # seconds, for an arc that touches a fixed body all the way
@@ -48,6 +50,7 @@ class TopSearch:
         self._rng = np.random.default_rng(0)
         self._area = Edges.of([np.array(space.scene.area) @ [1, 1j]] if space.scene.area else [])
 
+        self._at = as_points(x[3:])[self._finger]
         self._poses = x[None, :3]
         self._ending_costs = np.array([np.inf])
         self._add(self._goals(), most_share=1.0)
@@ -55,6 +58,7 @@ class TopSearch:
         self._add(self._nudged())
         self._guesses = np.zeros((0, 0))
         self._moves: dict[tuple[int, int], Move | None] = {}
+        self._steady: dict[tuple[int, int], float] = {}  # the place of each edge that is a steady push
         self._rounds = 0
         self._pushes_left = 0
 
@@ -73,6 +77,8 @@ class TopSearch:
                 self._optimise_until_one_fails(unknown)
             elif known := self._shortest_path(known_only=True):
                 return self._joined(known)
+            elif not self._guesses.size and self._space.fixed.is_empty and len(self._poses) > 1:
+                self._seed()
             elif self._rounds < ROUNDS and len(self._poses) > 1:
                 self._grow()
             else:
@@ -113,12 +119,38 @@ class TopSearch:
         poses = poses[np.argsort(self._space.goal_share(poses))[: 10 * GOALS]]
         return poses[(self._space.goal_share(poses) < INSIDE) & ~self._space.overlaps(poses)][:GOALS]
 
+    def _seed(self) -> None:
+        """Add the best plans of steady pushes. On an open table, the roadmap seldom needs more than those."""
+        space = self._space
+        start = self._poses[0]
+        steady = SteadyPushes(space, self._pusher.rim)
+        plans = steady.plans(start, self._poses[1], self._at)
+        paths = steady.paths(start, plans, CHECKS - 1)
+        fingers = placed(steady.fingers[plans.pushes][:, :, None, None], paths)
+        is_in_reach = self._pusher.rim.is_clear(fingers[..., 0]) | (plans.lengths == 0)[..., None]
+        has_no_loop = (np.abs(paths[:, :, -1, 2] - paths[:, :, 0, 2]) < pi).all(axis=1)
+        stays = ~self._strays(paths.reshape(len(paths), 3 * CHECKS, 3).swapaxes(0, 1))
+        (usable,) = np.nonzero(is_in_reach.all(axis=(1, 2)) & has_no_loop & stays)
+
+        for plan in usable[:SEEDS]:
+            last = 0
+            for push, length, path in zip(plans.pushes[plan], plans.lengths[plan], paths[plan], strict=True):
+                if length > 0:
+                    edge = last, len(self._poses)
+                    last = len(self._poses)
+                    self._add(path[-1:])
+                    self._steady[edge] = steady.places[push]
+        self._guess_new_arcs(0)
+        for edge in self._steady:
+            self._guesses[edge] = self._plain_costs(self._arc(*edge), edge[1])
+        self._pushes_left = MOST_PUSHES
+
     def _grow(self) -> None:
         """Add poses that one push joins to what the start or the goal has reached, and some anywhere."""
         space = self._space
         from_start = np.array([0])
         to_goal = np.flatnonzero(np.isfinite(self._ending_costs))
-        if self._rounds:
+        if self._guesses.size:
             graph = self._graph(self._costs())
             from_start = np.flatnonzero(np.isfinite(dijkstra(graph, indices=0)))
             to_goal = np.flatnonzero(np.isfinite(dijkstra(graph.T, indices=to_goal, min_only=True)))
@@ -208,7 +240,7 @@ class TopSearch:
         return csr_array((costs[edges], edges), shape=costs.shape)
 
     def _shortest_path(self, known_only: bool = False) -> list[int]:
-        if not self._rounds:
+        if not self._guesses.size:
             return []
         totals, previous = dijkstra(self._graph(self._costs(known_only)), indices=0, return_predecessors=True)
         path = [int(np.argmin(totals + self._ending_costs))]
@@ -242,6 +274,8 @@ class TopSearch:
         return Arcs.between(start, end, wrap(end[2] - start[2]))
 
     def _arc_place(self, first: int, second: int) -> float:
+        if (first, second) in self._steady:
+            return self._steady[first, second]
         return float(self._pusher.arc_places(self._arc(first, second)))
 
     def _move(self, first: int, second: int, place: float) -> Move | None:
@@ -257,7 +291,8 @@ class TopSearch:
         cost = float(self._plain_costs(arc, second) + push.strain + obstacles)
         if np.isfinite(guess := self._guesses[first, second]):
             cost = max(cost, guess - self._obstacle_costs(start[None], Arcs(*np.atleast_1d(*arc)))[0] / 2)
-        return Move([Leg(push.poses, [UNSUPPORTED] * (len(push.poses) - 1))], {self._finger: push.place}, cost)
+        leg = Leg(push.poses, [UNSUPPORTED] * (len(push.poses) - 1))
+        return Move([leg], {self._finger: push.place}, cost, radius_share=push.radius_share)
 
 
 def _nearness_cost(nearness: np.ndarray, steering: np.ndarray) -> np.ndarray:

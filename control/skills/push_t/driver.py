@@ -1,79 +1,91 @@
-"""From the environment's state to its next action."""
+"""From the environment's state to its next action, by the scene's policy."""
 
+from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from ..pushing.funnel import Errors
-from ..pushing.observer import Observer
-from ..pushing.plan import Setup
-from ..pushing.slider import Bounds
-from ..pushing.tracker import Action, Memory, PushingTracker
-from .model import CENTRE, FINGER_RADIUS, PERIOD, RADIUS, WALLS, aim, sweep
+from ...contact.geometry import position
+from ...contact.model import coordinates
+from ...scenes.episode import Episode
+from ...scenes.following import TICKS
+from ...scenes.policy import Phase
+from ...tracking.policy import Step
+from .model import FINGER_RADIUS, METRES, SCENE, aim, sweep
 
-SETUP = Setup(
-    table=Bounds((WALLS[0], WALLS[0]), (WALLS[1], WALLS[1])),
-    overreach=0,
-    finger_radius=FINGER_RADIUS,
-    clearance=10,
-    centre=CENTRE,
-    radius=RADIUS,
-    errors=Errors((0.95, 1.05), (0, 0), off_centre=0.01, drift=0.05, position=0.5, angle=0.004, placement=2.0),
-    pushes=32,
-    push_speed=200,
-    travel_speed=700,
-    acceleration=5000,
-    period=PERIOD,
-    change=0.4,
-    tolerance=(1.4, 0.022),  # every such pose covers more than 95% of the goal, so it never rests short of success
-    widest=25,
-)
-PACES = (1.0, 0.7, 0.5, 0.35, 0.2, 0.1)  # the shares of its own speed at which the tracker may run
-NEAR_ENOUGH = 0.5  # to the tracker's target
-LEAST_GAP = 1.0  # from the block, on the way round it
+MOST_IDLE = 20  # steps of the policy that move nothing, which take none of the environment's time
+SLOWER = (7, 5, 3, 2, 1)  # periods of a stroke, for a step in which the pusher cannot do all ten
+MOST_ROUTE = 25  # periods of a route in one step. The pusher may cut its corners, where that is clear.
+STILL = 1e-5  # metres
+NEAR_ENOUGH = 0.5  # pixels from the policy's target
+LEAST_GAP = 1.0  # pixels from the block, on the way round it
 
 
 class Trial(NamedTuple):
-    """What would come of one pace."""
+    """What would come of letting the policy go on for some time."""
 
-    fault: float  # by how much the pusher would miss the target, and come too near the block
-    action: complex
-    step: Action
-    memory: Memory
+    episode: Episode
+    step: Step
 
 
-def drive(tracker: PushingTracker, pose: np.ndarray, finger: complex, velocity: complex) -> tuple[complex, Action]:
-    """Return the environment's next action, and the tracker's step behind it.
+def drive(episode: Episode, name: str, x: np.ndarray, velocity: complex) -> tuple[complex, Trial]:
+    """Return the environment's next action, with the episode after it and the policy's step behind it.
 
-    Near a wall the pusher is slow, since its action must stay inside, and in a turn it swings wide. So the tracker's
-    clock moves on by only as much of a period as the pusher can follow.
+    `x` is the scene's state, and `velocity` the pusher's in pixels. Near a wall the pusher is slow, since its action
+    must stay inside, and in a turn it swings wide. So the policy goes on by only as much as the pusher can follow.
     """
-    now = tracker.memory.time
-    # The pose is exact, and the block has no momentum, so there is no need to wait for it to be still.
-    tracker.observer = Observer(seen=now, pose=pose, still_since=-np.inf)
-    tracker.memory.stopped = -np.inf
-    decided = tracker.step(now, finger)  # with no time passed, it only chooses
-
-    trials = []
-    for pace in PACES:
-        trials.append(_try(tracker, now + pace * PERIOD, pose, finger, velocity))
-        if trials[-1].fault < NEAR_ENOUGH:
+    finger = position(x[3:]) / METRES
+    episode = _skip_waiting(episode, name, x)
+    is_on_route = episode.memory.phase is Phase.APPROACHING
+    faults = []
+    for trial in _along_route(episode, name, x) if is_on_route else _at_each_pace(episode, name, x):
+        assert trial.step.u is not None
+        target = position(trial.step.u) / METRES
+        action = aim(finger, velocity, target)
+        path = sweep(finger, velocity, action)
+        fault = abs(path[-1] - target)
+        if is_on_route:
+            block = episode.policy(SCENE, name).space.outlines(x[:3])
+            gap = shapely.distance(block, shapely.linestrings(coordinates(path * METRES))) / METRES - FINGER_RADIUS
+            fault += max(LEAST_GAP - gap, 0)
+        faults.append((fault, action, trial))
+        if fault < NEAR_ENOUGH:
             break
-    best = min(trials, key=lambda trial: trial.fault)
-    tracker.memory = best.memory
-    step = best.step
-    return best.action, replace(step, choice=step.choice or decided.choice, news=step.news or decided.news)
+    _, action, trial = min(faults, key=lambda each: each[0])
+    return action, trial
 
 
-def _try(tracker: PushingTracker, time: float, pose: np.ndarray, finger: complex, velocity: complex) -> Trial:
-    copy = replace(tracker, memory=deepcopy(tracker.memory), observer=replace(tracker.observer, seen=time))
-    step = copy.step(time, finger)
-    action = aim(finger, velocity, step.target)
-    path = sweep(finger, velocity, action)
-    fault = abs(path[-1] - step.target)
-    if tracker.memory.phase == "route":
-        gaps = [tracker.slider.locate(point)[1] for point in tracker.slider.to_body(pose, path)]
-        fault += max(LEAST_GAP - min(gaps), 0)
-    return Trial(fault, action, step, copy.memory)
+def _skip_waiting(episode: Episode, name: str, x: np.ndarray) -> Episode:
+    """Return the episode as it is when the policy next moves the pusher.
+
+    The pose is exact and the block has no momentum, so there is no need to wait for it to be still.
+    """
+    for _ in range(MOST_IDLE):
+        before = x[3:] if episode.memory.target is None else episode.memory.target
+        trial = _advanced(episode, name, x, TICKS)
+        if np.abs(trial.step.u - before).max() > STILL:
+            break
+        trial.episode.memory.news = trial.step.news
+        episode = trial.episode
+    return episode
+
+
+def _at_each_pace(episode: Episode, name: str, x: np.ndarray) -> Iterator[Trial]:
+    for ticks in (TICKS, *SLOWER):
+        yield _advanced(episode, name, x, ticks)
+
+
+def _along_route(episode: Episode, name: str, x: np.ndarray) -> list[Trial]:
+    """Return places on the route, the furthest first."""
+    trials = [_advanced(episode, name, x, 1)]
+    while len(trials) < MOST_ROUTE and trials[-1].episode.memory.phase is Phase.APPROACHING:
+        episode, step = trials[-1]
+        trials.append(_advanced(episode, name, np.r_[x[:3], step.u], 1))
+    return trials[::-1]
+
+
+def _advanced(episode: Episode, name: str, x: np.ndarray, ticks: int) -> Trial:
+    episode = deepcopy(episode)
+    return Trial(episode, episode.policy(SCENE, name).step(x, ticks=ticks))

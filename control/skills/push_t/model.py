@@ -4,6 +4,8 @@ from math import pi, sqrt
 
 import numpy as np
 
+from ...contact.scene import Bound, Finger, Goal, Object, Pace, Range, Scene, Servo, box, placed
+
 OUTLINE = np.array([(-60, 0), (60, 0), (60, 30), (15, 30), (15, 120), (-15, 120), (-15, 30), (-60, 30)], float)
 # The block loses all its speed in each tick, so its inertia acts as a limit surface would: of radius √(I/m).
 CENTRE = (0.0, 45.0)
@@ -14,6 +16,38 @@ WALLS = (7, 504)
 FINGER_RADIUS = 15.0
 PERIOD = 0.1
 METRES = 0.001  # for each pixel, in the messages that are in SI units
+
+TOLERANCE = Bound(0.0014, 0.02)  # of the block's centre. Every such pose covers more than 95% of the goal.
+ERROR = Bound(0.0002, 0.002)  # The state is exact, but the model is not.
+
+
+def centred(pose: np.ndarray) -> np.ndarray:
+    """Return the scene's pose, which is that of the block's centre in metres, for the environment's."""
+    return np.append(METRES * placed(np.array(CENTRE), pose), pose[2])
+
+
+# The table is so rough that the block has no momentum, and the servo so stiff that the pusher is never held back.
+SCENE = Scene(
+    view="top",
+    object=Object(
+        outline=tuple(map(tuple, (METRES * (OUTLINE - CENTRE)).tolist())),
+        mass=Range(0.05, 0.05),
+        friction=Range(2.0, 2.0),
+        centre_of_mass=(0.0, 0.0),
+        table_radius=METRES * RADIUS,
+        table_radius_shares=Range(0.95, 1.05),
+    ),
+    fixed=(),
+    fingers=(Finger("pusher", METRES * FINGER_RADIUS, (0.0, 0.0), friction=Range(0.0, 0.0)),),
+    servo=Servo(stiffness=10_000.0, lag=0.0, delay=0.005, speed=1.0, force=100.0),
+    error=ERROR,
+    start=(0.0, 0.0, 0.0),
+    goal=Goal(*centred(GOAL).tolist()),
+    tolerance=Bound(TOLERANCE.position + ERROR.position, TOLERANCE.angle + ERROR.angle),
+    pace=Pace(contact_speed=0.2, travel_speed=0.7, clearance=0.01),
+    area=box(METRES * (WALLS[1] - WALLS[0] - 150), METRES * (WALLS[1] - WALLS[0] - 150), (0.256, 0.256)),
+    reach=box(METRES * SIZE, METRES * SIZE, (0.256, 0.256)),
+)
 
 # The pusher follows its action by a PD law, in ten ticks of semi-implicit Euler. Row k takes its offset from the
 # action, and its velocity, to its offset after k + 1 ticks.
