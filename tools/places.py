@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..actors.pushing.places import View, misplaced
+from ..actors.pushing.places import misplaced
+from ..actors.scenes.view import View
 from ..control.shapes import ShapeFile
 from ..control.skills.pushing.plan import Bounds
 from ..documents import Node, Where

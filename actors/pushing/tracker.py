@@ -8,8 +8,9 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt
 from funnelflow.actors.messages import CameraInfo, Command, Decision, Ending, Grip, Pose, Pushes, PushPlanFile
-from funnelflow.actors.pushing.places import View, misplaced
+from funnelflow.actors.pushing.places import misplaced
 from funnelflow.actors.pushing.telling import ENDINGS, PolicyName, decision_of, describe
+from funnelflow.actors.scenes.view import View
 from funnelflow.control.contact.scene import Scene, placed
 from funnelflow.control.scenes.episode import Episode
 from funnelflow.control.scenes.workspace import PERIOD

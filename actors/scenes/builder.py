@@ -4,9 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Final
 
-from funnelflow.actors.messages import PlanFile
+from funnelflow.actors.messages import CameraInfo, PlanFile
+from funnelflow.actors.scenes.layout import TAG_PLANE, Layout
 from funnelflow.actors.scenes.messages import NoPlan, Wanted
+from funnelflow.actors.scenes.view import View
 from funnelflow.actors.tasks import read_plan
+from funnelflow.control.contact.scene import Point
 from funnelflow.control.errors import Infeasible
 from funnelflow.control.scenes.file import SceneFile
 from funnelflow.control.scenes.plan import ScenePlan, get_scene_plan, plan_again
@@ -20,6 +23,7 @@ class SceneBuilder(Actor):
     file: Final[Path | None] = None  # a stored plan to begin with, in place of the cached one
 
     has_begun = State(False)
+    in_view = State[tuple[Point, ...]](())  # the outline within which the camera sees the tag
 
     plan = Output(PlanFile, retain=True)
     no_plan = Output(NoPlan)
@@ -44,9 +48,16 @@ class SceneBuilder(Actor):
             await self.plan.send(PlanFile(self._first.to_bytes()))
 
     @on(optional=True)
+    async def info(self, info: CameraInfo) -> None:
+        scene = self.scene_file.scene
+        if scene.view == "top":
+            self.in_view = View.of(info, TAG_PLANE, Layout.of(scene).tag_size).outline
+
+    @on(optional=True)
     async def wanted(self, wanted: Wanted) -> None:
+        scene = replace(self.scene_file.scene, goal=wanted.goal, area=self.in_view)
         try:
-            plan = plan_again(replace(self.scene_file.scene, goal=wanted.goal), wanted.x, wanted.futile)
+            plan = plan_again(scene, wanted.x, wanted.futile)
         except Infeasible as error:
             await self.no_plan.send(NoPlan(wanted.goal, str(error)))
         else:

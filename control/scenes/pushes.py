@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from ..contact.geometry import cross, dot, position, rotation
 from ..contact.model import table_radii
 from .clearance import Clearance
-from .rim import SAMPLES, Rim
+from .rim import SAMPLES, SLIP, Rim
 from .workspace import Workspace
 
 HEADINGS = 120  # cells of the table of arcs, round the circle
@@ -28,6 +28,7 @@ ARRIVAL = 5e-4  # metres by which a push may miss its end
 
 CONE_COST = 3.0  # seconds, for a push that uses its whole cone all the way
 CORNER_COST = 3.0  # for one that has no room at all
+TIP_COST = 10.0  # for each size that the object is pushed by the very tip of a corner, off which the finger slips
 UNCERTAINTY_COST = 3.0  # for one that the finger cannot make at an end of the range of the table's radius
 
 
@@ -77,7 +78,7 @@ class Pusher:
         cell = self._cell(arcs, self._radii.middle)
         lever = np.abs(self.rim.samples.point[self._best[cell]])
         rolling = self.rim.radius * np.abs(arcs.turn) / (4 * lever * self._cone)
-        cost = self._costs[cell] + CONE_COST * rolling
+        cost = self._costs[cell] + CONE_COST * rolling + self._tip_cost(self._room[self._best[cell]], arcs.length)
         for radius in (self._radii.low, self._radii.high):
             cost = cost + np.minimum(self._costs[self._cell(arcs, radius)] / 2, UNCERTAINTY_COST)
         return cost
@@ -124,7 +125,11 @@ class Pusher:
             and not self._space.overlaps(poses[1:]).any()
         )
         strain = CONE_COST * _cone_strain(np.abs(cone).max()) + CORNER_COST * max(1 - room.min() / ROOM, 0)
+        strain += self._tip_cost(room.min(), length)
         return Push(float(values[0]), poses, float(strain), share) if is_possible else None
+
+    def _tip_cost(self, room: np.ndarray, length: np.ndarray | float) -> np.ndarray:
+        return TIP_COST * np.maximum(1 - room / (1.5 * SLIP), 0) * length / self._space.size
 
     def _path(self, start: np.ndarray, turn: float, radius: float, values: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the poses, the share of the cone and the room in each step, and the finger's centre at each pose."""
