@@ -6,7 +6,7 @@ from funnelflow.actors.messages import Decision, Pushes
 from funnelflow.actors.pushing.telling import PolicyName, decision_of, describe
 from funnelflow.control.scenes.episode import Episode
 from funnelflow.control.skills.push_t.driver import drive
-from funnelflow.control.skills.push_t.model import METRES, SCENE, centred
+from funnelflow.control.skills.push_t.model import METRES, PERIOD, SCENE, centred
 from funnelflow.runtime import Actor, Output, Refused, State, on
 
 
@@ -43,4 +43,4 @@ class PushTTracker(Actor):
             await self.pushes.send(describe(policy, self.now()))
         if step.news:
             self.log.info("%s", step.news)
-        await self.decision.send(decision_of(step, policy, x))
+        await self.decision.send(decision_of(step, policy, x, (step.u - x[3:]) / PERIOD))

@@ -14,10 +14,11 @@ ENDINGS = {"goal": "the object rests at its goal", "gave_up": "the fingers canno
 DRAWN = 13  # poses along each push
 
 
-def decision_of(step: Step, policy: ScenePolicy, x: np.ndarray) -> Decision:
+def decision_of(step: Step, policy: ScenePolicy, x: np.ndarray, velocity: np.ndarray) -> Decision:
+    """Its `x` is the scene's state, and its `u` the `velocity` of the finger's target."""
     branch = _branch_of(step, policy)
     is_apart = branch not in ("funnel", "push")
-    return Decision(branch, step.index, int(is_apart), x, step.u, step.certified)
+    return Decision(branch, step.index, int(is_apart), x, velocity, step.certified)
 
 
 def _branch_of(step: Step, policy: ScenePolicy) -> str:
@@ -29,7 +30,7 @@ def _branch_of(step: Step, policy: ScenePolicy) -> str:
         return "route"
     if memory.phase is not Phase.FOLLOWING or step.index >= policy.strokes[memory.stroke].lets_go:
         return "look"
-    if step.branch == "approach":
+    if step.index == 0:
         return "approach"
     return "funnel" if step.certified else "push"
 

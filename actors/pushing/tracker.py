@@ -101,7 +101,9 @@ class PushTracker(Actor):
         x = np.concatenate([pose, grip.position])
         plan_data = self.episode.plan_data
         policy = self.episode.policy(scene, self.policy)
-        step = policy.step(x, grip.time - observed.belief.time, round(min(since, LONGEST_STEP) / PERIOD))
+        before = grip.position if policy.memory.target is None else policy.memory.target
+        ticks = round(min(since, LONGEST_STEP) / PERIOD)
+        step = policy.step(x, grip.time - observed.belief.time, ticks)
         assert step.u is not None
         await self.command.send(Command(step.u, observed.belief.time, step.branch == "goal"))
         if self.episode.plan_data != plan_data:
@@ -112,7 +114,7 @@ class PushTracker(Actor):
         is_new = step.branch != self.branch
         self.branch = step.branch
         if is_new or step.branch not in ENDINGS:
-            await self.decision.send(decision_of(step, policy, x))
+            await self.decision.send(decision_of(step, policy, x, (step.u - before) / (ticks * PERIOD)))
         if is_new and step.branch == "gave_up":
             await self.ending.send(Ending(True, step.news or ENDINGS["gave_up"]))
 

@@ -13,7 +13,7 @@ import shapely
 
 from ...documents import Node, Where, read_yaml, shown, unknown, user_path
 from ...documents.problems import BadInput, Problems
-from ..contact.scene import TOUCHING, Bound, Finger, Fixed, Goal, Object, Point, Range, Scene, Servo, placed
+from ..contact.scene import TOUCHING, Bound, Finger, Fixed, Goal, Object, Point, Range, Scene, Servo, box, placed
 from ..shapes import BadShape, read_outline
 from .checks import check_places
 from .names import shipped_scenes
@@ -226,7 +226,7 @@ def _shape(node: Node, owner: str) -> np.ndarray:
     match kinds[0]:
         case "box":
             width, height = _numbers(given, "`box`", {"width": "size", "height": "size"})
-            return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (width / 2, height / 2)
+            return np.array(box(width, height))
         case "circle":
             return _circle(_number(given, "the radius of a `circle`", "size"))
         case "points":

@@ -105,6 +105,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         self.space = workspace_of(scene)
         self._sight = sight or Sight()
         self._ticks = 1
+        self._age = 0.0
         self._name = name
         self._replan = replan
 
@@ -141,6 +142,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         if memory.target is None:
             memory.target = x[3:].copy()
         self._ticks = ticks
+        self._age = age
         memory.ticks += ticks
 
         is_stale = age > sight.stale_after
@@ -242,11 +244,11 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             memory.has_strokes = False
 
     def _still_pose(self, x: np.ndarray) -> np.ndarray | None:
-        """Return the mean of the last measurements, if they agree within their error."""
+        """Return the mean of the last measurements, if they agree within their error and show the present look."""
         memory = self.memory
         count = ROCKING_LOOK if self.space.may_rock else LOOK
         memory.poses = [*memory.poses, *[x[:3]] * self._ticks][-count:]
-        if len(memory.poses) < count:
+        if len(memory.poses) < count or self._age > memory.ticks * PERIOD:
             return None
         poses = np.array(memory.poses)
         poses[:, 2] = np.unwrap(poses[:, 2])

@@ -5,7 +5,6 @@ import pytest
 RUNS = {
     "calibrated-flip": ["estimator", "modes", "tracker", "finisher"],
     "pivot": ["estimator", "modes", "tracker"],
-    "push-shape": ["tracker"],  # its plan states no version
 }
 
 

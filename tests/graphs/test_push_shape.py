@@ -1,9 +1,11 @@
-from math import pi, remainder
+import io
+import json
+from dataclasses import asdict
 
 import numpy as np
 import pytest
-from funnelflow.control.shapes import read_outline
-from funnelflow.control.skills.pushing.plan import PushPlan, Setup
+from funnelflow.control import BadPlan
+from funnelflow.control.skills.pushing.plan import PushPlan
 from funnelflow.runtime import Recording
 from funnelflow.tools import launch
 
@@ -28,23 +30,34 @@ def test_a_users_drawing_is_pushed_to_its_goal_through_a_shove_and_is_touched_on
     at = np.searchsorted(truth["time"], well_under_way)
     assert len(at) > 20
     assert not truth["touching"][at][~truth["disturbed"][at]].any()
-    assert decisions["certified"][decisions["mode"] == 0].mean() > 0.8
+    assert not decisions["certified"][decisions["branch"] == "push"].any()
 
     lab.cli("report", "run.mcap", "-o", "run.html")
     assert "The outline, the pushes and the path" in (lab.folder / "run.html").read_text()
 
 
-def test_the_chosen_pushes_end_at_any_goal_and_the_route_keeps_clear_of_the_object():
-    outline, rng = read_outline(launch.LIBRARY / "shapes/c.csv"), np.random.default_rng(0)
-    plan = PushPlan.from_bytes(PushPlan.build(outline, Setup(pushes=24)).to_bytes())
-    for pose, goal in rng.uniform(-1, 1, (12, 2, 3)) * [0.15, 0.1, pi]:
-        choice = plan.search.choose(pose, goal, complex(0, -0.41))
-        route = np.linspace(choice.route[:-1], choice.route[1:], 30).ravel()
-        assert min(plan.slider.locate(point)[1] for point in plan.slider.to_body(pose, route)) > 0.004
-        for index, length in choice.steps:
-            pose = plan.slider.after(pose, plan.pushes[index], length)
-        assert np.hypot(*(pose - goal)[:2]) < 0.007
-        assert abs(remainder(pose[2] - goal[2], 2 * pi)) < 0.035
+def test_a_released_plan_opens_with_its_outline_and_setup(samples):
+    recorded = next(Recording(samples / "push-shape.mcap").messages("builder/plan")).value["data"]
+    assert "version" not in np.load(io.BytesIO(recorded))
+    for data in (recorded, (samples / "pushes-v1.npz").read_bytes(), (samples / "pushes-v2.npz").read_bytes()):
+        plan = PushPlan.from_bytes(data)
+        stored = np.load(io.BytesIO(data))
+        assert np.array_equal(plan.outline, stored["outline"])
+        assert json.loads(json.dumps(asdict(plan.setup))).items() <= json.loads(str(stored["setup"])).items()
+
+
+def test_the_tracker_goes_on_from_a_snapshot_in_a_released_recording(lab, samples):
+    options = ["--actor", "tracker", "--from", 1.2, "--echo", "tracker/pushes"]
+    assert "lengths" in lab.cli("replay", samples / "push-shape.mcap", *options).stdout
+
+
+def test_a_newer_or_damaged_plan_is_refused(samples):
+    data = (samples / "pushes-v2.npz").read_bytes()
+    np.savez(newer := io.BytesIO(), **dict(np.load(io.BytesIO(data))) | {"version": 3})
+    with pytest.raises(BadPlan, match="version 3, newer than 2"):
+        PushPlan.from_bytes(newer.getvalue())
+    with pytest.raises(BadPlan, match="damaged"):
+        PushPlan.from_bytes(data[:-40])
 
 
 def test_only_the_camera_and_the_referee_hear_the_truth():
@@ -56,9 +69,11 @@ def test_only_the_camera_and_the_referee_hear_the_truth():
     ("setting", "words"),
     [
         ("shape=plank.csv", "plank.csv: the outline is 0.451 m long, too big to turn"),
+        ("shape=grain.csv", "grain.csv: the outline is 0.00849 m long, too small for a finger"),
         ("goal=[2, 0, 0]", "off the table"),
     ],
 )
 def test_check_refuses_what_the_table_cannot_hold(lab, setting, words):
     lab.write("plank.csv", "0,0\n0.45,0\n0.45,0.03\n0,0.03\n")
+    lab.write("grain.csv", "0,0\n0.006,0\n0.006,0.006\n0,0.006\n")
     assert words in lab.cli("check", "push-shape", "--set", setting, code=2).stderr

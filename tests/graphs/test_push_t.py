@@ -12,8 +12,7 @@ import numpy as np
 import pytest
 import shapely
 from funnelflow.actors.gym.push_t import INSTALL
-from funnelflow.control.skills.push_t.driver import SETUP
-from funnelflow.control.skills.push_t.model import CENTRE, OUTLINE
+from funnelflow.control.skills.push_t.model import SCENE, TOLERANCE
 from funnelflow.runtime import Recording
 
 ROOT = Path(__file__).parents[2]
@@ -71,12 +70,8 @@ def test_without_the_environment_it_prints_the_manuals_install_line(lab, monkeyp
 
 
 def test_every_pose_at_which_the_controller_rests_covers_enough_of_the_goal():
-    (distance, angle), points, goal = SETUP.tolerance, OUTLINE @ [1, 1j], shapely.Polygon(OUTLINE)
-    for turn in np.exp(1j * np.linspace(-angle, angle, 5)):
-        swing = complex(*CENTRE) * (turn - 1)  # both the origin and the centre are within the distance
-        for move in distance * np.exp(2j * np.pi * np.arange(48) / 48):
-            for shift in (
-                shift for shift in (move, move - swing) if max(abs(shift), abs(shift + swing)) < distance * 1.001
-            ):
-                moved = points * turn + shift
-                assert shapely.Polygon(np.c_[moved.real, moved.imag]).intersection(goal).area > 0.95 * goal.area
+    points, goal = np.array(SCENE.object.outline) @ [1, 1j], shapely.Polygon(SCENE.object.outline)
+    for turn in np.exp(1j * np.linspace(-TOLERANCE.angle, TOLERANCE.angle, 5)):
+        for shift in TOLERANCE.position * np.exp(2j * np.pi * np.arange(48) / 48):
+            moved = points * turn + shift
+            assert shapely.Polygon(np.c_[moved.real, moved.imag]).intersection(goal).area > 0.95 * goal.area

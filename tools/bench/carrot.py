@@ -18,11 +18,7 @@ from ...actors.vision.tags import find_near, find_tags
 from ...control.funnel.linear_program import FAR, LinearProgram, solve
 from ...control.paper.policies import FunnelPolicy
 from ...control.plans.plan import PathPlan, Plan
-from ...control.shapes import read_outline
-from ...control.skills.pushing.plan import PushPlan, Setup
 from ...runtime import Recording
-from ..launch import LIBRARY
-from ..trials.suite import Suite
 from .common import FUNNELFLOW, Row, Scale, seconds_each
 from .flips import PUSHED
 
@@ -109,19 +105,3 @@ def planning(scale: Scale) -> Iterator[Row]:
             f"cold plan, N = {steps}",
             {"seconds": took[steps], **{f"{k}_s": v for k, v in inside.items()}, **ratios},
         )
-
-
-def pushing(scale: Scale) -> Iterator[Row]:
-    """For each shape of the suite: making it ready, and choosing pushes between random poses."""
-    ready = []
-    choices = []
-    rng = np.random.default_rng(0)
-    for settings in list(Suite.read("push-shape").conditions.values())[: scale.of(12)]:
-        began = time.perf_counter()
-        outline = read_outline(LIBRARY / "suites" / settings["shape"].text("shape"))
-        search = PushPlan.build(outline, Setup()).search
-        ready.append(time.perf_counter() - began)
-        ends = list(rng.uniform(-1, 1, (scale.of(25), 2, 3)) * [0.25, 0.18, np.pi])
-        choices += seconds_each(lambda pair, search=search: search.choose(pair[0], pair[1], -0.415j), ends)
-    yield "a new shape is ready", {"median_s": np.median(ready), "worst_s": max(ready)}
-    yield "choosing the next push", {"median_ms": 1e3 * np.median(choices), "worst_ms": 1e3 * max(choices)}

@@ -15,7 +15,7 @@ SECTIONS = {
     "races": ("round_trips", "paced", "loaded", "fan_out", "throughput", "launch"),
     "graphs": ("swaps", "idle", "size", "logs", "soak"),
     "chaos": ("chaos",),
-    "carrot": ("controller", "pushing", "planning"),
+    "carrot": ("controller", "planning"),
     "scenes": ("scenes",),
     "flips": ("simulation", "latency"),
 }

@@ -1,1 +1,1 @@
-"""The general pushing controller, set up for gym-pusht. Lengths are in its pixels, and points are complex."""
+"""Push-T as a scene, and how its pusher is made to follow the scene's policy. Points are complex numbers."""

@@ -1,10 +1,10 @@
-"""What we know of the environment: the T, the goal, and how the pusher follows an action."""
+"""What we know of the environment: the T, the goal, and how the pusher follows an action. Lengths are in its pixels."""
 
 from math import pi, sqrt
 
 import numpy as np
 
-from ...contact.scene import Bound, Finger, Goal, Object, Pace, Range, Scene, Servo, box, placed
+from ...contact.scene import Bound, Finger, Goal, Object, Pace, Point, Range, Scene, Servo, box, placed
 
 OUTLINE = np.array([(-60, 0), (60, 0), (60, 30), (15, 30), (15, 120), (-15, 120), (-15, 30), (-60, 30)], float)
 # The block loses all its speed in each tick, so its inertia acts as a limit surface would: of radius √(I/m).
@@ -12,7 +12,7 @@ CENTRE = (0.0, 45.0)
 RADIUS = sqrt(3000)
 GOAL = np.array([256, 256, pi / 4])
 SIZE = 512
-WALLS = (7, 504)
+AREA = 347  # the side of the square in which the block's centre may be, for it to turn clear of the walls
 FINGER_RADIUS = 15.0
 PERIOD = 0.1
 METRES = 0.001  # for each pixel, in the messages that are in SI units
@@ -24,6 +24,11 @@ ERROR = Bound(0.0002, 0.002)  # The state is exact, but the model is not.
 def centred(pose: np.ndarray) -> np.ndarray:
     """Return the scene's pose, which is that of the block's centre in metres, for the environment's."""
     return np.append(METRES * placed(np.array(CENTRE), pose), pose[2])
+
+
+def _square(side: float) -> tuple[Point, ...]:
+    middle = METRES * SIZE / 2
+    return box(side, side, (middle, middle))
 
 
 # The table is so rough that the block has no momentum, and the servo so stiff that the pusher is never held back.
@@ -45,8 +50,8 @@ SCENE = Scene(
     goal=Goal(*centred(GOAL).tolist()),
     tolerance=Bound(TOLERANCE.position + ERROR.position, TOLERANCE.angle + ERROR.angle),
     pace=Pace(contact_speed=0.2, travel_speed=0.7, clearance=0.01),
-    area=box(METRES * (WALLS[1] - WALLS[0] - 150), METRES * (WALLS[1] - WALLS[0] - 150), (0.256, 0.256)),
-    reach=box(METRES * SIZE, METRES * SIZE, (0.256, 0.256)),
+    area=_square(METRES * AREA),
+    reach=_square(METRES * SIZE),
 )
 
 # The pusher follows its action by a PD law, in ten ticks of semi-implicit Euler. Row k takes its offset from the

@@ -169,3 +169,13 @@ def test_there_is_no_route_into_a_gap_that_is_too_narrow():
     scene = read_scene("step")
     x = np.array([0.035, 0.02, 0, -0.08, 0.12, 0.08, 0.12])
     assert route(Workspace(scene), x, np.array([0.065 + 0.01j, 0.08 + 0.12j])) is None
+
+
+def test_a_command_that_stands_for_longer_than_the_rollouts_allow_is_not_certified():
+    scene, strokes = planned("wall-pivot")
+    for ticks, is_certified in ((2, True), (3, False)):
+        simulation, policy = Simulation(scene), ScenePolicy(scene, strokes)
+        while (step := policy.step(simulation.measure(), ticks=ticks)).branch != "funnel":
+            for _ in range(ticks):
+                simulation.step(step.u)
+        assert step.certified == is_certified
