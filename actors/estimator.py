@@ -9,6 +9,7 @@ from annotated_types import Gt
 from funnelflow.actors.messages import Calibration, Estimate, Fit, Grip, Pose
 from funnelflow.actors.tasks import PlanUser
 from funnelflow.control import Task
+from funnelflow.control.plans.plan import PathPlan
 from funnelflow.control.skills.flip.calibrator import Calibrator
 from funnelflow.control.skills.flip.diagnosis import MEANINGS, plain_errors
 from funnelflow.control.skills.flip.estimator import calibrated_state
@@ -83,7 +84,9 @@ class Estimator(PlanUser):
     def state(self, task: Task, estimator: PoseEstimator) -> tuple[np.ndarray, Fit | None]:
         """Return the task's state at the newest reading, and what the calibration has found, if there is one."""
         if self.calibrator and isinstance(task, Flip):
-            return calibrated_state(task, estimator, self.calibrator)
+            plan = self.current_plan
+            slides = isinstance(plan, PathPlan) and plan.funnel is not None
+            return calibrated_state(task, estimator, self.calibrator, slides)
         if self.as_scene and (scene := getattr(task, "scene", None)):
             pose, self.carried = carrier_of(scene).estimate(estimator, self.carried)
             rates = estimator.extrapolated().rates

@@ -125,6 +125,7 @@ class Decision:
     u: np.ndarray | None
     certified: bool = False  # whether the plan's certificate promises the goal from here, or that of a push
     z: np.ndarray | None = None  # the state in the coordinates of the certified funnel of position servos
+    phase: float | None = None  # seconds along that funnel's motion, while its law is followed
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The LP tracker."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -7,11 +8,11 @@ from annotated_types import Ge, Gt
 from funnelflow.actors.messages import Command, Decision, Ending, PlanFile, Retry, Situation
 from funnelflow.actors.tasks import PlanUser
 from funnelflow.control import BadTask
+from funnelflow.control.funnel.staged import StagedTask, scene_of
 from funnelflow.control.paper.policies import PathPolicy, shared_policy
 from funnelflow.control.plans.plan import PathPlan
 from funnelflow.control.scenes.episode import Episode
 from funnelflow.control.scenes.policy import Phase, Sight
-from funnelflow.control.scenes.staged import StagedTask, scene_of
 from funnelflow.control.skills.adapter import Action, Observation, Settings
 from funnelflow.control.skills.flip.tracker import Memory
 from funnelflow.control.skills.flip.tuning import FlipTuning
@@ -114,8 +115,9 @@ class Tracker(PlanUser):
 
     def _describe(self, action: Action, situation: Situation) -> Decision:
         step = action.step
-        plan = self.current_plan
-        if not (isinstance(plan, PathPlan) and plan.servo_model and self.memory.phase == "track"):
-            return Decision(step.branch, step.index, situation.mode, action.x, step.u)
-        z = plan.servo_model.reduce(situation.estimate.x, situation.estimate.grip)
-        return Decision(step.branch, step.index, situation.mode, action.x, step.u, step.certified, z)
+        decision = Decision(step.branch, step.index, situation.mode, action.x, step.u)
+        law = shared_policy(self._policy().plan, "funnel", self.aim == "polytope").law
+        if law is None or self.memory.phase != "track":
+            return decision
+        z, phase = law.describe(self.memory.place, situation.estimate.x, situation.estimate.grip)
+        return replace(decision, certified=step.certified, z=z, phase=phase)

@@ -40,11 +40,6 @@ class Task(ABC):
         """The states to cover with a tree of funnels, for a task that has a `loop`."""
         return None
 
-    @property
-    def servoed(self) -> "Task | None":
-        """For a task with no `loop`: a `Servoed` model of it under position servos, which gets certified."""
-        return None
-
     def idle(self, x: Array) -> Array:
         """Return the inputs that are in force before the first command, for a `loop` with a lag or a delay."""
         return np.zeros(len(self.inputs))

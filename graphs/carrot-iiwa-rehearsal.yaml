@@ -28,3 +28,5 @@ actors:
       truth: world/truth
       disturbed: world/disturbed
       ending: tracker/ending
+      plan: builder/plan
+      decision: tracker/decision

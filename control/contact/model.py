@@ -8,7 +8,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ..limits import Array
-from .geometry import Contacts, Edges, as_points, finger_contacts, fixed_contacts, nearest
+from .geometry import Contacts, Edges, fixed_contacts, nearest
+from .hands import Jaws, RoundFingers
 from .scene import GRAVITY, Point, Range, Scene
 
 FIXED_CONTACTS = 6  # Two faces that lie flush take four, which leaves two for what is about to touch.
@@ -28,6 +29,7 @@ class Model(NamedTuple):
     lag: float
     gravity: complex  # in the plane
     gyration: float  # the radius of gyration of the outline, at an even density
+    jaws: Jaws | None = None  # if the fingers are those of a gripper
 
     @classmethod
     def of(cls, scene: Scene, origin: complex = 0) -> "Model":
@@ -37,6 +39,7 @@ class Model(NamedTuple):
         middles = coordinates(fixed.start + fixed.direction * fixed.length / 2)
         borders = [shapely.LinearRing(body.outline) for body in scene.fixed]
         owners = [np.argmin(shapely.distance(shapely.Point(middle), borders)) for middle in middles]
+        gripper = scene.gripper
         return cls(
             outline=Edges.of([rings(outline)[0] - origin]),
             fixed=fixed,
@@ -46,7 +49,12 @@ class Model(NamedTuple):
             lag=scene.servo.lag,
             gravity=-1j * GRAVITY * (scene.view == "side"),
             gyration=sqrt(np.mean(np.square(_area_radii(outline)))),
+            jaws=Jaws.of(gripper, 2 * scene.fingers[0].radius, scene.servo.stiffness) if gripper else None,
         )
+
+    @property
+    def hand(self) -> Jaws | RoundFingers:
+        return self.jaws or RoundFingers(self.radii)
 
     def contacts(self, x: Array) -> Contacts:
         """Return the nearest contacts with the fixed bodies, and then two for each finger, which a hollow may need.
@@ -56,9 +64,7 @@ class Model(NamedTuple):
         xp = x.__array_namespace__()
         outline = self.outline.at(x[:3])
         groups = [nearest(fixed_contacts(outline, self.fixed, self.owners), FIXED_CONTACTS)]
-        for finger, centre in enumerate(as_points(x[3:])):
-            body = finger - len(self.radii)
-            groups.append(nearest(finger_contacts(outline, centre, self.radii[finger], body), 2))
+        groups += [nearest(of_finger, 2) for of_finger in self.hand.contacts(outline, x[3:])]
         return Contacts(*(xp.concatenate(arrays) for arrays in zip(*groups, strict=True)))
 
 

@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 
 GRAVITY = 9.81
+PERIOD = 0.01  # seconds between two commands
+NODE = 0.1  # seconds between two nodes of a funnel
 TOUCHING = 1e-4  # People round their numbers, so bodies this near to each other, or this far inside, are touching.
 
 Point = tuple[float, float]
@@ -60,6 +62,19 @@ class Finger:
 
 
 @dataclass(frozen=True)
+class Gripper:
+    """It makes a scene's two fingers the right and the left jaw of a parallel gripper.
+
+    Each is then a flat plate, as thick as the finger's diameter, and `at` is its tip.
+    """
+
+    length: float  # of a jaw
+    turning_stiffness: float  # N·m/rad
+    turning_speed: float  # the most at which the target of the angle may move,
+    closing_speed: float  # and that of the opening
+
+
+@dataclass(frozen=True)
 class Servo:
     """Each axis of a finger is a spring to its target, and a damper to the ground."""
 
@@ -108,6 +123,7 @@ class Scene:
     """In a `side` view gravity is along −y. In a `top` view the object lies on a table, and is seen from above.
 
     A state is the object's x, y and θ, and then each finger's x and y. A command is each finger's target.
+    With a gripper, the fingers' four numbers are the left fingertip's x and y, the jaws' angle and their opening.
     """
 
     view: Literal["side", "top"]
@@ -122,10 +138,22 @@ class Scene:
     pace: Pace = Pace()
     area: tuple[Point, ...] = ()  # a convex outline, anticlockwise, that a pushed object's centre should stay in
     reach: tuple[Point, ...] = ()  # an outline that the fingers' centres must stay in
+    gripper: Gripper | None = None
 
     @cached_property
     def first_state(self) -> np.ndarray:
+        if self.gripper:
+            right, left = (complex(*finger.at) for finger in self.fingers)
+            return np.r_[self.start, left.real, left.imag, np.angle(1j * (right - left)), abs(right - left)]
         return np.concatenate([self.start, *(finger.at for finger in self.fingers)])
+
+    @property
+    def top_speeds(self) -> np.ndarray:
+        """The most at which each number of a command may change."""
+        speed = self.servo.speed
+        if self.gripper:
+            return np.array([speed, speed, self.gripper.turning_speed, self.gripper.closing_speed])
+        return np.full(2 * len(self.fingers), speed)
 
     def goal_share(self, poses: np.ndarray) -> np.ndarray:
         """Return how much of the tolerance each pose uses up. It meets the goal if that is at most 1."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..limits import Array
 from .friction import Balance, solve_contacts
-from .geometry import Contacts, as_pairs, as_points, position, rotation, wrench
+from .geometry import APART, position, rotation, wrench
 from .model import Model, Physical
 from .scene import GRAVITY
 
@@ -30,29 +30,38 @@ class Stepped(NamedTuple):
     velocity: Array  # of the centre of mass, and then the rate of turning
     finger_forces: Array  # on the object, as complex numbers
     modes: Array  # of each fixed body, and then each finger
+    gaps: Array  # to each of those, before the step
 
 
 def step(model: Model, physical: Physical, x: Array, velocity: Array, target: Array, h: float) -> Stepped:
-    """Advance the state `x` by `h` seconds, with each finger's servo held at its x and y in `target`.
+    """Advance the state `x` by `h` seconds, with the hand's servos held at the grip `target`.
 
-    The unknown is the displacement of the centre of mass, of the angle and of each finger.
+    The unknown is the displacement of the centre of mass, of the angle and of the hand's axes.
     """
     xp = x.__array_namespace__()
     centre = position(x) + rotation(x[2]) * physical.centre
     contacts = model.contacts(x)
+    hand = model.hand
+    axes = hand.axes(x[3:])
     weight = physical.mass * GRAVITY
 
     inertia = physical.mass * xp.asarray([1, 1, model.gyration**2])
     pull = physical.mass * xp.asarray([model.gravity.real, model.gravity.imag, 0])
-    servo = xp.full(len(target), model.stiffness * (1 + model.lag / h))
+    springs = hand.stiffnesses(model.stiffness)
+
+    def rows(directions: Array) -> Array:
+        """Return the matrix that takes a displacement to how far the object moves past each contact."""
+        of_object = wrench(directions, contacts.point - centre)
+        return xp.concatenate([of_object, -hand.rows(contacts, directions, axes)], axis=1)
+
     balance = Balance(
-        stiffness=xp.concatenate([inertia / h**2, servo]),
-        load=xp.concatenate([pull + inertia * velocity / h, model.stiffness * (target - x[3:])]),
+        stiffness=xp.concatenate([inertia / h**2, springs * (1 + model.lag / h)]),
+        load=xp.concatenate([pull + inertia * velocity / h, springs * (hand.axes(target) - axes)]),
         table=physical.table_friction * weight,
         table_radius=physical.table_radius,
         gap=contacts.gap,
-        normals=_rows(model, contacts, contacts.normal, centre),
-        tangents=_rows(model, contacts, 1j * contacts.normal, centre),
+        normals=rows(contacts.normal),
+        tangents=rows(1j * contacts.normal),
         friction=physical.friction[contacts.body],
         weight=weight,
     )
@@ -60,9 +69,17 @@ def step(model: Model, physical: Physical, x: Array, velocity: Array, target: Ar
 
     angle = x[2] + move[2]
     origin = centre + position(move) - rotation(angle) * physical.centre
-    after = xp.concatenate([xp.stack([origin.real, origin.imag, angle]), x[3:] + move[3:]])
-    on_fingers = pressing @ balance.normals[:, 3:] + rubbing @ balance.tangents[:, 3:]
-    return Stepped(after, move[:3] / h, -as_points(on_fingers), _modes(physical, contacts, pressing, rubbing))
+    after = xp.concatenate([xp.stack([origin.real, origin.imag, angle]), hand.grip(axes + move[3:])])
+    bodies = len(physical.friction)
+    is_of_body = xp.arange(bodies)[:, None] == contacts.body % bodies
+    forces = xp.sum(is_of_body * (pressing + 1j * rubbing) * contacts.normal, axis=1)
+    return Stepped(
+        x=after,
+        velocity=move[:3] / h,
+        finger_forces=forces[-len(model.radii) :],
+        modes=_modes(physical, is_of_body, pressing, rubbing),
+        gaps=xp.min(xp.where(is_of_body, contacts.gap, APART), axis=1),
+    )
 
 
 def gaps(model: Model, x: np.ndarray) -> np.ndarray:
@@ -70,18 +87,8 @@ def gaps(model: Model, x: np.ndarray) -> np.ndarray:
     return model.contacts(x).gap[-2 * len(model.radii) :: 2]
 
 
-def _rows(model: Model, contacts: Contacts, directions: Array, centre: Array) -> Array:
-    """Return the matrix that takes a displacement to how far the object moves past each contact, in its direction."""
-    xp = directions.__array_namespace__()
-    is_of_finger = contacts.body[:, None] == xp.arange(-len(model.radii), 0)
-    of_fingers = as_pairs(-directions[:, None] * is_of_finger)
-    return xp.concatenate([wrench(directions, contacts.point - centre), of_fingers], axis=1)
-
-
-def _modes(physical: Physical, contacts: Contacts, pressing: Array, rubbing: Array) -> Array:
+def _modes(physical: Physical, is_of_body: Array, pressing: Array, rubbing: Array) -> Array:
     xp = pressing.__array_namespace__()
-    bodies = len(physical.friction)
-    is_of_body = xp.arange(bodies)[:, None] == contacts.body % bodies
     normal = xp.sum(is_of_body * pressing, axis=1)
     is_sliding = xp.sum(is_of_body * xp.abs(rubbing), axis=1) > AT_CONE * physical.friction * normal
     closed = xp.where(is_sliding, int(Mode.SLIDING), int(Mode.STICKING))

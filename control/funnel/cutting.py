@@ -35,7 +35,6 @@ HALVINGS = 13  # of a ray's logarithm, in the search for its crossing
 SHORTEST_RAY = -8.0  # the logarithm of the least share of a ray that is searched
 NUDGE = 1e-5  # the step of a finite difference
 SLACK = 1.2  # the effect of errors and disturbances is found at the centre, and counts as this much larger
-LOCAL_SLACK = 1.15  # the same, where it is found at the point itself
 LEAST_ROOM = 1e-6
 WIDEST_STATE = 0.7  # the first box, in the scales of the states,
 WIDEST_COMMAND = 2.0  # and of the lagging and pending commands
@@ -77,14 +76,13 @@ class Cutter:
         self.plant = plant
         self._most_faces = MOST_FACES * plant.d
         self._widest = plant.z_scale * np.where(np.arange(plant.d) < plant.n, WIDEST_STATE, WIDEST_COMMAND)
-        self._chords = CHORDS if plant.readings == 1 else CHORDS // 4  # each of those is tried with every error
         # One function of one shape is all that is compiled. Derivatives are differences of it.
         self._batch = jax.jit(jax.vmap(self._excess, (0, None)))
-        self._units = np.concatenate([self._widest, plant.disturbance, np.tile(plant.error, plant.readings)])
+        self._units = np.concatenate([self._widest, plant.disturbance, plant.error])
 
     def goal(self, z: np.ndarray, u: np.ndarray, reserve: float = 0.0) -> np.ndarray:
         """Return the faces of a polytope about z that lies in the goal. Raises NoRoom."""
-        law = Law(z, z, u, np.zeros((self.plant.m, self.plant.d)))
+        law = Law(z, u, np.zeros((self.plant.m, self.plant.d)))
         no_faces = np.zeros((self._most_faces, self.plant.d))
         return self._cut(self._at_centre(Node(law, z, no_faces), reserve, is_goal=True))
 
@@ -119,7 +117,7 @@ class Cutter:
                 return None
             failing = self._failing(points, centre, rng)
             if not len(failing):
-                failing = self._failing(along_chords(points, self._chords, rng), centre, rng)
+                failing = self._failing(along_chords(points, CHORDS, rng), centre, rng)
             if not len(failing):
                 return faces
             faces = np.vstack([faces, self._cuts(failing, points, centre, level)])
@@ -204,28 +202,9 @@ class Cutter:
     def _use(self, offsets: np.ndarray, centre: Centre) -> np.ndarray:
         """Return each constraint's use at each offset. It is 0 at the centre, and 1 where the constraint fails."""
         with np.errstate(invalid="ignore"):
-            if self.plant.readings == 1:
-                added = self._excesses(offsets, centre.node) - centre.excess
-            else:  # feedback within the step cancels errors best at the centre, so their effect is found at each point
-                excess, effect = self._with_effects(offsets, centre.node)
-                allowed_for = np.where(centre.room < np.inf, -centre.excess - centre.room, np.inf)
-                added = excess - centre.excess + np.maximum(LOCAL_SLACK * effect - allowed_for, 0)
+            added = self._excesses(offsets, centre.node) - centre.excess
             use = added / (centre.room * (1 - centre.reserve))
         return np.where(np.isnan(use), np.inf, use)
-
-    def _with_effects(self, offsets: np.ndarray, node: Node) -> tuple[np.ndarray, np.ndarray]:
-        """Return each excess at each offset, and the most that a steady disturbance and error add to it."""
-        plant = self.plant
-        n = plant.n
-        d = plant.d
-        width = len(self._units)
-        nudges = np.zeros((n + d, width))
-        nudges[:n, d : d + n] = np.diag(plant.disturbance)
-        nudges[n:, d + n :] = np.tile(np.diag(plant.error), plant.readings)
-        nudges = np.vstack([np.zeros(width), nudges[nudges.any(axis=1)]])
-        changes = np.pad(offsets, ((0, 0), (0, width - d)))[:, None] + nudges
-        found = self._excesses(changes.reshape(-1, width), node).reshape(len(offsets), len(nudges), -1)
-        return found[:, 0], np.abs(found[:, 1:] - found[:, :1]).sum(axis=1)
 
     def _excesses(self, changes: np.ndarray, node: Node) -> np.ndarray:
         """Return `_excess` for each row. Columns that are missing count as zero."""
@@ -238,11 +217,11 @@ class Cutter:
     def _excess(self, change: Array, node: Node) -> Array:
         """Return the excess of the goal's limits, the step's, the commands' bounds, and the next polytope's faces.
 
-        `change` is the offset from the centre, then the disturbance, then the error of each reading.
+        `change` is the offset from the centre, then the disturbance, then the error of the measurement.
         """
-        offset, push, errors = jnp.split(change, [self.plant.d, self.plant.d + self.plant.n])
+        offset, push, error = jnp.split(change, [self.plant.d, self.plant.d + self.plant.n])
         z = node.law.z + offset
-        after, within = self.plant.follow(z, node.law, errors.reshape(-1, len(z)), push)
+        after, within = self.plant.follow(z, node.law, error, push)
         faces = (node.next_faces * (after - node.next_z)).sum(axis=1) - 1
         return jnp.concatenate([self.plant.final_excess(z), within, faces])
 

@@ -176,7 +176,7 @@ class Grower:
         later = self.nodes[joins]
         for state, command, reserve in zip(z[::-1], u[::-1], reserves, strict=False):
             A, B, after = self.plant.linearised(state, command)
-            K, cost_to_go = riccati_step(A, B, self.plant.step_cost(state, command), later.cost_to_go)
-            faces = self._cutter.before(Law(state, after, command, K), later.z, later.faces, reserve)
+            K, cost_to_go = riccati_step(A, B, self.plant.step_cost, later.cost_to_go)
+            faces = self._cutter.before(Law(state, command, K), later.z, later.faces, reserve)
             later = Built(state, command, K, A, B, after, joins, faces, cost_to_go)
             yield later

@@ -28,10 +28,9 @@ UNRESOLVED = 1e-4  # a complement whose smaller side is further from zero than t
 
 
 class Law(NamedTuple):
-    """The command is u + K (z − centre). Within the step, the centre goes from `z` to `after`."""
+    """The command is u + K (z − centre), where the centre is `z`."""
 
     z: Array
-    after: Array
     u: Array
     K: Array
 
@@ -47,8 +46,6 @@ class Linearised(NamedTuple):
 class Plant(Actuation):
     """Its methods take one state. Most are for JAX to map and compile."""
 
-    readings = 1  # how many times in a step the state is measured
-
     def __init__(self, task: Task, finer: int = 1) -> None:
         """`finer` multiplies the number of integration steps."""
         super().__init__(task)
@@ -62,7 +59,8 @@ class Plant(Actuation):
         self._lengths = np.repeat(np.divide(self.spans, counts), counts)
 
         on_commands = (task.effort or EFFORT) / self.u_scale**2
-        self._step_cost = np.diag(np.concatenate([np.square(task.weights), np.zeros(self.d - self.n), on_commands]))
+        # An LQR's cost of one step, as a quadratic form in the changes of z and of the command
+        self.step_cost = np.diag(np.concatenate([np.square(task.weights), np.zeros(self.d - self.n), on_commands]))
         self._tangent = jit(with_jacobian(lambda z, command: self.advance(z, command)[0], (0, 1)))
 
     def inputs(self, x: Array, applied: Array) -> Array:
@@ -103,12 +101,9 @@ class Plant(Actuation):
         (x, _), excess = jax.lax.scan(substep, start, (targets, self._lengths))
         return jnp.concatenate([x, self.remember(z, command)]), excess
 
-    def follow(self, z: Array, law: Law, errors: Array, push: Array | float) -> tuple[Array, Array]:
-        """Return z after one step of the law, and the excess of each of `followed_names`.
-
-        `errors` has a row for each reading.
-        """
-        command = law.u + (law.K * (z + errors[0] - law.z)).sum(axis=1)
+    def follow(self, z: Array, law: Law, error: Array, push: Array | float) -> tuple[Array, Array]:
+        """Return z after one step of the law, and the excess of each of `followed_names`."""
+        command = law.u + (law.K * (z + error - law.z)).sum(axis=1)
         after, within = self.advance(z, command, push)
         return after, jnp.concatenate([within.ravel(), self.beyond_bounds(command)])
 
@@ -128,10 +123,6 @@ class Plant(Actuation):
     def linearised(self, z: np.ndarray, command: np.ndarray) -> Linearised:
         (A, B), after = self._tangent(z, command)
         return Linearised(np.asarray(A), np.asarray(B), np.asarray(after))
-
-    def step_cost(self, z: np.ndarray, command: np.ndarray) -> np.ndarray:
-        """Return an LQR's cost of one step, as a quadratic form in the changes of z and of the command."""
-        return self._step_cost
 
     def input_limits(self, x: Array, u: Array) -> list[Limit]:
         """Return the task's input limits, but for those of the commands themselves, which are `bounds`."""

@@ -17,8 +17,6 @@ from ..task import Task
 from .growth import FINER
 from .plant import Law, Plant
 from .polytope import along_chords, corners
-from .servo_plant import ServoPlant
-from .servoed import Servoed
 from .tree import GOAL, Tree
 from .verdict import ROLLOUTS, Verdict, nominal_faults
 
@@ -49,7 +47,7 @@ class Verifier:
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.plant = ServoPlant(task, finer=3) if isinstance(task, Servoed) else Plant(task, finer=3 * FINER)
+        self.plant = Plant(task, finer=3 * FINER)
         self._follow = jax.jit(jax.vmap(self.plant.follow))
         self._final_excess = jit(jax.vmap(self.plant.final_excess))
         self._nominal_step = jit(jax.vmap(self._step_and_inputs))
@@ -89,7 +87,7 @@ class Verifier:
         return after[: plant.n], plant.inputs(z[: plant.n], plant.applied(z, command))
 
     def _trunk_faults(self, tree: Tree) -> Iterator[str]:
-        steps = min(self.task.horizon[0], len(tree.z) - 1)
+        steps = self.task.horizon[0]
         z = tree.z[steps::-1]
         x = z[:, : self.plant.n]
         after, inputs = map(np.asarray, self._nominal_step(z[:-1], tree.u[steps:0:-1]))
@@ -151,14 +149,13 @@ class Verifier:
         """Return where each node's law takes its state, and each limit's excess on the way."""
         plant = self.plant
         count = len(z)
-        # An error that keeps its sign through a step moves the state furthest.
-        errors = np.repeat(plant.error * rng.choice((-1, 1), (count, 1, plant.d)), plant.readings, axis=1)
+        errors = plant.error * rng.choice((-1, 1), (count, plant.d))
         pushes = plant.disturbance * rng.choice((-1, 1), (count, plant.n))
         results = []
         for first in range(0, count, BATCH):
             batch = np.arange(first, first + BATCH) % count
             at = nodes[batch]
-            law = Law(tree.z[at], tree.after[at], tree.u[at], tree.K[at])
+            law = Law(tree.z[at], tree.u[at], tree.K[at])
             results.append(self._follow(z[batch], law, errors[batch], pushes[batch]))
         after, excess = zip(*results, strict=True)
         return np.concatenate(after)[:count], np.concatenate(excess)[:count]

@@ -16,9 +16,9 @@ from .shooting import Shooter
 START_GAUGE = 5  # how far from the goal the start counts as being, where a search ends within 1
 
 
-def plan_trunk(plant: Plant, searches: bool = True) -> Trajectory:
+def plan_trunk(plant: Plant) -> Trajectory:
     """Return the trajectory, in the loop's state. If IPOPT finds none, it starts again from searched guesses."""
-    return optimise(_Commanded(plant), _searched_guesses(plant) if searches else (), is_smooth=False)
+    return optimise(_Commanded(plant), _searched_guesses(plant), is_smooth=False)
 
 
 class _Commanded(Task):
@@ -80,7 +80,7 @@ def _searched_guesses(plant: Plant) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     goal = plant.begin(_meeting(task.goal, xs[-1]))
     usual = np.clip(np.asarray(task.idle(goal[: plant.n]), float)[plant.commanded], *plant.planned_bounds)
     A, B, _ = plant.linearised(goal, usual)
-    cost = plant.step_cost(goal, usual)
+    cost = plant.step_cost
     S = cost[: plant.d, : plant.d]
     for _ in range(steps):
         _, S = riccati_step(A, B, cost, S)

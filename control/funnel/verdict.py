@@ -9,6 +9,7 @@ from ..limits import Limit
 from ..task import Task
 
 ROLLOUTS = 10_000  # that `verify` makes by default, and that a certificate must pass before it is stored
+RISK = 0.025  # the share of a scene's worlds in which a certified motion may fail. 128 in a row show that at 96%.
 DEFECT = 1e-3  # by which a trajectory may miss its own dynamics, in the task's scales
 ROUND_OFF = 1e-4  # by which it may pass a limit, as a share of the limit's value,
 SMALL_VALUE = 0.01  # or of this if that is less
@@ -45,8 +46,12 @@ def nominal_faults(task: Task, x: np.ndarray, after: np.ndarray, inputs: Iterabl
         yield f"the plan does not follow the dynamics of {list(task.states)[state]!r} at node {node}"
 
     steps = len(after)
-    start = task.start(x[0]) if steps == task.horizon[0] else []  # a funnel may reach only part of the way back
-    groups = [(0, start), *enumerate(inputs), *enumerate(map(task.state_limits, x)), (steps, task.goal(x[-1]))]
+    groups = [
+        (0, task.start(x[0])),
+        *enumerate(inputs),
+        *enumerate(map(task.state_limits, x)),
+        (steps, task.goal(x[-1])),
+    ]
     named = set()
     for node, limits in groups:
         for limit in limits:

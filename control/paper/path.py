@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..funnel.servo_funnel import ServoFunnel
 from ..funnel.tree import Tree
 from ..task import Task
 from .pwa import PiecewiseAffine
@@ -34,4 +35,5 @@ class PathFunnel:
     a: np.ndarray  # N+1: ones. The first release stored the scales of Proposition 1 here.
     model: PiecewiseAffine
     sequences: Sequences  # none, except from the first release
-    tree: Tree | None  # the certified funnel of the task's `servoed` model, if it has one
+    tree: Tree | None = None  # only from a plan of format 2: a funnel of leads, whose model is gone
+    funnel: ServoFunnel | None = None  # the certified one, if the task has a scene

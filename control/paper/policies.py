@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..contact.scene import PERIOD
 from ..funnel.linear_program import solve
 from ..funnel.lqr import time_varying_lqr
-from ..funnel.servoed import servo_model_of
+from ..funnel.staged import StagedTask
+from ..funnel.tree import GOAL
 from ..tracking.policy import Policy, Step, check_name
-from ..tracking.servo_law import Place, ServoLaw
+from ..tracking.servo_law import Law, LeadLaw, Place, ServoLaw
 from .lp import TrackingLp
 from .mpc import HORIZON, sequence_lp
 from .path import PathFunnel
@@ -21,7 +23,7 @@ class PathPolicy(Policy):
     """A policy along one trajectory. `decide` remembers nothing, so trackers may share the policy through it."""
 
     has_feedback = True
-    law: ServoLaw | None = None  # of the plan's certified funnel, if the policy follows that
+    law: Law | None = None  # of the plan's certified funnel, if the policy follows that
 
     def __init__(self, plan: PathFunnel) -> None:
         self.plan = plan
@@ -41,14 +43,15 @@ class PathPolicy(Policy):
         law = self.law
         x = task.as_state(x)
         if elapsed is None:
-            elapsed = (self._calls + 0.5) * (law.task.period if law else task.horizon[1])
+            elapsed = (self._calls + 0.5) * (PERIOD if law else task.horizon[1])
         self._calls += 1
         step = self.decide(x, mode, elapsed)
         if law is None:
             return step
         grip = task.grip(x, 0 * self.plan.u[0], 0.0) if grip is None else np.asarray(grip, float)
         lead = law.step(self._place, elapsed, x, grip, mode)
-        if lead is None:
+        if lead is None or self._place.is_doubted:
+            self._place.node = GOAL  # The caller sends only the leads that are certified.
             return step
         return replace(step, branch=law.branch, certified=law.has_gains, lead=lead)
 
@@ -75,9 +78,10 @@ class FunnelPolicy(PathPolicy):
 
     def __init__(self, plan: PathFunnel, aim_at_polytope: bool = False) -> None:
         super().__init__(plan)
-        servo_model = servo_model_of(plan.task)
-        if plan.tree and servo_model:
-            self.law = ServoLaw(servo_model, plan.tree, self.has_gains)
+        if isinstance(plan.task, StagedTask) and plan.funnel:
+            self.law = ServoLaw(plan.task, plan.funnel, self.has_gains)
+        elif isinstance(plan.task, StagedTask) and plan.tree:
+            self.law = LeadLaw(plan.task, plan.tree, self.has_gains)
         into_cube = np.linalg.inv(plan.G[:-1])  # Y_N has no law: it lies in the goal
         self._into_cube = into_cube.swapaxes(0, 1).reshape(-1, plan.x.shape[1])
         self._centres = np.einsum("iab,ib->ai", into_cube, plan.x[:-1]).copy()

@@ -6,7 +6,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cached_property
+from math import ceil
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,7 +14,8 @@ import numpy as np
 
 from ..errors import BadPlan
 from ..funnel.actuation import Actuation
-from ..funnel.servoed import Servoed, servo_model_of
+from ..funnel.servo_funnel import ServoFunnel, state_units
+from ..funnel.staged import StagedTask, scene_of
 from ..funnel.tree import Tree
 from ..funnel.verdict import ROLLOUTS, Verdict
 from ..paper.path import PathFunnel, Sequences
@@ -28,13 +29,15 @@ from .cache import write_whole
 from .inspection import inspect_task
 from .loading import find_task
 from .plan_file import check_path, check_tree
-from .promise import no_promise, promise
+from .promise import MODEL_IS_GONE, no_promise, promise, servo_promise
 
 MakeTask = Callable[[str, dict[str, Any]], Task]
 # For each state by name: its unit, and the funnel's half-width in it at each node of the trajectory.
 Widths = dict[str, tuple[str, np.ndarray]]
 
 LIMIT_GROUPS = ("states", "inputs", "goal")
+TASK_FORMATS = (1, 2, 4)
+SERVO_SHARE = 0.1  # of the rollouts that `verify` makes, for the contact step. Each of those takes far longer.
 _LATER_FORMATS: dict[int, Any] = {}  # by version, the classes that state a FORMAT
 
 
@@ -42,8 +45,8 @@ _LATER_FORMATS: dict[int, Any] = {}  # by version, the classes that state a FORM
 class Plan(ABC):
     """A task's trajectory, and what steers the task along it."""
 
-    # Versions 1 and 2 of the file are the plans of a `Task`. A subclass with a format of its own states its version
-    # here, and has a class method `read` that takes the file's arrays.
+    # TASK_FORMATS are the versions that hold the plan of a `Task`. A subclass with a format of its own states its
+    # version here, and has a class method `read` that takes the file's arrays.
     FORMAT: ClassVar[int]
 
     task: Task
@@ -124,7 +127,7 @@ class Plan(ABC):
     def from_bytes(data: bytes, make_task: MakeTask | None = None) -> "Plan":
         """`make_task` gets the task's name, or else its source, and its parameters. Shipped tasks need none."""
         with reading_a_plan():
-            file = read_arrays(data, newest=max([2, *_LATER_FORMATS]))
+            file = read_arrays(data, newest=max([*TASK_FORMATS, *_LATER_FORMATS]))
             version = int(file["version"])
             if version in _LATER_FORMATS:
                 return _LATER_FORMATS[version].read(file)
@@ -140,7 +143,7 @@ class Plan(ABC):
                 check_tree(file, task)
                 return TreePlan(**common, tree=_read_tree(file))
             check_path(file, task)
-            return PathPlan(**common, **_read_path(file), tree=_read_tree(file) if version == 2 else None)
+            return PathPlan(**common, **_read_path(file))
 
     def _arrays(self) -> dict[str, Any]:
         """Return what its file holds beyond the task and the trajectory."""
@@ -171,8 +174,7 @@ class TreePlan(Plan):
     def verify(self, rollouts: int = ROLLOUTS, seed: int = 0, inflate: float = 1.0) -> Verdict:
         from ..funnel.tree_check import Verifier  # it loads JAX
 
-        if not isinstance(self.task, Servoed):  # such a model is ours, and its whole task has been inspected
-            inspect_task(self.task)
+        inspect_task(self.task)
         steps, n = len(self.u), len(self.task.states)
         has_trunk = np.array_equal(self.tree.z[steps::-1, :n], self.x)
         has_commands = np.array_equal(self.tree.u[steps:0:-1], self.u)
@@ -183,17 +185,10 @@ class TreePlan(Plan):
         return promise(self.task, self.tree)
 
     def half_widths(self) -> dict[str, Widths]:
-        from ..funnel.polytope import corners  # it loads SciPy
-
-        rng = np.random.default_rng(0)
-        extents = [np.ptp(corners(self.tree.faces_of(node), rng)[0], axis=0) for node in range(len(self.x))]
-        return {"half-width": _by_state(self.task, np.array(extents[::-1]) / 2)}
+        return {"half-width": _tree_widths(self.tree, len(self.x), self.task.states)}
 
     def _arrays(self) -> dict[str, Any]:
-        arrays: dict[str, Any] = {f"tree_{part.name}": getattr(self.tree, part.name) for part in fields(Tree)}
-        arrays["tree_state_names"] = list(self.task.states)
-        arrays["tree_state_units"] = list(self.task.states.values())
-        return arrays
+        return _tree_arrays(self.tree, self.task.states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,23 +197,11 @@ class PathPlan(PathFunnel, Plan):
 
     @property
     def version(self) -> int:
-        return 2 if self.tree else 1
+        return 4 if self.funnel else 2 if self.tree else 1
 
     @property
     def is_certified(self) -> bool:
-        return self.servoed is not None
-
-    @cached_property
-    def servo_model(self) -> Servoed[Task] | None:
-        """The model that its certificate is for, if it has one."""
-        return servo_model_of(self.task) if self.tree else None
-
-    @cached_property
-    def servoed(self) -> TreePlan | None:
-        """The certified part, in the state and the commands of that model."""
-        if not self.tree or not self.servo_model:
-            return None
-        return TreePlan(self.servo_model, self.tree.z[::-1], self.tree.u[:0:-1], self.cost, self.tree)
+        return bool(self.funnel or self.tree)
 
     def covers(self, x: Any) -> bool:
         state = self.task.as_state(x)
@@ -232,15 +215,19 @@ class PathPlan(PathFunnel, Plan):
 
         inspect_task(self.task)
         verdict = verify_path(replace(self, a=self.a * inflate), rollouts, seed)
-        return verdict + self.servoed.verify(rollouts, seed, inflate) if self.servoed else verdict
+        if self.funnel:
+            return verdict + self._verify_funnel(self.funnel, ceil(SERVO_SHARE * rollouts), seed, inflate)
+        return verdict + Verdict(0, 0, 0, [MODEL_IS_GONE] if self.tree else [])
 
     def promise(self) -> str:
-        return self.servoed.promise() if self.servoed else no_promise(self.task)
+        if self.funnel and isinstance(self.task, StagedTask) and (scene := self.task.scene):
+            return servo_promise(self.task, scene, self.funnel)
+        return f"It promises nothing, since {MODEL_IS_GONE}." if self.tree else no_promise(self.task)
 
     def half_widths(self) -> dict[str, Widths]:
-        widths = {"half-width": _by_state(self.task, self.a[:, None] * np.abs(self.G).sum(axis=2))}
-        if self.servoed:
-            widths["certified"] = self.servoed.half_widths()["half-width"]
+        widths = {"half-width": _by_state(self.task.states, self.a[:, None] * np.abs(self.G).sum(axis=2))}
+        if tree := self._servo_tree:
+            widths["certified"] = _tree_widths(tree, len(tree.z), self._servo_states(tree))
         return widths
 
     def _arrays(self) -> dict[str, Any]:
@@ -249,15 +236,38 @@ class PathPlan(PathFunnel, Plan):
         groups = {name: getattr(model, name) for name in LIMIT_GROUPS} | {"sequences": self.sequences}
         for name, group in groups.items():
             arrays |= {f"{name}_{part}": array for part, array in vars(group).items()}
-        return arrays | (self.servoed._arrays() if self.servoed else {})
+        if tree := self._servo_tree:
+            arrays |= _tree_arrays(tree, self._servo_states(tree))
+        if self.funnel:
+            arrays |= {"entry": self.funnel.entry, "entries": self.funnel.entries}
+        return arrays
+
+    @property
+    def _servo_tree(self) -> Tree | None:
+        return self.funnel.tree if self.funnel else self.tree
+
+    def _servo_states(self, tree: Tree) -> dict[str, str]:
+        assert isinstance(self.task, StagedTask)
+        return state_units(self.task.coordinates, servos=tree.z.shape[1] - len(self.task.coordinates))
+
+    def _verify_funnel(self, funnel: ServoFunnel, rollouts: int, seed: int, inflate: float) -> Verdict:
+        from ..funnel.staging import verify_funnel  # it loads JAX
+
+        scene = scene_of(self.task)
+        if scene is None or not isinstance(self.task, StagedTask):
+            return Verdict(0, 0, 0, ["its task no longer has the scene that was certified"])
+        return verify_funnel(self.task, scene, funnel, rollouts, seed, inflate)
 
 
 def _read_path(file: Arrays) -> dict[str, Any]:
-    """Return the fields of the paper's funnel."""
+    """Return the fields of the paper's funnel, and of the one for position servos."""
     limits = [_read_group(file, name, Rows) for name in LIMIT_GROUPS]
     model = PiecewiseAffine(file["A"], file["B"], file["c"], *limits)
     sequences = _read_group(file, "sequences", Sequences)
-    return {"G": file["G"], "theta": file["theta"], "a": file["a"], "model": model, "sequences": sequences}
+    path = {"G": file["G"], "theta": file["theta"], "a": file["a"], "model": model, "sequences": sequences}
+    if file["version"] == 4:
+        return path | {"funnel": ServoFunnel(_read_tree(file), file["entry"], int(file["entries"]))}
+    return path | {"tree": _read_tree(file) if file["version"] == 2 else None}
 
 
 def _read_tree(file: Arrays) -> Tree:
@@ -269,8 +279,22 @@ def _read_group(file: Arrays, name: str, kind: Any) -> Any:
     return kind(*(file[f"{name}_{part.name}"] for part in fields(kind)))
 
 
-def _by_state(task: Task, widths: np.ndarray) -> Widths:
-    return {name: (unit, widths[:, k]) for k, (name, unit) in enumerate(task.states.items())}
+def _tree_arrays(tree: Tree, states: dict[str, str]) -> dict[str, Any]:
+    arrays = {f"tree_{part.name}": getattr(tree, part.name) for part in fields(Tree)}
+    return arrays | {"tree_state_names": list(states), "tree_state_units": list(states.values())}
+
+
+def _tree_widths(tree: Tree, nodes: int, states: dict[str, str]) -> Widths:
+    """Return the half-widths of a tree's first polytopes, in order of time."""
+    from ..funnel.polytope import corners  # it loads SciPy
+
+    rng = np.random.default_rng(0)
+    widths = [np.ptp(corners(tree.faces_of(node), rng)[0], axis=0) / 2 for node in reversed(range(nodes))]
+    return _by_state(states, np.array(widths))
+
+
+def _by_state(states: dict[str, str], widths: np.ndarray) -> Widths:
+    return {name: (unit, widths[:, k]) for k, (name, unit) in enumerate(states.items())}
 
 
 def _shipped_task(name: str, params: dict[str, Any]) -> Task:

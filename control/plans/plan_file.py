@@ -4,7 +4,8 @@ import numpy as np
 
 from ..errors import BadPlan
 from ..funnel.actuation import Actuation
-from ..funnel.servoed import servo_model_of
+from ..funnel.servo_funnel import SAMPLES
+from ..funnel.staged import StagedTask
 from ..loop import Loop
 from ..task import Task
 from .archive import Arrays
@@ -24,11 +25,23 @@ def check_path(file: Arrays, task: Task) -> None:
         shapes |= {f"{group}_C": (*rows, width), f"{group}_low": rows, f"{group}_high": rows}
     _check_shapes(file, shapes, task)
     if file["version"] > 1:
-        if (servoed := servo_model_of(task)) is None:
-            raise BadPlan(f"the task {task.name!r} no longer has the `servoed` model that was certified. Plan again.")
-        _check_nodes(file, servoed, least=2)
-        if not np.array_equal(file["tree_next"][1:], np.arange(len(file["tree_next"]) - 1)):
-            raise BadPlan("its tree is damaged. Plan again.")
+        _check_servo_funnel(file, task)
+
+
+def _check_servo_funnel(file: Arrays, task: Task) -> None:
+    if not (isinstance(task, StagedTask) and task.is_staged):
+        raise BadPlan(f"the task {task.name!r} no longer moves as the one that was certified. Plan again.")
+    n = len(task.coordinates)
+    m = len(task.prices.leads)
+    has_entry = file["version"] > 2
+    _check_nodes(file, task, n, m, n + m * has_entry, least=2)
+    steps = len(file["tree_next"]) - 1
+    is_whole = np.array_equal(file["tree_next"][1:], np.arange(steps))
+    if has_entry:
+        _check_shapes(file, {"entry": (n,), "entries": ()}, task)
+        is_whole &= bool((file["entry"] > 0).all() and 1 <= file["entries"] <= steps * SAMPLES)
+    if not is_whole:
+        raise BadPlan("its tree is damaged. Plan again.")
 
 
 def check_tree(file: Arrays, task: Task) -> None:
@@ -36,18 +49,16 @@ def check_tree(file: Arrays, task: Task) -> None:
         raise BadPlan(f"the task {task.name!r} no longer has the `loop` that it was made for. Plan again.")
     steps = task.horizon[0]
     _check_shapes(file, {"x": (steps + 1, len(task.states)), "u": (steps, len(task.loop.commands))}, task)
-    _check_nodes(file, task, least=steps + 1)
-
-
-def _check_nodes(file: Arrays, task: Task, least: int) -> None:
     loop = Actuation(task)
+    _check_nodes(file, task, loop.n, loop.m, loop.d, least=steps + 1)
+
+
+def _check_nodes(file: Arrays, task: Task, n: int, m: int, d: int, least: int) -> None:
+    """The tree is for n states that may be disturbed and m commands, and its z has d numbers."""
     ends = file["tree_ends"]
     after = file["tree_next"]
-    n = loop.n
-    m = loop.m
-    d = loop.d
     nodes = ends.size
-    faces = file["tree_faces"].size // loop.d
+    faces = file["tree_faces"].size // d
     tree = {
         "z": (nodes, d), "u": (nodes, m), "K": (nodes, m, d), "A": (nodes, d, d), "B": (nodes, d, m),
         "after": (nodes, d), "next": (nodes,), "faces": (faces, d), "ends": (nodes,), "bounds": (2, m),

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ..errors import BadTask, Infeasible
-from ..funnel.servoed import servo_model_of
+from ..funnel.staged import StagedTask, scene_of
 from ..funnel.tree import Tree
 from ..loop import Loop, Starts
 from ..paper.path import Sequences
@@ -46,7 +46,7 @@ def _compute(task: Task, progress: Callable[[str], None]) -> Plan:
 
 
 def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
-    from ..funnel.servo_funnel import certify
+    from ..funnel.staging import certify
     from ..optimise.trajectory import optimise
     from ..paper.funnel import build_funnel
     from ..paper.linearise import linearise
@@ -57,17 +57,18 @@ def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
     u = trajectory.u
     progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
     model = linearise(task, x, u)
-    servo_model = servo_model_of(task)
-    progress("building the funnel (ECOS)" + (", and certifying it for position servos (jaxopt)" if servo_model else ""))
+    scene = scene_of(task)
+    progress("building the funnel (ECOS)" + (", and certifying it for position servos (JAX)" if scene else ""))
     remarks = []
     with ThreadPoolExecutor(1) as pool:  # ECOS lets other threads run
-        certifying = pool.submit(certify, servo_model, x, u, remarks.append) if servo_model else None
+        is_staged = scene is not None and isinstance(task, StagedTask)
+        certifying = pool.submit(certify, task, scene, x, u, remarks.append) if is_staged else None
         G, theta = build_funnel(task, x, u, model)
-        tree = certifying.result() if certifying else None
+        funnel = certifying.result() if certifying else None
     for remark in remarks:
         progress(remark)
     sequences = Sequences.none(len(task.states))
-    return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, sequences, tree)
+    return PathPlan(task, x, u, trajectory.cost, G, theta, np.ones(len(x)), model, sequences, funnel=funnel)
 
 
 def _plan_tree(task: Task, progress: Callable[[str], None]) -> Plan:

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from ..funnel.tree import Tree
+from ..funnel.enclosing import chain
 from .rollouts import Law, Rollouts
 from .stroke import Stroke, pose_error
 from .workspace import Workspace
-
-WIDENING = 1.5  # for the worlds that were not drawn
-UNMODELLED = 0.001  # metres along each face, for what the contact step leaves out
 
 
 def enclose(
@@ -19,26 +16,14 @@ def enclose(
     steps, inputs = law.u.shape
     size = law.z.shape[1]
     scale = np.r_[1 / space.pose_scale, np.ones(size - 3)]
-    deviations = (rollouts.z[good] - law.z) / scale
-    faces = [_faces(deviations[:, node]) / scale for node in range(steps + 1)]
-
-    def from_the_end(of_steps: np.ndarray) -> np.ndarray:
-        return np.concatenate([np.zeros_like(of_steps[:1]), of_steps[::-1]])
-
-    A, B, after = linear
-    tree = Tree(
-        z=law.z[::-1],
-        u=from_the_end(law.u),
-        K=from_the_end(law.K),
-        A=from_the_end(A),
-        B=from_the_end(B),
-        after=from_the_end(after),
-        next=np.maximum(np.arange(steps + 1) - 1, 0),
-        faces=np.concatenate(faces[::-1]),
-        ends=np.cumsum([len(each) for each in faces]),
-        bounds=np.outer([-1, 1], np.full(inputs, space.scene.servo.speed)),
+    tree = chain(
+        (law.z, law.u, law.K),
+        linear,
+        deviations=list(np.swapaxes(rollouts.z[good] - law.z, 0, 1)),
+        scale=scale,
+        own_axes=3,
+        top_speeds=space.scene.top_speeds,
         error=np.r_[pose_error(space), np.zeros(size - 3)],
-        disturbance=np.zeros(size - inputs),
         z_scale=space.standoff * scale,
         u_scale=np.full(inputs, space.speed),
     )
@@ -54,12 +39,3 @@ def enclose(
         failures=int((~good).sum()),
         peak_force=float(rollouts.peak_forces[good].max()),
     )
-
-
-def _faces(deviations: np.ndarray) -> np.ndarray:
-    """Return faces across the deviations' principal axes and across the pose's own, on both sides of the origin."""
-    axes = np.linalg.eigh(deviations.T @ deviations)[1].T
-    axes = np.vstack([axes, np.eye(len(axes))[:3]])
-    normals = np.vstack([axes, -axes])
-    reaches = np.maximum((deviations @ normals.T).max(axis=0), 0)
-    return normals / (WIDENING * reaches + UNMODELLED)[:, None]

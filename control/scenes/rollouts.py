@@ -1,24 +1,19 @@
-"""A stroke's closed loop in the contact step, for many worlds at once. This is where a scene's planner uses JAX."""
+"""A stroke's closed loop in the contact step, for many worlds at once. It loads JAX."""
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import shapely
 
 from ..contact.geometry import as_points, position
-from ..contact.model import Model, Physical
+from ..contact.model import Physical
 from ..contact.scene import wrap
-from ..contact.step import Stepped, step
-from ..limits import Array
-from ..optimise import jit
-from .stroke import FEEDBACK_SHARE, entry, is_astray, pose_error, target_velocity
+from ..funnel.worlds import Errors, Servos, Worlds, in_box, jacobians
+from .stroke import FEEDBACK_SHARE, entry, is_astray, pose_error
 from .trim import Trim
-from .workspace import NODE, PERIOD, Workspace
+from .workspace import NODE, Workspace
 
 BATCH = 32  # Only this one shape is compiled.
-SUBSTEPS = 4  # in each step between two nodes
 SETTLING = 8  # steps that a falling object gets, after the stroke
 FLUNG = 4.0  # times the speed in contact: the fastest that the object may move while it is held
 LANDING = 0.6  # of the object's size: how far from its planned rest a fall may end
@@ -53,7 +48,7 @@ def linearise(space: Workspace, z: np.ndarray, u: np.ndarray) -> tuple[np.ndarra
     for first in range(0, len(u), BATCH):
         chosen = np.minimum(first + np.arange(BATCH), len(u) - 1)
         arguments = z[chosen], u[chosen], velocities[chosen], space.scene.servo.delay
-        (A, B), after = _jacobians(space.model, space.nominal, *arguments)
+        (A, B), after = jacobians(space.model, space.nominal, *arguments)
         found.append((A, B, after))
     A, B, after = (np.concatenate(parts)[: len(u)] for parts in zip(*found, strict=True))
     return A, B, after
@@ -63,21 +58,26 @@ def roll_out(
     space: Workspace, law: Law, lets_go: int, end: np.ndarray, rng: np.random.Generator, inflate: float = 1.0
 ) -> Rollouts:
     """Run a batch of worlds from the ranges, each from its own start within the entry and with its own errors."""
-    worlds = _Worlds(space, law.z[0], inflate * entry(space), law.trim.radius_share, rng)
+    physical = Physical.drawn(space.scene, space.origin, BATCH, rng)
+    physical = physical._replace(table_radius=law.trim.radius_share * physical.table_radius)
+    errors = Errors(pose_error(space), BATCH, rng)
+    worlds = _at_rest(space, physical, law.z[0], in_box(inflate * entry(space), BATCH, rng))
     trims = np.zeros(BATCH)
     states = [worlds.z]
-    measured = [worlds.measure()]
+    measured = [errors.added_to(worlds.z)]
     for index, (u, K) in enumerate(zip(law.u, law.K, strict=True)):
         planned = law.z[index : index + 2]
-        worlds.advance(planned + trims[:, None, None] * law.trim.sideways[index], u, K)
+        # An error of the measurement acts as the opposite error of the plan.
+        moved = trims[:, None, None] * law.trim.sideways[index] - errors.latest[:, None]
+        worlds.follow(planned + moved, u, K)
         states.append(worlds.z)
-        measured.append(worlds.measure())
+        measured.append(errors.added_to(worlds.z))
         trims = law.trim.updated(space, trims, index + 1, planned, np.stack(measured[-2:], axis=1))
     z = np.stack(states, axis=1)
 
     falls = space.distance(end, law.z[-1, :3]) > 1e-6
     for _ in range(SETTLING if falls else 1):
-        worlds.wait()
+        worlds.move(0 * law.u[0])
     ends = worlds.z[:, :3]
     is_lost = _has_landed_elsewhere(space, ends, end) if falls else is_astray(space, ends, end)
 
@@ -94,52 +94,17 @@ def roll_out(
     return Rollouts(z, ends, worlds.peak_forces, faults)
 
 
-class _Worlds:
-    """A batch of worlds in motion. The error of each one's measurements is part lasting and part noise."""
-
-    def __init__(
-        self, space: Workspace, start: np.ndarray, entry: np.ndarray, radius_share: float, rng: np.random.Generator
-    ) -> None:
-        scene = space.scene
-        self._rng = rng
-        self._model = jax.device_put(space.model)
-        physical = Physical.drawn(scene, space.origin, BATCH, rng)
-        self._physical = jax.device_put(physical._replace(table_radius=radius_share * physical.table_radius))
-        self._limits = np.array([scene.servo.delay, FEEDBACK_SHARE * space.speed, scene.servo.speed])
-        self._inputs = 2 * len(scene.fingers)
-
-        lasting_shares = rng.uniform(size=(BATCH, 1))
-        self._lasting = lasting_shares * _in_box(pose_error(space), rng)
-        self._noise = (1 - lasting_shares) * pose_error(space)
-        self._errors = np.zeros((BATCH, len(start)))
-
-        self.z = np.tile(start, (BATCH, 1))
-        self.z[:, :3] += _in_box(entry, rng)
-        if scene.view == "side":  # Of the entry's poses, only those in which the object rests are possible.
-            self.z[:, 1:3] = start[1:3]
-        self.peak_forces = np.zeros(BATCH)
-        self._velocity: Array = np.zeros((BATCH, 3))
-        self.wait()  # This takes an object that was drawn inside a wall out of it.
-        self._velocity = np.zeros((BATCH, 3))
-
-    def measure(self) -> np.ndarray:
-        """Draw the errors of the next step, and return the states with them."""
-        self._errors[:, :3] = self._lasting + self._noise * _in_box(np.ones(3), self._rng)
-        return self.z + self._errors
-
-    def advance(self, planned: np.ndarray, u: np.ndarray, K: np.ndarray) -> None:
-        """Go to the next node. `planned` holds each world's planned states at this node and at that one."""
-        # An error of the measurement acts as the opposite error of the plan.
-        planned = planned - self._errors[:, None]
-        z, self._velocity, forces = _advance(
-            self._model, self._physical, self.z, self._velocity, planned, u, K, self._limits
-        )
-        self.z = np.asarray(z)
-        self.peak_forces = np.maximum(self.peak_forces, np.asarray(forces))
-
-    def wait(self) -> None:
-        size = self.z.shape[1]
-        self.advance(np.zeros((BATCH, 2, size)), np.zeros(self._inputs), np.zeros((self._inputs, size)))
+def _at_rest(space: Workspace, physical: Physical, start: np.ndarray, offsets: np.ndarray) -> Worlds:
+    """Return worlds whose objects lie at these offsets from the planned start."""
+    scene = space.scene
+    z = np.tile(start, (BATCH, 1))
+    z[:, :3] += offsets
+    if scene.view == "side":  # Of the entry's poses, only those in which the object rests are possible.
+        z[:, 1:3] = start[1:3]
+    worlds = Worlds(space.model, physical, Servos(scene.servo.delay, FEEDBACK_SHARE * space.speed, scene.top_speeds), z)
+    worlds.move(0 * scene.top_speeds)  # This takes an object that was drawn inside a wall out of it.
+    worlds.velocity = np.zeros((BATCH, 3))
+    return worlds
 
 
 def _has_landed_elsewhere(space: Workspace, ends: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -153,54 +118,3 @@ def _hits(space: Workspace, fingers: np.ndarray) -> np.ndarray:
         barred = space.fixed.buffer(radius - space.scene.error.position)
         hits |= shapely.contains_xy(barred, np.real(fingers[..., finger]), np.imag(fingers[..., finger])).any(axis=1)
     return hits
-
-
-def _in_box(half_widths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return a point for each world. Half of the coordinates are on the box's faces."""
-    return half_widths * np.clip(rng.uniform(-2, 2, (BATCH, len(half_widths))), -1, 1)
-
-
-def _step_loop(
-    model: Model, physical: Physical, z: Array, u: Array, velocity: Array, delay: float, h: float
-) -> tuple[Array, Stepped]:
-    """Return the loop's next state. The target that is in force has moved on by the step, less the delay."""
-    x, target = jnp.split(z, [len(z) - len(u)])
-    stepped = step(model, physical, x, velocity, target + u * (h - delay + PERIOD / 2), h)
-    return jnp.concatenate([stepped.x, target + u * h]), stepped
-
-
-def _advance_one(
-    model: Model,
-    physical: Physical,
-    z: Array,
-    velocity: Array,
-    planned: Array,
-    u: Array,
-    K: Array,
-    limits: Array,
-) -> tuple[Array, Array, Array]:
-    """Go from one node to the next under the law. Return the state, the velocity, and the greatest finger force."""
-    delay, most_feedback, top_speed = limits
-
-    def substep(carry: tuple[Array, Array], share: Array) -> tuple[tuple[Array, Array], Array]:
-        z, velocity = carry
-        deviation = z - (1 - share) * planned[0] - share * planned[1]
-        command = target_velocity(u, K @ deviation, most_feedback, top_speed)
-        after, stepped = _step_loop(model, physical, z, command, velocity, delay, NODE / SUBSTEPS)
-        return (after, stepped.velocity), jnp.abs(stepped.finger_forces).max()
-
-    (z, velocity), forces = jax.lax.scan(substep, (z, velocity), jnp.arange(SUBSTEPS) / SUBSTEPS)
-    return z, velocity, forces.max()
-
-
-def _jacobian_one(
-    model: Model, physical: Physical, z: Array, u: Array, velocity: Array, delay: float
-) -> tuple[Array, Array]:
-    def after(z: Array, u: Array) -> tuple[Array, Array]:
-        return (_step_loop(model, physical, z, u, velocity, delay, NODE)[0],) * 2
-
-    return jax.jacfwd(after, (0, 1), has_aux=True)(z, u)
-
-
-_advance = jax.jit(jax.vmap(_advance_one, (None, 0, 0, 0, 0, None, None, None)))
-_jacobians = jit(jax.vmap(_jacobian_one, (None, None, 0, 0, 0, None)))

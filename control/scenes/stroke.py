@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..contact.scene import wrap
+from ..funnel.servo_funnel import target_velocity as target_velocity
 from ..funnel.tree import Tree
-from ..limits import Array
 from .trim import Trim
 from .workspace import Workspace
 
@@ -45,13 +45,6 @@ class Stroke:
     def node(self, step: int) -> int:
         """Return the tree's node at which a step begins."""
         return self.steps - step
-
-
-def target_velocity(u: Array, feedback: Array, most_feedback: float, top_speed: float) -> Array:
-    """Return the planned velocity with its feedback. Too much feedback is scaled down, and keeps its direction."""
-    xp = u.__array_namespace__()
-    size = xp.sqrt(xp.sum(feedback**2))
-    return xp.clip(u + feedback * most_feedback / xp.maximum(size, most_feedback), -top_speed, top_speed)
 
 
 def pose_error(space: Workspace) -> np.ndarray:

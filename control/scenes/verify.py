@@ -1,17 +1,12 @@
 """What a scene's certificate promises, and a test of that in fresh worlds."""
 
-from collections import Counter
-
 import numpy as np
-from scipy.special import bdtrc
 
 from ..contact.scene import Scene
-from ..funnel.verdict import Verdict
+from ..funnel.enclosing import is_outside, judge
+from ..funnel.verdict import RISK, Verdict
 from .stroke import Stroke, entry, is_in_entry
 from .workspace import NODE, Workspace
-
-RISK = 0.025  # the share of worlds in which a certified stroke may fail. 128 in a row show that with 96% confidence.
-DOUBT = 0.01  # A count of failures that is less likely than this, at that risk, refutes the certificate.
 
 
 def covers(scene: Scene, strokes: list[Stroke], x: np.ndarray) -> bool:
@@ -47,12 +42,7 @@ def verify_strokes(scene: Scene, strokes: list[Stroke], rollouts: int, seed: int
         batches = [roll_out(space, law, stroke.lets_go, stroke.end, rng, inflate) for _ in range(0, rollouts, BATCH)]
         faults = np.concatenate([batch.faults for batch in batches])
         escapes = _escapes(stroke, np.concatenate([batch.z for batch in batches]))
-        failures = np.count_nonzero(escapes | (faults != ""))
-        complaints = []
-        if bdtrc(failures - 1, len(faults), RISK) < DOUBT:
-            causes = Counter(np.where(faults != "", faults, "it leaves its funnel")[escapes | (faults != "")].tolist())
-            complaints = [f"stroke {number} fails in {failures} of {len(faults)} worlds: {causes.most_common(1)[0][0]}"]
-        verdict += Verdict(len(faults), int(escapes.sum()), int((faults != "").sum()), complaints)
+        verdict += judge(f"stroke {number}", faults, escapes)
     return verdict
 
 
@@ -60,8 +50,7 @@ def _escapes(stroke: Stroke, z: np.ndarray) -> np.ndarray:
     """Say of each rollout whether it is outside a polytope at some certified node."""
     escapes = np.zeros(len(z), bool)
     for step in range(stroke.certified + 1):
-        faces = stroke.tree.faces_of(stroke.node(step))
-        escapes |= ~((z[:, step] - stroke.z[step]) @ faces.T <= 1).all(axis=1)
+        escapes |= is_outside(stroke.tree, stroke.node(step), z[:, step] - stroke.z[step])
     return escapes
 
 

@@ -20,11 +20,13 @@ UNSOLVED_FOR = 0.08  # without a solution of the LP, before backing off
 STUCK_FOR = 5.0  # without reaching a later node, before backing off
 LEG_TIME = 1.5  # after which a leg of the approach counts as done, though something is in the way
 
+STALE = 0.18  # seconds: the state from an older frame is not known well enough for a certificate
 BLIND_FOR = 5.0  # seconds without a frame, before giving up
 PAUSE = 0.5  # seconds between two steps, past which the robot or the tracker must have been stopped
 OVERRUN = 0.05  # seconds past the plan's end at which a policy with no feedback takes the goal to be reached
 PASSING = 1 / 3  # how near the robot must come to a waypoint, in the task's `grip_scale`
 ARRIVING = 1 / 9  # and to the last one
+SERVO_RESPONSE = 0.04  # seconds by which commands run ahead, when Algorithm 1 takes over from the certified law
 CLEAR_LEG = 1  # at the end of this leg of an approach, the robot is clear of the object
 FURTHEST_JUMP = 2  # nodes by which a predicted state may count as being ahead of the next node, or behind it
 
@@ -106,10 +108,13 @@ class TaskTracker(Tracker[Observation, str]):
         if memory.approaches and now.time > memory.stepped_at + PAUSE:
             self.resume(now.time - memory.stepped_at)
         branch = self.cycle(now)
-        if self._certified_command is None or not np.array_equal(memory.command, self._certified_command):
-            memory.place.node = GOAL  # the certificate holds only while its own commands are sent
+        place = memory.place
+        if self.policy.law is None or self._certified_command is None:
+            place.node = GOAL
+        elif not np.array_equal(memory.command, self._certified_command):
+            self.policy.law.overrule(place, memory.command)
         memory.stepped_at = now.time
-        is_certified = memory.place.node != GOAL and branch == "funnel"
+        is_certified = place.node != GOAL and not place.is_doubted and branch == "funnel"
         step = Step(branch, memory.index, self._u, certified=is_certified, news=self.news or None)
         return Action(step, memory.command, now.x - memory.offset)
 
@@ -175,7 +180,7 @@ class TaskTracker(Tracker[Observation, str]):
         memory = self.memory
         x = now.x - memory.offset
         law = self.policy.law if self.settings.certified else None
-        lead = law.step(memory.place, now.time, now.x, now.grip, now.mode) if law else None
+        lead = law.step(memory.place, now.time, now.x, now.grip, now.mode, self.is_trusted(now)) if law else None
         if law and lead is not None:
             step = Step(law.branch, self.policy.nearest(x), lead=lead)
         else:
@@ -225,7 +230,11 @@ class TaskTracker(Tracker[Observation, str]):
         errors = (now.x - self.memory.offset - self.plan.x[:-1]) * (self.task.weights * is_position)
         return int(np.square(errors).sum(axis=1).argmin())
 
-    # A skill may change these five.
+    # A skill may change these six.
+
+    def is_trusted(self, now: Observation) -> bool:
+        """Return whether the errors of the observed state are within the bounds that the certificate assumes."""
+        return now.age <= STALE
 
     def legs(self, now: Observation) -> list[Leg]:
         """Return the way into contact."""
@@ -279,7 +288,7 @@ class TaskTracker(Tracker[Observation, str]):
             memory.solved_at = now.time
             memory.touched_at = now.time
             _, dt = self.task.horizon
-            memory.aim = step.index + self.policy.law.task.response / dt  # for Algorithm 1, should it take over
+            memory.aim = step.index + SERVO_RESPONSE / dt  # for Algorithm 1, should it take over
         elif step.next_state is not None:
             predicted = self._progress(step.index, step.next_state)
             memory.aim = self.aim(now, predicted)

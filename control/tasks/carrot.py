@@ -8,11 +8,11 @@ from typing import Annotated
 from annotated_types import Ge, Gt
 
 from ..shapes.section import Section
-from ..skills.flip.task import Flip
+from ..skills.flip.scene import StagedFlip
 
 
 @dataclass(frozen=True)
-class Carrot(Flip):
+class Carrot(StagedFlip):
     name = "carrot"
 
     radius: Annotated[float, Gt(0)] = 0.036

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from annotated_types import Ge, Gt
+from annotated_types import Ge, Gt, Le
 
 from ..errors import BadTask
 from ..shapes import Axis, BadShape, Unit, read_outline
 from ..shapes.section import Section
 from ..skills.flip.flippable import check_flippable
-from ..skills.flip.task import Flip
+from ..skills.flip.scene import StagedFlip
 
 
 @dataclass(frozen=True)
-class FlipShape(Flip):
+class FlipShape(StagedFlip):
     """Give a `shape` file or an `outline`. The task keeps only the outline, so its plan needs no file."""
 
     name = "flip-shape"
@@ -31,8 +31,12 @@ class FlipShape(Flip):
     dt: Annotated[float, Gt(0)] = 0.01
     axis: Axis | None = field(default=None, repr=False)
     size: float | None = field(default=None, repr=False)
+    # An outline has been measured, and most leave the fingers less lever than a half-circle does.
+    size_error: Annotated[float, Ge(0), Le(0.3)] = field(default=0.03, kw_only=True)
+    mass_range: tuple[float, float] = field(default=(0.005, 0.03), kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         try:
             given = read_outline(self.shape, self.unit, axis=self.axis, size=self.size) if self.shape else self.outline
         except BadShape as error:

@@ -3,17 +3,16 @@
 x points right and y up. The finger first lifts the box, and past the point of balance holds it back.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import atan2, cos, inf, pi, radians, sin
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt
 
-from ..contact.scene import Bound, Finger, Fixed, Goal, Object, Range, Scene, Servo, box
-from ..funnel.servoed import Servoed, keeps_model_of
+from ..contact.scene import Bound, Finger, Fixed, Goal, Object, Pace, Range, Scene, Servo, box
+from ..funnel.staged import Course, Envelope, LeadFunnel, Prices, StagedTask, named
 from ..limits import Array, Limit, equals, friction_cone, rotate, vector
-from ..scenes.staged import StagedTask
 from ..task import Leg
 
 Positive = Annotated[float, Gt(0)]
@@ -21,6 +20,7 @@ Positive = Annotated[float, Gt(0)]
 GRAVITY = 9.8
 TIP = 0.004  # the radius of the fingertip
 HOME = (0.05, 0.04)  # where it starts, from the box's lower right edge
+PRESSING = 0.5  # weights: what the certified motion adds to the finger's normal force, by its end
 
 EDGE, THETA, THETA_DOT, GAP = range(4)  # the entries of a state
 NORMAL, TANGENT, GAP_DOT = range(3)  # and of an input
@@ -33,6 +33,7 @@ class Pivot(StagedTask):
     inputs = {"F_n": "N", "F_t": "N", "gap_dot": "m/s"}
     contacts = ("finger",)
     positions = ("theta",)
+    coordinates = {"theta": "rad", "finger_height": "m"}  # up the face
 
     width: Positive = 0.07
     height: Positive = 0.05
@@ -42,15 +43,8 @@ class Pivot(StagedTask):
     stiffness: Positive = 500.0  # of the finger's servo, by which a planned force becomes a position
     touch: Positive = 0.8  # where the finger meets the face, as a share of the height
 
-    @property
-    def servoed(self) -> "ServoedPivot | None":
-        return ServoedPivot(self) if keeps_model_of(self, Pivot) else None
-
-    @property
-    def scene(self) -> Scene | None:
+    def stage(self) -> Scene:
         """The mass may be wrong by a tenth, and each friction may be a little lower or a good deal higher."""
-        if not keeps_model_of(self, Pivot):
-            return None
         table = Fixed("table", box(2.0, 0.1, (0, -0.05)), Range(0.85 * self.friction_table, 1.25 * self.friction_table))
         grip = Range(0.9 * self.friction_finger, 1.2 * self.friction_finger)
         return Scene(
@@ -63,6 +57,7 @@ class Pivot(StagedTask):
             start=(self.width / 2, self.height / 2, 0.0),
             goal=Goal(theta=pi / 2),
             tolerance=Bound(position=0.01, angle=radians(3)),
+            pace=Pace(contact_speed=0.1),
         )
 
     def pose(self, x: np.ndarray) -> np.ndarray:
@@ -174,57 +169,51 @@ class Pivot(StagedTask):
         clear = origin[1] if origin[0] > x[EDGE] + self.width else self.width + self.height
         return [(np.array(grip), 0) for grip in ([origin[0], clear], [outside[0], clear], outside, near)]
 
-
-class ServoedPivot(Servoed[Pivot]):
-    """The pivot under a soft position servo. The finger sticks, and its force is what is left of its lead."""
-
-    name = "pivot"
-    states = {"theta": "rad", "finger_height": "m"}  # up the face
-    inputs = {"lead_x": "m", "lead_y": "m"}
-    step_length = 0.05
-    touching = 0.0005
-    error = (0.012, 0.0006)
-    disturbance = (0.06, 0.001)
-    settling = (0.025, 0.0009)
-    effort = 3.0
+    @property
+    def envelope(self) -> Envelope:
+        return Envelope(error=(0.012, 0.0006), entry=(0.02, 0.002), touching=0.0005)
 
     @property
-    def scales(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([0.15, 0.25 * self.whole.height]), np.full(2, 0.005)
+    def prices(self) -> Prices:
+        return Prices(coordinates=(0.03, 0.01), leads=(0.002, 0.002), velocities=(0.01, 0.01))
 
     @property
-    def weights(self) -> np.ndarray:
-        return np.array([20.0, 0])
+    def lead_funnel(self) -> LeadFunnel:
+        return LeadFunnel(0.05, touching=0.0005, settling=(0.025, 0.0009), weights=(20, 0))
 
-    def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
-        turning = self._contact(x, u)[0]
-        return vector(turning, -TIP * turning)  # the round fingertip rolls down the face
+    def reduce(self, pose: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        x, _, theta = pose
+        tip_x, tip_y = grip
+        edge = x - rotate(theta, self.width / 2, self.height / 2)[0]
+        return np.array([theta, tip_y * np.cos(theta) - (tip_x - edge) * np.sin(theta)])
 
-    def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
-        return [Limit("finger on the face", x[1], 0.3 * self.whole.height, self.whole.height - TIP / 2)]
+    def arrange(self, coordinates: np.ndarray, gaps: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        theta, finger_height = coordinates
+        theta = np.clip(theta, 0, pi / 2)
+        middle = rotate(theta, self.width / 2, self.height / 2)
+        return np.r_[middle, theta, rotate(theta, self.width + TIP + gaps[0], finger_height)]
 
-    def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
-        turning, normal, tangent = self._contact(x, u)
-        state = vector(0.0, x[0], turning, 0.0)
-        there = replace(self.whole, touch=x[1] / self.whole.height)
-        speeds = [limit for limit in there.state_limits(state) if limit.name == "turning speed"]
-        return [*there.input_limits(state, vector(normal, tangent, 0.0)), *speeds]
+    def course(self, x: np.ndarray, u: np.ndarray) -> Course:
+        """The round fingertip sticks, and so rolls down the face.
 
-    def goal(self, x: Array) -> list[Limit]:
-        return [Limit("box upright", x[0], pi / 2 - radians(3), pi / 2 + radians(3))]
+        Once it holds the box back, it also presses towards the edge. That turns nothing, and keeps it inside its cone.
+        """
+        theta = x[:, THETA]
+        inputs = np.vstack([u, u[-1]])
+        finger_height = self.touch * self.height - TIP * theta
+        pressing = np.interp(theta, [pi / 4, pi / 2], [0, PRESSING * self.mass * GRAVITY])
+        normal = inputs[:, NORMAL] + pressing
+        tangent = inputs[:, TANGENT] - pressing * finger_height / self.width
+        loads = rotate(theta, -normal, tangent).T / self.stiffness
+        steps, dt = self.horizon
+        return Course(np.column_stack([theta, finger_height]), loads, steps * dt)
 
-    def reduce(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        return np.array([x[1], (grip - [x[0], 0]) @ rotate(x[1], 0, 1)])
+    def kept_limits(self, states: np.ndarray, rates: np.ndarray) -> list[Limit]:
+        theta, finger_height = self.reduce(states[:3], states[3:])
+        own = self.state_limits(np.array([0 * theta, theta, rates[2], 0 * theta]))
+        on_face = Limit("finger on the face", finger_height, 0.3 * self.height, self.height)
+        return [*named(own, "above the table", "turning speed"), on_face]
 
-    def expand(self, z: Array) -> Array:
-        return vector(0.0, z[0], 0.0, 0.0)
-
-    def _contact(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
-        """Return the rate of turn at which the torques balance, and the finger's normal and tangent force."""
-        box = self.whole
-        lead = rotate(-x[0], u[0], u[1])
-        arm = vector(-x[1], self.whole.width)
-        weight = box.mass * GRAVITY * rotate(x[0], box.width / 2, box.height / 2)[0]
-        turning = (arm @ lead - weight / box.stiffness) / (self.response * arm @ arm)
-        force = box.stiffness * (lead - self.response * turning * arm)
-        return turning, -force[0], force[1]
+    def arrival(self, coordinates: np.ndarray) -> list[Limit]:
+        theta, _ = coordinates
+        return named(self.goal([0, theta, 0, 0]), "box upright")

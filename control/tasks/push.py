@@ -4,7 +4,7 @@ The motion is quasi-static, with an ellipsoidal limit surface: the box's twist i
 wrench. So the finger's force counts only by its direction, and is given as the speed that it causes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import cos, inf, radians, sin
 from typing import Annotated
 
@@ -12,10 +12,8 @@ import numpy as np
 from annotated_types import Gt
 
 from ..contact.scene import Bound, Finger, Goal, Object, Range, Scene, Servo, box
-from ..funnel.servoed import Servoed, keeps_model_of
+from ..funnel.staged import Course, Envelope, LeadFunnel, Prices, StagedTask, named
 from ..limits import Array, Complement, Limit, equals, friction_cone, rotate, vector
-from ..scenes.staged import StagedTask
-from ..skills.pushing.contact import contact_force, spin
 from ..task import Leg
 
 Positive = Annotated[float, Gt(0)]
@@ -37,6 +35,7 @@ class Push(StagedTask):
     inputs = dict.fromkeys(("normal", "sideways", "downwards", "slide_left", "slide_right", "gap_dot"), "m/s")
     contacts = ("finger",)
     positions = ("x", "y", "theta")
+    coordinates = {"x": "m", "y": "m", "theta": "rad", "offset": "m"}
     effort = 0.08
 
     side: Positive = 0.08
@@ -48,15 +47,8 @@ class Push(StagedTask):
         """At which friction resists a gentle turn, for a box that stands on its corners."""
         return 0.5 * self.side
 
-    @property
-    def servoed(self) -> "ServoedPush | None":
-        return ServoedPush(self) if keeps_model_of(self, Push) else None
-
-    @property
-    def scene(self) -> Scene | None:
+    def stage(self) -> Scene:
         """The task knows neither the mass nor the table's friction, which a slow push hardly depends on."""
-        if not keeps_model_of(self, Push):
-            return None
         grip = Range(2 / 3 * self.friction_finger, 5 / 3 * self.friction_finger)
         return Scene(
             view="top",
@@ -88,7 +80,7 @@ class Push(StagedTask):
     def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
         # Pressing down loads the table, and so takes away from the push.
         normal, sideways = (0, 0) if self.is_open("finger", mode) else (u[NORMAL] - 0.4 * u[DOWNWARDS], u[SIDEWAYS])
-        turning = spin((-self.side / 2, x[OFFSET]), (normal, sideways), self.lever)
+        turning = self._spin(x[OFFSET], normal, sideways)
         return vector(*rotate(x[THETA], normal, sideways), turning, u[SLIDE_LEFT] - u[SLIDE_RIGHT], u[GAP_DOT])
 
     def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
@@ -153,8 +145,8 @@ class Push(StagedTask):
         forwards, left = rotate(-pose[2], *(later - grip)).tolist()
         if abs(gap) > TIP / 2 or abs(offset) > self.side / 2:
             return None
-        normal, sideways, turn, _ = ServoedPush(self).motion(offset, forwards - gap, left)
-        return pose + np.array([*rotate(pose[2], normal, sideways), turn])
+        normal, sideways = self._pushed(offset, forwards - gap, left)
+        return pose + np.array([*rotate(pose[2], normal, sideways), self._spin(offset, normal, sideways)])
 
     def reached(self, x: np.ndarray, mode: int) -> bool:
         """A push cannot be taken back, so it ends when the box draws level with the goal."""
@@ -167,74 +159,55 @@ class Push(StagedTask):
         places = [(x[OFFSET], 0.012), (node[OFFSET], 0.012), (node[OFFSET], 0.002)]
         return [(self.grip(np.r_[x[:3], place], np.zeros(6), 0), 0.15) for place in places]
 
-
-class ServoedPush(Servoed[Push]):
-    """The push under a stiff position servo. The box moves with the finger, which creeps or slides on its face."""
-
-    name = "push"
-    states = {"x": "m", "y": "m", "theta": "rad", "offset": "m"}
-    inputs = {"lead_x": "m", "lead_y": "m"}
-    step_length = 0.25
-    touching = 0.0007
-    error = (0.0003, 0.0003, 0.007, 0.0004)
-    disturbance = (0.0007, 0.0008, 0.016, 0.0006)
-    settling = (0.0008, 0.0005, 0.01, 0.0007)
+    @property
+    def envelope(self) -> Envelope:
+        return Envelope(error=(0.0005, 0.0005, 0.01, 0.0005), entry=(0.002, 0.002, 0.02, 0.002), touching=0.0007)
 
     @property
-    def scales(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([0.02, 0.02, 0.2, 0.008]), np.full(2, 0.003)
+    def prices(self) -> Prices:
+        return Prices(coordinates=(0.002, 0.002, 0.03, 0.01), leads=(0.01, 0.01), velocities=(0.02, 0.02))
 
     @property
-    def weights(self) -> np.ndarray:
-        return np.array([300, 300, 3, 0.0])
+    def lead_funnel(self) -> LeadFunnel:
+        return LeadFunnel(0.25, touching=0.0007, settling=(0.0008, 0.0005, 0.01, 0.0007), weights=(300, 300, 3, 0))
 
-    def dynamics(self, x: Array, u: Array, mode: int = 0) -> Array:
-        normal, sideways, turning, slip = self.motion(x[OFFSET], *self._finger(x, u))
-        return vector(
-            *rotate(x[THETA], normal, sideways), turning, slip + TIP * turning
-        )  # the round fingertip also rolls
+    def reduce(self, pose: np.ndarray, grip: np.ndarray) -> np.ndarray:
+        x, y, theta = pose
+        tip_x, tip_y = grip
+        return np.array([x, y, theta, (tip_y - y) * np.cos(theta) - (tip_x - x) * np.sin(theta)])
 
-    def state_limits(self, x: Array, mode: int = 0) -> list[Limit]:
-        return [replace(it, margin=0) for it in self.whole.state_limits(self.expand(x)) if it.low < it.high]
+    def arrange(self, coordinates: np.ndarray, gaps: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        return np.r_[coordinates[:OFFSET], self.grip(np.r_[coordinates, gaps], np.zeros(0), 0.0)]
 
-    def input_limits(self, x: Array, u: Array, mode: int = 0) -> list[Limit]:
-        forwards, left = self._finger(x, u)
-        limits = self.whole.input_limits(
-            self.expand(x), vector(self.motion(x[OFFSET], forwards, left)[0], *np.zeros(5))
-        )
-        sideways = Limit("finger's sideways speed", left, -1.2 * SPEED, 1.2 * SPEED, margin=0.8 * SPEED)
-        return [sideways, *(it for it in limits if it.name == "pushing speed")]
+    def course(self, x: np.ndarray, u: np.ndarray) -> Course:
+        steps, dt = self.horizon
+        return Course(x[:, :GAP], rotate(x[:, THETA], LOAD, 0).T, steps * dt)
 
-    def start(self, x: Array) -> list[Limit]:
-        return self.whole.start(self.expand(x))
+    def kept_limits(self, states: np.ndarray, rates: np.ndarray) -> list[Limit]:
+        x, y, theta, offset = self.reduce(states[:3], states[3:])
+        state = [x, y, theta, offset, 0]
+        forwards, _ = rotate(-theta, rates[X], rates[Y])
+        (speed,) = named(self.input_limits(state, [forwards, 0, 0, 0, 0, 0]), "pushing speed")
+        fastest = Limit(speed.name, forwards, high=speed.high)  # The box may be at rest when the motion is joined.
+        return [*named(self.state_limits(state), "finger near the middle"), fastest]
 
-    def goal(self, x: Array) -> list[Limit]:
-        return self.whole.goal(self.expand(x))
+    def arrival(self, coordinates: np.ndarray) -> list[Limit]:
+        return self.goal(coordinates)
 
-    def guess(self) -> tuple[np.ndarray, np.ndarray]:
-        states = np.linspace(np.zeros(4), [*self.whole.target, 0], self.horizon[0] + 1)
-        return states, np.array([rotate(theta, self.response * SPEED + LOAD, 0) for theta in states[:-1, 2]])
+    def _spin(self, offset: Array, normal: Array, sideways: Array) -> Array:
+        """Return the box's rate of turn, under a force of the finger."""
+        return (-self.side / 2 * sideways - offset * normal) / self.lever**2
 
-    def reference(self, x: np.ndarray, u: np.ndarray) -> None:
-        """The whole task's finger does not creep, so this model cannot follow its trajectory."""
-
-    def reduce(self, x: np.ndarray, grip: np.ndarray) -> np.ndarray:
-        return x[:4]
-
-    def expand(self, z: Array) -> Array:
-        return vector(*z, 0.0)
-
-    def motion(self, offset: Array, forwards: Array, left: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the box's velocity forwards and left, its spin, and the slip, when the finger has this velocity.
+    def _pushed(self, offset: float, forwards: float, left: float) -> tuple[float, float]:
+        """Return how far the box goes forwards and left, when the finger goes this far.
 
         The point of contact keeps up with the finger, as far as the cone allows.
         """
-        box = self.whole
-        point = (-self.whole.side / 2, offset)
-        force = contact_force(point, (1, 0), vector(forwards, left), box.lever, box.friction_finger, CREEP)
-        turning = spin(point, force, box.lever)
-        return *force, turning, left - force[1] - point[0] * turning
-
-    def _finger(self, x: Array, u: Array) -> Array:
-        """Return the finger's velocity, in the box's frame."""
-        return (rotate(-x[THETA], u[0], u[1]) - vector(LOAD, 0)) / self.response
+        # That point moves by [[along, coupling], [coupling, across]] times the box's middle.
+        along = 1 + (offset / self.lever) ** 2
+        coupling = offset * self.side / 2 / self.lever**2
+        across = 1 + (self.side / 2 / self.lever) ** 2 + CREEP
+        slant = (along * left - coupling * forwards) / max(across * forwards - coupling * left, 1e-12)
+        slant = min(max(slant, -self.friction_finger), self.friction_finger)
+        normal = max(forwards, 0) / max(along + coupling * slant, 1e-12)
+        return normal, normal * slant

@@ -45,6 +45,9 @@ class Calibrator:
     suspect: str = ""
     fault: str = ""
     tuning: FlipTuning = field(default_factory=FlipTuning)
+    angle_deviation: float = 0.0  # and so are these three
+    reach_deviation: float = 0.0
+    misfit: float = 0.0
 
     @property
     def section(self) -> Section:
@@ -109,6 +112,9 @@ class Calibrator:
             trouble=self.trouble,
             suspect=self.suspect,
             fault=self.fault,
+            angle_deviation=self.angle_deviation,
+            reach_deviation=self.reach_deviation,
+            misfit=self.misfit,
         )
 
     def _angle_error(self) -> float:
@@ -175,6 +181,7 @@ class Calibrator:
         if is_near and self.sightings.has_left_moved_it(section):
             constraints.impose("left", self.tuning.position_noise)
             self.sought = ""
+            self._note_doubts(constraints, misfit=0.0)
             self.watchdog = Watchdog(section.diameter / 2, np.array(self.errors.lab.pose(now.pose)), now.time)
         elif is_back_at_rest or has_risen:
             self.sought = "right"  # that finger has lost it, or never had it
@@ -204,6 +211,7 @@ class Calibrator:
         off_table = abs(constraints.value("height")) if abs(theta) < LIFTED else 0.0
         misfit = max([off_table, *(-gap for gap in gaps.values())])
         self._learn_from_rolling(now, constraints, gaps, is_possible=misfit < self.tuning.impossible_depth)
+        self._note_doubts(constraints, misfit)
 
         trouble = watchdog.check(now.time, pose, now.grip, misfit, self.tuning)
         self.suspect = suspect(self.errors)
@@ -212,6 +220,11 @@ class Calibrator:
             trouble = "an error seems too large to be true"
         if trouble and not self.fault:
             self._begin_again(now, trouble)
+
+    def _note_doubts(self, constraints: Constraints, misfit: float) -> None:
+        self.angle_deviation = constraints.deviation("tilt")
+        self.reach_deviation = constraints.deviation("reach")
+        self.misfit = misfit
 
     def _learn_from_rolling(
         self, now: Sighting, constraints: Constraints, gaps: dict[str, float], is_possible: bool

@@ -24,3 +24,8 @@ class Fit:
     trouble: str  # why it has begun again
     suspect: str  # the most unusual error and the measurement behind it, if one stands out
     fault: str  # what is past mending, and which measurement to redo
+    # How well the state is known, as of the newest frame
+    angle_deviation: float = 0.0  # one standard deviation of θ,
+    reach_deviation: float = 0.0  # and of the left fingertip's place along the flat face
+    misfit: float = 0.0  # how far the object was seen inside a finger or off the table
+    surprise: float = 0.0  # by how much that frame refuted the θ that was predicted for it. It is π if none was.

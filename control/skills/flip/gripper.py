@@ -8,6 +8,7 @@ from ...shapes.section import Section
 
 ACROSS, HEIGHT, ANGLE, WIDTH = range(4)  # the entries of a grip
 
+FINGER_LENGTH = 0.08
 FINGER_THICKNESS = 0.015
 WIDEST = 0.1  # that the fingers are ever told to open
 CLEARANCE = 0.008  # above the highest point that the object can reach

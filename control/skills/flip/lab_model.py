@@ -40,6 +40,7 @@ class Residuals(NamedTuple):
     height: Array  # of the object above the table
     slip: Array
     tilt: Array  # from its angle at rest
+    reach: Array  # no constraint: how far the left fingertip is from the middle of the flat face
 
 
 def usual_errors(radius: float) -> np.ndarray:
@@ -112,7 +113,7 @@ class Lab:
         left = on_face.imag - (self.section.half_width - on_face.real) * np.maximum(np.sin(theta - phi), 0)
         height = y - self.errors.table - self.extent(theta)
         slip = x + self.rolled(theta) - self.errors.rest_x
-        return Residuals(right, left, height, slip, theta - self.section.rest)
+        return Residuals(right, left, height, slip, theta - self.section.rest, -on_face.real)
 
 
 @dataclass

@@ -7,14 +7,14 @@ from math import cos, hypot, pi, radians, sin
 
 import numpy as np
 
-from ...funnel.servoed import keeps_model_of
 from ...task import Leg
-from .gripper import ANGLE, FINGER_THICKNESS, HEIGHT, WIDEST, clear_height, open_and_rise, raised
+from .gripper import ACROSS, ANGLE, FINGER_THICKNESS, HEIGHT, WIDEST, clear_height, open_and_rise, raised
 from .model import GAP_TOLERANCE, GRASP_FROM, GRASP_WITHIN, PHI, THETA, THETA_DOT, FlipModel, W, X, Y
-from .servoed import ServoedFlip
 
 MOST_OVERSIZE = 0.3  # as a share of the half width
 CARRIED_WITHIN = 1.5 * GAP_TOLERANCE  # a finger that seems this near to the object moves it
+LEAST_LEVER = 0.1  # half widths. With less, the fingers' places say too little of the angle.
+NUDGES = 1e-6 * np.eye(3, 2, -1)  # of x and θ, for finite differences
 ROCKING = radians(10)  # an object that swings this far must be stilled first
 ROCKING_RATE = 9.0  # rad/s: the half-cylinder's natural frequency, which turns a spin into the swing that it causes
 ASTRAY = radians(20)  # of backward tilt
@@ -29,10 +29,6 @@ STILLING_GAP = 0.0005  # above the face, at which a fingertip stills a rocking o
 
 class Flip(FlipModel):
     """A flip that can be tracked."""
-
-    @property
-    def servoed(self) -> ServoedFlip | None:
-        return ServoedFlip(self) if keeps_model_of(self, Flip) else None
 
     def observe(self, pose: np.ndarray, rates: np.ndarray, grip: np.ndarray) -> np.ndarray:
         x, y, theta = pose.tolist()
@@ -88,6 +84,29 @@ class Flip(FlipModel):
             return None
         return np.array([x - height * roll, section.extent(theta + roll) + oversize, theta + roll])
 
+    def pinch(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> np.ndarray | None:
+        """Return the pose at the `later` grip, if both fingers touch. Their places fix it, however they slide."""
+        section = self.section
+        x, y, theta = pose.tolist()
+        oversize = y - section.extent(theta)
+        gaps = self._finger_gaps(x, theta, oversize, grip)
+        is_on_face = hypot(grip[ACROSS] - x, grip[HEIGHT] - y) < section.half_width + oversize
+        if np.abs(gaps).max() > GAP_TOLERANCE or not is_on_face or theta > pi / 2:
+            return None
+
+        found = np.array([x, theta])
+        for _ in range(3):  # Newton's method
+            at, *nudged = (self._finger_gaps(*(found + nudge).tolist(), oversize, later) for nudge in NUDGES)
+            slopes = (np.transpose(nudged) - at[:, None]) / NUDGES.max()
+            if abs(np.linalg.det(slopes)) < LEAST_LEVER * section.half_width:
+                return None
+            found -= np.linalg.solve(slopes, at - gaps)
+        later_x, later_theta = found.tolist()
+        slide = later_x - x + y * (later_theta - theta)
+        if abs(slide) > CARRIED_WITHIN or later_theta < min(theta, section.rest):
+            return None
+        return np.array([later_x, section.extent(later_theta) + oversize, later_theta])
+
     def offset(self, x: np.ndarray) -> np.ndarray:
         """The plan follows the object along the table, and a thicker object needs a wider grip."""
         offset = np.zeros(len(x))
@@ -136,6 +155,14 @@ class Flip(FlipModel):
     def hopeless(self, x: np.ndarray) -> str | None:
         is_upside_down = np.cos(x[THETA]) < -0.9
         return "the object has fallen flat side down without a grasp" if is_upside_down else None
+
+    def _finger_gaps(self, x: float, theta: float, oversize: float, grip: np.ndarray) -> np.ndarray:
+        """Return the right and the left finger's gap, for an object that lies on the table."""
+        tip_x, tip_y, phi, w = grip.tolist()
+        dx = tip_x - x
+        dy = tip_y - self.section.extent(theta) - oversize
+        right = dx * sin(phi) - dy * cos(phi) + w - self.section.extent(theta - phi) - oversize
+        return np.array([right, dy * cos(theta) - dx * sin(theta)])
 
     def _oversize(self, x: np.ndarray) -> float:
         """Judge it by the object's height."""

@@ -12,11 +12,14 @@ from ..adapter import STUCK_FOR, Observation, Settings, TaskTracker
 from .fit import Fit
 from .gripper import HEIGHT, WIDTH, widened
 from .probe import Moment, Probe
+from .scene import ANGLE_ERROR, REACH_ERROR
 from .task import Flip
 from .tuning import FlipTuning
 
 LEGS_DOWN = 5  # the last legs of a flip's approach, on which the hand comes down
 LONGEST_STEP = 0.05  # seconds of the probe's motion that one step may cause, however late it is
+SURE = 2.0  # standard deviations of the calibration that must be within the certificate's bounds
+MOST_MISFIT = 0.001  # metres, past which the calibration does not explain what the camera sees
 CLOSING = 1e-4  # metres in one step
 CAUGHT_FOR = 0.3  # seconds for which a tilt must last, to show that the object is caught on a finger
 HELD_FOR = 0.09  # and to show that it is in someone's hand. A rocking object is still for less than this.
@@ -93,6 +96,13 @@ class FlipTracker(TaskTracker):
         super().begin_following(time)
         self.memory.narrowest = np.inf
         self.memory.held_up_for = 0.0
+
+    def is_trusted(self, now: Observation) -> bool:
+        """The calibration must be sure enough of the state, and the newest frame must have borne it out."""
+        fit = self.fit
+        angle_error = SURE * fit.angle_deviation + fit.surprise
+        is_known = angle_error <= ANGLE_ERROR and SURE * fit.reach_deviation <= REACH_ERROR
+        return super().is_trusted(now) and is_known and fit.misfit <= MOST_MISFIT
 
     def legs(self, now: Observation) -> list[Leg]:
         memory = self.memory

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from funnelflow.actors.sim.carrot import CarrotWorld, Gripper
+from funnelflow.actors.sim.physics import TIMESTEP
 from funnelflow.actors.sim.scene_physics import Drawn
 from funnelflow.actors.sim.scene_simulation import Simulation
 from funnelflow.control.contact.model import Model, Physical
 from funnelflow.control.contact.scene import GRAVITY, Fixed, Range
 from funnelflow.control.contact.step import Mode, gaps, step
 from funnelflow.control.scenes.file import read_scene
+from funnelflow.control.tasks.carrot import Carrot
 
 H = 0.02
 
@@ -89,3 +92,21 @@ def test_it_agrees_with_mujoco(name, at, velocity):
     assert abs(simulation.x[2]) > 0.05
     assert x[:2] == pytest.approx(simulation.x[:2], abs=0.0015)
     assert x[2] == pytest.approx(simulation.x[2], abs=0.03)
+
+
+@pytest.mark.parametrize("mass", [0.007, 0.3])
+def test_a_gripper_rolls_the_carrot_as_in_mujoco(mass):
+    task = Carrot()
+    model = Model.of(task.scene)
+    physical = Physical.nominal(task.scene)._replace(mass=mass, friction=np.array([0.5, 0.2, 0.2]))
+    coordinates = np.linspace([0, 0.02, 1.36], [1.2, 0.024, 1.5], 51)
+    x, *planned = (task.arrange(each, np.zeros(2), model.outline.start) for each in coordinates)
+    physics = Gripper(replace(CarrotWorld().carrot(0.0), mass=mass), x[3:])
+    velocity = np.zeros(3)
+    for state in planned:
+        x, velocity, *_ = step(model, physical, x, velocity, state[3:], H)
+        physics.command(state[3:])
+        physics.step(round(H / TIMESTEP))
+    assert physics.theta > 1
+    assert x[2] == pytest.approx(physics.theta, abs=0.04)
+    assert x[[0, 1, 3, 4, 6]] == pytest.approx(np.r_[physics.pose[:2], physics.grip[[0, 1, 3]]], abs=0.0015)

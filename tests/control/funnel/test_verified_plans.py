@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from funnelflow.control import Infeasible, Limit, Loop, Plan, Task, equals, make_plan, vector
 from funnelflow.control.funnel.cutting import Cutter
+from funnelflow.control.funnel.tree import OF_EACH_NODE
 from funnelflow.control.funnel.tree_check import Verifier
 
 
@@ -41,14 +42,18 @@ def test_a_funnel_that_was_cut_too_wide_is_refused_and_not_cached(tmp_path, monk
     assert not list(tmp_path.rglob("*.npz"))
 
 
-def test_a_polytope_that_fails_is_left_out_with_all_that_lead_into_it(samples):
-    plan = Plan.load(samples / "plan-v2-servoed.npz").servoed
-    faces = plan.tree.faces.copy()
-    faces[plan.tree.ends[9] : plan.tree.ends[10]] /= 2
+def test_a_polytope_that_fails_is_left_out_with_all_that_lead_into_it():
+    plan = make_plan(Rail)
+    tree = plan.tree
+    # A branch of two nodes joins the trunk's node 1. The first of them is too wide.
+    arrays = {name: np.concatenate([getattr(tree, name), getattr(tree, name)[2:]]) for name in OF_EACH_NODE}
+    arrays["next"][-1] = 4
+    faces = [*map(tree.faces_of, range(4)), tree.faces_of(2) / 2, tree.faces_of(3)]
+    branched = replace(tree, **arrays, faces=np.vstack(faces), ends=np.cumsum(list(map(len, faces))))
     remarks = []
-    kept = Verifier(plan.task).passing_part(replace(plan.tree, faces=faces), 2, remarks.append)
-    assert np.array_equal(kept.z, plan.tree.z[:10])
-    assert "keeping 10 of 41 polytopes" in remarks[0]
+    kept = Verifier(plan.task).passing_part(branched, 4, remarks.append)
+    assert np.array_equal(kept.z, tree.z)
+    assert "keeping 4 of 6 polytopes" in remarks[0]
 
 
 def test_the_branches_that_are_kept_still_lead_where_they_did(samples):
