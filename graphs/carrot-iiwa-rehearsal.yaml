@@ -28,5 +28,3 @@ actors:
       truth: world/truth
       disturbed: world/disturbed
       ending: tracker/ending
-      plan: builder/plan
-      decision: tracker/decision

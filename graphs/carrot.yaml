@@ -72,8 +72,6 @@ actors:
       truth: world/truth
       disturbed: world/disturbed
       ending: tracker/ending
-      plan: builder/plan
-      decision: tracker/decision
 
   logger:
     use: funnelflow.runtime:Recorder

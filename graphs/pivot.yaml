@@ -23,4 +23,3 @@ actors:
       command: {from: tracker/command, queue: latest}
   referee:
     params: {goal_degrees: 90, needs_grasp: false}
-    inputs: {plan: null, decision: null}

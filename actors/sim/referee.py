@@ -1,18 +1,13 @@
 """The referee of the flips, `pivot` and `push`."""
 
-from dataclasses import asdict
 from math import cos, degrees, radians, sin
 from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Gt
-from funnelflow.actors.messages import Decision, Disturbed, PlanFile, Scene, Truth
-from funnelflow.actors.sim.audit import Audit
+from funnelflow.actors.messages import Disturbed, Scene, Truth
 from funnelflow.actors.sim.conduct import Conduct, is_grasped
 from funnelflow.actors.sim.judge import Judge, has_toppled
-from funnelflow.actors.tasks import open_plan
-from funnelflow.control.plans.plan import PathPlan
-from funnelflow.control.skills.flip.scene import StagedFlip
 from funnelflow.runtime import State, on
 
 Positive = Annotated[float, Gt(0)]
@@ -22,10 +17,7 @@ REPORT_TURN = radians(20)  # and how far the object turns between them
 
 
 class Referee(Judge):
-    """Success is the object turned to its goal, at rest and released.
-
-    If it hears a flip's plan and the decisions, it also tests each `certified` one against the truth.
-    """
+    """Success is the object turned to its goal, at rest and released."""
 
     goal_degrees: float = 180.0
     within_degrees: Positive = 3.0
@@ -37,24 +29,6 @@ class Referee(Judge):
     grasped_at = State[float | None](None)
     conduct = State(Conduct())
     reported = State((0.0, 0.0))  # the time and angle of the last line of progress
-    plan_data = State(b"")
-    audit = State[Audit | None](None)
-    is_promised = State(False)  # whether the stroke under way has had a certified decision, and no disturbance since
-
-    @on(optional=True)
-    async def plan(self, plan: PlanFile) -> None:
-        self.plan_data = plan.data
-
-    @on(optional=True)
-    async def decision(self, decision: Decision) -> None:
-        plan = open_plan(self.plan_data) if self.plan_data else None
-        if not (isinstance(plan, PathPlan) and plan.funnel and isinstance(plan.task, StagedFlip) and self.latest):
-            return
-        audit = self.audit = self.audit or Audit()
-        audit.count(plan.task, plan.funnel, decision, self.latest)
-        self.is_promised = (self.is_promised or decision.certified) and not self.latest.disturbed
-        if decision.branch in ("goal", "gave_up", "approach", "probe"):
-            self._end_stroke(has_arrived=decision.branch == "goal")
 
     @on(optional=True)
     async def scene(self, scene: Scene) -> None:
@@ -77,12 +51,6 @@ class Referee(Judge):
             self.reported = (now.time, now.theta)
             self.log.info("θ = %.0f°", degrees(now.theta))
 
-    def _end_stroke(self, has_arrived: bool) -> None:
-        if self.audit and self.is_promised:
-            self.audit.strokes += 1
-            self.audit.failed_strokes += not has_arrived
-        self.is_promised = False
-
     def is_at_goal(self, truth: Truth) -> bool:
         goal = radians(self.goal_degrees)
         # This is the task frame's y as the object sees it, which no turn about an upright table's normal changes.
@@ -98,11 +66,10 @@ class Referee(Judge):
         return self.conduct.foul(self.most_slide) if self.needs_grasp else None
 
     def measures(self, truth: Truth) -> dict[str, Any]:
-        self._end_stroke(has_arrived=False)
         return {
             "grasped": self.grasped_at is not None,
             "final_theta_deg": degrees(truth.theta),
             "final_position": truth.positions[0, :2].tolist(),
             "slid": round(self.conduct.slid, 4) if self.needs_grasp else None,
             "seconds_to_grasp": self.grasped_at and round(self.grasped_at, 3),
-        } | ({"audit": asdict(self.audit)} if self.audit else {})
+        }

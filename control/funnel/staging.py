@@ -18,7 +18,7 @@ from .tree import Tree
 from .verdict import RISK, Verdict
 
 WORLDS = 256  # round whose rollouts the funnel is drawn
-FRESH_WORLDS = 384  # that then test it
+FRESH_WORLDS = 640  # that then test it
 CONFIDENCE = 0.96  # with which those must show that it fails in less than its stated share of worlds
 SLOWDOWNS = (1.0, 1.1, 1.25, 1.5)  # that are tried in turn
 SPEED_SHARE = 0.8  # of each servo's top speed that the motion may use. The rest is for feedback.
@@ -75,7 +75,7 @@ def _try(stage: Stage, course: Course, steps: int, rng: np.random.Generator) -> 
     drawn = [stage.roll_out(funnel, WORLDS, rng)]
     has_failed = drawn[-1].faults != ""
     # A funnel that fresh worlds leave, though they keep their limits, is drawn once more, round those too.
-    while len(drawn) < 3 and np.mean(drawn[-1].faults != "") < RISK / 2:
+    while len(drawn) < 3 and np.mean(drawn[-1].faults != "") < RISK:
         funnel = replace(funnel, tree=_tree(stage, law, linear, [_reached(drawn, step) for step in range(steps + 1)]))
         drawn.append(stage.roll_out(funnel, FRESH_WORLDS, rng))
         has_failed = (drawn[-1].faults != "") | drawn[-1].escapes(funnel)

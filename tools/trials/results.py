@@ -18,9 +18,11 @@ def summarise(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Of the trials of one condition."""
     successes = sum(r["success"] for r in results)
     branches = Counter()
+    audit = Counter()
     achieved = defaultdict(list)
     for r in results:
         branches.update(r["branches"])
+        audit.update(r.get("audit", {}))
         for kind, size in _disturbances(r["result"]):
             achieved[kind].append(size)
 
@@ -40,6 +42,7 @@ def summarise(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
             for kind, sizes in achieved.items()
         },
         "branches": {branch: count / branches.total() for branch, count in branches.most_common()},
+        "audit": dict(audit),
         "failures": [
             {key: r.get(key) for key in ("number", "seed", "drawn", "failure", "recording")}
             for r in results

@@ -5,7 +5,7 @@ import logging
 import tempfile
 from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from ...runtime.recording.reader import Recording
 from .. import launch
 from ..parallel import JobFailed, Pool
 from . import inputs
+from .audit import TOPICS, audit_flip
 from .suite import Trial
 
 LONGEST = 120.0  # simulated seconds, for a graph that has no referee with a limit of its own
@@ -66,7 +67,15 @@ def _run_here(trial: Trial, folder: Path) -> dict[str, Any]:
     failure = next(cause for cause in causes if isinstance(cause, str) and cause)
     success = outcome.ok and outcome.reason == "finished"
     branches = _count_branches(path) if "tracker/decision" in graph.topics else {}
-    return trial_line(trial, None if success else failure, outcome.result, branches)
+    line = trial_line(trial, None if success else failure, outcome.result, branches)
+    return line | {"audit": _audit(path) if set(TOPICS) <= set(graph.topics) else {}}
+
+
+def _audit(path: Path) -> dict[str, int]:
+    with suppress(BadInput, KeyError):  # there is no recording, or it leaves a topic out, or they are not our messages
+        audit = audit_flip(Recording(path))
+        return asdict(audit) if audit else {}
+    return {}
 
 
 def _count_branches(path: Path) -> dict[str, int]:

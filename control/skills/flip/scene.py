@@ -23,10 +23,10 @@ FACETS = 36  # of the round face, in the contact step
 TURNING_STIFFNESS = 0.01  # m²: that of the hand's angle, over that of a finger
 ANGLE_ERROR = 0.04  # the most by which the calibrated θ is wrong,
 REACH_ERROR = 0.0025  # and the reach
-MOST_SLIDE = 0.25  # half-widths by which the object may slide along the table
+MOST_SLIDE = 0.35  # half-widths by which the object may slide along the table
 
 # The certified motion. These and the prices were tuned on rollouts of the half-cylinder.
-TURNING_SPEED = 1.65  # rad/s, at most
+TURNING_SPEED = 1.52  # rad/s, at most
 FIRST_REACH = 1.1  # times the task's own. Feeling for the object leaves the fingertip a little further out.
 LAST_REACH = 0.735  # in depths of the object. Between the fingers, it locks if their friction is more than this.
 LONGEST_REACH = 0.76  # in half-widths
@@ -34,8 +34,10 @@ SLIDES_FROM = radians(40)  # Until then, a fingertip that grips takes the object
 LAST_PHI = radians(88)
 HAND_TURNS = radians(20), radians(80)  # between these angles of the object
 HEEL_ROOM = 0.2  # half-widths between the right finger and the table, for which the hand turns sooner
-LAST_STAGE = radians(16)  # The fingers then squeeze for as long as it takes to turn this far.
-SQUEEZES = 0.00025, 0.00055, 0.0038  # the lead that closes the fingers: while they roll it, as it arrives, and at last
+LAST_STAGE = radians(24)  # The fingers then squeeze for as long as it takes to turn this far.
+SQUEEZES = 0.00025, 0.00055  # the lead that closes the fingers: while they roll the object, and as it arrives
+LAST_SQUEEZE = 0.25  # and at last, as a share of the force with which they may press
+LONGEST_SQUEEZE = 0.005
 
 # The task's own limits that are certified. The contact step keeps its friction cones, and may slide on their edges.
 KEPT = ("right finger above the table", "finger angle", "fingers ahead of the face")
@@ -147,7 +149,8 @@ class StagedFlip(Flip, StagedTask):
         tip_height = section.extent(theta) - reach * np.sin(theta)
         to_heel = section.extent(theta - phi) + reach * np.sin(phi - theta) + FINGER_THICKNESS
         phi = np.clip(np.arccos((tip_height - HEEL_ROOM * section.half_width) / to_heel), phi, LAST_PHI)
-        squeeze = np.interp(turned, [HAND_TURNS[1], LAST_PHI, turned[-1]], SQUEEZES)
+        hardest = min(2 * LAST_SQUEEZE * self.servo_force / self.servo_stiffness, LONGEST_SQUEEZE)
+        squeeze = np.interp(turned, [HAND_TURNS[1], LAST_PHI, turned[-1]], [*SQUEEZES, hardest])
         loads = np.outer(squeeze, [0.5, 0, 0, -1])  # The fingers close about the middle of the hand.
         return Course(np.column_stack([np.minimum(turned, phi), reach, phi]), loads, np.ptp(turned) / TURNING_SPEED)
 
