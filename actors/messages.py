@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from funnelflow.actors.vision.lens import Lens
+from funnelflow.control.scenes.doubt import Doubt
 from funnelflow.control.skills.flip.fit import Fit
 
 __all__ = ["CameraInfo", "Frame", "Lens", "Pose"]  # a camera's
@@ -18,6 +19,7 @@ __all__ += ["Disturbed", "Prism", "Scene", "Truth"]  # a world's
 __all__ += [
     "Calibration",
     "Decision",
+    "Doubt",
     "Ending",
     "Estimate",
     "Fit",
@@ -97,7 +99,8 @@ class Estimate:
     seen: float  # when the newest frame behind it was captured
     x: np.ndarray  # the task's state
     grip: np.ndarray
-    fit: Fit | None = None  # from an estimator that calibrates itself
+    fit: Fit | None = None  # from an estimator that calibrates a flip
+    doubt: Doubt | None = None  # and from one that calibrates a scene
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from funnelflow.control.funnel.staged import StagedTask, scene_of
 from funnelflow.control.paper.policies import PathPolicy, shared_policy
 from funnelflow.control.plans.plan import PathPlan
 from funnelflow.control.scenes.episode import Episode
-from funnelflow.control.scenes.policy import Phase, Sight
+from funnelflow.control.scenes.memory import Phase
+from funnelflow.control.scenes.policy import Sight
 from funnelflow.control.skills.adapter import Action, Observation, Settings
 from funnelflow.control.skills.flip.tracker import Memory
 from funnelflow.control.skills.flip.tuning import FlipTuning
@@ -85,7 +86,7 @@ class Tracker(PlanUser):
             return
         was_at_goal = memory.phase is Phase.AT_GOAL
         policy = self.episode.policy(task.scene, self.policy, Sight(stale_after=self.blind_after))
-        step = policy.step(np.concatenate([task.pose(now.x), now.grip]), now.time - now.seen)
+        step = policy.step(np.concatenate([task.pose(now.x), now.grip]), now.time - now.seen, doubt=now.doubt)
         assert step.u is not None
         if step.news:
             self.log.info("%s", step.news)

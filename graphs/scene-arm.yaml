@@ -44,20 +44,9 @@ actors:
       reading: null
       joints: world/joints
       plan: builder/plan
-      command: [{from: tracker/command, queue: latest}, {from: calibrator/command, queue: latest}]
-
-  calibrator:
-    use: funnelflow.actors.scenes.calibrator:TouchCalibrator
-    inputs:
-      plan: builder/plan
-      info: camera/info
-      pose: tags/pose
-      situation: modes/situation
-      decision: tracker/decision
 
   estimator:
-    inputs:
-      pose: calibrator/corrected
+    params: {accuracy: {}}
 
   attendant:
     use: funnelflow.actors.lab.attendant:Attendant
@@ -66,8 +55,7 @@ actors:
 
   tracker:
     inputs:
-      situation: {from: calibrator/passed, queue: latest}
-      retry: [attendant/retry, calibrator/retry]
+      retry: attendant/retry
 
   # Nobody is there to arm it again, so a stop ends the run.
   referee:

@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 from funnelflow.actors.messages import Decision, Pushes
-from funnelflow.control.scenes.policy import Phase, ScenePolicy
+from funnelflow.control.scenes.memory import Phase
+from funnelflow.control.scenes.policy import ScenePolicy
 from funnelflow.control.tracking.policy import Step
 
 PolicyName = Literal["funnel", "feedforward", "lqr", "tvlqr"]
@@ -22,9 +23,9 @@ def decision_of(step: Step, policy: ScenePolicy, x: np.ndarray, velocity: np.nda
 
 
 def _branch_of(step: Step, policy: ScenePolicy) -> str:
-    """Return `look`, `route`, `approach`, `funnel` or an uncertified `push`, or else one of the ENDINGS."""
+    """Return `look`, `route`, `approach`, `funnel`, an uncertified `push`, `probe`, or else one of the ENDINGS."""
     memory = policy.memory
-    if step.branch in ENDINGS:
+    if step.branch in (*ENDINGS, "probe"):
         return step.branch
     if memory.phase is Phase.APPROACHING or step.branch == "uncover":
         return "route"

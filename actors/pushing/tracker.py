@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Final
 
 import numpy as np
 from annotated_types import Ge, Gt
@@ -11,11 +11,11 @@ from funnelflow.actors.messages import CameraInfo, Command, Decision, Ending, Gr
 from funnelflow.actors.pushing.places import misplaced
 from funnelflow.actors.pushing.telling import ENDINGS, PolicyName, decision_of, describe
 from funnelflow.actors.scenes.view import View
-from funnelflow.control.contact.scene import Scene, placed
+from funnelflow.control.contact.scene import PERIOD, Scene, placed
+from funnelflow.control.scenes.calibration import Accuracy
 from funnelflow.control.scenes.episode import Episode
-from funnelflow.control.scenes.workspace import PERIOD
+from funnelflow.control.scenes.estimating import SceneEstimator, SceneMemory
 from funnelflow.control.skills.pushing.plan import PushPlan
-from funnelflow.control.tracking.carrying import Carried, carrier_of
 from funnelflow.control.tracking.estimator import PoseEstimator
 from funnelflow.control.tracking.kalman import Belief, PoseFilter
 from funnelflow.runtime import Actor, Output, State, on
@@ -29,13 +29,13 @@ open_plan = lru_cache(maxsize=2)(PushPlan.from_bytes)
 
 @dataclass
 class Observed:
-    """The memory of the `PoseEstimator`, and of its prediction by the contact step."""
+    """The memory of the `PoseEstimator`, and of the `SceneEstimator` round it."""
 
     belief: Belief | None = None
     doubted: bool = False
     readings: deque[Grip] = field(default_factory=deque)
     grip_then: np.ndarray | None = None
-    carried: Carried | None = None
+    of_scene: SceneMemory = field(default_factory=SceneMemory)
 
 
 class PushTracker(Actor):
@@ -46,6 +46,7 @@ class PushTracker(Actor):
     lead: Annotated[float, Ge(0)] = 0.025  # seconds by which commands run ahead, since position servos lag
     tag_height: float = 0.02  # these two say where the camera loses sight of the tag
     tag_size: Annotated[float, Gt(0)] = 0.045
+    accuracy: Final[Accuracy | None] = None  # of the lab's measurements. With one, it finds their errors by touch.
 
     plan_data = State(b"")
     camera = State[CameraInfo | None](None)
@@ -83,7 +84,10 @@ class PushTracker(Actor):
     async def pose(self, pose: Pose) -> None:
         if self.plan_data:
             x, y = placed(-open_plan(self.plan_data).centroid, (pose.x, pose.y, pose.theta))
-            PoseEstimator(POSES, self.observed).see(pose.time, np.array([x, y, pose.theta]))
+            seen = np.array([x, y, pose.theta])
+            estimator = self._estimator()
+            if estimator.see(pose.time, seen):
+                self.log.info("%s", estimator.findings(seen))
 
     @on
     async def grip(self, grip: Grip) -> None:
@@ -91,19 +95,20 @@ class PushTracker(Actor):
         since = grip.time - observed.readings[-1].time if observed.readings else PERIOD
         if not self.plan_data or since < SHORTEST_STEP or not np.isfinite(grip.position).all():
             return
-        estimator = PoseEstimator(POSES, observed)
-        estimator.read(grip)
+        PoseEstimator(POSES, observed).read(grip)
+        estimator = self._estimator()
+        estimator.read(grip.time, grip.position)
         if not await self._goal_is_sound() or not observed.belief:
             return
 
         scene = self._scene()
-        pose, observed.carried = carrier_of(scene).estimate(estimator, observed.carried)
+        pose, doubt = estimator.estimate()
         x = np.concatenate([pose, grip.position])
         plan_data = self.episode.plan_data
         policy = self.episode.policy(scene, self.policy)
         before = grip.position if policy.memory.target is None else policy.memory.target
         ticks = round(min(since, LONGEST_STEP) / PERIOD)
-        step = policy.step(x, grip.time - observed.belief.time, ticks)
+        step = policy.step(x, grip.time - observed.belief.time, ticks, doubt)
         assert step.u is not None
         await self.command.send(Command(step.u, observed.belief.time, step.branch == "goal"))
         if self.episode.plan_data != plan_data:
@@ -130,6 +135,10 @@ class PushTracker(Actor):
                 self.log.error("%s", cause)
                 await self.ending.send(Ending(True, cause))
         return not self.is_refused
+
+    def _estimator(self) -> SceneEstimator:
+        poses = PoseEstimator(POSES, self.observed)
+        return SceneEstimator(self._scene(), self.accuracy, poses, self.observed.of_scene)
 
     def _view(self) -> View | None:
         return self.camera and View.of(self.camera, self.tag_height, self.tag_size)

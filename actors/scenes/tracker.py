@@ -10,8 +10,10 @@ from funnelflow.actors.messages import Command, Decision, Ending, PlanFile, Retr
 from funnelflow.actors.scenes.messages import Goal, NoPlan, Wanted
 from funnelflow.actors.tasks import PlanUser
 from funnelflow.control.contact.scene import Scene
+from funnelflow.control.scenes.following import Name
+from funnelflow.control.scenes.memory import Memory, Phase
 from funnelflow.control.scenes.plan import ScenePlan
-from funnelflow.control.scenes.policy import Memory, Name, Phase, ScenePolicy, Sight
+from funnelflow.control.scenes.policy import ScenePolicy, Sight
 from funnelflow.control.scenes.rests import goal_fault
 from funnelflow.runtime import Output, State, on
 
@@ -88,7 +90,7 @@ class SceneTracker(PlanUser):
             return  # With no command, the robot holds still and says so.
         self.stepped_at = now.time
         policy = self._policy()
-        step = policy.step(now.x, now.time - now.seen)
+        step = policy.step(now.x, now.time - now.seen, doubt=now.doubt)
         assert step.u is not None
         if step.news:
             self.log.info("%s", step.news)

@@ -40,6 +40,7 @@ class Camera(Actor):
     distortion: Final[Annotated[float, Ge(-1), Le(1)]] = 0.0  # OpenCV's k1
     blur: Final[Annotated[float, Ge(0), Le(20)]] = 0.0  # pixels, one standard deviation
     uneven_light: Final[Annotated[float, Ge(0), Le(1)]] = 0.0  # the share of the light that shadows take
+    hand: Final[Annotated[float, Ge(0), Le(0.3)]] = 0.0  # the width of a hand above each finger, which may hide the tag
     jitter: Annotated[float, Ge(0)] = 0.0  # each frame is later than `latency` by up to this
     stamp_error: float = 0.0  # a frame's time stamp is this much later than its capture
     tag_error: Final[tuple[float, float]] = (0.0, 0.0)  # in the object's frame
@@ -98,7 +99,7 @@ class Camera(Actor):
         if self._renderer is None:
             centre = self.layout.tag_at + np.array([*self.tag_error, 0])
             card = Card(self.dictionary, self.tag_id, self.tag_size, centre, radians(self.tag_error_degrees))
-            self._renderer = Renderer(self._actual, self.layout, card)
+            self._renderer = Renderer(self._actual, self.layout, card, self.hand)
         return self._optics.apply(self._renderer.draw(truth))
 
     def _add_noise(self, image: np.ndarray) -> np.ndarray:

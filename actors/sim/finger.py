@@ -1,6 +1,7 @@
 """One round finger, and an object that it pushes across a table."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import shapely
@@ -61,6 +62,12 @@ class Tabletop(Finger):
         )
         finger = {"finger_z": max(0.8 * half, radius + 0.2 * half + 0.001), "finger_size": f"{radius} {0.2 * half}"}
         super().__init__(solid, home, False, stiffness=2000, damping=2000 * SERVO_LAG, **finger)
+
+    def describe(self) -> Any:
+        """The finger does not meet the table. It has no joint that could give way if the arm's error puts it there."""
+        spec = super().describe()
+        spec.add_exclude(bodyname1="world", bodyname2="finger")
+        return spec
 
     def truth(self, disturbed: bool) -> Truth:
         truth = super().truth(disturbed)

@@ -1,6 +1,6 @@
 <!-- One round finger, along z, on two position servos. -->
 <worldbody>
-  <body gravcomp="1" pos="0 0 $finger_z">
+  <body name="finger" gravcomp="1" pos="0 0 $finger_z">
     <joint name="x" type="slide" axis="1 0 0"/>
     <joint name="y" type="slide" axis="0 1 0"/>
     <geom name="finger" class="finger" type="capsule" size="$finger_size"/>

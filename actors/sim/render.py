@@ -1,6 +1,7 @@
 """Drawing what a camera sees, with OpenCV alone: a fresh machine may have no OpenGL driver."""
 
 from dataclasses import dataclass
+from itertools import product
 from math import cos, sin
 
 import numpy as np
@@ -11,6 +12,8 @@ from funnelflow.actors.vision.tags import draw_tag
 
 WALL, TABLE, OBJECT, FINGER = 190, 140, 110, 70  # grey levels
 FIXED = 165
+HAND = 55
+STEM = 0.06  # metres from a fingertip to the underside of its hand
 SUBPIXEL_BITS = 4
 CELL = 8  # pixels of the tag's texture
 
@@ -27,11 +30,14 @@ class Card:
 
 
 class Renderer:
-    def __init__(self, camera: CameraInfo, scene: Scene, tag: Card) -> None:
+    def __init__(self, camera: CameraInfo, scene: Scene, tag: Card, hand: float = 0.0) -> None:
+        """With a `hand`, a cube of that side is drawn above each finger."""
         assert camera.lens.size is not None
         self._projection = camera.lens.matrix @ np.c_[camera.rotation, camera.translation]
         self._vertices = [_vertices(prism) for prism in scene.prisms]
         self._is_convex = [cv2.isContourConvex(np.float32(each[: len(each) // 2, :2])) for each in self._vertices]
+        self._hand = hand / 2 * np.array(list(product((-1, 1), repeat=3))) if hand else None
+        self._above = (STEM + hand / 2) * np.array([0, 1, 0] if scene.upright else [0, 0, 1])
         self._depths = np.array([prism.half_depth for prism in scene.prisms])
 
         self._backdrop = np.full(camera.lens.size[::-1], WALL if scene.upright else TABLE, np.uint8)
@@ -57,6 +63,9 @@ class Renderer:
             (_fill_convex if self._is_convex[k] else _fill_any)(image, pixels, grey)
             if k == 0:
                 self._paste_card(image, self._project(self._card_corners @ turn.T + position))
+        if self._hand is not None:
+            for finger in truth.positions[1 : 1 + len(truth.touching)]:
+                _fill(image, self._project(self._hand + finger + self._above), HAND)
         return image
 
     def _project(self, points: np.ndarray) -> np.ndarray:

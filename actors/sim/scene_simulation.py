@@ -5,9 +5,7 @@ from funnelflow.actors.messages import Truth
 from funnelflow.actors.sim.physics import TIMESTEP
 from funnelflow.actors.sim.scene_hand import Hand
 from funnelflow.actors.sim.scene_physics import Drawn, ScenePhysics
-from funnelflow.control.contact.scene import Scene
-
-PERIOD = 0.01
+from funnelflow.control.contact.scene import PERIOD, Scene
 
 
 class Simulation:

@@ -1,4 +1,4 @@
-"""How far things are from the fixed bodies, looked up in a grid. Exact tests have the last word."""
+"""How far things are from a body, looked up in a grid. Exact tests have the last word."""
 
 import numpy as np
 import shapely
@@ -15,23 +15,51 @@ SPACING = 0.005  # metres between the points that stand for the outline
 MOST_POINTS = 120
 
 
-class Clearance:
-    def __init__(self, space: Workspace) -> None:
-        spacing = max(SPACING, space.outline.length / MOST_POINTS)
-        outline = shapely.segmentize(space.outline.simplify(FINEST / 4), spacing)
-        self.points = shapely.get_coordinates(outline)[:-1] @ [1, 1j]
+class DistanceField:
+    """The distance from a region, which is negative inside it. Any distance over `far` counts as that."""
 
-        self._far = 2 * max(WANTED, *space.model.radii)
-        self._grid = np.full((2, 2), self._far)
+    def __init__(self, region: BaseGeometry, far: float) -> None:
+        self._far = far
+        self._grid = np.full((2, 2), far)
         self._corner = 0j
         self._cell = FINEST
-        if not space.fixed.is_empty:
-            self._fill(space.fixed)
+        if not region.is_empty:
+            self._fill(region)
 
-    def of_points(self, points: np.ndarray) -> np.ndarray:
-        """Return each point's distance from the fixed bodies, which is negative inside one."""
+    def at(self, points: np.ndarray) -> np.ndarray:
         index = (points - self._corner) / self._cell
         return map_coordinates(self._grid, [index.real, index.imag], order=1, cval=self._far)
+
+    def outward(self, points: np.ndarray) -> np.ndarray:
+        """Return the gradient, as complex numbers."""
+        step = self._cell / 2
+        across, up = (self.at(points + way) - self.at(points - way) for way in (step, 1j * step))
+        return (across + 1j * up) / (2 * step)
+
+    def _fill(self, region: BaseGeometry) -> None:
+        near = region.buffer(self._far)
+        left, bottom, right, top = near.bounds
+        self._corner = complex(left, bottom)
+        self._cell = max(FINEST, (right - left) / MOST_CELLS, (top - bottom) / MOST_CELLS)
+        x, y = np.meshgrid(np.arange(left, right, self._cell), np.arange(bottom, top, self._cell), indexing="ij")
+        is_near = shapely.contains_xy(near, x, y)
+        self._grid = np.full(x.shape, self._far)
+        self._grid[is_near] = shapely.distance(region.boundary, shapely.points(x[is_near], y[is_near]))
+        self._grid[shapely.contains_xy(region, x, y)] *= -1
+
+
+def points_along(outline: BaseGeometry) -> np.ndarray:
+    """Return points that stand for an outline. Its corners are among them."""
+    spacing = max(SPACING, outline.length / MOST_POINTS)
+    return shapely.get_coordinates(shapely.segmentize(outline.simplify(FINEST / 4), spacing))[:-1] @ [1, 1j]
+
+
+class Clearance:
+    """From the fixed bodies."""
+
+    def __init__(self, space: Workspace) -> None:
+        self.points = points_along(space.outline)
+        self.of_points = DistanceField(space.fixed, far=2 * max(WANTED, *space.model.radii)).at
 
     def of_poses(self, poses: np.ndarray, every: int = 1) -> np.ndarray:
         return self.of_points(placed(self.points[::every], poses)).min(axis=-1)
@@ -43,13 +71,3 @@ class Clearance:
         gentle = 2 * np.maximum(1 - clearance / WANTED, 0)
         steep = 6 * np.maximum(1 - np.concatenate([clearance, finger_clearance]) / TIGHT, 0)
         return np.concatenate([gentle, steep])
-
-    def _fill(self, fixed: BaseGeometry) -> None:
-        left, bottom, right, top = fixed.buffer(self._far).bounds
-        self._corner = complex(left, bottom)
-        self._cell = max(FINEST, (right - left) / MOST_CELLS, (top - bottom) / MOST_CELLS)
-        x, y = np.meshgrid(np.arange(left, right, self._cell), np.arange(bottom, top, self._cell), indexing="ij")
-        is_near = shapely.contains_xy(fixed.buffer(self._far), x, y)
-        self._grid = np.full(x.shape, self._far)
-        self._grid[is_near] = shapely.distance(fixed.boundary, shapely.points(x[is_near], y[is_near]))
-        self._grid[shapely.contains_xy(fixed, x, y)] *= -1

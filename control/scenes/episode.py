@@ -7,8 +7,9 @@ import numpy as np
 
 from ..contact.scene import Scene
 from ..plans.plan import Plan
+from .memory import Memory
 from .plan import ScenePlan, plan_again
-from .policy import Memory, ScenePolicy, Sight
+from .policy import ScenePolicy, Sight
 from .stroke import Stroke
 
 

@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 
 from ..contact.geometry import as_points
+from ..contact.scene import NODE, PERIOD
+from ..funnel.servo_funnel import target_velocity
 from ..funnel.steering import steer
 from ..tracking.policy import Step
-from .stroke import FEEDBACK_SHARE, Stroke, is_astray, near, target_velocity
-from .workspace import NODE, PERIOD, Workspace
+from .stroke import FEEDBACK_SHARE, Stroke, is_astray, near
+from .workspace import Workspace
 
 Name = Literal["funnel", "lqr", "tvlqr", "feedforward"]  # A stroke's `lqr` is time-varying, so `tvlqr` is the same.
 

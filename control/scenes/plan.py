@@ -56,7 +56,7 @@ class SceneTask:
         return np.concatenate([pose, grip])
 
     def carry(self, pose: np.ndarray, grip: np.ndarray, later: np.ndarray) -> None:
-        """A scene has no rule of its own for this. The estimator uses the contact step."""
+        """A scene has no rule of its own for this. An estimator with `as_scene` uses the contact step."""
 
     @cached_property
     def _model(self) -> "Model":
@@ -79,7 +79,8 @@ class ScenePlan(Plan):
 
     @classmethod
     def of(cls, scene: Scene, strokes: "list[Stroke]") -> "ScenePlan":
-        from .workspace import NODE, Workspace
+        from ..contact.scene import NODE
+        from .workspace import Workspace
 
         size = len(scene.first_state)
         z = np.vstack([stroke.z for stroke in strokes])

@@ -3,26 +3,25 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from ..contact.geometry import as_points
-from ..contact.scene import Scene
+from ..contact.scene import NODE, Scene
 from ..errors import Infeasible
 from .funnels import enclose
 from .gains import gains
 from .moves import Move, Search
 from .reference import reference
 from .rests import seated
-from .rim import Rim
+from .rim import rims_of
 from .rollouts import Law, Rollouts, linearise, roll_out
 from .routing import route
 from .side_search import SideSearch
 from .stroke import Stroke, near
 from .top_search import TopSearch
 from .trim import Trim
-from .workspace import NODE, Workspace, workspace_of
+from .workspace import Workspace, workspace_of
 
 WORLDS = 128  # in which a chosen stroke is rolled out, for its funnel
 MOST_TRIALS = 40  # moves that are rolled out before the planner gives up
@@ -91,7 +90,7 @@ class _Planner:
         self._most = most
         self._x = space.centred(x)
         self._x[:3] = seated(space, self._x[:3])
-        self._rims = _rims(space)
+        self._rims = rims_of(space)
         self._rng = np.random.default_rng(0)
         self._trials: dict[Move, _Trial] = {}
         self._faults: Counter[str] = Counter()
@@ -182,11 +181,6 @@ class _Planner:
         while len(rollouts.z) < WORLDS and not np.any(rollouts.faults != ""):
             rollouts |= roll_out(self._space, law, lets_go, move.end, self._rng)
         return _Trial(move, law, linear, lets_go, rollouts)
-
-
-@lru_cache(maxsize=2)
-def _rims(space: Workspace) -> list[Rim]:
-    return [Rim(space, finger) for finger in range(len(space.scene.fingers))]
 
 
 def _cost(moves: list[Move]) -> float:

@@ -1,29 +1,29 @@
 """From a measured state to the fingers' targets: look, choose a stroke, go round to it, follow it, and look again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from enum import StrEnum
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
 
 from ..contact.geometry import as_pairs, as_points
-from ..contact.scene import Scene
+from ..contact.scene import PERIOD, Scene
 from ..contact.step import gaps
 from ..errors import Infeasible
 from ..tracking.policy import Policy, Step, check_name
 from ..tracking.tracker import Stage, Tracker
+from . import looking
+from .doubt import Doubt
 from .following import STRIKES, Following, Name
-from .routing import room_at, route, ways_out
-from .stroke import Stroke, entry, is_in_entry, near, pose_error
+from .memory import Memory, Phase
+from .probing import Probe, choose_probe
+from .routing import room_at, route, towards, ways_out
+from .stroke import Stroke, is_in_entry, near
 from .uncovering import Uncovering
-from .workspace import PERIOD, workspace_of
+from .workspace import workspace_of
 
 Replan = Callable[[np.ndarray, list[np.ndarray]], list[Stroke]]  # from `wanted` and `Memory.futile`
 
-LOOK = 12  # measurements over which the object must be still, and whose mean is its pose
-ROCKING_LOOK = 30  # the same, for one that is round enough to rock
-LONGEST_LOOK = 400  # after which an object that only rocks counts as still
 ROUTE_SPEED = 0.9  # of the servo's top speed
 AT_WAYPOINT = 0.002  # metres
 CUTTING = 1.5  # A finger may lag by so many times its room at a waypoint, and then cuts the corner by half of that.
@@ -33,16 +33,9 @@ STALLED = 150  # commands for which a finger may be held up
 LONGEST_LETTING_GO = 600  # commands
 MOST_STROKES = 25  # for one goal
 MOST_REFUSALS = 2  # plans in a row that are not found
-
-
-class Phase(StrEnum):
-    LOOKING = "look"
-    PLANNING = "plan"
-    APPROACHING = "approach"
-    FOLLOWING = "follow"
-    LETTING_GO = "let_go"
-    AT_GOAL = "goal"
-    GAVE_UP = "gave_up"
+USUAL_PROBES = 4  # in a row, after which it settles for knowing less
+MOST_PROBES = 10
+AS_NEAR_AS_CAN_BE = 0.35  # the share of the goal's tolerance within which no stroke would do better
 
 
 @dataclass(frozen=True)
@@ -51,28 +44,6 @@ class Sight:
 
     stale_after: float = 0.25  # Past this, it neither shows the object at rest nor certifies a step.
     blind_after: float = 1.5  # For so long a stroke goes on by prediction alone.
-
-
-@dataclass
-class Memory:
-    """All that changes in an episode, but for the strokes. A new one means: let go, look, and go on from there."""
-
-    phase: Phase = Phase.LETTING_GO
-    ticks: int = 0  # in this phase
-    target: np.ndarray | None = None
-    poses: list[np.ndarray] = field(default_factory=list)  # the last that were measured, while it looks
-    pose: np.ndarray | None = None  # in which the object was found at rest
-    has_strokes: bool = True  # False once the plan's strokes have been put aside
-    stroke: int = 0  # the one that is being approached or followed
-    waypoints: list[np.ndarray] = field(default_factory=list)
-    following: Following = field(default_factory=Following)
-    strikes: int = 0
-    last_start: np.ndarray | None = None  # the first state of the last stroke that was followed
-    futile: list[np.ndarray] = field(default_factory=list)  # those of strokes that left the object where it was
-    strokes_begun: int = 0
-    refusals: int = 0
-    uncovering: Uncovering | None = None
-    news: str | None = None
 
 
 class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
@@ -88,6 +59,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         Phase.PLANNING: Stage.LOOK,
         Phase.APPROACHING: Stage.APPROACH,
         Phase.FOLLOWING: Stage.FOLLOW,
+        Phase.PROBING: Stage.FOLLOW,
     }
 
     def __init__(
@@ -106,6 +78,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         self._sight = sight or Sight()
         self._ticks = 1
         self._age = 0.0
+        self._doubt: Doubt | None = None
         self._name = name
         self._replan = replan
 
@@ -130,19 +103,21 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         self.memory.refusals += 1
         self._enter(Phase.LOOKING if self.memory.refusals < MOST_REFUSALS else Phase.GAVE_UP, reason)
 
-    def step(self, x: Any, age: float = 0.0, ticks: int = 1) -> Step:
+    def step(self, x: Any, age: float = 0.0, ticks: int = 1, doubt: Doubt | None = None) -> Step:
         """Answer the object's x, y and θ, and then each finger's x and y, with each finger's target.
 
         `age` is that of the newest frame behind `x`, in seconds. A robot that takes a target only every few periods
-        gives their number as `ticks`.
+        gives their number as `ticks`. With the estimator's `doubt`, it nudges the object until it knows where that is.
         """
         memory = self.memory
         sight = self._sight
-        x = self.space.centred(self._checked(x))
+        arm = np.tile(doubt.arm if doubt else np.zeros(2), len(self.space.scene.fingers))
+        x = self.space.centred(self._checked(x)) + np.r_[arm[:2], 0, arm]
         if memory.target is None:
             memory.target = x[3:].copy()
         self._ticks = ticks
         self._age = age
+        self._doubt = doubt
         memory.ticks += ticks
 
         is_stale = age > sight.stale_after
@@ -152,7 +127,10 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             self._enter(Phase.LETTING_GO, "the tag is in sight again")
         step = self._uncover(x) if memory.phase is Phase.LOOKING and is_stale else self.cycle(x)
         memory.news = None
-        return replace(step, certified=False) if is_stale else step
+        if is_stale or (doubt and not looking.is_within_error(self.space, doubt)):
+            memory.following.is_certified = False
+        assert step.u is not None
+        return replace(step, u=step.u - arm, certified=step.certified and memory.following.is_certified)
 
     def look(self, now: np.ndarray) -> None:
         if self.memory.phase is Phase.LETTING_GO:
@@ -199,7 +177,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             self._enter(Phase.GAVE_UP, "the camera cannot see the tag, wherever the fingers are")
             return self.wait(x)
         memory.target = target
-        return Step("uncover", uncovering.places_tried, target)
+        return Step("uncover", len(uncovering.tried), target)
 
     def _let_go(self, x: np.ndarray) -> None:
         """Take each finger slowly away from the object. If the object leans on one, that lowers it."""
@@ -215,17 +193,24 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         memory = self.memory
         if memory.phase is not Phase.LOOKING or self.must_wait(now):
             return
-        pose = self._still_pose(now)
-        if pose is None:
+        doubt = self._doubt
+        if doubt and not doubt.is_settled and memory.ticks < looking.LONGEST_LOOK:
+            memory.poses = []
+            return
+        pose = looking.still_pose(space, memory, now[:3], self._ticks)
+        if pose is None or self._age > memory.ticks * PERIOD:  # Some frame must have been taken during this look.
             return
         memory.pose = pose
         self._note_if_futile(pose)
         strokes = self.strokes if memory.has_strokes else []
         fitting = [index for index, stroke in enumerate(strokes) if is_in_entry(space, stroke, pose)]
-        if gaps(space.model, np.r_[pose, now[3:]]).min() < space.standoff / 4:
+        is_in_goal = looking.is_in_goal(space, pose, doubt)
+        if doubt and not is_in_goal and self._must_probe(pose, doubt):
+            self._begin_probe(pose, doubt)
+        elif gaps(space.model, np.r_[pose, now[3:]]).min() < space.standoff / 4:
             memory.strokes_begun += 1
             self._enter(Phase.LETTING_GO if memory.strokes_begun < MOST_STROKES else Phase.GAVE_UP)
-        elif self._is_in_goal(pose):
+        elif is_in_goal:
             memory.strokes_begun = 0
             self._enter(Phase.AT_GOAL)
         elif memory.strokes_begun >= MOST_STROKES:
@@ -235,6 +220,29 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         else:
             self._plan_again()
 
+    def _must_probe(self, pose: np.ndarray, doubt: Doubt) -> bool:
+        """Say whether it is only doubt that stands in the way of a stroke, or of the goal."""
+        enough = looking.WELL_KNOWN * (1 + max(len(self.memory.probed) - USUAL_PROBES, 0) / USUAL_PROBES / 2)
+        is_well_known = looking.outline_deviation(self.space, pose, doubt) <= enough
+        return not is_well_known or bool(self.space.goal_share(pose) < AS_NEAR_AS_CAN_BE)
+
+    def _begin_probe(self, pose: np.ndarray, doubt: Doubt) -> None:
+        space = self.space
+        memory = self.memory
+        covariance = looking.about_centre(space, pose, doubt)
+        chosen = None
+        if len(memory.probed) < MOST_PROBES:
+            chosen = choose_probe(space, np.r_[pose, memory.target], covariance, memory.probed)
+        if chosen is None:
+            millimetres = 1000 * looking.outline_deviation(space, pose, doubt)
+            known = f"{millimetres:.1f} mm and {np.sqrt(covariance[2, 2]):.3f} rad"
+            self._enter(Phase.GAVE_UP, f"after {len(memory.probed)} touches, the pose is known only to {known}")
+            return
+        memory.probe, waypoints = chosen
+        memory.probed = [*memory.probed, memory.probe.start]
+        memory.waypoints = list(as_pairs(waypoints))
+        self._enter(Phase.APPROACHING)
+
     def _note_if_futile(self, pose: np.ndarray) -> None:
         """The model may be wrong about a stroke, so one that came to nothing is not simply tried again."""
         memory = self.memory
@@ -243,31 +251,10 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             memory.futile = [*memory.futile, start]
             memory.has_strokes = False
 
-    def _still_pose(self, x: np.ndarray) -> np.ndarray | None:
-        """Return the mean of the last measurements, if they agree within their error and show the present look."""
-        memory = self.memory
-        count = ROCKING_LOOK if self.space.may_rock else LOOK
-        memory.poses = [*memory.poses, *[x[:3]] * self._ticks][-count:]
-        if len(memory.poses) < count or self._age > memory.ticks * PERIOD:
-            return None
-        poses = np.array(memory.poses)
-        poses[:, 2] = np.unwrap(poses[:, 2])
-        thirds = poses.reshape(3, -1, 3).mean(axis=1)
-        allowed = np.maximum(pose_error(self.space), entry(self.space) / 4) * (1 + (memory.ticks > LONGEST_LOOK) * 10)
-        return poses.mean(axis=0) if (np.ptp(thirds, axis=0) <= allowed).all() else None
-
-    def _is_in_goal(self, pose: np.ndarray) -> bool:
-        """Say whether the true pose is, whatever the error. An error of over half the tolerance counts as half."""
-        scene = self.space.scene
-        miss = self.space.goal_miss(pose)
-        distance = max(scene.tolerance.position - scene.error.position, scene.tolerance.position / 2)
-        angle = max(scene.tolerance.angle - scene.error.angle, scene.tolerance.angle / 2)
-        return bool(np.hypot(*miss[:2]) <= distance and abs(miss[2]) <= angle)
-
     def _watch(self, x: np.ndarray) -> None:
         if self._has_moved(x):
             self._enter(Phase.LETTING_GO, "the object has been moved")
-        elif self.memory.pose is not None and not self._is_in_goal(self.memory.pose):  # The goal is a new one.
+        elif self.memory.pose is not None and self.space.goal_share(self.memory.pose) > 1:  # The goal is a new one.
             self._enter(Phase.LOOKING)
 
     def _has_moved(self, x: np.ndarray) -> bool:
@@ -297,6 +284,8 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             self._enter(Phase.LOOKING, "the fingers have no way round to the stroke")
             return
         memory.stroke = index
+        memory.probe = None
+        memory.probed = []
         memory.waypoints = list(as_pairs(waypoints))
         memory.following = Following(is_certified=is_in_entry(self.space, self.strokes[index], memory.pose))
         self._enter(Phase.APPROACHING)
@@ -314,14 +303,15 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             memory.ticks = 0
         elif miss < self._near_enough(now, waypoint, is_last):
             memory.waypoints = memory.waypoints[1:]
-            self._enter(Phase.FOLLOWING if is_last else Phase.APPROACHING)
+            arrived = Phase.PROBING if memory.probe else Phase.FOLLOWING
+            self._enter(arrived if is_last else Phase.APPROACHING)
         elif memory.ticks > STALLED:
             self._enter(Phase.LETTING_GO, "something holds a finger up")
         return self.wait(now)
 
     def _near_enough(self, x: np.ndarray, waypoint: np.ndarray, is_last: bool) -> float:
         """Return how near the fingers must come to a waypoint, before they go on."""
-        if is_last:
+        if is_last and not self.memory.probe:
             return AT_START if self.memory.ticks <= SETTLED else AT_WAYPOINT
         return max(AT_WAYPOINT, CUTTING * room_at(self.space, np.r_[x[:3], waypoint]))
 
@@ -329,13 +319,14 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         """Move the targets in a straight line. Say whether they have arrived."""
         memory = self.memory
         assert memory.target is not None
-        steps = np.abs(aim - memory.target).max() / (speed * PERIOD * self._ticks)
-        memory.target = memory.target + (aim - memory.target) / max(steps, 1)
-        return bool(steps <= 1)
+        memory.target = towards(memory.target, aim, speed * PERIOD * self._ticks)
+        return memory.target is aim
 
     def follow(self, now: np.ndarray) -> Step:
         memory = self.memory
         assert memory.target is not None
+        if memory.probe:
+            return self._nudge(memory.probe, now)
         stroke = self.strokes[memory.stroke]
         memory.last_start = stroke.z[0]
         step = memory.following.step(self.space, stroke, self._name, now, memory.target, self._ticks)
@@ -344,3 +335,13 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
             return self.wait(now)
         memory.target = step.u.copy()
         return step
+
+    def _nudge(self, probe: Probe, x: np.ndarray) -> Step:
+        memory = self.memory
+        assert memory.target is not None
+        target = self._doubt and probe.step(self.space, x, memory.target, self._doubt, self._ticks * PERIOD)
+        if target is None:
+            self._enter(Phase.LOOKING)
+        else:
+            memory.target = target
+        return self.wait(x)

@@ -9,10 +9,11 @@ import shapely
 
 from ..contact.geometry import as_pairs, as_points, dot, rotation
 from ..contact.model import coordinates
+from ..contact.scene import NODE, PERIOD
 from .forces import finger_forces
 from .moves import Leg, Move
 from .rim import CLEARANCE, Rim, Touch
-from .workspace import NODE, PERIOD, Workspace
+from .workspace import Workspace
 
 # An object on a table forgives more haste than one that may topple.
 GENTLE = {"top": 1.0, "side": 0.5}  # of the speed in contact: that at which a finger comes in, and its force changes

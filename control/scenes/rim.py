@@ -1,6 +1,6 @@
 """The places at which a round finger can touch the object."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -113,3 +113,9 @@ class Rim:
     def can_stand_off(self, touch: Touch) -> np.ndarray:
         """Say whether the finger has room to come in to a touch in the scene's frame, or to go out from it."""
         return touch.is_open & self.is_clear(touch.centre) & self.is_clear(touch.centre - self._standoff * touch.normal)
+
+
+@lru_cache(maxsize=2)
+def rims_of(space: Workspace) -> list[Rim]:
+    """Return the rim of each finger."""
+    return [Rim(space, finger) for finger in range(len(space.scene.fingers))]

@@ -7,11 +7,11 @@ import shapely
 
 from ..contact.geometry import as_points, position
 from ..contact.model import Physical
-from ..contact.scene import wrap
+from ..contact.scene import NODE, wrap
 from ..funnel.worlds import Errors, Servos, Worlds, in_box, jacobians
 from .stroke import FEEDBACK_SHARE, entry, is_astray, pose_error
 from .trim import Trim
-from .workspace import NODE, Workspace
+from .workspace import Workspace
 
 BATCH = 32  # Only this one shape is compiled.
 SETTLING = 8  # steps that a falling object gets, after the stroke

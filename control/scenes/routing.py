@@ -33,6 +33,12 @@ def route(space: Workspace, x: np.ndarray, ends: np.ndarray) -> np.ndarray | Non
     return None
 
 
+def towards(target: np.ndarray, aim: np.ndarray, stride: float) -> np.ndarray:
+    """Return the targets, moved in a straight line by at most `stride` along each axis."""
+    strides = np.abs(aim - target).max() / stride
+    return aim if strides <= 1 else target + (aim - target) / strides
+
+
 def room_at(space: Workspace, x: np.ndarray) -> float:
     """Return the narrowest gap between a finger and anything else."""
     fingers = as_points(x[3:])
@@ -49,7 +55,9 @@ def ways_out(space: Workspace, x: np.ndarray) -> np.ndarray:
     directions = np.r_[0, rotation(np.arange(WAYS_OUT) * 2 * pi / WAYS_OUT)]
     points = shapely.points(coordinates(as_points(x[3:])[:, None] + space.standoff * directions))
     radii = space.model.radii[:, None]
-    from_object = shapely.distance(space.outlines(x[:3]), points) - radii
+    outline = space.outlines(x[:3])
+    signs = np.where(shapely.contains(outline, points), -1, 1)
+    from_object = signs * shapely.distance(shapely.boundary(outline), points) - radii
     from_fixed = np.nan_to_num(shapely.distance(space.barred, points), nan=np.inf) - radii
     has_room = from_fixed >= np.minimum(from_fixed[:, :1], space.standoff / 4) - 1e-6
     best = np.where(has_room, from_object, -np.inf).argmax(axis=1)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..contact.scene import wrap
-from ..funnel.servo_funnel import target_velocity as target_velocity
 from ..funnel.tree import Tree
 from .trim import Trim
 from .workspace import Workspace

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..contact.scene import Scene
+from ..contact.scene import NODE, Scene
 from ..funnel.enclosing import is_outside, judge
 from ..funnel.verdict import RISK, Verdict
 from .stroke import Stroke, entry, is_in_entry
-from .workspace import NODE, Workspace
+from .workspace import Workspace
 
 
 def covers(scene: Scene, strokes: list[Stroke], x: np.ndarray) -> bool:

@@ -11,8 +11,6 @@ from ..contact.geometry import Contacts, fixed_contacts, position, rotation
 from ..contact.model import Model, Physical, centre_of_mass, coordinates, fixed_region
 from ..contact.scene import Scene
 
-PERIOD = 0.01  # seconds between two commands
-NODE = 0.1  # seconds between two nodes of a stroke
 LEAST_STANDOFF = 0.003  # metres between a finger and the object, before and after a stroke
 SPEED_SHARE = 0.4  # of the servo's top speed, in contact. The rest is for changes of force, and for feedback.
 FIRM_EDGE = 0.25  # of the object's size

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from ..contact.geometry import as_pairs, as_points
 from ..contact.model import Model, Physical
 from ..contact.scene import GRAVITY, Scene
-from ..contact.step import step
+from ..contact.step import gaps, step
 from .estimator import PoseEstimator
 
 STEP = 0.04  # seconds for which the contact step runs: about the age of a frame
@@ -61,21 +62,34 @@ class Carrier:
         assert memory.belief
         pose = None
         if memory.grip_then is not None:
-            pose, last = self.carry(memory.belief.pose, memory.grip_then, memory.readings[-1].position, last)
+            since = [reading.position for reading in memory.readings if reading.time > memory.belief.time]
+            grips = [memory.grip_then, *since[:-1], memory.readings[-1].position]
+            pose, last = self.carry(memory.belief.pose, grips, last)
         return (estimator.extrapolated().pose if pose is None else pose), last
 
     def carry(
-        self, seen: np.ndarray, grip_then: np.ndarray, grip: np.ndarray, last: Carried | None
+        self, seen: np.ndarray, grips: list[np.ndarray], last: Carried | None
     ) -> tuple[np.ndarray | None, Carried]:
-        """Return the pose at `grip`, or None if no finger has touched the object, and `last` for the next call."""
+        """Return the pose now, or None if no finger has touched the object, and `last` for the next call.
+
+        `grips` runs from the moment of the frame until now.
+        """
+        grip = grips[-1]
         if last is None or not np.array_equal(last.seen, seen):
-            drift = _learn(last, seen, grip_then) if last else np.zeros(3)
-            last = Carried(seen, seen, grip_then, stroke=np.zeros_like(grip), drift=drift)
+            drift = _learn(last, seen, grips[0]) if last else np.zeros(3)
+            last = Carried(seen, seen, self._before_touching(seen, grips), stroke=np.zeros_like(grip), drift=drift)
         pose = last.continued(grip)
         if pose is None:
             last = self._step(last, grip)
             pose = last.pose
         return (pose if last.is_touched else None), last
+
+    def _before_touching(self, seen: np.ndarray, grips: list[np.ndarray]) -> np.ndarray:
+        """Return the last grip before a finger touches. A straight line from an earlier one might cut a corner."""
+        for before, grip in pairwise(grips):
+            if gaps(self._model, np.concatenate([seen, grip])).min() < TOUCHING:
+                return before
+        return grips[-1]
 
     def _step(self, last: Carried, grip: np.ndarray) -> Carried:
         x = np.concatenate([last.pose, last.grip])

@@ -12,7 +12,7 @@ import pytest
 from funnelflow.actors.lab.model import read_model
 
 ARMS = Path(__file__).parents[1] / "actors" / "lab"
-CONTROLLER = dict.fromkeys(["builder", "tags", "estimator", "modes", "calibrator", "tracker", "attendant"])
+CONTROLLER = dict.fromkeys(["builder", "tags", "estimator", "modes", "tracker", "attendant"])
 FAR_SIDE = """
 extends: scene-arm
 args: {python: null, controller: null}
@@ -143,7 +143,7 @@ def test_each_fault_leaves_the_arm_holding_still_until_it_is_armed_again(lab, ro
 
 def test_a_scene_is_pushed_to_its_goal_and_replays_with_no_ros(lab, ros_python, data):
     cell = Cell(lab, ros_python, data / "arms" / "ur5e.xml", "attachment_site", "--set", "camera.rate=10")
-    exact = settings({"camera.latency": 0.035, "calibrator.calibrate": False})  # since this camera has no flaws
+    exact = settings({"camera.latency": 0.035, "estimator.accuracy": None})  # since this camera has no flaws
     patient = settings({"tracker.stale_after": 5, "tracker.blind_after": 10})
     cell.start("scene-ros", 10, *exact, *patient, "--record", "run.mcap")
     cell.arm()

@@ -42,7 +42,7 @@ class Suite:
     def read(cls, name: str) -> "Suite":
         path = find_file("suite", name, Where("SUITE"), launch.LIBRARY / "suites")
         root = read_yaml(path)
-        top = root.entries("a suite", ("graph", "trials", "seed", "set", "conditions"))
+        top = _entries(path, root)
 
         def get(key: str, default: object = None) -> Node:
             return top.get(key, Node(default, root.where))
@@ -93,6 +93,21 @@ class Suite:
         """For each condition, all that the suite and its graph say about its trials, as plain data."""
         graph = [root.plain() for root in graph_documents(self.graph, launch.LIBRARY, self.common.items())]
         return {name: [self.seed, graph, _plain(self.common | own)] for name, own in self.conditions.items()}
+
+
+def _entries(path: Path, root: Node, within: tuple[Path, ...] = ()) -> dict[str, Node]:
+    """Return a suite's keys, after those of the suites that it extends. Each one's `set` adds to the earlier ones."""
+    own = root.entries("a suite", ("extends", "graph", "trials", "seed", "set", "conditions"))
+    bases = own.pop("extends", Node([], root.where))
+    layers = []
+    for name in bases.value if isinstance(bases.value, list) else [bases]:
+        base = find_file("suite", name.text("extends"), name.where, launch.LIBRARY / "suites")
+        if base.resolve() in (*within, path.resolve()):
+            raise BadInput(name.where, f"{base.name} extends itself. Give this file another name, or extend another.")
+        layers.append(_entries(base, read_yaml(base), (*within, path.resolve())))
+    layers.append(own)
+    settings = {name: node for layer in layers if "set" in layer for name, node in layer["set"].entries("set").items()}
+    return {key: node for layer in layers for key, node in layer.items()} | {"set": Node(settings, root.where)}
 
 
 def _plain(nodes: dict[str, Node]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ...contact.geometry import position
 from ...contact.model import coordinates
 from ...scenes.episode import Episode
 from ...scenes.following import TICKS
-from ...scenes.policy import Phase
+from ...scenes.memory import Phase
 from ...tracking.policy import Step
 from .model import FINGER_RADIUS, METRES, SCENE, aim, sweep
 

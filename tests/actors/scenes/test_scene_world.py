@@ -169,7 +169,7 @@ def test_the_contact_step_bridges_a_late_frame(name, at, points):
         simulation.step(target)
         states.append(simulation.x)
         frame = states[-4 - tick % 3]
-        pose, last = carrier.carry(frame[:3], frame[3:], simulation.x[3:], last)
+        pose, last = carrier.carry(frame[:3], [frame[3:], simulation.x[3:]], last)
     assert np.hypot(*(frame - simulation.x)[:2]) > 0.002
     assert np.hypot(*(pose - simulation.x[:3])[:2]) < scene.error.position
     assert abs(pose[2] - simulation.x[2]) < scene.error.angle

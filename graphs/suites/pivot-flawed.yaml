@@ -1,0 +1,5 @@
+# The suite `pivot` with all of a lab's flaws, and a hand of 9 cm that may hide the tag.
+extends: [pivot, flaws]
+set:
+  camera.hand: 0.09
+  estimator.accuracy: {}

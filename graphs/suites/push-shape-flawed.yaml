@@ -1,0 +1,5 @@
+# The suite `push-shape` with all of a lab's flaws, and a hand of 9 cm that may hide the tag.
+extends: [push-shape, flaws]
+set:
+  camera.hand: 0.09
+  tracker.accuracy: {}
