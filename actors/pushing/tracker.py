@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 from functools import lru_cache
+from math import inf
 from typing import Annotated, Final
 
 import numpy as np
@@ -22,6 +23,7 @@ from funnelflow.runtime import Actor, Output, State, on
 
 SHORTEST_STEP = 0.009  # seconds. Readings that come sooner are passed over.
 LONGEST_STEP = 0.04  # of motion that one command may ask for, however late its reading is
+FIRST_FRAME_WITHIN = 10.0  # seconds, which leaves a real camera time to start
 POSES = PoseFilter(noise=np.array([1e-4, 1e-4, 0.003]), speed=np.array([0.05, 0.05, 1.0]), memory=0.15)
 
 open_plan = lru_cache(maxsize=2)(PushPlan.from_bytes)
@@ -54,6 +56,7 @@ class PushTracker(Actor):
     episode = State(Episode())
     checked = State[tuple[float, float, float] | None](None)  # the goal that `is_refused` speaks of
     is_refused = State(False)
+    waiting_since = State(inf)  # for the first frame
     branch = State("")
 
     decision = Output(Decision)
@@ -98,8 +101,10 @@ class PushTracker(Actor):
         PoseEstimator(POSES, observed).read(grip)
         estimator = self._estimator()
         estimator.read(grip.time, grip.position)
-        if not await self._goal_is_sound() or not observed.belief:
+        if not await self._goal_is_sound():
             return
+        if not observed.belief:
+            return await self._wait_for_a_frame(grip.time)
 
         scene = self._scene()
         pose, doubt = estimator.estimate()
@@ -122,6 +127,13 @@ class PushTracker(Actor):
             await self.decision.send(decision_of(step, policy, x, (step.u - before) / (ticks * PERIOD)))
         if is_new and step.branch == "gave_up":
             await self.ending.send(Ending(True, step.news or ENDINGS["gave_up"]))
+
+    async def _wait_for_a_frame(self, now: float) -> None:
+        """With no idea where the object is, the finger cannot safely go and uncover it."""
+        self.waiting_since = min(self.waiting_since, now)
+        if now > self.waiting_since + FIRST_FRAME_WITHIN and self.branch != "gave_up":
+            self.branch = "gave_up"
+            await self.ending.send(Ending(True, f"the camera has not seen the tag in {FIRST_FRAME_WITHIN:g} s"))
 
     async def _goal_is_sound(self) -> bool:
         """`check` cannot know a real camera's view, nor a goal that is set during the run."""

@@ -14,13 +14,13 @@ WAIT = 0.5  # seconds at each place, for a frame that shows the tag
 DISTANCE = 0.04  # metres from the object's furthest corner to each place,
 NEAREST = 0.13  # and at least from its centre, which takes a hand of 9 cm clear of the tag
 TURNS = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6]) * pi / 6  # round the object, from where the fingers were
-APART = 0.4 * pi  # the least turn between two places
+APART = 0.3 * pi  # the least turn between two places
 SPEED = 0.2  # m/s at most
 
 
 @dataclass
 class Uncovering:
-    """It visits up to four sides of the object to which the fingers have a way, the nearest first."""
+    """It visits places round the object to which the fingers have a way, the nearest first."""
 
     headings: np.ndarray  # from the object to each finger, at first
     tried: list[float] = field(default_factory=list)  # the turns of the places that it has gone to

@@ -47,8 +47,8 @@ def test_a_released_plan_opens_with_its_outline_and_setup(samples):
 
 
 def test_the_tracker_goes_on_from_a_snapshot_in_a_released_recording(lab, samples):
-    options = ["--actor", "tracker", "--from", 1.2, "--echo", "tracker/pushes"]
-    assert "lengths" in lab.cli("replay", samples / "push-shape.mcap", *options).stdout
+    options = ["--actor", "tracker", "--from", 1.2, "--echo", "tracker/decision"]
+    assert "look" in lab.cli("replay", samples / "push-shape.mcap", *options).stdout
 
 
 def test_a_newer_or_damaged_plan_is_refused(samples):
@@ -77,3 +77,8 @@ def test_check_refuses_what_the_table_cannot_hold(lab, setting, words):
     lab.write("plank.csv", "0,0\n0.45,0\n0.45,0.03\n0,0.03\n")
     lab.write("grain.csv", "0,0\n0.006,0\n0.006,0.006\n0,0.006\n")
     assert words in lab.cli("check", "push-shape", "--set", setting, code=2).stderr
+
+
+def test_a_tag_that_is_never_seen_ends_the_run_with_that_cause(fly):
+    outcome, _ = fly("camera.blackouts=[[0, 100]]", graph="push-shape")
+    assert "has not seen the tag" in outcome.result["failure"]

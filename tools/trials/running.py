@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import tempfile
-from collections import Counter
+from collections import Counter, deque
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -68,7 +68,18 @@ def _run_here(trial: Trial, folder: Path) -> dict[str, Any]:
     success = outcome.ok and outcome.reason == "finished"
     branches = _count_branches(path) if "tracker/decision" in graph.topics else {}
     line = trial_line(trial, None if success else failure, outcome.result, branches)
-    return line | {"audit": _audit(path) if set(TOPICS) <= set(graph.topics) else {}}
+    audit = _audit(path) if set(TOPICS) <= set(graph.topics) else {}
+    if "tracker/decision" in graph.topics and "finisher" not in graph.actors:  # A flip's `goal` is only its grasp.
+        audit["false_claims"] = int(not success and _ends_at_goal(path))
+    return line | {"audit": audit}
+
+
+def _ends_at_goal(path: Path) -> bool:
+    """Say whether the tracker's last word was that it had reached the goal."""
+    with suppress(BadInput):  # there is no recording, or it leaves the topic out
+        last = deque(Recording(path).messages("tracker/decision"), maxlen=1)
+        return bool(last) and last[0].value.get("branch") == "goal"
+    return False
 
 
 def _audit(path: Path) -> dict[str, int]:

@@ -22,3 +22,18 @@ def test_a_mistake_in_the_scene_is_told_once_and_before_anything_starts(lab):
     lab.write("mine.yaml", text.replace("radius", "raduis"))
     told = lab.cli("check", "scene", "--set", "scene=mine.yaml", code=2).stderr
     assert told.count("mine.yaml:9: in the finger 'tip', unknown key 'raduis'") == 1
+
+
+def test_in_a_flawed_lab_the_box_is_found_by_touch_and_stood_up_and_without_that_it_is_not(fly, replay, tmp_path):
+    flaws = ["camera.angle_error_degrees=[1.4, -1.4, 1]", "camera.tag_error_degrees=3", "camera.hand=0.09"]
+    settings = ["scene=wall-pivot", *flaws, "camera.latency=0.08", "referee.timeout=12"]
+    assert not fly(*settings, "referee.timeout=6", graph="scene")[0].ok
+    outcome, _ = fly(*settings, "estimator.accuracy={}", graph="scene")
+    assert outcome.ok
+    replay(tmp_path / "flight.mcap", ["estimator", "tracker"], start=1.5)
+
+
+def test_a_tag_that_is_never_seen_ends_the_run_within_seconds_with_that_cause(fly):
+    outcome, _ = fly("scene=wall-pivot", "camera.blackouts=[[0, 100]]", graph="scene")
+    assert "cannot see the tag" in outcome.result["failure"]
+    assert outcome.result["seconds"] < 10

@@ -18,7 +18,7 @@ class Rig:
         self.tracker = tracker
         self.simulation = Simulation(Plan.from_bytes(data).scene)
         self.is_hidden = False
-        self._seen = 0.0
+        self.seen = 0.0
 
     @property
     def branch(self):
@@ -26,9 +26,9 @@ class Rig:
 
     async def step(self):
         time = self.simulation.physics.time
-        self._seen = self._seen if self.is_hidden else time
+        self.seen = self.seen if self.is_hidden else time
         x = self.simulation.x
-        await self.tracker.send("situation", Situation(Estimate(time, self._seen, x, x[3:]), 0, np.zeros(1)))
+        await self.tracker.send("situation", Situation(Estimate(time, self.seen, x, x[3:]), 0, np.zeros(1)))
         self.simulation.step(self.tracker.sent["command"][-1].grip)
 
     async def until(self, *branches, seconds=10):
@@ -88,6 +88,7 @@ async def test_an_estimate_that_comes_late_gets_no_command(rig):
 
 async def test_it_goes_on_when_the_tag_shows_again(rig):
     rig.is_hidden = True
+    rig.seen = -1.0
     await rig.until("uncover")
     for _ in range(80):
         await rig.step()

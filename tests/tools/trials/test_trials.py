@@ -73,3 +73,25 @@ def test_the_benchmark_runs_and_gives_ratios(lab):
     results = json.loads(lab.cli("bench", "swaps", "launch", "--quick", "--json").stdout)["results"]
     assert results["swap: pause at the consumer"]["median_ms"] > 0
     assert results["launch to first answer: funnelflow"]["x_funnelflow"] == 1
+
+
+def test_a_suite_extends_others_and_their_settings_add_up(tmp_path):
+    (tmp_path / "mine.yaml").write_text("extends: [pivot, flaws]\nseed: 7\nset: {camera.latency: 0.2}")
+    suite, base = Suite.read(str(tmp_path / "mine.yaml")), Suite.read("pivot")
+    assert (suite.graph, suite.trials, list(suite.conditions), suite.seed) == (base.graph, 20, list(base.conditions), 7)
+    assert {"world.mass", "camera.tag_error"} < suite.common.keys()
+    assert suite.common["camera.latency"].value == 0.2
+
+
+def test_a_suite_that_extends_itself_is_refused(tmp_path):
+    (tmp_path / "a.yaml").write_text("extends: b.yaml")
+    (tmp_path / "b.yaml").write_text("extends: a.yaml")
+    with pytest.raises(BadInput, match=r"b\.yaml:1: a\.yaml extends itself"):
+        Suite.read(str(tmp_path / "a.yaml"))
+
+
+def test_a_claim_of_a_goal_that_was_not_reached_is_counted(lab):
+    """The tag is misplaced by more than the goal's tolerance, and the controller is not told to doubt it."""
+    lab.write("suite.yaml", "graph: scene\nconditions: {a: {scene: overhang, camera.tag_error: [0.008, 0]}}")
+    summary = lab.json("trials", "suite.yaml", "--trials", 1, "--jobs", 1)["conditions"]["a"]
+    assert summary["audit"] == {"false_claims": 1}
