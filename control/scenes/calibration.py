@@ -16,7 +16,7 @@ import numpy as np
 import shapely
 
 from ..contact.geometry import cross, dot, position, rotation
-from ..contact.model import centre_of_mass, fixed_region
+from ..contact.model import centre_of_mass, coordinates, fixed_region
 from ..contact.scene import Scene
 from .clearance import DistanceField, points_along
 
@@ -181,7 +181,7 @@ class Calibrator:
 
     def _slopes(self, seen: np.ndarray, directions: np.ndarray, levers: np.ndarray) -> np.ndarray:
         """Return how each error moves a point of the object along a direction. Its lever is from the tag."""
-        return np.column_stack([directions.real, directions.imag, cross(levers, directions)]) @ self.basis(seen)
+        return np.column_stack([coordinates(directions), cross(levers, directions)]) @ self.basis(seen)
 
 
 calibrator_of = lru_cache(maxsize=2)(Calibrator)  # for callers that ask at every frame

@@ -116,9 +116,9 @@ def _safety(space: Workspace, x: np.ndarray, touches: Touch, depths: np.ndarray)
     moves = depths * touches.normal
     shares = np.ones(len(moves))
     if space.scene.view == "side":
-        moves = moves.real + 1j * space.standoff  # clear of the floor
-        heights = touches.point.imag - (position(x) + rotation(x[2]) * space.corners).imag.min()
-        shares = (np.abs(touches.normal.real) > LEVEL) / (1 + (2 * heights / space.size) ** 2)
+        moves = np.real(moves) + 1j * space.standoff  # clear of the floor
+        heights = np.imag(touches.point) - (position(x) + rotation(x[2]) * space.corners).imag.min()
+        shares = (np.abs(np.real(touches.normal)) > LEVEL) / (1 + (2 * heights / space.size) ** 2)
     pushed = x[:3] + np.column_stack([coordinates(moves), np.zeros(len(moves))])
     return shares * np.where(space.overlaps(pushed), LAST_RESORT, 1)
 

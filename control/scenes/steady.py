@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contact.geometry import cross, position, rotation
+from ..contact.model import coordinates
 from ..contact.scene import wrap
 from .modes import screw
 from .moves import STROKE_COST
@@ -155,11 +156,9 @@ def _candidates(space: Workspace, rim: Rim) -> tuple[np.ndarray, np.ndarray, np.
     """Return the place, the heading and the curvature of each push that has room."""
     every = np.arange(0, SAMPLES, 2) * rim.spacing
     rooms = rim.room(every).min(axis=0)
-    for room in ROOMS:
-        places = every[rooms >= room]
-        headings = rim.touch(places).normal
-        if _surround(headings):
-            break
+    room = next((room for room in ROOMS if _surround(rim.touch(every[rooms >= room]).normal)), ROOMS[-1])
+    places = every[rooms >= room]
+    headings = rim.touch(places).normal
 
     def curvatures(places: np.ndarray, headings: np.ndarray) -> np.ndarray:
         radii = rim.radius_share(places) * space.nominal.table_radius
@@ -185,7 +184,7 @@ def _most_unlike(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Sample the twists by farthest points, and favour the straight ones since they carry furthest."""
     turns = space.nominal.table_radius * curvatures
-    twists = np.column_stack([headings.real, headings.imag, 2 * turns]) / np.hypot(1, turns)[:, None]
+    twists = np.column_stack([coordinates(headings), 2 * turns]) / np.hypot(1, turns)[:, None]
     favour = 1 + np.exp(-np.abs(twists[:, 2]) / 0.1)
     distances = np.full(len(places), 10.0)
     chosen = []

@@ -7,6 +7,7 @@ each place of contact gets the radius with which the ellipsoid turns as the exac
 import numpy as np
 
 from ..contact.geometry import cross, dot
+from ..contact.model import coordinates
 
 ROUNDS = 12
 LEAST_ARM = 0.25  # in mean radii. A push with a shorter arm is steered with about this one.
@@ -23,7 +24,7 @@ def radius_shares(support: np.ndarray, points: np.ndarray, forces: np.ndarray) -
     support = ON_CORNERS * support / size
     arms = cross(points, forces) / size
     arms = np.copysign(np.maximum(np.abs(arms), LEAST_ARM), arms)
-    wrenches = np.column_stack([forces.real, forces.imag, arms])
+    wrenches = np.column_stack([coordinates(forces), arms])
     moves = np.column_stack([np.ones(len(support)), np.full(len(support), 1j), 1j * support])  # for each unit twist
     products = dot(moves[:, :, None], moves[:, None]).reshape(-1, 9)
 

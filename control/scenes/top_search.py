@@ -139,7 +139,7 @@ class TopSearch:
                     edge = last, len(self._poses)
                     last = len(self._poses)
                     self._add(path[-1:])
-                    self._steady[edge] = steady.places[push]
+                    self._steady[edge] = float(steady.places[push])
         self._guess_new_arcs(0)
         for edge in self._steady:
             self._guesses[edge] = self._plain_costs(self._arc(*edge), edge[1])
