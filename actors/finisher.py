@@ -4,6 +4,8 @@ import numpy as np
 from funnelflow.actors.messages import Command, Ending, Estimate, PlanFile, Retry
 from funnelflow.actors.tasks import open_plan
 from funnelflow.control.shapes.section import Section
+from funnelflow.control.skills.flip.gripper import ANGLE
+from funnelflow.control.skills.flip.locked_turn import LOCKED_FROM, grasp_leaning, roll_locked
 from funnelflow.control.skills.flip.model import THETA
 from funnelflow.control.skills.flip.second_turn import SecondTurn
 from funnelflow.control.skills.flip.task import Flip
@@ -44,15 +46,22 @@ class Finisher(Actor):
         else:
             await self.command.send(command)
 
+    def _begin(self, grasp: np.ndarray, now: Estimate) -> SecondTurn:
+        if now.fit and now.grip[ANGLE] - now.x[THETA] > LOCKED_FROM:
+            return roll_locked(now.time, now.grip, now.x, now.fit, self.section, self.tuning)
+        return SecondTurn.begin(now.time, grasp, now.fit, self.section, self.tuning)
+
     async def _turn_over(self, grasp: np.ndarray, now: Estimate) -> None:
         if self.turn is None:
-            self.turn = SecondTurn.begin(now.time, grasp, now.fit, self.section, self.tuning)
+            self.turn = self._begin(grasp, now)
             self.log.info("turning it over")
         turn = self.turn
         was_flipped = turn.outcome == "flipped"
         grip = turn.step(now.time, now.x[THETA], now.grip)
         await self.command.send(Command(grip, now.seen, at_goal=True))
-        if turn.outcome == "slipped":
+        if turn.outcome == "leaning" and now.fit:
+            self.turn = grasp_leaning(now.time, grip, now.x, now.fit, self.section, self.tuning)
+        elif turn.outcome == "slipped":
             self.retrying = True
             await self.retry.send(Retry("the object slipped from the grasp"))
         elif turn.outcome == "flipped" and not was_flipped:

@@ -59,7 +59,7 @@ def chain(
 
 def is_outside(tree: Tree, node: int, deviations: np.ndarray) -> np.ndarray:
     """Say of each offset from a node's centre whether it is outside the polytope."""
-    return ~(deviations @ tree.faces_of(node).T <= 1).all(axis=-1)
+    return ~((deviations @ tree.faces_of(node).T).max(axis=-1) <= 1)
 
 
 def judge(name: str, faults: np.ndarray, escapes: np.ndarray) -> Verdict:

@@ -1,21 +1,23 @@
 """Rollouts of a task's motion in its scene. Each world joins the motion at a phase of its own, as a tracker does."""
 
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from ..contact.geometry import Edges
 from ..contact.model import Model, Physical
-from ..contact.scene import NODE, Scene
-from ..limits import Limit
+from ..contact.scene import NODE
+from ..limits import Array, Limit
 from .enclosing import is_outside
 from .servo_funnel import SAMPLE, SAMPLES, ServoFunnel
 from .staged import SERVO_ERROR, StagedTask
 from .worlds import Errors, Servos, Worlds, in_box
 
 BATCH = 128  # Only this one shape is compiled.
+
+Nest = TypeVar("Nest")
 
 
 class Rollouts(NamedTuple):
@@ -32,17 +34,17 @@ class Rollouts(NamedTuple):
         """Say of each rollout whether it is ever outside its polytope."""
         nodes = range(len(funnel.tree.z))
         steps = [is_outside(funnel.tree, nodes[-1 - step], np.nan_to_num(self.at_node(step))) for step in nodes]
-        return np.hstack(steps).any(axis=1)
+        return np.hstack(steps).max(axis=1)
 
 
 class Stage:
     """A task in its scene."""
 
-    def __init__(self, task: StagedTask, scene: Scene) -> None:
+    def __init__(self, task: StagedTask) -> None:
         self.task = task
-        self.scene = scene
-        self.model = Model.of(scene)
-        self.servos = len(scene.top_speeds)
+        self.scene = task.stage()
+        self.model = Model.of(self.scene)
+        self.servos = len(self.scene.top_speeds)
 
     def z(self, states: np.ndarray) -> np.ndarray:
         """Return the funnel's state for each of the loop's, which are rows."""
@@ -52,8 +54,7 @@ class Stage:
     def state(self, z: np.ndarray, gaps: np.ndarray | None = None, corners: np.ndarray | None = None) -> np.ndarray:
         """Return a state of the loop that has this z. By default, its contacts are closed and its object as planned."""
         gaps = np.zeros(len(self.task.contacts)) if gaps is None else gaps
-        corners = self.model.outline.start if corners is None else corners
-        placed = self.task.arrange(z[: -self.servos], gaps, corners)
+        placed = self.task.arrange(z[: -self.servos], gaps, self.model.outline.start if corners is None else corners)
         return np.concatenate([placed, placed[3:] + z[-self.servos :]])
 
     def after(self, physical: Physical, z: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -115,7 +116,7 @@ class Stage:
         words, failed = zip(*checks, strict=True)
         return Rollouts(deviations, np.select(failed, words, ""))
 
-    def _broken_limits(self, history: np.ndarray, is_moving: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    def _broken_limits(self, history: np.ndarray, is_moving: np.ndarray) -> list[tuple[str, Array]]:
         """A speed is the mean over a node's time, since a light object jolts whenever a contact sticks or slips."""
         states = np.moveaxis(history[..., : -self.servos], -1, 0)
         earlier = states[:, np.maximum(np.arange(1, len(history)) - SAMPLES, 0)]
@@ -147,6 +148,6 @@ def is_kept(limit: Limit) -> np.ndarray:
     return (limit.low - limit.tolerance <= limit.value) & (limit.value <= limit.high + limit.tolerance)
 
 
-def _stacked(trees: list) -> Model:
+def _stacked(trees: list[Nest]) -> Nest:
     """Return one nest of named tuples, whose fields have a leading axis."""
     return jax.tree.map(lambda *fields: np.array(fields), *trees)

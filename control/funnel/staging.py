@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from ..contact.model import Physical
-from ..contact.scene import NODE, PERIOD, Scene
+from ..contact.scene import NODE, PERIOD
 from .enclosing import chain, commonest, judge
 from .joining import Rollouts, Stage, is_kept
 from .lqr import time_varying_lqr
@@ -26,14 +26,12 @@ NUDGE = 0.2  # of each price: the step of a finite difference. It is long, to se
 LAST_STEPS = 5.0  # The coordinates at the end cost as much as in so many steps.
 
 
-def certify(
-    task: StagedTask, scene: Scene, x: np.ndarray, u: np.ndarray, progress: Callable[[str], None]
-) -> ServoFunnel | None:
+def certify(task: StagedTask, x: np.ndarray, u: np.ndarray, progress: Callable[[str], None]) -> ServoFunnel | None:
     """Return the funnel of the quickest motion that passes. `x` and `u` are the task's own trajectory.
 
     The tracker can do without one, so to find none is no error.
     """
-    stage = Stage(task, scene)
+    stage = Stage(task)
     course = task.course(x, u)
     rng = np.random.default_rng(0)
     fault = ""
@@ -46,12 +44,10 @@ def certify(
     return None
 
 
-def verify_funnel(
-    task: StagedTask, scene: Scene, funnel: ServoFunnel, count: int, seed: int, inflate: float
-) -> Verdict:
+def verify_funnel(task: StagedTask, funnel: ServoFunnel, count: int, seed: int, inflate: float) -> Verdict:
     """Roll the funnel's law out in about `count` fresh worlds of the task as it is now."""
     rng = np.random.default_rng([seed, 1])  # The planner's own worlds come from the seed 0.
-    rollouts = Stage(task, scene).roll_out(funnel, count, rng, inflate)
+    rollouts = Stage(task).roll_out(funnel, count, rng, inflate)
     return judge("its certified motion", rollouts.faults, rollouts.escapes(funnel))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import BadPlan
 from ..funnel.actuation import Actuation
 from ..funnel.servo_funnel import ServoFunnel, state_units
-from ..funnel.staged import StagedTask, scene_of
+from ..funnel.staged import StagedTask
 from ..funnel.tree import Tree
 from ..funnel.verdict import ROLLOUTS, Verdict
 from ..paper.path import PathFunnel, Sequences
@@ -220,8 +220,8 @@ class PathPlan(PathFunnel, Plan):
         return verdict + Verdict(0, 0, 0, [MODEL_IS_GONE] if self.tree else [])
 
     def promise(self) -> str:
-        if self.funnel and isinstance(self.task, StagedTask) and (scene := self.task.scene):
-            return servo_promise(self.task, scene, self.funnel)
+        if self.funnel and isinstance(self.task, StagedTask):
+            return servo_promise(self.task, self.funnel)
         return f"It promises nothing, since {MODEL_IS_GONE}." if self.tree else no_promise(self.task)
 
     def half_widths(self) -> dict[str, Widths]:
@@ -253,10 +253,9 @@ class PathPlan(PathFunnel, Plan):
     def _verify_funnel(self, funnel: ServoFunnel, rollouts: int, seed: int, inflate: float) -> Verdict:
         from ..funnel.staging import verify_funnel  # it loads JAX
 
-        scene = scene_of(self.task)
-        if scene is None or not isinstance(self.task, StagedTask):
+        if not (isinstance(self.task, StagedTask) and self.task.is_staged):
             return Verdict(0, 0, 0, ["its task no longer has the scene that was certified"])
-        return verify_funnel(self.task, scene, funnel, rollouts, seed, inflate)
+        return verify_funnel(self.task, funnel, rollouts, seed, inflate)
 
 
 def _read_path(file: Arrays) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def _check_servo_funnel(file: Arrays, task: Task) -> None:
         raise BadPlan(f"the task {task.name!r} no longer moves as the one that was certified. Plan again.")
     n = len(task.coordinates)
     m = len(task.prices.leads)
-    has_entry = file["version"] > 2
+    has_entry = int(file["version"]) > 2
     _check_nodes(file, task, n, m, n + m * has_entry, least=2)
     steps = len(file["tree_next"]) - 1
     is_whole = np.array_equal(file["tree_next"][1:], np.arange(steps))

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ..errors import BadTask, Infeasible
-from ..funnel.staged import StagedTask, scene_of
+from ..funnel.staged import StagedTask
 from ..funnel.tree import Tree
 from ..loop import Loop, Starts
 from ..paper.path import Sequences
@@ -57,12 +57,11 @@ def _plan_path(task: Task, progress: Callable[[str], None]) -> Plan:
     u = trajectory.u
     progress(f"cost {trajectory.cost:.2f}; linearising {2 ** len(task.contacts)} contact modes (JAX)")
     model = linearise(task, x, u)
-    scene = scene_of(task)
-    progress("building the funnel (ECOS)" + (", and certifying it for position servos (JAX)" if scene else ""))
+    staged = task if isinstance(task, StagedTask) and task.is_staged else None
+    progress("building the funnel (ECOS)" + (", and certifying it for position servos (JAX)" if staged else ""))
     remarks = []
     with ThreadPoolExecutor(1) as pool:  # ECOS lets other threads run
-        is_staged = scene is not None and isinstance(task, StagedTask)
-        certifying = pool.submit(certify, task, scene, x, u, remarks.append) if is_staged else None
+        certifying = pool.submit(certify, staged, x, u, remarks.append) if staged else None
         G, theta = build_funnel(task, x, u, model)
         funnel = certifying.result() if certifying else None
     for remark in remarks:

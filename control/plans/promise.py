@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..contact.scene import NODE, PERIOD, Range, Scene
+from ..contact.scene import NODE, PERIOD, Range
 from ..funnel.actuation import Actuation
 from ..funnel.servo_funnel import ServoFunnel
 from ..funnel.staged import SERVO_ERROR, StagedTask
@@ -38,8 +38,9 @@ def promise(task: Task, tree: Tree) -> str:
     return "\n  - ".join(lines)
 
 
-def servo_promise(task: StagedTask, scene: Scene, funnel: ServoFunnel) -> str:
+def servo_promise(task: StagedTask, funnel: ServoFunnel) -> str:
     """Return what the funnel of a task with a scene promises."""
+    scene = task.stage()
     envelope = task.envelope
     servo = scene.servo
     states = np.ones((len(scene.first_state), 1, 1))

@@ -13,7 +13,7 @@ from ..funnel.tree import GOAL, Tree
 LATE = 1.5  # periods between two readings, past which the certificate does not hold
 ASTRAY = 2.0  # times the polytope, carried along with its centre. Past that, its law is not even followed.
 NEAR_ENTRY = 4.0  # times the entry. From within that, the law is followed without its certificate.
-CALM_FOR = 0.1  # seconds after a command was overruled, before the motion may be joined again
+CALM_FOR = 0.15  # seconds after a command was overruled, before the motion may be joined again
 MOST_BROKEN = 4  # after so many broken promises, the robot or the object is not the one that was certified
 
 

@@ -19,3 +19,11 @@ set:
 conditions:
   undisturbed: {}
   push30: {world.disturbances: [{kind: push, at_degrees: 40, degrees: 30, hold: 1.0}]}
+  # With a certificate for the arm's own servos, as docs/iiwa.md has it.
+  certified:
+    tracker.certified: true
+    builder.params: &servos {servo_stiffness: 20000, servo_lag: 0.065, servo_delay: 0.01, servo_speeds: [0.15, 0.15, 0.6, 0.2], servo_force: 40}
+  certified_push30:
+    tracker.certified: true
+    builder.params: *servos
+    world.disturbances: [{kind: push, at_degrees: 40, degrees: 30, hold: 1.0}]

@@ -61,7 +61,7 @@ def test_open_loop_fails_the_long_hold_and_says_why(fly):
 
 
 def test_a_grasp_that_slips_in_the_second_turn_is_tried_again(fly):
-    outcome, recording = fly("world.disturbances=[{kind: open, at_degrees: 85, metres: 0.05, hold: 0.5}]")
+    outcome, recording = fly("world.disturbances=[{kind: open, at_degrees: 92, metres: 0.05, hold: 0.5}]")
     assert len(list(recording.messages("finisher/retry"))) >= 1
     assert_flipped(outcome.result, recording)
 

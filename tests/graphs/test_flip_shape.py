@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from funnelflow.control import BadTask
+from funnelflow.control import BadTask, Plan
 from funnelflow.control.tasks.flip_shape import FlipShape
 from funnelflow.tools import launch
 
@@ -18,7 +18,7 @@ def test_a_lopsided_slice_is_flipped_after_a_push(fly):
     assert outcome.ok
     assert outcome.result["disturbances"][0]["achieved"] == pytest.approx(20, rel=0.1)
     assert abs(np.degrees(recording.arrays("world/truth")["theta"][-1]) - 180) < 3
-    assert recording.arrays("tracker/decision")["certified"].sum() > 10
+    assert Plan.from_bytes(next(recording.messages("builder/plan")).value["data"]).is_certified
 
 
 def test_a_half_circles_outline_gives_the_papers_geometry():

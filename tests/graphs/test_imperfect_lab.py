@@ -9,6 +9,7 @@ from funnelflow.control.skills.flip.tuning import FlipTuning
 from funnelflow.control.skills.flip.watchdog import Watchdog
 from funnelflow.runtime.testing import Harness
 from funnelflow.tools.report.run_page import run_page
+from funnelflow.tools.trials.audit import audit_flip
 from funnelflow.tools.trials.suite import Suite
 
 pytestmark = pytest.mark.usefixtures("plan")
@@ -37,6 +38,7 @@ def test_the_suite_lab_flips_it_in_each_condition(lab):
     lab.cli("trials", "lab", "--trials", 1, "--jobs", 1, "-o", "out")
     results = (lab.folder / "out/trials.jsonl").read_text()
     assert results.count('"success": true') == 3
+    assert results.count('"audit": {"in_contact"') == 3
 
 
 def test_the_error_budget_is_a_suite_that_sets_one_flaw_at_a_time():
@@ -187,3 +189,40 @@ async def test_the_world_has_the_depth_and_the_arm_that_it_is_given(section, err
     moved = flawed.sent["truth"][-1].positions - exact.sent["truth"][-1].positions
     np.testing.assert_allclose(moved[:, :2], [[0, 0.036 * error], [0.002, -0.001], [0.002, -0.001]], atol=1e-4)
     np.testing.assert_allclose(flawed.sent["reading"][-1].position, exact.sent["reading"][-1].position, atol=1e-6)
+
+
+RUBBER = "world.mass=0.2", "world.friction_finger=0.95"
+
+
+def test_fingers_that_lock_on_a_heavy_object_still_turn_it_over_and_drag_it_nowhere(fly, caplog):
+    outcome, _ = fly(*RUBBER, "world.friction_table=0.7")
+    assert "the fingers have locked" in caplog.text
+    assert outcome.ok
+    assert outcome.result["slid"] < 0.04
+
+
+def test_an_object_that_only_slides_is_given_up_soon_and_the_camera_is_not_blamed(fly):
+    outcome, _ = fly(*RUBBER, "world.friction_table=0.1")
+    assert "jams between the fingers" in outcome.result["failure"]
+    assert outcome.result["seconds"] < 15
+    assert outcome.result["slid"] < 0.16
+
+
+def test_the_audit_finds_that_certified_is_true_in_a_flawed_lab(fly):
+    _, recording = fly("world.arm_error=[0.002, -0.001, 0]", "world.depth_error=0.05", "camera.tag_error_degrees=2")
+    audit = audit_flip(recording)
+    assert audit.certified > 0.25 * audit.in_contact > 10
+    assert (audit.outside, audit.strokes, audit.failed_strokes) == (0, 1, 0)
+
+
+def test_the_audit_catches_a_label_that_is_false(fly):
+    # With no calibration, nothing tells the tracker that the tag is turned.
+    _, recording = fly("estimator.calibrate=false", "camera.tag_error_degrees=-6", "referee.timeout=4")
+    audit = audit_flip(recording)
+    assert audit.beyond_error > audit.certified / 2 > 0
+
+
+def test_a_calibration_that_is_unsure_of_itself_certifies_nothing(fly):
+    outcome, recording = fly("tuning={angle_noise: 0.05}")
+    assert outcome.ok
+    assert not recording.arrays("tracker/decision")["certified"].any()

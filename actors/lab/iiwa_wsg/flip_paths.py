@@ -6,7 +6,8 @@ import numpy as np
 from funnelflow.actors.lab.dry_run import Findings, rehearse
 from funnelflow.actors.lab.iiwa_wsg.cell import Cell
 from funnelflow.actors.lab.limits import Fault, Limits
-from funnelflow.control.plans.plan import Plan
+from funnelflow.control.funnel.staged import StagedTask
+from funnelflow.control.plans.plan import PathPlan, Plan
 from funnelflow.control.skills.flip.probe import Probe
 from funnelflow.control.skills.flip.second_turn import SecondTurn
 from funnelflow.control.skills.flip.task import Flip
@@ -38,3 +39,8 @@ def _path(plan: Plan, home: np.ndarray, placement: float) -> Iterator[tuple[str,
         yield f"node {node}", grip
     for grip in SecondTurn.begin(0.0, grips[-1]).grips:
         yield "the second turn", grip
+    if isinstance(plan, PathPlan) and plan.funnel and isinstance(task, StagedTask):
+        corners = np.array(task.stage().object.outline) @ [1, 1j]
+        for z in plan.funnel.tree.z[::-1]:
+            state = task.arrange(z[: len(task.coordinates)], np.zeros(2), corners)
+            yield "the certified motion", state[3:] + placement * np.eye(4)[0]

@@ -19,6 +19,9 @@ EDGE_CLEARANCE = 0.001  # of the object's edge above the table, when it is let g
 HEEL_CLEARANCE = 0.002  # and of the left finger's lowest corner
 PAST_EDGE = 0.012  # how far the left finger withdraws past the edge of the flat face
 FLAT_FROM = radians(150)  # an object that has settled past this angle lies flat side down
+LEANING_FROM = radians(110)  # and one that has not come this far has fallen back
+
+Waypoint = tuple[float, np.ndarray]  # the seconds since the last one, and a grip
 
 
 @dataclass
@@ -29,8 +32,9 @@ class SecondTurn:
     grips: np.ndarray
     stepped_at: float
     progress: float = 0.0
-    outcome: Literal["", "slipped", "flipped"] = ""
+    outcome: Literal["", "slipped", "leaning", "flipped"] = ""
     tuning: FlipTuning = field(default_factory=FlipTuning)
+    ahead: float = 0.0  # φ − θ, if the fingers have locked. Such a path ends with the object leaning on them.
 
     @classmethod
     def begin(
@@ -60,22 +64,22 @@ class SecondTurn:
             tip_y = y + lift + to_edge * (sin(angle) - sin(phi))
             return np.array([tip_x, tip_y, angle, width - tuning.grasp_squeeze])
 
-        release = tuning.release_angle + _tipping_angle(section or HALF_CIRCLE, fit) - _tipping_angle(HALF_CIRCLE)
+        release = release_angle(section or HALF_CIRCLE, fit, tuning)
         heel = to_edge * sin(release) + FINGER_THICKNESS * cos(release)
         down = turned(release, max(EDGE_CLEARANCE, HEEL_CLEARANCE - heel))
-        opened = widened(down, tuning.release_opening)
-        # The object leans on the left finger until that is past its edge.
-        away = max(tuning.withdrawal, 2 * half_width - to_edge + PAST_EDGE)
         path = [
             (0.0, grip),
             (0.1, turned(phi, 0)),
             *((0.1, turned(angle, tuning.lift)) for angle in np.linspace(phi, release, 5)[1:]),
             (0.05, down),
-            (0.1, opened),
-            (0.4, opened + away * np.array([cos(release), sin(release), 0, 0])),
+            *letting_go(down, 2 * half_width - to_edge, tuning),
         ]
+        return cls.along(time, path, tuning)
+
+    @classmethod
+    def along(cls, time: float, path: list[Waypoint], tuning: FlipTuning, ahead: float = 0.0) -> "SecondTurn":
         seconds, grips = zip(*path, strict=True)
-        return cls(np.cumsum(seconds), np.array(grips), time, tuning=tuning)
+        return cls(np.cumsum(seconds), np.array(grips), time, tuning=tuning, ahead=ahead)
 
     def step(self, time: float, theta: float, grip: np.ndarray) -> np.ndarray:
         """Return the next command, from the object's angle and the measured grip."""
@@ -83,8 +87,10 @@ class SecondTurn:
         self.progress += (SLOWED if is_behind else 1) * min(time - self.stepped_at, LONGEST_STEP)
         self.stepped_at = time
         *_, opens_at, _, ends_at = self.times
-        if self.progress < opens_at and grip[ANGLE] - theta > self.tuning.slipped_angle:
+        if self.progress < opens_at and grip[ANGLE] - theta > self.ahead + self.tuning.slipped_angle:
             self.outcome = "slipped"
+        elif self.ahead and self.progress > ends_at and not self.outcome:
+            self.outcome = "leaning" if theta > LEANING_FROM else "slipped"
         elif self.progress > ends_at + self.tuning.settling_time and not self.outcome:
             self.outcome = "flipped" if theta > FLAT_FROM else "slipped"
         return self._command()
@@ -93,7 +99,18 @@ class SecondTurn:
         return np.array([np.interp(self.progress, self.times, column) for column in self.grips.T])
 
 
-def _tipping_angle(section: Section, fit: Fit | None = None) -> float:
+def letting_go(grasp: np.ndarray, to_top: float, tuning: FlipTuning) -> list[Waypoint]:
+    """Return a path's end. The object leans on the left finger until that is past its edge, which is `to_top` away."""
+    opened = widened(grasp, tuning.release_opening)
+    away = max(tuning.withdrawal, to_top + PAST_EDGE)
+    return [(0.1, opened), (0.4, opened + away * np.array([cos(grasp[ANGLE]), sin(grasp[ANGLE]), 0, 0]))]
+
+
+def release_angle(section: Section, fit: Fit | None, tuning: FlipTuning) -> float:
+    return tuning.release_angle + tipping_angle(section, fit) - tipping_angle(HALF_CIRCLE)
+
+
+def tipping_angle(section: Section, fit: Fit | None = None) -> float:
     """Return where the centre of mass passes over the lower edge, for this shape at the size that was found."""
     deeper = fit.depth / fit.radius * section.half_width / section.height if fit else 1
     across, up = section.centroid

@@ -96,7 +96,7 @@ class Flip(FlipModel):
 
         found = np.array([x, theta])
         for _ in range(3):  # Newton's method
-            at, *nudged = (self._finger_gaps(*(found + nudge).tolist(), oversize, later) for nudge in NUDGES)
+            at, *nudged = (self._finger_gaps(near, turn, oversize, later) for near, turn in (found + NUDGES).tolist())
             slopes = (np.transpose(nudged) - at[:, None]) / NUDGES.max()
             if abs(np.linalg.det(slopes)) < LEAST_LEVER * section.half_width:
                 return None

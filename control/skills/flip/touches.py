@@ -15,6 +15,7 @@ MOVED = radians(1.5)  # and a larger turn is not
 SLID = 0.002  # nor is a longer slide
 ONSET = 0.09  # seconds in which a touch that is not yet plain may already have turned the object
 STEADY_WIDTH = 0.002  # a gripper whose width changes by more is not simply moving towards the object
+HELD_BACK = 0.004  # a hand that has come down by less in 0.6 s is held back
 CLOSED_IN = 0.0003  # how far a finger must have come, to be what has moved the object
 
 
@@ -114,7 +115,12 @@ class Sightings:
             x, y = sighting.right_tip
             return sighting.theta + (x - y / np.tan(sighting.grip[ANGLE])) / radius
 
-        return unexplained_turn(now) > max(map(unexplained_turn, before)) + MOVED
+        if unexplained_turn(now) > max(map(unexplained_turn, before)) + MOVED:
+            return True
+        # A fingertip that grips a heavy object is held back by it, and turns it slowly.
+        long_before = self.between(0.6, 0.45)
+        is_held_back = bool(long_before) and long_before[0].grip[HEIGHT] < now.grip[HEIGHT] + HELD_BACK
+        return is_held_back and unexplained_turn(now) > max(map(unexplained_turn, long_before)) + 2 * MOVED
 
     def has_come_down_for(self, seconds: float) -> bool:
         """Return whether the hand was already on its way down, so many seconds ago."""

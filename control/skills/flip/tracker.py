@@ -4,22 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...funnel.tree import GOAL
 from ...paper.policies import PathPolicy
 from ...task import Leg
 from ...tracking.tracker import Stage
 from .. import adapter
 from ..adapter import STUCK_FOR, Observation, Settings, TaskTracker
 from .fit import Fit
-from .gripper import HEIGHT, WIDTH, widened
+from .gripper import ACROSS, ANGLE, HEIGHT, WIDTH, widened
+from .jam import CAUSE, Progress
+from .model import THETA, X
 from .probe import Moment, Probe
 from .scene import ANGLE_ERROR, REACH_ERROR
 from .task import Flip
 from .tuning import FlipTuning
+from .watchdog import DRAGGED
 
 LEGS_DOWN = 5  # the last legs of a flip's approach, on which the hand comes down
 LONGEST_STEP = 0.05  # seconds of the probe's motion that one step may cause, however late it is
 SURE = 2.0  # standard deviations of the calibration that must be within the certificate's bounds
 MOST_MISFIT = 0.001  # metres, past which the calibration does not explain what the camera sees
+PRESSING = 0.001  # metres by which the fingers are told to be narrower than they are
+FORCED_OPEN = 3e-4  # metres in one step
 CLOSING = 1e-4  # metres in one step
 CAUGHT_FOR = 0.3  # seconds for which a tilt must last, to show that the object is caught on a finger
 HELD_FOR = 0.09  # and to show that it is in someone's hand. A rocking object is still for less than this.
@@ -33,6 +39,8 @@ class Memory(adapter.Memory):
     held_up_for: float = 0.0  # seconds for which the gripper has been wider than it is told
     is_ajar: bool = False  # whether it is much wider than the plan asks
     bulge: float = 0.0  # what is added to the width that the plan asks for
+    progress: Progress | None = None  # since tracking began
+    jams: int = 0
 
 
 class FlipTracker(TaskTracker):
@@ -54,6 +62,7 @@ class FlipTracker(TaskTracker):
         branch = super().cycle(now)
         if self.stage is Stage.FOLLOW and branch != "blind" and not self._began_open_loop:
             self._give_way(now)
+            branch = self._watch_for_jam(now) or branch
         return branch
 
     def look(self, now: Observation) -> None:
@@ -65,6 +74,8 @@ class FlipTracker(TaskTracker):
         self.memory.bulge = fit.bulge
         if fit.fault and self.stage is not Stage.FINISH:
             self.give_up(fit.fault)
+        elif fit.sought and fit.trouble == DRAGGED and self._has_been_drawn_along():
+            self._back_off_from_jam(DRAGGED)
         elif fit.sought and self.memory.phase in ("approach", "track"):
             self.memory.lose(fit.trouble or "the lab's errors are not known")
 
@@ -94,6 +105,7 @@ class FlipTracker(TaskTracker):
 
     def begin_following(self, time: float) -> None:
         super().begin_following(time)
+        self.memory.progress = None
         self.memory.narrowest = np.inf
         self.memory.held_up_for = 0.0
 
@@ -162,12 +174,63 @@ class FlipTracker(TaskTracker):
 
         least = np.full(len(now.grip), -np.inf)
         least[[HEIGHT, WIDTH]] = now.grip[[HEIGHT, WIDTH]] - give
+        is_resisted = (memory.command < least).any()
         memory.command = np.maximum(memory.command, least)
+        if self.plan.funnel:
+            self._leave_law_to_yield(now, is_resisted)
 
-        # That also makes an opened gripper close slowly, and contact is not lost while it does.
+        # Giving way also makes an opened gripper close slowly, and contact is not lost while it does.
         if width < memory.width - CLOSING:
             memory.touched_at = min(memory.touched_at + seconds, now.time)
         memory.width = width
+
+    def _leave_law_to_yield(self, now: Observation, is_resisted: bool) -> None:
+        """The certified motion has the left fingertip near the object's edge, off which a person could pull it.
+
+        So the hand leaves that motion when it is forced open, and does not join it again while the object resists.
+        """
+        memory = self.memory
+        is_forced_open = now.grip[WIDTH] > memory.width + FORCED_OPEN and now.grip[WIDTH] > memory.narrowest
+        if is_forced_open or is_resisted:
+            memory.place.overruled_at = now.time
+        if is_forced_open and memory.place.node != GOAL:
+            memory.command[[ACROSS, HEIGHT]] = now.grip[[ACROSS, HEIGHT]] + self.give * np.array([0.5, 0.5])
+            memory.place.break_promise()
+
+    def _watch_for_jam(self, now: Observation) -> str | None:
+        """Return the branch, if a jam ends the tracking. An object that is far enough round is then in a grasp."""
+        memory = self.memory
+        tuning = self.tuning
+        theta = float(now.x[THETA])
+        place = float(memory.offset[X])
+        progress = memory.progress = memory.progress or Progress(theta, place, place)
+        is_pressed = now.mode == 0 and now.grip[WIDTH] > memory.command[WIDTH] + PRESSING
+        is_drawn_left = memory.command[ACROSS] < now.grip[ACROSS]
+        progress.follow(theta, place, now.time - memory.stepped_at, is_pressed, is_drawn_left)
+        stalled_for = progress.stalled_for / self.settings.patience
+        dragged = progress.dragged / self.section.half_width
+        ahead = now.grip[ANGLE] - theta
+        # An object that is dragged still turns a little, so that is borne until the grasp is a good one.
+        is_dragged = dragged > (tuning.locked_drag if ahead < tuning.well_locked_within else tuning.jammed_drag)
+        if ahead < tuning.locked_within and (stalled_for > tuning.locked_for or is_dragged):
+            self.reach_goal("the fingers have locked on the object, short of its flat face")
+            return "goal"
+        if stalled_for > tuning.jammed_for or is_dragged:
+            self._back_off_from_jam("the object has jammed")
+        return "gave_up" if memory.phase == "gave_up" else None
+
+    def _has_been_drawn_along(self) -> bool:
+        """Return whether the object has slid far to the left since tracking began, whatever the fingers' gaps."""
+        progress = self.memory.progress
+        most = self.tuning.jammed_drag * self.section.half_width
+        return self.memory.phase == "track" and progress is not None and progress.first_place - progress.place > most
+
+    def _back_off_from_jam(self, reason: str) -> None:
+        self.memory.jams += 1
+        if self.memory.jams > self.tuning.jam_retries:
+            self.give_up(CAUSE)
+        else:
+            self.memory.lose(reason)
 
     def _rocking_in_place(self, now: Observation) -> np.ndarray:
         """Return the state of the plan's shape, rocking about the object's place of rest. A way to that is steady."""

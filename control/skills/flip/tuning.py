@@ -58,6 +58,15 @@ class FlipTuning:
     held_up_for: Positive = 0.15  # for which the gripper lags, before it squeezes harder
     harder: Positive = 3.0  # by this factor
 
+    # When it jams
+    locked_within: NotNegative = 36 * DEGREE  # of the flat face, fingers that jam have the object in a grasp,
+    well_locked_within: NotNegative = 25 * DEGREE  # and from here, in a good one
+    locked_for: Positive = 0.25  # for which it is pressed and does not turn, before a grasp is taken as it is,
+    jammed_for: Positive = 0.6  # and before the hand backs off from what is no grasp
+    locked_drag: Positive = 0.22  # radii for which it may be dragged in a good grasp,
+    jammed_drag: Positive = 0.6  # and otherwise
+    jam_retries: Count = 1
+
     # The second quarter turn
     grasp_squeeze: NotNegative = 0.002
     release_angle: Positive = 130 * DEGREE  # for a half-circle, which tips flat past 113°

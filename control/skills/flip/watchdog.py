@@ -7,6 +7,8 @@ import numpy as np
 from .gripper import HEIGHT
 from .tuning import FlipTuning
 
+DRAGGED = "the object is being dragged"
+
 
 @dataclass
 class Watchdog:
@@ -28,7 +30,7 @@ class Watchdog:
             self.possible_at = time
 
         if abs(self.slide) > tuning.dragged_after * self.radius:
-            return "the object is being dragged"
+            return DRAGGED
         if time > self.possible_at + tuning.impossible_for:
             return "the camera sees the object inside a finger or off the table"
         return ""

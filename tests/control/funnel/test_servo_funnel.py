@@ -20,7 +20,7 @@ def pivot(samples):
 
 
 def faults(plan, task, inflate=1.0):
-    return " ".join(verify_funnel(task, task.scene, plan.funnel, 128, 0, inflate).faults)
+    return " ".join(verify_funnel(task, plan.funnel, 128, 0, inflate).faults)
 
 
 @pytest.mark.parametrize("name", ["carrot", "pivot", "push"])
@@ -66,7 +66,7 @@ def test_the_certificate_is_held_to_the_tasks_own_limits(plan):
 def test_ranges_in_which_the_object_jams_get_no_certificate_and_the_reason(plan):
     task = replace(plan.task, friction_finger_range=(0.9, 1.0))
     remarks = []
-    assert certify(task, task.scene, plan.x, plan.u, remarks.append) is None
+    assert certify(task, plan.x, plan.u, remarks.append) is None
     assert "nothing is certified, since it fails in" in remarks[-1]
 
 
