@@ -27,7 +27,7 @@ def enclose(
         z_scale=space.standoff * scale,
         u_scale=np.full(inputs, space.speed),
     )
-    falls = space.distance(end, law.z[-1, :3]) > 1e-6
+    falls = law.falls_to(end)
     return Stroke(
         tree=tree,
         trim=law.trim,

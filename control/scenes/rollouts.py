@@ -28,6 +28,10 @@ class Law(NamedTuple):
     K: np.ndarray
     trim: Trim
 
+    def falls_to(self, end: np.ndarray) -> bool:
+        """Say whether the object is let go of short of the pose in which it comes to rest."""
+        return not np.allclose(self.z[-1, :3], end, rtol=0, atol=1e-6)
+
 
 class Rollouts(NamedTuple):
     """The first axis of each field is the world."""
@@ -75,7 +79,7 @@ def roll_out(
         trims = law.trim.updated(space, trims, index + 1, planned, np.stack(measured[-2:], axis=1))
     z = np.stack(states, axis=1)
 
-    falls = space.distance(end, law.z[-1, :3]) > 1e-6
+    falls = law.falls_to(end)
     for _ in range(SETTLING if falls else 1):
         worlds.move(0 * law.u[0])
     ends = worlds.z[:, :3]

@@ -7,14 +7,14 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...actors.sim.scene_simulation import PERIOD, Simulation
+from ...actors.sim.scene_simulation import Simulation
+from ...control.contact.scene import PERIOD
 from ...control.errors import Infeasible
 from ...control.plans.plan import Plan
-from ...control.scenes.following import Name
 from ...control.scenes.names import shipped_scenes
 from ...control.scenes.plan import ScenePlan, plan_again
 from ...control.scenes.planner import warm_up
@@ -22,6 +22,7 @@ from ...control.scenes.policy import ScenePolicy
 from ...control.scenes.stroke import Stroke, near
 from .common import FUNNELFLOW, Row, Scale
 
+POLICIES = ("funnel", "lqr", "feedforward")
 SEEDS = range(2000, 2004)  # The odd ones are shoved.
 LONGEST = 90.0  # seconds of an episode, as in the graph `scene`
 
@@ -60,7 +61,7 @@ class Tally:
 def scenes(scale: Scale) -> Iterator[Row]:
     """For each shipped scene: a cold plan in a new process, and then each policy on the same seeds."""
     cold = []
-    tallies = {policy: Tally() for policy in get_args(Name)}
+    tallies = {policy: Tally() for policy in POLICIES}
     names = list(shipped_scenes())
     for name in names[-scale.of(len(names)) :]:
         began = Took.now()
