@@ -27,7 +27,8 @@ class Optics:
 def _undistorted_pixels(lens: Lens, k1: float) -> tuple[np.ndarray, np.ndarray]:
     """For each pixel of the distorted image, where it lies in the perfect one."""
     coefficients = np.array([k1, 0, 0, 0])
-    return cv2.initInverseRectificationMap(lens.matrix, coefficients, np.eye(3), lens.matrix, lens.size, cv2.CV_16SC2)
+    # With CV_16SC2, OpenCV leaves the second map unwritten, and no two runs are alike.
+    return cv2.initInverseRectificationMap(lens.matrix, coefficients, np.eye(3), lens.matrix, lens.size, cv2.CV_32FC1)
 
 
 def _light(size: tuple[int, int], shade: float) -> np.ndarray:

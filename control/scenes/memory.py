@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from .following import Following
-from .probing import Probe
+from .probing import Nudge
 from .uncovering import Uncovering
 
 
@@ -39,7 +39,7 @@ class Memory:
     futile: list[np.ndarray] = field(default_factory=list)  # those of strokes that left the object where it was
     strokes_begun: int = 0
     refusals: int = 0
-    probe: Probe | None = None  # that is being approached or made, in place of a stroke
+    probe: Nudge | None = None  # that is being approached or made, in place of a stroke
     probed: list[np.ndarray] = field(default_factory=list)  # the start of each probe since the last stroke
     uncovering: Uncovering | None = None
     news: str | None = None

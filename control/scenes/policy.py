@@ -16,7 +16,7 @@ from . import looking
 from .doubt import Doubt
 from .following import STRIKES, Following, Name
 from .memory import Memory, Phase
-from .probing import Probe, choose_probe
+from .probing import Nudge, choose_nudge
 from .routing import room_at, route, towards, ways_out
 from .stroke import Stroke, is_in_entry, near
 from .uncovering import Uncovering
@@ -232,7 +232,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         covariance = looking.about_centre(space, pose, doubt)
         chosen = None
         if len(memory.probed) < MOST_PROBES:
-            chosen = choose_probe(space, np.r_[pose, memory.target], covariance, memory.probed)
+            chosen = choose_nudge(space, np.r_[pose, memory.target], covariance, memory.probed)
         if chosen is None:
             millimetres = 1000 * looking.outline_deviation(space, pose, doubt)
             known = f"{millimetres:.1f} mm and {np.sqrt(covariance[2, 2]):.3f} rad"
@@ -336,7 +336,7 @@ class ScenePolicy(Policy, Tracker[np.ndarray, Step]):
         memory.target = step.u.copy()
         return step
 
-    def _nudge(self, probe: Probe, x: np.ndarray) -> Step:
+    def _nudge(self, probe: Nudge, x: np.ndarray) -> Step:
         memory = self.memory
         assert memory.target is not None
         target = self._doubt and probe.step(self.space, x, memory.target, self._doubt, self._ticks * PERIOD)

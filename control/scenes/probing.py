@@ -35,7 +35,7 @@ LONGEST_PAUSE = 0.7  # for which it holds an upright object, until the estimator
 
 
 @dataclass
-class Probe:
+class Nudge:
     """The fingers go to `start`. One presses on towards `end`, pauses, and comes back."""
 
     start: np.ndarray
@@ -67,9 +67,9 @@ class Probe:
         return bool(np.abs(target - x[3:]).max() > force / servo.stiffness + lagging + LEAST_DEPTH / 3)
 
 
-def choose_probe(
+def choose_nudge(
     space: Workspace, x: np.ndarray, covariance: np.ndarray, tried: list[np.ndarray]
-) -> tuple[Probe, np.ndarray] | None:
+) -> tuple[Nudge, np.ndarray] | None:
     """Return the most telling probe that can be made, and the waypoints to its start.
 
     `covariance` is that of the pose in `x`. `tried` has the starts of the last probes, which it avoids.
@@ -107,7 +107,7 @@ def choose_probe(
         if waypoints is not None:
             end = np.where(is_moving, touches.centre[k] + depths[k] * touches.normal[k], fingers)
             speed = min(max(np.abs(end - start).max() / SECONDS, SLOWEST), FASTEST[space.scene.view] * space.speed)
-            return Probe(as_pairs(start), as_pairs(end), float(speed)), waypoints
+            return Nudge(as_pairs(start), as_pairs(end), float(speed)), waypoints
     return None
 
 

@@ -79,6 +79,8 @@ def test_check_refuses_what_the_table_cannot_hold(lab, setting, words):
     assert words in lab.cli("check", "push-shape", "--set", setting, code=2).stderr
 
 
-def test_a_tag_that_is_never_seen_ends_the_run_with_that_cause(fly):
-    outcome, _ = fly("camera.blackouts=[[0, 100]]", graph="push-shape")
-    assert "has not seen the tag" in outcome.result["failure"]
+def test_a_trial_in_which_the_tag_is_never_seen_fails_with_that_cause(lab):
+    options = ["--condition", "t", "--trials", 1, "--jobs", 1, "--set", "camera.blackouts=[[0, 100]]"]
+    summary = lab.json("trials", "push-shape", *options)["conditions"]["t"]
+    assert "has not seen the tag" in summary["failures"][0]["failure"]
+    assert summary["audit"] == {"false_claims": 0}

@@ -34,9 +34,15 @@ class Audit:
 
 def audit_flip(recording: Recording) -> Audit | None:
     """Return None unless it is the recording of a flip with a certificate. Raises BadInput if a topic is missing."""
-    plans, truths, decisions = (list(recording.messages(topic)) for topic in TOPICS)
-    plan = open_plan(plans[0].value["data"]) if len(plans) == 1 and truths else None
+    plan_topic, *others = TOPICS
+    plans = list(recording.messages(plan_topic))
+    if len(plans) != 1 or recording.type_name(plan_topic) != "PlanFile":
+        return None
+    plan = open_plan(plans[0].value["data"])
     if not (isinstance(plan, PathPlan) and plan.funnel and isinstance(plan.task, StagedFlip)):
+        return None
+    truths, decisions = (list(recording.messages(topic)) for topic in others)
+    if not truths:
         return None
 
     audit = Audit()
