@@ -310,7 +310,8 @@ class TaskTracker(Tracker[Observation, str]):
             return "contact is lost"
         if self.task.astray(now.x - memory.offset) or now.time > memory.solved_at + patience * UNSOLVED_FOR:
             return "the object is too far from the plan"
-        if now.time > memory.advanced_at + patience * STUCK_FOR:
+        # A funnel's law has its own measure of progress, and may be making up for a long hold.
+        if now.time > memory.advanced_at + patience * STUCK_FOR and self._certified_command is None:
             return "the object does not follow"
         return None
 

@@ -194,7 +194,7 @@ class FlipTracker(TaskTracker):
         if is_forced_open or is_resisted:
             memory.place.overruled_at = now.time
         if is_forced_open and memory.place.node != GOAL:
-            memory.command[[ACROSS, HEIGHT]] = now.grip[[ACROSS, HEIGHT]] + self.give * np.array([0.5, 0.5])
+            memory.command[[ACROSS, HEIGHT]] = now.grip[[ACROSS, HEIGHT]] + self.give / 2
             memory.place.break_promise()
 
     def _watch_for_jam(self, now: Observation) -> str | None:
