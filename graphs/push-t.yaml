@@ -12,6 +12,7 @@ actors:
     use: funnelflow.actors.gym.push_t_tracker:PushTTracker
     inputs:
       observation: world/observation
+    hang_after: 300  # It plans for itself.
 
   logger:
     use: funnelflow.runtime:Recorder

@@ -22,11 +22,6 @@ class PushTTracker(Actor):
     decision = Output(Decision)
     pushes = Output(Pushes)
 
-    async def setup(self) -> None:
-        from funnelflow.control.scenes.planner import warm_up  # only now, since it loads JAX
-
-        warm_up(SCENE)
-
     @on
     async def observation(self, seen: Observation) -> None:
         if self.answer and self.answer.answers == seen.number:

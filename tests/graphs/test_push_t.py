@@ -40,8 +40,8 @@ def test_a_swapped_run_succeeds_and_repeats_in_the_environment_by_itself(lab, in
         "push-t", "--seed", 141, "--record", "run.mcap", "--set", "world.period=0.05", "--set=world.episodes=null"
     )
     run.first("world/step")
-    run.swap("world")
-    run.swap("tracker")
+    run.swap("world", timeout=60)
+    run.swap("tracker", timeout=60)  # It may be planning.
     run.first("world/step", lambda step: step["terminated"])
     run.stop()
     steps = (message.value for message in Recording(lab.folder / "run.mcap").messages("world/step"))

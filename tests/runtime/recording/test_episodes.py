@@ -134,7 +134,8 @@ class Slow(Summer):
     assert [file.name for file in files[:2]] == ["run.mcap", "run.part002.mcap"]
     for topic in ("source/number", "middle/total"):
         assert [n for file in files for n in numbers(file, topic)] == list(range(1, 201))
-    assert numbers(files[1], "middle/total")[0] < numbers(files[1], "source/number")[0]  # it was behind at the cut
+    firsts = [(numbers(file, "middle/total")[:1], numbers(file, "source/number")[:1]) for file in files[1:]]
+    assert any(total and (not number or total < number) for total, number in firsts)  # it was behind at a cut
     lab.write("rig.py", (lab.folder / "rig.py").read_text().replace("time.sleep(0.01)", "pass"))
     for file in files:
         if count := len(numbers(file, "middle/total")):

@@ -203,12 +203,11 @@ def test_what_a_frozen_logger_misses_counts_as_lost_unless_it_was_to_be_left_out
     os.kill(pid, signal.SIGSTOP)
     run.let_pass(400, "source")  # which is more than the edge to the logger holds
     os.kill(pid, signal.SIGCONT)
-    run.let_pass(50, "source")
+    ticks = run.let_pass(50, "source")["source"]["calls"] - 1  # One call may be its start.
     run.client.stop()
     unrecorded = run.end(code=0 if exclude else 1)["unrecorded"]
     if exclude:
         assert unrecorded == 0
     else:
         numbers = Recording(lab.folder / "run.mcap").arrays("source/number")["n"]
-
-        assert unrecorded >= numbers[-1] - len(numbers) > 0
+        assert unrecorded >= max(numbers[-1], ticks) - len(numbers) > 0
