@@ -138,8 +138,9 @@ class Slow(Summer):
     assert any(total and (not number or total < number) for total, number in firsts)  # it was behind at a cut
     lab.write("rig.py", (lab.folder / "rig.py").read_text().replace("time.sleep(0.01)", "pass"))
     for file in files:
-        if count := len(numbers(file, "middle/total")):
-            assert replay_whole(file, ["middle"])["middle"] >= count - 2  # a call may span each of its two cuts
+        whole_calls = len(numbers(file, "middle/total")) - 2  # a call may span each of its two cuts
+        if whole_calls > 0:
+            assert replay_whole(file, ["middle"])["middle"] >= whole_calls
 
 
 def test_episodes_by_command_on_a_graph_with_no_logger_through_a_swap_an_apply_and_a_restart(lab):
