@@ -108,7 +108,7 @@ class Estimator(PlanUser):
             pose, doubt = estimator.estimate()
             rates = self._estimator().extrapolated().rates
         elif grip.time > self.readings[0].time + FIRST_FRAME_WITHIN:
-            seen = self.readings[0].time
+            seen = 0.0  # which is before any look, so the tracker never takes this pose for one that was seen
             pose = np.array(estimator.scene.start)
             doubt = None
             rates = np.zeros(3)

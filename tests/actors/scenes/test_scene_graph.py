@@ -33,7 +33,8 @@ def test_in_a_flawed_lab_the_box_is_found_by_touch_and_stood_up_and_without_that
     replay(tmp_path / "flight.mcap", ["estimator", "tracker"], start=1.5)
 
 
-def test_a_tag_that_is_never_seen_ends_the_run_within_seconds_with_that_cause(fly):
-    outcome, _ = fly("scene=wall-pivot", "camera.blackouts=[[0, 100]]", graph="scene")
+def test_a_tag_that_is_never_seen_ends_the_run_within_seconds_with_that_cause_and_nothing_is_touched(fly):
+    outcome, recording = fly("scene=wall-pivot", "camera.blackouts=[[0, 100]]", "tracker.stale_after=2", graph="scene")
+    assert not recording.arrays("world/truth")["touching"].any()
     assert "cannot see the tag" in outcome.result["failure"]
     assert outcome.result["seconds"] < 10
