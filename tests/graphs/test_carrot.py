@@ -20,7 +20,7 @@ def assert_flipped(result, recording):
     truth = recording.arrays("world/truth")
     assert result["grasped"]
     assert abs(np.degrees(truth["theta"][-1]) - 180) < 3
-    assert np.ptp(truth["theta"][-20:]) < 0.01
+    assert np.ptp(truth["theta"][truth["time"] > truth["time"][-1] - 0.2]) < 0.01
     assert not truth["touching"][-1].any()
 
 
